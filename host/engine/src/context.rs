@@ -1,0 +1,312 @@
+//! What a running query uses to ask for others, and the record of what it asked.
+
+use std::any::Any;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::time::Instant;
+
+use futures::future::BoxFuture;
+use futures::{FutureExt, StreamExt, stream};
+use parking_lot::Mutex;
+use rustc_hash::FxHashSet;
+use tenon_diagnostic::{Diagnostic, Result};
+use tokio::sync::{Semaphore, SemaphorePermit};
+
+use crate::graph::{Assumption, Memo, NodeId, Read, Stamp};
+use crate::query::encode_key;
+use crate::session::{Outcome, Progress, Shared};
+use crate::value::{PartId, part_id};
+use crate::{Fingerprint, Kind, Query, Services, Table};
+
+/// How many futures [`fan_out`] polls at once. The session's pools bound the work behind them.
+const FAN_OUT_WINDOW: usize = 512;
+
+#[derive(Default)]
+struct Record {
+    reads: Vec<(Read, Stamp)>,
+    warnings: Vec<Diagnostic>,
+    unrepeatable: bool,
+}
+
+struct Frame {
+    session: Arc<Shared>,
+    node: Option<NodeId>,
+    depth: usize,
+    /// Whether this query's reads belong in the session's footprint.
+    in_footprint: bool,
+    /// Lets this query run one child when the pool is empty, so that the bound cannot deadlock.
+    own_slot: Semaphore,
+    record: Mutex<Record>,
+}
+
+#[derive(Clone)]
+pub struct Context(Arc<Frame>);
+
+impl Context {
+    fn new(session: Arc<Shared>, node: Option<NodeId>, depth: usize, in_footprint: bool) -> Self {
+        Self(Arc::new(Frame {
+            session,
+            node,
+            depth,
+            in_footprint,
+            own_slot: Semaphore::new(1),
+            record: Mutex::default(),
+        }))
+    }
+
+    pub(crate) fn root(session: Arc<Shared>) -> Self {
+        let in_footprint = session.listener.footprint().is_some();
+        Self::new(session, None, 0, in_footprint)
+    }
+
+    pub(crate) fn child(&self, id: NodeId) -> Self {
+        let session = &self.0.session;
+        let footprint = session.listener.footprint().filter(|_| self.0.in_footprint);
+        let in_footprint = footprint
+            .is_some_and(|footprint| !footprint.ends_at(session.engine.graph.lock().node(id).kind));
+        Self::new(session.clone(), Some(id), self.0.depth + 1, in_footprint)
+    }
+
+    pub(crate) fn node(&self) -> Option<NodeId> {
+        self.0.node
+    }
+
+    /// The value of a query, which becomes a dependency of the one that asks.
+    pub async fn get<Q: Query>(&self, query: Q) -> Result<Arc<Q::Value>> {
+        self.read(query, None).await
+    }
+
+    /// The values of many queries, computed in parallel.
+    pub async fn get_all<Q: Query>(&self, queries: Vec<Q>) -> Result<Vec<Arc<Q::Value>>> {
+        fan_out(queries, |query| self.get(query)).await
+    }
+
+    /// Some entries of a table. Only a change to these entries reruns the query that asks.
+    pub async fn lookup<Q, K>(
+        &self,
+        query: Q,
+        keys: &[K],
+    ) -> Result<Vec<Option<<Q::Value as Table>::Entry>>>
+    where
+        Q: Query<Value: Table>,
+        K: AsRef<str>,
+    {
+        let parts = keys.iter().map(|key| part_id(key.as_ref())).collect();
+        let table = self.read(query, Some(parts)).await?;
+        Ok(keys.iter().map(|key| table.entry(key.as_ref()).cloned()).collect())
+    }
+
+    /// A service of the session. Whatever a query takes from it is not tracked.
+    pub fn service<T: Send + Sync + 'static>(&self) -> &T {
+        self.0
+            .session
+            .services
+            .get::<T>()
+            .downcast_ref()
+            .expect("a service has the type that it is filed under")
+    }
+
+    /// As [`Context::service`], for use on another thread.
+    pub fn shared_service<T: Send + Sync + 'static>(&self) -> Arc<T> {
+        self.0.session.services.shared()
+    }
+
+    /// The session's services, from which to make those of another.
+    pub fn services(&self) -> Services {
+        self.0.session.services.clone()
+    }
+
+    /// Reports a warning now, and again to every later session that uses this result.
+    pub fn warn(&self, warning: Diagnostic) {
+        self.0.session.listener.warned(&warning);
+        self.0.record.lock().warnings.push(warning);
+    }
+
+    /// Keeps this query's result for the session only.
+    pub fn mark_unrepeatable(&self) {
+        self.0.record.lock().unrepeatable = true;
+    }
+
+    async fn read<Q: Query>(
+        &self,
+        query: Q,
+        parts: Option<Box<[PartId]>>,
+    ) -> Result<Arc<Q::Value>> {
+        let (id, kind) = self.intern(&query);
+        drop(query);
+        let outcome = self.fetch(id).await;
+        let read = Read { node: id, seen: seen(&outcome, kind, parts.as_deref()), parts };
+        if let Some(footprint) = self.0.session.listener.footprint().filter(|_| self.0.in_footprint)
+        {
+            footprint.add(&self.0.session.engine.graph.lock(), &read);
+        }
+        if self.0.node.is_some() {
+            self.0.record.lock().reads.push((read, outcome.stamp));
+        }
+        Ok(outcome.result?.decoded(kind).clone().downcast().expect("a value has its query's type"))
+    }
+
+    fn intern<Q: Query>(&self, query: &Q) -> (NodeId, &'static Kind) {
+        let key = encode_key(query);
+        let mut graph = self.0.session.engine.graph.lock();
+        let id =
+            graph.intern(&key).unwrap_or_else(|| panic!("the engine has no kind `{}`", Q::NAME));
+        // An ambient query keeps no record of its reads, so they count as the session's own.
+        let is_request = self.0.node.is_none_or(|asker| graph.node(asker).kind.ambient);
+        let node = graph.node_mut(id);
+        if is_request {
+            node.requested_in = self.0.session.number;
+        }
+        (id, node.kind)
+    }
+
+    async fn fetch(&self, id: NodeId) -> Outcome {
+        let session = &self.0.session;
+        // The slot is taken before the node is started. A node that queued after starting could
+        // wait for the slot of a sibling that in turn waits for it.
+        let _slot = match session.progress(id) {
+            Progress::Settled(outcome) => return outcome,
+            Progress::Running => None,
+            Progress::NotStarted => Some(self.slot().await),
+        };
+        session.wait_for(id, self).await
+    }
+
+    async fn slot(&self) -> SemaphorePermit<'_> {
+        if let Ok(slot) = self.0.own_slot.try_acquire() {
+            return slot;
+        }
+        let slot = Box::pin(async {
+            tokio::select! {
+                biased;
+                slot = self.0.own_slot.acquire() => slot,
+                slot = self.0.session.pool(self.0.depth).acquire() => slot,
+            }
+        });
+        slot.await.expect("the pools are never closed")
+    }
+
+    /// Verifies or computes this context's node, and wakes its waiters.
+    pub(crate) fn settle(self, id: NodeId) -> BoxFuture<'static, ()> {
+        Box::pin(async move {
+            let outcome = AssertUnwindSafe(self.verify_or_compute(id)).catch_unwind().await;
+            let outcome =
+                outcome.unwrap_or_else(|panic| Outcome::failed(self.panicked(id, &*panic)));
+            self.0.session.finish(id, outcome);
+        })
+    }
+
+    async fn verify_or_compute(&self, id: NodeId) -> Outcome {
+        let session = &self.0.session;
+        let (key, kind, epoch, old) = {
+            let graph = session.engine.graph.lock();
+            let node = graph.node(id);
+            (node.key.clone(), node.kind, node.epoch, node.memo.clone())
+        };
+        if let Some(old) = old
+            && let Some(stamps) = self.verify(&old.reads).await
+        {
+            old.warnings.iter().for_each(|warning| session.listener.warned(warning));
+            let stamp = stamp(old.stamp.value, &stamps, &old.warnings);
+            let memo = if stamp == old.stamp {
+                old
+            } else {
+                Arc::new(Memo {
+                    value: old.value.clone(),
+                    stamp,
+                    reads: old.reads.clone(),
+                    warnings: old.warnings.clone(),
+                })
+            };
+            session.engine.graph.lock().commit(id, epoch, memo.clone(), &stamps);
+            return Outcome::of(&memo);
+        }
+
+        let started = Instant::now();
+        let result = (kind.compute)(&key, self.clone()).await;
+        session.listener.computed(kind.name, started, &|| (kind.describe)(&key));
+        let value = match result {
+            Ok(value) => Arc::new(value),
+            Err(error) => return Outcome::failed(error),
+        };
+        if kind.ambient {
+            let assumption =
+                Some(Fingerprint::of(&(Fingerprint::of_bytes(&key), value.fingerprint)));
+            return Outcome {
+                stamp: Stamp { value: value.fingerprint, assumption, warns: false },
+                result: Ok(value),
+            };
+        }
+        let mut record = std::mem::take(&mut *self.0.record.lock());
+        let mut distinct = FxHashSet::default();
+        record.reads.retain(|(read, stamp)| {
+            distinct.insert((read.node, read.parts.clone(), stamp.value, stamp.assumption))
+        });
+        let (reads, stamps): (Vec<_>, Vec<_>) = record.reads.into_iter().unzip();
+        let stamp = stamp(value.fingerprint, &stamps, &record.warnings);
+        let memo =
+            Arc::new(Memo { value, stamp, reads: reads.into(), warnings: record.warnings.into() });
+        if !record.unrepeatable {
+            session.engine.graph.lock().commit(id, epoch, memo.clone(), &stamps);
+        }
+        Outcome::of(&memo)
+    }
+
+    /// Repeats a result's reads, in order, since a later one may make sense only after the earlier.
+    pub(crate) async fn verify(&self, reads: &[Read]) -> Option<Vec<Stamp>> {
+        let mut stamps = Vec::with_capacity(reads.len());
+        for read in reads {
+            let kind = self.0.session.engine.graph.lock().node(read.node).kind;
+            let outcome = self.fetch(read.node).await;
+            if seen(&outcome, kind, read.parts.as_deref()) != read.seen {
+                return None;
+            }
+            stamps.push(outcome.stamp);
+        }
+        Some(stamps)
+    }
+
+    fn panicked(&self, id: NodeId, panic: &(dyn Any + Send)) -> Diagnostic {
+        let message = panic
+            .downcast_ref::<String>()
+            .map(String::as_str)
+            .or(panic.downcast_ref::<&str>().copied());
+        let query = self.0.session.engine.graph.lock().describe(id);
+        Diagnostic::bug(message.unwrap_or("a panic")).context(format!("while computing {query}"))
+    }
+}
+
+fn seen(outcome: &Outcome, kind: &Kind, parts: Option<&[PartId]>) -> Fingerprint {
+    outcome.result.as_ref().map_or(outcome.stamp.value, |value| value.fingerprint_of(kind, parts))
+}
+
+fn stamp(value: Fingerprint, reads: &[Stamp], warnings: &[Diagnostic]) -> Stamp {
+    let mut beneath: Vec<_> = reads.iter().filter_map(|read| read.assumption).collect();
+    beneath.sort_unstable();
+    beneath.dedup();
+    let assumption: Assumption =
+        if beneath.len() > 1 { Some(Fingerprint::of(&beneath)) } else { beneath.pop() };
+    Stamp { value, assumption, warns: !warnings.is_empty() || reads.iter().any(|read| read.warns) }
+}
+
+/// Runs `work` on every item at once. Results keep the items' order, and so the error that is
+/// returned does not depend on timing.
+pub fn fan_out<'a, I, T, F>(
+    items: Vec<I>,
+    mut work: impl FnMut(I) -> F + Send + 'a,
+) -> BoxFuture<'a, Result<Vec<T>>>
+where
+    I: Send + 'a,
+    T: Send + 'a,
+    F: Future<Output = Result<T>> + Send + 'a,
+{
+    let numbered = items
+        .into_iter()
+        .enumerate()
+        .map(move |(index, item)| work(item).map(move |result| (index, result)));
+    let results = stream::iter(numbered).buffer_unordered(FAN_OUT_WINDOW).collect::<Vec<_>>();
+    Box::pin(results.map(|mut results| {
+        results.sort_unstable_by_key(|(index, _)| *index);
+        results.into_iter().map(|(_, result)| result).collect()
+    }))
+}

@@ -1,0 +1,35 @@
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// 128 bits of a BLAKE3 hash.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+pub struct Fingerprint(u64, u64);
+
+impl Fingerprint {
+    /// The fingerprint of nothing.
+    pub const ZERO: Self = Self(0, 0);
+
+    pub fn of_bytes(bytes: &[u8]) -> Self {
+        let hash = blake3::hash(bytes);
+        let (words, _) = hash.as_bytes().as_chunks::<8>();
+        Self(u64::from_le_bytes(words[0]), u64::from_le_bytes(words[1]))
+    }
+
+    /// Equal values must serialise alike, so they cannot hold a hash map.
+    pub fn of<T: Serialize + ?Sized>(value: &T) -> Self {
+        Self::of_bytes(&encode(value))
+    }
+}
+
+impl fmt::Display for Fingerprint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}{:016x}", self.0, self.1)
+    }
+}
+
+pub(crate) fn encode<T: Serialize + ?Sized>(value: &T) -> Vec<u8> {
+    rmp_serde::to_vec(value).expect("keys and values can be serialised")
+}

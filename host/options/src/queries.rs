@@ -1,0 +1,75 @@
+//! Options and environment variables as inputs of the engine, tracked one by one.
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use tenon_diagnostic::{Diagnostic, Result};
+use tenon_engine::{Context, Kind, Query};
+
+use crate::{Environment, Options};
+
+pub fn kinds() -> Vec<Kind> {
+    vec![Kind::of::<OptionValue>(), Kind::of::<EnvVar>(), Kind::of::<EnvVarsMatching>()]
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct OptionValue {
+    pub scope: String,
+    pub name: String,
+}
+
+impl Query for OptionValue {
+    type Value = Value;
+    const NAME: &str = "option";
+    const AMBIENT: bool = true;
+
+    async fn compute(&self, cx: &Context) -> Result<Value> {
+        Ok(cx.service::<Options>().resolve(&self.scope, &self.name)?.value)
+    }
+}
+
+/// Reads an option as a dependency of the running query.
+pub async fn option<T: DeserializeOwned>(cx: &Context, scope: &str, name: &str) -> Result<T> {
+    decode(scope, name, &*cx.get(OptionValue { scope: scope.into(), name: name.into() }).await?)
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(scope: &str, name: &str, value: &Value) -> Result<T> {
+    T::deserialize(value).map_err(|error| {
+        Diagnostic::input(format!("invalid value for `[{scope}].{name}`: {error}"))
+    })
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct EnvVar(pub String);
+
+impl Query for EnvVar {
+    type Value = Option<String>;
+    const NAME: &str = "env";
+    const AMBIENT: bool = true;
+
+    async fn compute(&self, cx: &Context) -> Result<Self::Value> {
+        Ok(cx.service::<Options>().environment.get(&self.0).cloned())
+    }
+}
+
+/// The variables whose names match a pattern with shell wildcards.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct EnvVarsMatching(pub String);
+
+impl Query for EnvVarsMatching {
+    type Value = Environment;
+    const NAME: &str = "env-matching";
+    const AMBIENT: bool = true;
+
+    async fn compute(&self, cx: &Context) -> Result<Environment> {
+        let pattern = glob::Pattern::new(&self.0).map_err(|error| {
+            Diagnostic::input(format!(
+                "`{}` is not a pattern of variable names: {}",
+                self.0, error.msg
+            ))
+        })?;
+        let matching =
+            cx.service::<Options>().environment.iter().filter(|(name, _)| pattern.matches(name));
+        Ok(matching.map(|(name, value)| (name.clone(), value.clone())).collect())
+    }
+}

@@ -1,0 +1,259 @@
+//! Combines the sources of one command into the value of each option.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use serde_json::{Map, Value};
+use tenon_diagnostic::{Diagnostic, Location, Result, nearest};
+
+use crate::config::DEFAULT;
+use crate::convert::{Edit, edits};
+use crate::{CommandLine, Config, GLOBAL, OptionKind, OptionSpec, Schema, Scope};
+
+/// The environment variables of the command, which are not those of a daemon that runs it.
+pub type Environment = BTreeMap<String, String>;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Origin {
+    File(Location),
+    Variable(String),
+    Flag(String),
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File(location) => write!(f, "{}:{}", location.path, location.line),
+            Self::Variable(name) => write!(f, "the variable {name}"),
+            Self::Flag(flag) => write!(f, "the flag `{flag}`"),
+        }
+    }
+}
+
+impl Origin {
+    /// Pants' name for this kind of source.
+    pub fn rank(&self) -> &'static str {
+        match self {
+            Self::File(_) => "CONFIG",
+            Self::Variable(_) => "ENVIRONMENT",
+            Self::Flag(_) => "FLAG",
+        }
+    }
+
+    /// Makes an error about a value say where the value was set.
+    pub fn blame(&self, error: Diagnostic) -> Diagnostic {
+        match self {
+            Self::File(location) => error.at(location.clone()),
+            other => error.context(format!("set by {other}")),
+        }
+    }
+}
+
+pub struct Resolved {
+    pub value: Value,
+    /// The sources that shaped the value, weakest first. Empty for a default.
+    pub origins: Vec<Origin>,
+}
+
+/// A section or an option in a configuration file that nothing declares.
+pub struct UnknownSetting {
+    /// As `[scope]` or `[scope].option`.
+    pub name: String,
+    pub nearest: Option<String>,
+    pub location: Location,
+    /// Whether it is in a file that Pants reads too, where it may be meant for Pants alone.
+    pub tolerated: bool,
+}
+
+#[derive(Clone)]
+pub struct Options {
+    pub root: PathBuf,
+    pub schema: Arc<Schema>,
+    pub configs: Vec<Config>,
+    pub environment: Arc<Environment>,
+    pub command_line: CommandLine,
+}
+
+impl Options {
+    pub fn get<T: serde::de::DeserializeOwned>(&self, scope: &str, name: &str) -> Result<T> {
+        crate::queries::decode(scope, name, &self.resolve(scope, name)?.value)
+    }
+
+    pub fn resolve(&self, scope: &str, name: &str) -> Result<Resolved> {
+        let (scope, option) = self.schema.find(scope, name)?;
+        let mut value = match (option.kind, &option.default) {
+            (OptionKind::List | OptionKind::Words, Value::Null) => Value::Array(Vec::new()),
+            (OptionKind::Dict, Value::Null) => Value::Object(Map::new()),
+            (OptionKind::Ignored, _) => {
+                return Ok(Resolved { value: Value::Null, origins: Vec::new() });
+            }
+            (_, default) => default.clone(),
+        };
+        let (mut origins, mut removed) = (Vec::new(), Vec::new());
+        for (given, origin) in self.sources(scope, option) {
+            let edits = given.and_then(|given| edits(option, given, &self.root));
+            for edit in edits.map_err(|error| origin.blame(invalid(scope, option, &error)))? {
+                match (edit, &mut value) {
+                    (Edit::Set(new), _) => {
+                        (value, removed, origins) = (new, Vec::new(), Vec::new())
+                    }
+                    (Edit::Add(Value::Array(more)), Value::Array(items)) => items.extend(more),
+                    (Edit::Add(Value::Object(more)), Value::Object(entries)) => {
+                        entries.extend(more)
+                    }
+                    (Edit::Remove(Value::Array(items)), _) => removed.extend(items),
+                    _ => {}
+                }
+            }
+            origins.push(origin);
+        }
+        if let Value::Array(items) = &mut value {
+            items.retain(|item| !removed.contains(item));
+        }
+        Ok(Resolved { value, origins })
+    }
+
+    /// Makes an error about an option's value say where it was last set.
+    pub fn blame(&self, scope: &str, name: &str, error: Diagnostic) -> Diagnostic {
+        match self.resolve(scope, name).ok().and_then(|mut resolved| resolved.origins.pop()) {
+            Some(origin) => origin.blame(error),
+            None => error,
+        }
+    }
+
+    fn sources(&self, scope: &Scope, option: &OptionSpec) -> Vec<(Result<Value>, Origin)> {
+        let mut sources = Vec::new();
+        for config in &self.configs {
+            let sections = scope.names().filter(|section| config.sections.contains_key(*section));
+            for (section, name) in
+                sections.flat_map(|section| option.names().map(move |name| (section, name)))
+            {
+                if let Some(setting) =
+                    config.setting(section, name).or_else(|| config.setting(DEFAULT, name))
+                {
+                    let value =
+                        config.interpolate(section, &setting.value, &|name| self.placeholder(name));
+                    sources.push((value, Origin::File(setting.location.clone())));
+                }
+            }
+        }
+        for prefix in ["PANTS", "TENON"] {
+            let mut names = variable_names(prefix, scope, option).into_iter();
+            if let Some((name, value)) =
+                names.find_map(|name| self.environment.get_key_value(&name))
+            {
+                sources.push((Ok(value.as_str().into()), Origin::Variable(name.clone())));
+            }
+        }
+        let flags = self
+            .command_line
+            .flags
+            .iter()
+            .filter(|flag| flag.scope == scope.name && flag.option == option.name);
+        sources.extend(
+            flags.map(|flag| (Ok(flag.value.as_str().into()), Origin::Flag(flag.as_typed.clone()))),
+        );
+        sources
+    }
+
+    fn placeholder(&self, name: &str) -> Option<String> {
+        let in_root = |folder| Some(self.root.join(folder).display().to_string());
+        match name {
+            "buildroot" => Some(self.root.display().to_string()),
+            "pants_workdir" => in_root(".pants.d"),
+            "pants_distdir" => in_root("dist"),
+            "homedir" => self.environment.get("HOME").cloned(),
+            "user" => Some(
+                ["USER", "LOGNAME"]
+                    .iter()
+                    .find_map(|name| self.environment.get(*name))
+                    .cloned()
+                    .unwrap_or_default(),
+            ),
+            _ => self.environment.get(name.strip_prefix("env.")?).cloned(),
+        }
+    }
+
+    /// Checks the flags, and every value in a configuration file that does not depend on the
+    /// environment. The rest are checked when they are read.
+    pub fn check(&self) -> Result<()> {
+        if let Some(error) = self.command_line.unknown_flags.first() {
+            return Err(error.clone());
+        }
+        for flag in &self.command_line.flags {
+            self.resolve(&flag.scope, &flag.option)?;
+        }
+        for (section_name, section) in self.configs.iter().flat_map(|config| &config.sections) {
+            for (name, setting) in &section.settings {
+                if self.schema.find(section_name, name).is_ok()
+                    && !setting.value.to_string().contains("%(")
+                {
+                    self.resolve(section_name, name)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn unknown_settings(&self) -> Vec<UnknownSetting> {
+        let mut unknown = Vec::new();
+        for config in &self.configs {
+            let mut add = |name, nearest, location: &Location| {
+                unknown.push(UnknownSetting {
+                    name,
+                    nearest,
+                    location: location.clone(),
+                    tolerated: config.shared_with_pants,
+                });
+            };
+            for (section_name, section) in
+                config.sections.iter().filter(|(name, _)| *name != DEFAULT)
+            {
+                let Some(scope) = self.schema.scope(section_name) else {
+                    let nearest =
+                        nearest(section_name, self.schema.scopes().map(|scope| &scope.name));
+                    add(
+                        format!("[{section_name}]"),
+                        nearest.map(|name| format!("[{name}]")),
+                        &section.location,
+                    );
+                    continue;
+                };
+                for (name, setting) in
+                    section.settings.iter().filter(|(name, _)| scope.option(name).is_none())
+                {
+                    let nearest = nearest(name, scope.used_options().map(|option| &option.name));
+                    add(format!("[{section_name}].{name}"), nearest.cloned(), &setting.location);
+                }
+            }
+        }
+        unknown
+    }
+}
+
+fn invalid(scope: &Scope, option: &OptionSpec, error: &Diagnostic) -> Diagnostic {
+    let topic = if scope.name == GLOBAL { "global" } else { &scope.name };
+    let invalid = Diagnostic::input(format!(
+        "invalid value for `[{}].{}`: {}",
+        scope.name, option.name, error.message
+    ));
+    if error.hints.is_empty() {
+        return invalid.hint(format!("`tenon help {topic}` describes it"));
+    }
+    error.hints.iter().fold(invalid, Diagnostic::hint)
+}
+
+/// The variables that set an option, the most specific first.
+fn variable_names(prefix: &str, scope: &Scope, option: &OptionSpec) -> Vec<String> {
+    let mut names = Vec::new();
+    for name in option.names() {
+        names.extend(scope.names().map(|scope| format!("{prefix}_{scope}_{name}")));
+        if scope.name == GLOBAL {
+            names.push(format!("{prefix}_{name}"));
+            names.extend(name.strip_prefix("pants_").map(|short| format!("{prefix}_{short}")));
+        }
+    }
+    names.into_iter().map(|name| name.to_uppercase().replace(['-', '.'], "_")).collect()
+}

@@ -1,0 +1,175 @@
+//! What options exist.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use tenon_diagnostic::{Diagnostic, Result};
+
+pub const GLOBAL: &str = "GLOBAL";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum OptionKind {
+    Bool,
+    Int,
+    Float,
+    String,
+    List,
+    /// A list whose items are split into words, as a shell would.
+    Words,
+    Dict,
+    /// Accepted with any value and never read, since it concerns only Pants itself.
+    Ignored,
+}
+
+impl OptionKind {
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Bool => "true or false",
+            Self::Int => "an integer",
+            Self::Float => "a number",
+            Self::String => "a string",
+            Self::List | Self::Words => "a list of strings",
+            Self::Dict => "a dict",
+            Self::Ignored => "anything",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct OptionSpec {
+    /// With underscores, as in a configuration file. An ignored option may end in `*`.
+    pub name: String,
+    pub kind: OptionKind,
+    pub default: Value,
+    pub help: String,
+    /// The allowed strings, or empty for any.
+    pub choices: Vec<String>,
+    /// Older spellings of the name.
+    pub aliases: Vec<String>,
+}
+
+impl OptionSpec {
+    pub fn new(name: &str, kind: OptionKind, default: impl Into<Value>, help: &str) -> Self {
+        Self {
+            name: name.into(),
+            kind,
+            default: default.into(),
+            help: help.into(),
+            choices: Vec::new(),
+            aliases: Vec::new(),
+        }
+    }
+
+    pub fn choice(name: &str, choices: &[&str], help: &str) -> Self {
+        let listed = choices.iter().map(|choice| choice.to_string()).collect();
+        Self { choices: listed, ..Self::new(name, OptionKind::String, choices[0], help) }
+    }
+
+    pub fn ignored(name: &str) -> Self {
+        Self::new(name, OptionKind::Ignored, Value::Null, "")
+    }
+
+    pub fn alias(mut self, alias: &str) -> Self {
+        self.aliases.push(alias.into());
+        self
+    }
+
+    pub(crate) fn names(&self) -> impl DoubleEndedIterator<Item = &str> {
+        [&self.name].into_iter().chain(&self.aliases).map(String::as_str)
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Scope {
+    pub name: String,
+    pub help: String,
+    /// Older spellings of the name.
+    pub aliases: Vec<String>,
+    pub options: Vec<OptionSpec>,
+}
+
+impl Scope {
+    pub fn new(name: &str, help: &str, options: Vec<OptionSpec>) -> Self {
+        Self { name: name.into(), help: help.into(), aliases: Vec::new(), options }
+    }
+
+    pub fn option(&self, name: &str) -> Option<&OptionSpec> {
+        let ignores = |option: &&OptionSpec| {
+            option.name.strip_suffix('*').is_some_and(|prefix| name.starts_with(prefix))
+        };
+        let named = self.options.iter().find(|option| option.names().any(|known| known == name));
+        named.or_else(|| self.options.iter().find(ignores))
+    }
+
+    /// The options that have an effect.
+    pub fn used_options(&self) -> impl Iterator<Item = &OptionSpec> {
+        self.options.iter().filter(|option| option.kind != OptionKind::Ignored)
+    }
+
+    pub(crate) fn names(&self) -> impl DoubleEndedIterator<Item = &str> {
+        [&self.name].into_iter().chain(&self.aliases).map(String::as_str)
+    }
+
+    /// The flag that sets one of this scope's options from anywhere on the command line.
+    pub fn flag(&self, option: &str) -> String {
+        let scope = if self.name == GLOBAL { String::new() } else { format!("{}-", self.name) };
+        format!("--{scope}{option}").replace('_', "-")
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Schema {
+    scopes: BTreeMap<String, Scope>,
+}
+
+impl Schema {
+    /// Declares a scope, or adds options to one that exists.
+    pub fn add(&mut self, scope: Scope) -> Result<()> {
+        let Some(existing) = self.scopes.get_mut(&scope.name) else {
+            self.scopes.insert(scope.name.clone(), scope);
+            return Ok(());
+        };
+        if existing.help.is_empty() {
+            existing.help = scope.help;
+        }
+        existing.aliases.extend(scope.aliases);
+        for option in scope.options {
+            if option.kind != OptionKind::Ignored
+                && existing.used_options().any(|other| other.name == option.name)
+            {
+                return Err(Diagnostic::input(format!(
+                    "the option `[{}].{}` is declared twice",
+                    scope.name, option.name
+                )));
+            }
+            // What one plugin ignores, another may give a meaning.
+            let position = if option.kind == OptionKind::Ignored {
+                existing.options.len()
+            } else {
+                existing.used_options().count()
+            };
+            existing
+                .options
+                .retain(|other| other.kind != OptionKind::Ignored || other.name != option.name);
+            existing.options.insert(position.min(existing.options.len()), option);
+        }
+        Ok(())
+    }
+
+    pub fn scope(&self, name: &str) -> Option<&Scope> {
+        self.scopes
+            .get(name)
+            .or_else(|| self.scopes().find(|scope| scope.aliases.iter().any(|alias| alias == name)))
+    }
+
+    pub fn scopes(&self) -> impl Iterator<Item = &Scope> {
+        self.scopes.values()
+    }
+
+    pub fn find(&self, scope: &str, name: &str) -> Result<(&Scope, &OptionSpec)> {
+        let found = self.scope(scope).and_then(|scope| Some((scope, scope.option(name)?)));
+        found.ok_or_else(|| Diagnostic::input(format!("there is no option `[{scope}].{name}`")))
+    }
+}

@@ -1,0 +1,153 @@
+//! Moves trees between the store and ordinary folders.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt, symlink};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use tenon_diagnostic::{Diagnostic, IoContext, Result};
+
+use crate::{Digest, Directory, Entry, Store};
+
+/// The modification time of every shared file, so that a write to one shows. It is the start of
+/// 2001, since some archive formats cannot hold a time before 1980.
+const SEALED_AT: Duration = Duration::from_secs(978_307_200);
+
+/// How the files of a tree get into a folder.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Placement {
+    /// Writable copies that share nothing with the store.
+    Copy,
+    /// Read-only hard links to shared copies. The blobs themselves are never linked.
+    Link,
+}
+
+impl Store {
+    /// Writes a tree into `folder`, which must exist and hold none of the tree's names.
+    pub fn materialize(&self, tree: Digest, folder: &Path, placement: Placement) -> Result<()> {
+        for (name, entry) in self.directory(tree)?.iter() {
+            let path = folder.join(name);
+            match entry {
+                Entry::Directory(inner) => {
+                    fs::create_dir(&path).on("create", &path)?;
+                    self.materialize(*inner, &path, placement)?;
+                }
+                Entry::Symlink(target) => symlink(target, &path).on("create", &path)?,
+                Entry::File { digest, executable } => {
+                    // A link fails across file systems, and past a limit on links to one file.
+                    if placement == Placement::Link
+                        && fs::hard_link(self.shared_copy(*digest, *executable)?, &path).is_ok()
+                    {
+                        continue;
+                    }
+                    let mode = if *executable { 0o755 } else { 0o644 };
+                    let file = File::options()
+                        .write(true)
+                        .create_new(true)
+                        .mode(mode)
+                        .open(&path)
+                        .on("create", &path)?;
+                    self.copy_to(*digest, file, &path)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn shared_copy(&self, digest: Digest, executable: bool) -> Result<PathBuf> {
+        let (area, mode) = if executable { ("programs", 0o555) } else { ("files", 0o444) };
+        let (path, sealed_at) = (self.path(area, digest), SystemTime::UNIX_EPOCH + SEALED_AT);
+        let is_intact = |found: fs::Metadata| {
+            found.len() == digest.size
+                && found.permissions().mode() & 0o777 == mode
+                && found.modified().is_ok_and(|at| at == sealed_at)
+        };
+        if !fs::metadata(&path).is_ok_and(is_intact) {
+            let file = self.scratch_file()?;
+            self.copy_to(digest, file.as_file(), &path)?;
+            file.as_file().set_modified(sealed_at).on("write", &path)?;
+            self.publish(file, &path, mode)?;
+        }
+        Ok(path)
+    }
+
+    /// A folder that holds the tree, made once and shared. It must only be mounted read-only.
+    pub fn unpacked(&self, tree: Digest) -> Result<PathBuf> {
+        let path = self.path("unpacked", tree);
+        if path.exists() {
+            return Ok(path);
+        }
+        for folder in [&self.scratch_folder(), path.parent().unwrap_or(&self.root)] {
+            fs::create_dir_all(folder).on("create", folder)?;
+        }
+        let scratch =
+            tempfile::tempdir_in(self.scratch_folder()).on("write to the store at", &self.root)?;
+        let staged = scratch.path().join("tree");
+        fs::create_dir(&staged).on("create", &staged)?;
+        self.materialize(tree, &staged, Placement::Link)?;
+        match fs::rename(&staged, &path) {
+            Err(_) if path.exists() => Ok(path),
+            renamed => renamed.on("create", &path).map(|()| path.clone()),
+        }
+    }
+
+    /// Stores what is at `path`, or returns `None` if that is nothing, or is a socket or the like.
+    pub fn capture(&self, path: &Path) -> Result<Option<Entry>> {
+        let metadata = match fs::symlink_metadata(path) {
+            Err(error)
+                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
+                return Ok(None);
+            }
+            metadata => metadata.on("read", path)?,
+        };
+        let text = |name: std::ffi::OsString| {
+            name.into_string().map_err(|name| {
+                Diagnostic::input(format!("the name {name:?} in `{}` is not UTF-8", path.display()))
+            })
+        };
+        if metadata.is_symlink() {
+            return Ok(Some(Entry::Symlink(text(
+                fs::read_link(path).on("read", path)?.into_os_string(),
+            )?)));
+        }
+        if metadata.is_file() {
+            return Ok(Some(Entry::File {
+                digest: self.put_file(path)?,
+                executable: metadata.permissions().mode() & 0o100 != 0,
+            }));
+        }
+        if !metadata.is_dir() {
+            return Ok(None);
+        }
+        let mut directory = Directory::new();
+        for child in fs::read_dir(path).on("list", path)? {
+            let child = child.on("list", path)?;
+            if let Some(entry) = self.capture(&child.path())? {
+                directory.insert(text(child.file_name())?, entry);
+            }
+        }
+        Ok(Some(Entry::Directory(self.put_directory(directory)?)))
+    }
+}
+
+/// Removes a folder, also when something made parts of it read-only.
+pub fn remove_tree(folder: &Path) -> io::Result<()> {
+    fn make_writable(folder: &Path) -> io::Result<()> {
+        fs::set_permissions(folder, fs::Permissions::from_mode(0o700))?;
+        for child in fs::read_dir(folder)?.flatten() {
+            if child.file_type()?.is_dir() {
+                make_writable(&child.path())?;
+            }
+        }
+        Ok(())
+    }
+    match fs::remove_dir_all(folder) {
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+            make_writable(folder).and_then(|()| fs::remove_dir_all(folder))
+        }
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+        removed => removed,
+    }
+}

@@ -1,0 +1,215 @@
+//! Trees of files, stored as the Remote Execution API's `Directory` messages.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bazel_remote_apis::build::bazel::remote::execution::v2 as reapi;
+use prost::Message;
+use serde::{Deserialize, Serialize};
+use tenon_diagnostic::{Diagnostic, Result};
+
+use crate::{Digest, MAX_CACHED_DIRECTORIES, Store};
+
+/// Deeper paths could not be opened anyway, and the bound keeps recursion shallow.
+const MAX_PATH_BYTES: usize = 4096;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Entry {
+    File { digest: Digest, executable: bool },
+    Directory(Digest),
+    Symlink(String),
+}
+
+/// One level of a tree.
+pub type Directory = BTreeMap<String, Entry>;
+
+/// Refuses a path that could lead out of the folder that it is relative to.
+pub fn check_relative_path(path: &str) -> Result<()> {
+    let is_plain = |part: &str| !matches!(part, "" | "." | "..") && !part.contains('\0');
+    if path.len() <= MAX_PATH_BYTES && path.split('/').all(is_plain) {
+        return Ok(());
+    }
+    Err(Diagnostic::input(format!("`{}` is not a plain relative path", path.escape_debug()))
+        .hint("a path inside a tree has no leading `/` and no empty, `.` or `..` parts"))
+}
+
+impl Store {
+    pub fn empty_tree(&self) -> Digest {
+        self.hash.digest(&[])
+    }
+
+    pub fn directory(&self, digest: Digest) -> Result<Arc<Directory>> {
+        if let Some(directory) = self.directories.lock().get(&digest) {
+            return Ok(directory.clone());
+        }
+        let directory = decode(&self.read(digest)?)
+            .map_err(|error| error.context(format!("while reading the tree {digest}")))?;
+        Ok(self.remember(digest, directory))
+    }
+
+    fn remember(&self, digest: Digest, directory: Directory) -> Arc<Directory> {
+        let mut cache = self.directories.lock();
+        if cache.len() >= MAX_CACHED_DIRECTORIES {
+            cache.clear();
+        }
+        cache.entry(digest).or_insert(Arc::new(directory)).clone()
+    }
+
+    pub(crate) fn put_directory(&self, directory: Directory) -> Result<Digest> {
+        let digest = self.put(&encode(&directory))?;
+        self.remember(digest, directory);
+        Ok(digest)
+    }
+
+    /// A tree with each entry at its path. A directory may also be at `""`, the root. Directories
+    /// at one path are merged, and anything else there must be identical.
+    pub fn tree<P: AsRef<str>>(&self, entries: &[(P, Entry)]) -> Result<Digest> {
+        let mut placed = Vec::with_capacity(entries.len());
+        for (path, entry) in entries {
+            let path = path.as_ref();
+            if !(path.is_empty() && matches!(entry, Entry::Directory(_))) {
+                check_relative_path(path)?;
+            }
+            placed.push((path, entry));
+        }
+        self.assemble("", &placed)
+    }
+
+    fn assemble(&self, here: &str, placed: &[(&str, &Entry)]) -> Result<Digest> {
+        if let [("", Entry::Directory(only))] = placed {
+            return Ok(*only);
+        }
+        let whole = placed.iter().filter_map(|placed| match placed {
+            ("", Entry::Directory(digest)) => Some(self.directory(*digest)),
+            _ => None,
+        });
+        let whole = whole.collect::<Result<Vec<_>>>()?;
+        let listed = whole
+            .iter()
+            .flat_map(|directory| directory.iter())
+            .map(|(name, entry)| (name.as_str(), entry));
+        let mut by_name = BTreeMap::<_, Vec<_>>::new();
+        for (path, entry) in
+            placed.iter().copied().filter(|(path, _)| !path.is_empty()).chain(listed)
+        {
+            let (name, rest) = path.split_once('/').unwrap_or((path, ""));
+            by_name.entry(name).or_default().push((rest, entry));
+        }
+
+        let mut directory = Directory::new();
+        for (name, mut claims) in by_name {
+            claims.dedup();
+            let is_folder = |(rest, entry): &(&str, &Entry)| {
+                !rest.is_empty() || matches!(entry, Entry::Directory(_))
+            };
+            let entry = match claims[..] {
+                [("", entry)] => entry.clone(),
+                _ if claims.iter().all(is_folder) => {
+                    Entry::Directory(self.assemble(&format!("{here}{name}/"), &claims)?)
+                }
+                _ => {
+                    return Err(Diagnostic::input(format!(
+                        "two different things would be placed at `{here}{name}`"
+                    )));
+                }
+            };
+            directory.insert(name.to_owned(), entry);
+        }
+        self.put_directory(directory)
+    }
+
+    /// What is at `path` in a tree. Symbolic links are not followed.
+    pub fn entry_at(&self, tree: Digest, path: &str) -> Result<Option<Entry>> {
+        let mut entry = Some(Entry::Directory(tree));
+        for name in path.split('/').filter(|name| !name.is_empty()) {
+            let Some(Entry::Directory(digest)) = entry else { return Ok(None) };
+            entry = self.directory(digest)?.get(name).cloned();
+        }
+        Ok(entry)
+    }
+
+    /// Every file, symbolic link and empty directory of a tree, with its path.
+    pub fn leaves(&self, tree: Digest) -> Result<Vec<(String, Entry)>> {
+        let (mut leaves, mut pending) = (Vec::new(), vec![(String::new(), tree)]);
+        while let Some((prefix, digest)) = pending.pop() {
+            for (name, entry) in self.directory(digest)?.iter() {
+                match entry {
+                    Entry::Directory(inner) if inner.size > 0 => {
+                        pending.push((format!("{prefix}{name}/"), *inner))
+                    }
+                    leaf => leaves.push((format!("{prefix}{name}"), leaf.clone())),
+                }
+            }
+        }
+        leaves.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        Ok(leaves)
+    }
+
+    /// Whether the tree and everything in it are present.
+    pub fn has_tree(&self, tree: Digest) -> bool {
+        let has_entry = |entry: &Entry| match entry {
+            Entry::File { digest, .. } => self.has(*digest),
+            Entry::Directory(digest) => self.has_tree(*digest),
+            Entry::Symlink(_) => true,
+        };
+        self.has(tree)
+            && self.directory(tree).is_ok_and(|directory| directory.values().all(has_entry))
+    }
+}
+
+fn encode(directory: &Directory) -> Vec<u8> {
+    let mut message = reapi::Directory::default();
+    for (name, entry) in directory {
+        let name = name.clone();
+        match entry {
+            Entry::File { digest, executable } => message.files.push(reapi::FileNode {
+                name,
+                digest: Some(digest.to_proto()),
+                is_executable: *executable,
+                node_properties: None,
+            }),
+            Entry::Directory(digest) => message
+                .directories
+                .push(reapi::DirectoryNode { name, digest: Some(digest.to_proto()) }),
+            Entry::Symlink(target) => {
+                message.symlinks.push(reapi::SymlinkNode {
+                    name,
+                    target: target.clone(),
+                    node_properties: None,
+                });
+            }
+        }
+    }
+    message.encode_to_vec()
+}
+
+/// Any blob can be offered as a tree, so names are checked here, before they reach a disk.
+fn decode(bytes: &[u8]) -> Result<Directory> {
+    let message = reapi::Directory::decode(bytes)
+        .map_err(|_| Diagnostic::input("this digest does not name a tree"))?;
+    let mut directory = Directory::new();
+    let mut add = |name: String, entry| {
+        check_relative_path(&name)?;
+        if name.contains('/') || directory.contains_key(&name) {
+            return Err(Diagnostic::input(format!("a tree cannot hold the name `{name}` there")));
+        }
+        directory.insert(name, entry);
+        Ok(())
+    };
+    for file in message.files {
+        add(
+            file.name,
+            Entry::File {
+                digest: Digest::from_proto(file.digest.as_ref())?,
+                executable: file.is_executable,
+            },
+        )?;
+    }
+    for inner in message.directories {
+        add(inner.name, Entry::Directory(Digest::from_proto(inner.digest.as_ref())?))?;
+    }
+    for link in message.symlinks {
+        add(link.name, Entry::Symlink(link.target))?;
+    }
+    Ok(directory)
+}

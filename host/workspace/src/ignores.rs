@@ -1,0 +1,93 @@
+//! Which paths are not part of the repository.
+
+use std::fs;
+use std::path::Path;
+use std::sync::OnceLock;
+
+use ignore::gitignore::{Gitignore, GitignoreBuilder};
+use serde::{Deserialize, Serialize};
+use tenon_diagnostic::{Diagnostic, Result, text};
+use tenon_engine::{Context, Query};
+use tenon_options::{GLOBAL, Options};
+
+use crate::{STATE_FOLDER, paths};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Ignores;
+
+#[derive(Serialize, Deserialize)]
+pub struct IgnoreRules {
+    /// In the syntax of `.gitignore`, weakest first.
+    patterns: Vec<String>,
+    #[serde(skip)]
+    compiled: OnceLock<Gitignore>,
+}
+
+impl Query for Ignores {
+    type Value = IgnoreRules;
+    const NAME: &str = "ignores";
+    const AMBIENT: bool = true;
+
+    async fn compute(&self, cx: &Context) -> Result<IgnoreRules> {
+        IgnoreRules::new(cx.service::<Options>())
+    }
+}
+
+impl IgnoreRules {
+    pub(crate) fn new(options: &Options) -> Result<Self> {
+        let mut patterns = Vec::new();
+        // As in Pants, a `.gitignore` below the root does not count.
+        if options.get(GLOBAL, "pants_ignore_use_gitignore")? {
+            let global = ignore::gitignore::gitconfig_excludes_path();
+            let local = [".git/info/exclude", ".gitignore"].map(|name| options.root.join(name));
+            for file in global.into_iter().chain(local) {
+                let Ok(bytes) = fs::read(&file) else { continue };
+                let content = text::decode("", &bytes)
+                    .unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned());
+                patterns.extend(
+                    content
+                        .lines()
+                        .filter(|line| !line.is_empty() && !line.starts_with('#'))
+                        .map(str::to_owned),
+                );
+            }
+        }
+        for pattern in options.get::<Vec<String>>(GLOBAL, "pants_ignore")? {
+            if let Err(error) = GitignoreBuilder::new("").add_line(None, &pattern) {
+                let error = Diagnostic::input(format!(
+                    "invalid pattern in `[GLOBAL].pants_ignore`: {error}"
+                ));
+                return Err(options.blame(GLOBAL, "pants_ignore", error));
+            }
+            patterns.push(pattern);
+        }
+        let dist = options.root.join(options.get::<String>(GLOBAL, "pants_distdir")?);
+        let own = [
+            dist.strip_prefix(&options.root).ok().and_then(Path::to_str),
+            Some(STATE_FOLDER),
+            Some(".git"),
+        ];
+        patterns.extend(
+            own.into_iter().flatten().map(|folder| format!("/{}", glob::Pattern::escape(folder))),
+        );
+        Ok(Self { patterns, compiled: OnceLock::new() })
+    }
+
+    /// Whether the path itself matches, whatever the folders above it do.
+    pub(crate) fn matches(&self, path: &str, is_dir: bool) -> bool {
+        let compiled = self.compiled.get_or_init(|| {
+            let mut builder = GitignoreBuilder::new("");
+            for pattern in &self.patterns {
+                // Git skips a line that it cannot parse.
+                let _ = builder.add_line(None, pattern);
+            }
+            builder.build().unwrap_or_else(|_| Gitignore::empty())
+        });
+        !path.is_empty() && compiled.matched(path, is_dir).is_ignore()
+    }
+
+    pub fn hides(&self, path: &str, is_dir: bool) -> bool {
+        self.matches(path, is_dir)
+            || paths::ancestors(paths::parent(path)).any(|folder| self.matches(folder, true))
+    }
+}

@@ -1,0 +1,116 @@
+//! Writes into the repository.
+
+use std::io::{self, ErrorKind};
+use std::path::Path;
+
+use cap_std::fs::{OpenOptions, OpenOptionsExt, Permissions, PermissionsExt};
+use serde::Deserialize;
+use tenon_diagnostic::{Diagnostic, IoContext, Result};
+use tenon_store::{Digest, Entry, Store, check_relative_path};
+
+use crate::{Workspace, on_disk, paths};
+
+#[derive(Deserialize)]
+pub struct WriteRequest {
+    pub tree: Digest,
+    /// Where the tree's root goes.
+    #[serde(default)]
+    pub directory: String,
+    /// Whether to remove what the directory holds first.
+    #[serde(default)]
+    pub replace: bool,
+    /// If given, a file is written only while it is as it was in this tree, and it keeps its mode.
+    #[serde(default)]
+    pub expected: Option<Digest>,
+}
+
+impl Workspace {
+    /// Writes each file under another name and then renames it, so that none is ever half written.
+    /// Returns the paths that were left alone because they had changed.
+    pub fn write(&self, store: &Store, request: &WriteRequest) -> Result<Vec<String>> {
+        if request.replace || !request.directory.is_empty() {
+            check_relative_path(&request.directory)?;
+        }
+        if request.replace {
+            match self.dir.remove_dir_all(&request.directory) {
+                Err(error) if error.kind() == ErrorKind::NotFound => {}
+                removed => removed.on("remove", &request.directory)?,
+            }
+        }
+        let mut skipped = Vec::new();
+        for (inner, entry) in store.leaves(request.tree)? {
+            let path = paths::join(&request.directory, &inner);
+            if path.split('/').any(|name| name == ".git") {
+                return Err(Diagnostic::input(format!(
+                    "refusing to write `{path}`, which belongs to git"
+                )));
+            }
+            let expected = request.expected.map(|tree| store.entry_at(tree, &inner)).transpose()?;
+            if expected.as_ref().is_some_and(|expected| expected.as_ref() == Some(&entry)) {
+                continue;
+            }
+            let folder =
+                if matches!(entry, Entry::Directory(_)) { &path } else { paths::parent(&path) };
+            self.dir.create_dir_all(on_disk(folder)).on("create", folder)?;
+            match entry {
+                Entry::Directory(_) => {}
+                Entry::Symlink(target) => {
+                    let _ = self.dir.remove_file(&path);
+                    self.dir.symlink_contents(target, &path).on("create", &path)?;
+                }
+                Entry::File { digest, executable } => {
+                    if !self.write_file(store, &path, digest, executable, expected)? {
+                        skipped.push(path);
+                    }
+                }
+            }
+        }
+        Ok(skipped)
+    }
+
+    fn write_file(
+        &self,
+        store: &Store,
+        path: &str,
+        digest: Digest,
+        executable: bool,
+        expected: Option<Option<Entry>>,
+    ) -> Result<bool> {
+        // An edit goes through a link rather than replacing it.
+        let real = expected.as_ref().and_then(|_| self.dir.canonicalize(path).ok());
+        let real = real.as_deref().unwrap_or(Path::new(path));
+        let staged = real.with_file_name(format!(".tenon-{}.tmp", std::process::id()));
+        let _ = self.dir.remove_file(&staged);
+        let mode = if executable { 0o777 } else { 0o666 };
+        let file = self
+            .dir
+            .open_with(&staged, OpenOptions::new().write(true).create_new(true).mode(mode))
+            .on("write", path)?;
+        let finish = || {
+            store.copy_to(digest, &file, path.as_ref())?;
+            if let Some(expected) = expected {
+                if let Ok(old) = self.dir.metadata(real) {
+                    file.set_permissions(Permissions::from_mode(old.permissions().mode()))
+                        .on("write", path)?;
+                }
+                let now = self
+                    .dir
+                    .open(real)
+                    .and_then(|old| store.hash_function().copy(old, io::sink()))
+                    .ok();
+                let before = expected.and_then(|entry| {
+                    if let Entry::File { digest, .. } = entry { Some(digest) } else { None }
+                });
+                if now != before {
+                    return Ok(false);
+                }
+            }
+            self.dir.rename(&staged, &self.dir, real).on("write", path).map(|()| true)
+        };
+        let written = finish();
+        if !matches!(written, Ok(true)) {
+            let _ = self.dir.remove_file(&staged);
+        }
+        written
+    }
+}
