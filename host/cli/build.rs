@@ -1,0 +1,111 @@
+//! Builds the bundled plugins into components, for the binary to embed.
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+const TARGET: &str = "wasm32-unknown-unknown";
+
+/// Debian's compiler, which can build the standard library for a target that rustup lacks.
+const SYSTEM_RUSTC: &str = "/usr/bin/rustc";
+const SYSTEM_CARGO: &str = "/usr/bin/cargo";
+
+fn main() {
+    let workspace = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("../..")
+        .canonicalize()
+        .expect("the workspace exists");
+    let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
+    for input in ["plugins", "sdk/rust", "wit", "Cargo.lock"] {
+        println!("cargo::rerun-if-changed={}", workspace.join(input).display());
+    }
+    println!("cargo::rerun-if-env-changed=TENON_PLUGIN_TARGET_DIR");
+    let target_dir =
+        env::var_os("TENON_PLUGIN_TARGET_DIR").map_or_else(|| out.join("target"), PathBuf::from);
+
+    let folders =
+        fs::read_dir(workspace.join("plugins")).expect("the plugins can be listed").flatten();
+    let mut names: Vec<_> = folders
+        .filter(|folder| folder.path().join("Cargo.toml").exists())
+        .map(|folder| folder.file_name().display().to_string())
+        .collect();
+    names.sort();
+
+    let mut cargo = cargo_for_wasm();
+    cargo
+        .current_dir(&workspace)
+        .args(["--profile=plugin", "--target", TARGET, "--target-dir"])
+        .arg(&target_dir);
+    cargo.args(names.iter().map(|name| format!("--package=tenon-plugin-{name}")));
+    assert!(cargo.status().expect("cargo starts").success(), "the bundled plugins did not build");
+
+    let mut listing = String::from("&[\n");
+    for name in &names {
+        let module = target_dir
+            .join(format!("{TARGET}/plugin/tenon_plugin_{}.wasm", name.replace('-', "_")));
+        let component = componentize(&module, &out.join(format!("{name}.wasm")));
+        let digest = blake3::hash(&fs::read(&component).expect("the component was written"));
+        writeln!(listing, "    ({name:?}, \"{digest}\", include_bytes!({component:?})),")
+            .expect("a string can grow");
+    }
+    fs::write(out.join("bundled.rs"), listing + "]\n").expect("OUT_DIR is writable");
+}
+
+fn componentize(module: &Path, component: &Path) -> PathBuf {
+    let modified = |path| fs::metadata(path).and_then(|found| found.modified()).ok();
+    if modified(component) <= modified(module) {
+        let bytes = fs::read(module).expect("cargo built the module");
+        let encoder = wit_component::ComponentEncoder::default().module(&bytes);
+        let encoded =
+            encoder.and_then(|mut encoder| encoder.encode()).expect("the module fits the contract");
+        fs::write(component, encoded).expect("OUT_DIR is writable");
+    }
+    component.to_owned()
+}
+
+/// A `cargo build` that can target WebAssembly.
+fn cargo_for_wasm() -> Command {
+    let rustc = env::var("RUSTC").unwrap_or_else(|_| "rustc".into());
+    let own = sysroot(&rustc).expect("rustc knows its sysroot");
+    let has_sources = |root: PathBuf| root.join("lib/rustlib/src/rust/library/Cargo.lock").exists();
+    let mut cargo;
+    if own.join("lib/rustlib").join(TARGET).exists() {
+        cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+        cargo.arg("build");
+    } else if sysroot(SYSTEM_RUSTC).is_some_and(has_sources) {
+        let linker = own
+            .join("lib/rustlib")
+            .join(env::var("HOST").expect("cargo sets HOST"))
+            .join("bin/rust-lld");
+        cargo = Command::new(SYSTEM_CARGO);
+        cargo
+            .args(["build", "-Zbuild-std=std,panic_abort"])
+            .env("RUSTC_BOOTSTRAP", "1")
+            .env("RUSTC", SYSTEM_RUSTC);
+        if linker.exists() {
+            cargo.env("CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_LINKER", linker);
+        }
+    } else {
+        println!(
+            "cargo::error=Tenon's plugins need a Rust toolchain for WebAssembly: run `rustup target add {TARGET}`, or `./dev setup`"
+        );
+        std::process::exit(0);
+    }
+    // These describe the outer build, which may be clippy's and is for another target.
+    for name in [
+        "RUSTC_WORKSPACE_WRAPPER",
+        "CARGO_ENCODED_RUSTFLAGS",
+        "RUSTFLAGS",
+        "CARGO_BUILD_TARGET",
+        "CARGO_BUILD_BUILD_DIR",
+    ] {
+        cargo.env_remove(name);
+    }
+    cargo
+}
+
+fn sysroot(rustc: &str) -> Option<PathBuf> {
+    let output = Command::new(rustc).args(["--print", "sysroot"]).output().ok()?;
+    Some(String::from_utf8(output.stdout).ok()?.trim().into())
+}

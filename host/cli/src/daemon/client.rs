@@ -1,0 +1,139 @@
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use tenon_diagnostic::{Diagnostic, IoContext, Result};
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+
+use super::protocol::{Greeting, Reply, SERVE, line, send_streams, socket_path};
+use crate::host::build_id;
+use crate::invocation::Invocation;
+use crate::state_folder::{self, LOGS};
+use crate::terminal::Operator;
+
+/// A daemon may be retiring, and so may the one that another client starts in its place.
+const ATTEMPTS: usize = 5;
+
+/// All else in the daemon's environment comes with each command.
+const INHERITED: [&str; 4] = ["HOME", "XDG_CONFIG_HOME", "SSL_CERT_FILE", "SSL_CERT_DIR"];
+
+/// A command that a daemon has accepted.
+pub struct Connection {
+    socket: UnixStream,
+    daemon: u32,
+    root: PathBuf,
+}
+
+/// Hands the command to the daemon, which is started if need be.
+pub fn connect(invocation: &Invocation) -> Result<Connection> {
+    let greeting =
+        Greeting::Command { build: build_id().to_owned(), invocation: invocation.clone() };
+    let path = socket_path(&invocation.root).map_err(unavailable)?;
+    for _ in 0..ATTEMPTS {
+        let socket = UnixStream::connect(&path)
+            .or_else(|_| start_daemon(invocation, &path))
+            .map_err(unavailable)?;
+        if let Some(Reply::Accepted { pid }) = greet(&socket, &greeting) {
+            return Ok(Connection { socket, daemon: pid, root: invocation.root.clone() });
+        }
+    }
+    Err(unavailable(Diagnostic::environment(format!("it keeps exiting; see .tenon/{LOGS}/"))))
+}
+
+fn unavailable(reason: Diagnostic) -> Diagnostic {
+    Diagnostic::environment(format!("cannot use the daemon: {}", reason.message))
+}
+
+/// Reads a byte at a time, so that nothing after the first reply is consumed.
+#[allow(clippy::unbuffered_bytes)]
+fn greet(mut socket: &UnixStream, greeting: &Greeting) -> Option<Reply> {
+    send_streams(socket, &[io::stdin().as_fd(), io::stdout().as_fd(), io::stderr().as_fd()])
+        .ok()?;
+    socket.write_all(&line(greeting)).ok()?;
+    let reply: Vec<_> =
+        socket.bytes().map_while(io::Result::ok).take_while(|byte| *byte != b'\n').collect();
+    serde_json::from_slice(&reply).ok()
+}
+
+/// The client binds the socket and hands it over, so it need not wait for the daemon to be ready.
+fn start_daemon(invocation: &Invocation, path: &Path) -> Result<UnixStream> {
+    let folder = path.parent().unwrap_or(path);
+    let turn = File::open(folder).on("open", folder)?;
+    turn.lock().on("lock", folder)?;
+    if let Ok(started_meanwhile) = UnixStream::connect(path) {
+        return Ok(started_meanwhile);
+    }
+    let log = state_folder::open_for_append(&invocation.root, &format!("{LOGS}/daemon.log"))?;
+    let _ = fs::remove_file(path);
+    let listener = UnixListener::bind(path).on("create", path)?;
+    let socket = UnixStream::connect(path).on("connect to", path)?;
+    let spawn = || {
+        let mut daemon = Command::new(tenon_process::own_executable()?);
+        daemon.arg0("tenon-daemon").arg(SERVE).arg(&invocation.root).current_dir("/").env_clear();
+        daemon.envs(INHERITED.iter().filter_map(|name| Some((name, invocation.variable(name)?))));
+        daemon.stdin(OwnedFd::from(listener)).stdout(log.try_clone()?).stderr(log).spawn()
+    };
+    spawn().on("start a daemon for", &invocation.root)?;
+    Ok(socket)
+}
+
+impl Connection {
+    /// Does what the daemon asks until the command ends, and returns its exit code.
+    pub fn relay(self) -> Result<i32> {
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_io()
+            .build()
+            .map_err(Diagnostic::environment)?;
+        runtime.block_on(async {
+            let socket = self.socket.set_nonblocking(true).and_then(|()| tokio::net::UnixStream::from_std(self.socket));
+            let (reader, mut writer) = socket.map_err(Diagnostic::environment)?.into_split();
+            let (mut replies, mut operator) = (BufReader::new(reader).lines(), Operator::new()?);
+            loop {
+                tokio::select! {
+                    event = operator.next_event() => drop(writer.write_all(&line(&event)).await),
+                    reply = replies.next_line() => match reply.ok().flatten().and_then(|reply| serde_json::from_str(&reply).ok()) {
+                        Some(Reply::Exited(exit_code)) => return Ok(exit_code),
+                        Some(Reply::Terminal(request)) => operator.handle(request),
+                        _ => return Err(died(&self.root, self.daemon)),
+                    },
+                }
+            }
+        })
+    }
+}
+
+fn died(root: &Path, pid: u32) -> Diagnostic {
+    match crate::crash::last_reason(root, pid) {
+        Some((reason, log)) => Diagnostic::bug(format!("the daemon (pid {pid}) {reason}"))
+            .hint(format!("the backtrace is in {}", log.display())),
+        None => Diagnostic::environment(format!(
+            "the daemon (pid {pid}) was killed, by SIGKILL or because memory ran out"
+        )),
+    }
+    .hint("the next command starts a new daemon")
+}
+
+/// `tenon daemon status` and `tenon daemon stop`. Neither starts one.
+pub fn control(invocation: &Invocation, words: &[String]) -> Result<i32> {
+    let greeting = match words {
+        [word] if word == "status" => Greeting::Status,
+        [word] if word == "stop" => Greeting::Stop,
+        _ => return Err(Diagnostic::input("`daemon` takes one word, `status` or `stop`")),
+    };
+    let socket = UnixStream::connect(socket_path(&invocation.root)?).ok();
+    let reply = socket.as_ref().and_then(|socket| greet(socket, &greeting));
+    match (reply, greeting) {
+        (Some(Reply::Status(status)), Greeting::Status) => drop(write!(io::stdout(), "{status}")),
+        (_, Greeting::Status) => {
+            let _ = writeln!(io::stdout(), "not running");
+            return Ok(1);
+        }
+        // The daemon holds the socket open until it is gone.
+        _ => drop(socket.map(|mut socket| socket.read(&mut [0]))),
+    }
+    Ok(0)
+}

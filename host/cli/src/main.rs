@@ -1,0 +1,102 @@
+//! The `tenon` binary: the client, the daemon, the console and help.
+
+mod builtin;
+mod command;
+mod compat;
+mod console;
+mod crash;
+mod daemon;
+mod explain;
+mod global_options;
+mod goal;
+mod help;
+mod host;
+mod invocation;
+mod monitor;
+mod saved_graph;
+mod saved_values;
+mod state_folder;
+mod terminal;
+mod trace;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use tenon_diagnostic::{Diagnostic, Result};
+use tenon_options::GLOBAL;
+
+use console::Console;
+use host::Host;
+use invocation::Invocation;
+use terminal::Terminal;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// Only what is touched takes memory. Parsing a deeply nested BUILD file needs the room.
+const THREAD_STACK_BYTES: usize = 64 << 20;
+
+fn main() -> ExitCode {
+    if let Some(exit_code) = tenon_process::helper_main().or_else(daemon::server_main) {
+        return exit_code;
+    }
+    let args: Vec<_> = std::env::args_os().skip(1).collect();
+    if matches!(&args[..], [only] if only == "--version" || only == "-V" || only == "-v" || only == "version")
+    {
+        let _ = writeln!(std::io::stdout(), "{VERSION}");
+        return ExitCode::SUCCESS;
+    }
+    let exit_code = Invocation::current(args).and_then(|invocation| {
+        run(&invocation).or_else(|error| {
+            console::print_error(&error, &invocation.root);
+            Ok(1)
+        })
+    });
+    let exit_code = exit_code.unwrap_or_else(|error| {
+        console::print_error(&error, "".as_ref());
+        1
+    });
+    // Freeing the graph would take a noticeable share of a short command.
+    std::process::exit(exit_code)
+}
+
+fn run(invocation: &Invocation) -> Result<i32> {
+    let (options, _) = invocation.bootstrap()?;
+    if let [first, rest @ ..] = &options.command_line.specs[..]
+        && first == builtin::DAEMON
+    {
+        return daemon::control(invocation, rest);
+    }
+    if invocation.in_repository && options.get(GLOBAL, "pantsd")? {
+        match daemon::connect(invocation) {
+            Ok(connection) => return connection.relay(),
+            Err(error) => console::print_warning(
+                &error.hint("running without it; `--no-daemon` does so quietly"),
+            ),
+        }
+    }
+
+    if invocation.in_repository {
+        crash::log_crashes(&invocation.root);
+    }
+    let host = Host::new(invocation.root.clone(), options.get(GLOBAL, "loop")?);
+    let runtime = Box::leak(Box::new(async_runtime()?));
+    runtime.block_on(async {
+        let (terminal, requests) = Terminal::new();
+        let console = Console::of_this_process()?;
+        let command = command::run(&host, invocation.clone(), console, terminal);
+        let exit_code = terminal::serve_locally(requests, command).await?;
+        host.save_graph();
+        Ok(exit_code)
+    })
+}
+
+fn async_runtime() -> Result<tokio::runtime::Runtime> {
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .enable_all()
+        .thread_stack_size(THREAD_STACK_BYTES)
+        .build();
+    runtime.map_err(|error| Diagnostic::environment(format!("cannot start threads: {error}")))
+}

@@ -1,0 +1,105 @@
+//! Hears what the engine and the processes do for one run, and tells the user as they asked.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+use parking_lot::Mutex;
+use tenon_diagnostic::Diagnostic;
+use tenon_engine::{Footprint, Listener, Session};
+use tenon_process::{Observer, Process, Source};
+
+use crate::console::Console;
+use crate::explain::History;
+use crate::trace::Trace;
+
+pub struct Monitor {
+    pub console: Console,
+    pub command_line: String,
+    pub history: History,
+    pub explains: bool,
+    pub trace: Option<Arc<Trace>>,
+    pub footprint: Option<Footprint>,
+    pub counts: Mutex<Counts>,
+    /// Only while the run lasts, since the session refers back to this.
+    pub session: Mutex<Option<Session>>,
+}
+
+#[derive(Default)]
+pub struct Counts {
+    queries: BTreeMap<&'static str, u64>,
+    processes: BTreeMap<Source, u64>,
+}
+
+impl Counts {
+    pub fn summary(&self) -> String {
+        let of = |source| self.processes.get(&source).copied().unwrap_or(0);
+        format!("Processes: {} run, {} from the cache.", of(Source::Ran), of(Source::LocalCache))
+    }
+
+    pub fn table(&self) -> String {
+        let queries = self.queries.iter().map(|(kind, count)| format!("  {kind}: {count}\n"));
+        format!("Queries computed:\n{}{}\n", queries.collect::<String>(), self.summary())
+    }
+}
+
+impl Monitor {
+    pub fn activity(&self) -> String {
+        let queries = self.session.lock().as_ref().map(Session::running).unwrap_or_default();
+        let processes = self
+            .console
+            .board()
+            .lines()
+            .into_iter()
+            .map(|line| format!("  process: {}\n", line.trim_start()));
+        let queries = queries.into_iter().map(|query| format!("  query: {query}\n"));
+        format!("tenon {}\n{}", self.command_line, processes.chain(queries).collect::<String>())
+    }
+}
+
+impl Listener for Monitor {
+    fn warned(&self, warning: &Diagnostic) {
+        self.console.warn(warning);
+    }
+
+    fn computed(&self, kind: &'static str, started: Instant, describe: &dyn Fn() -> String) {
+        *self.counts.lock().queries.entry(kind).or_default() += 1;
+        if let Some(trace) = &self.trace {
+            trace.add(kind, describe(), started);
+        }
+    }
+
+    fn footprint(&self) -> Option<&Footprint> {
+        self.footprint.as_ref()
+    }
+}
+
+impl Observer for Monitor {
+    fn started(&self, process: &Process) -> Box<dyn Send> {
+        let earlier = self.history.replace(process);
+        if self.explains {
+            self.console.report(format!(
+                "{}\n{}",
+                process.description,
+                self.history.reasons(earlier, process)
+            ));
+        } else {
+            self.console.debug(format!("Starting: {}", process.description));
+        }
+        let span = self.trace.as_ref().map(|trace| trace.until_dropped(&process.description));
+        Box::new((self.console.board().start(&process.description), span))
+    }
+
+    fn finished(&self, _process: &Process, source: Source) {
+        *self.counts.lock().processes.entry(source).or_default() += 1;
+    }
+
+    fn kept_sandbox(&self, process: &Process, script: &Path) {
+        self.console.report(format!(
+            "Kept the sandbox of \"{}\". To repeat it, run {}\n",
+            process.description,
+            script.display()
+        ));
+    }
+}

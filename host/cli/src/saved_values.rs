@@ -1,0 +1,75 @@
+//! What plugins save between commands: one JSON file for each key, under `.tenon/saved/`.
+
+use std::io::ErrorKind;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use tenon_diagnostic::{Diagnostic, IoContext, Result};
+use tenon_engine::Fingerprint;
+
+use crate::state_folder;
+
+const FORMAT_VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    version: u32,
+    key: String,
+    value: Value,
+}
+
+fn name(plugin: &str, key: &str) -> String {
+    format!("saved/{plugin}/{}.json", Fingerprint::of_bytes(key.as_bytes()))
+}
+
+pub fn load(root: &Path, plugin: &str, key: &str) -> Result<Value> {
+    let path = state_folder::path(root, &name(plugin, key));
+    let bytes = match std::fs::read(&path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Value::Null),
+        bytes => bytes.on("read", &path)?,
+    };
+    let unusable = |reason: String| {
+        Diagnostic::environment(format!("`{}` {reason}", path.display()))
+            .hint(format!("delete it to forget what `{plugin}` saved for `{key}`"))
+    };
+    match serde_json::from_slice::<Saved>(&bytes)
+        .map_err(|error| unusable(format!("is damaged: {error}")))?
+    {
+        saved if saved.version > FORMAT_VERSION => {
+            Err(unusable("was written by a newer Tenon".into()))
+        }
+        saved => Ok(saved.value),
+    }
+}
+
+pub fn save(root: &Path, plugin: &str, key: &str, value: Value) -> Result<()> {
+    let path = state_folder::prepare(root, &name(plugin, key))?;
+    if value.is_null() {
+        return if path.exists() {
+            std::fs::remove_file(&path).on("remove", &path)
+        } else {
+            Ok(())
+        };
+    }
+    let saved = Saved { version: FORMAT_VERSION, key: key.to_owned(), value };
+    state_folder::write_atomically(
+        &path,
+        &[&serde_json::to_vec_pretty(&saved).map_err(Diagnostic::bug)?],
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_belongs_to_one_plugin_and_null_removes_it() {
+        let root = tempfile::tempdir().unwrap();
+        save(root.path(), "a", "../key", 7.into()).unwrap();
+        assert_eq!(load(root.path(), "a", "../key").unwrap(), 7);
+        assert_eq!(load(root.path(), "b", "../key").unwrap(), Value::Null);
+        save(root.path(), "a", "../key", Value::Null).unwrap();
+        assert_eq!(load(root.path(), "a", "../key").unwrap(), Value::Null);
+    }
+}

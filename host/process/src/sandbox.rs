@@ -1,0 +1,213 @@
+//! The folder in which a process finds its inputs.
+
+use std::fs;
+use std::os::unix::fs::{PermissionsExt, symlink};
+use std::path::{Path, PathBuf};
+
+use tenon_diagnostic::{Diagnostic, IoContext, Result};
+use tenon_options::Environment;
+use tenon_store::{Digest, Placement, Store, remove_tree};
+use tenon_workspace::paths;
+
+use crate::{Launch, Process, Settings};
+
+pub struct Sandbox {
+    /// Holds the root, and beside it the captured output streams.
+    folder: PathBuf,
+    root: PathBuf,
+    read_only: Vec<(PathBuf, PathBuf)>,
+    keep: bool,
+}
+
+impl Sandbox {
+    /// `can_mount` says whether the process will be able to have read-only mounts.
+    pub(crate) fn prepare(
+        process: &Process,
+        store: &Store,
+        settings: &Settings,
+        can_mount: bool,
+    ) -> Result<Self> {
+        let parent = &settings.sandboxes;
+        fs::create_dir_all(parent).on("create", parent)?;
+        let folder = tempfile::Builder::new()
+            .prefix("tenon-sandbox-")
+            .tempdir_in(parent)
+            .on("create a sandbox in", parent)?
+            .keep();
+        let folder = folder.canonicalize().on("open", &folder)?;
+        let mut sandbox =
+            Self { root: folder.join("root"), folder, read_only: Vec::new(), keep: false };
+        fs::create_dir(&sandbox.root).on("create", &sandbox.root)?;
+        if let Some(input) = process.input {
+            store.materialize(input, &sandbox.root, Placement::Copy)?;
+        }
+        for (path, tree) in &process.mounts {
+            let place = sandbox.vacant(path)?;
+            fs::create_dir(&place).on("create", &place)?;
+            if can_mount {
+                sandbox.read_only.push((store.unpacked(*tree)?, place));
+            } else {
+                // File permissions do not stop root from writing through a link.
+                let placement = if rustix::process::geteuid().is_root() {
+                    Placement::Copy
+                } else {
+                    Placement::Link
+                };
+                store.materialize(*tree, &place, placement)?;
+            }
+        }
+        for (path, tool) in &process.tools {
+            symlink(&tool.path, sandbox.vacant(path)?).on("create", path)?;
+        }
+        for (path, name) in &process.caches {
+            let cache = settings.named_caches.join(name);
+            fs::create_dir_all(&cache).on("create", &cache)?;
+            symlink(cache, sandbox.vacant(path)?).on("create", path)?;
+        }
+        sandbox.plain_folder(&process.cwd, true)?;
+        Ok(sandbox)
+    }
+
+    /// A free place in the sandbox, with the folders above it made.
+    fn vacant(&self, path: &str) -> Result<PathBuf> {
+        let (folder, name) = path.rsplit_once('/').unwrap_or(("", path));
+        let place = self.plain_folder(folder, true)?.join(name);
+        if place.symlink_metadata().is_ok() {
+            return Err(Diagnostic::input(format!(
+                "two different things would be placed at `{path}`"
+            )));
+        }
+        Ok(place)
+    }
+
+    /// A folder of the sandbox that is not reached through a link, which could lead anywhere.
+    fn plain_folder(&self, path: &str, create: bool) -> Result<PathBuf> {
+        let mut folder = self.root.clone();
+        for name in path.split('/').filter(|name| !name.is_empty()) {
+            folder.push(name);
+            match folder.symlink_metadata() {
+                Ok(found) if found.is_symlink() => {
+                    return Err(Diagnostic::input(format!(
+                        "`{path}` in the sandbox is behind a link"
+                    )));
+                }
+                Err(_) if create => fs::create_dir(&folder).on("create", &folder)?,
+                _ => {}
+            }
+        }
+        Ok(folder)
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub(crate) fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// `environment` is that of the command, which `inherit_env` draws on.
+    pub fn launch(&self, process: &Process, environment: &Environment) -> Launch {
+        let root = self.root.to_string_lossy();
+        let fill = |text: &String| match process.sandbox_marker.as_deref() {
+            None | Some("") => text.clone(),
+            Some(marker) => text.replace(marker, &root),
+        };
+        let mut env: Environment =
+            process.env.iter().map(|(name, value)| (name.clone(), fill(value))).collect();
+        for (name, inherited) in
+            process.inherit_env.iter().filter_map(|name| environment.get_key_value(name))
+        {
+            env.entry(name.clone())
+                .and_modify(|own| *own = format!("{own}:{inherited}"))
+                .or_insert_with(|| inherited.clone());
+        }
+        env.extend(process.unkeyed_env.clone());
+        let argv = process.argv.iter().map(fill).collect();
+        Launch { argv, env, cwd: self.root.join(&process.cwd), read_only: self.read_only.clone() }
+    }
+
+    pub(crate) fn capture_outputs(&self, process: &Process, store: &Store) -> Result<Digest> {
+        let mut entries = Vec::new();
+        for output in &process.outputs {
+            let path = paths::join(&process.cwd, output);
+            let (folder, name) = paths::split(&path);
+            let inside = |attached: &&String| paths::relative(attached, &path).is_some();
+            for attached in process.attachments().filter(inside) {
+                self.plain_folder(paths::parent(attached), false)?;
+                let place = self.root.join(attached);
+                let _ = fs::remove_file(&place).or_else(|_| remove_tree(&place));
+            }
+            entries.extend(
+                store
+                    .capture(&self.plain_folder(folder, false)?.join(name))?
+                    .map(|entry| (output, entry)),
+            );
+        }
+        store.tree(&entries)
+    }
+
+    /// Leaves the sandbox on disk, with a script that repeats the process. Returns the script.
+    pub fn keep(&mut self, process: &Process, launch: &Launch) -> Result<PathBuf> {
+        self.keep = true;
+        for (folder, place) in &self.read_only {
+            // The mounts ended with the process.
+            if fs::remove_dir(place).is_ok() {
+                copy_folder(folder, place).on("copy", folder)?;
+            }
+        }
+        let quote = |text: &str| format!("'{}'", text.replace('\'', r"'\''"));
+        // Inherited values may be secret, so the script takes them from whoever runs it.
+        let variable = |(name, value): (&String, &String)| match (
+            process.inherit_env.contains(name) || process.unkeyed_env.contains_key(name),
+            process.env.get(name),
+        ) {
+            (false, _) => quote(&format!("{name}={value}")),
+            (true, None) => format!("{}\"${name}\"", quote(&format!("{name}="))),
+            (true, Some(own)) => {
+                let own = process.sandbox_marker.as_ref().map_or(own.clone(), |marker| {
+                    own.replace(marker, &self.root.to_string_lossy())
+                });
+                format!("{}\"${name}\"", quote(&format!("{name}={own}:")))
+            }
+        };
+        let words: Vec<_> = launch
+            .env
+            .iter()
+            .map(variable)
+            .chain(launch.argv.iter().map(|arg| quote(arg)))
+            .collect();
+        let script = self.folder.join("run.sh");
+        let text = format!(
+            "#!/bin/sh\ncd {} || exit\nexec env -i \\\n  {} \"$@\"\n",
+            quote(&launch.cwd.to_string_lossy()),
+            words.join(" \\\n  ")
+        );
+        fs::write(&script, text)
+            .and_then(|()| fs::set_permissions(&script, fs::Permissions::from_mode(0o755)))
+            .on("write", &script)?;
+        Ok(script)
+    }
+}
+
+fn copy_folder(from: &Path, to: &Path) -> std::io::Result<()> {
+    fs::create_dir(to)?;
+    for entry in fs::read_dir(from)? {
+        let entry = entry?;
+        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        match entry.file_type()? {
+            kind if kind.is_dir() => copy_folder(&from, &to)?,
+            kind if kind.is_symlink() => symlink(fs::read_link(from)?, to)?,
+            _ => drop(fs::copy(from, to)?),
+        }
+    }
+    Ok(())
+}
+
+impl Drop for Sandbox {
+    fn drop(&mut self) {
+        if !self.keep {
+            let _ = remove_tree(&self.folder);
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! The helper that stands between Tenon and each process.
+//!
+//! It is this same executable, started with a private argument. It holds one end of a socket, and
+//! when the other end closes it stops the process and all its descendants. So none outlives its
+//! command, even if Tenon is killed. Being a fresh process with one thread, it can also enter
+//! namespaces, and spares a large daemon the cost of forking.
+
+use std::io::{self, BufRead, Read, Write};
+use std::os::fd::AsFd;
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::{ExitCode, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, WaitOptions, kill_process_group};
+use serde::{Deserialize, Serialize};
+
+use crate::family::{adopt_orphans, exit_code, signal_descendants};
+use crate::{Launch, attached};
+
+pub(crate) const SUPERVISE: &str = "--internal-supervise";
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Order {
+    pub launch: Launch,
+    pub timeout: Option<Duration>,
+    /// How long a process that is told to stop may take to do so.
+    pub grace: Duration,
+    /// Removed if nobody is left to hear the report.
+    pub abandoned_folder: Option<PathBuf>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Report {
+    Ended { exit_code: i32, timed_out: bool, elapsed: Duration },
+    NotStarted(String),
+}
+
+enum Event {
+    Exited(i32),
+    Abandoned,
+}
+
+pub fn own_executable() -> io::Result<PathBuf> {
+    // This name still works after the file has been replaced by an upgrade.
+    if cfg!(target_os = "linux") { Ok("/proc/self/exe".into()) } else { std::env::current_exe() }
+}
+
+/// Acts as the helper if this process was started as one. Call it first thing in `main`.
+pub fn helper_main() -> Option<ExitCode> {
+    let exit_code = match std::env::args_os().nth(1)?.to_str()? {
+        SUPERVISE => supervise().map(|()| ExitCode::SUCCESS),
+        attached::ATTACH => attached::helper(),
+        _ => return None,
+    };
+    Some(exit_code.unwrap_or_else(|error| {
+        let _ = writeln!(io::stderr(), "error: {error}");
+        ExitCode::from(127)
+    }))
+}
+
+fn supervise() -> io::Result<()> {
+    let mut line = String::new();
+    io::stdin().lock().read_line(&mut line)?;
+    let order: Order = serde_json::from_str(&line)?;
+    let mut socket = std::fs::File::from(io::stdin().as_fd().try_clone_to_owned()?);
+    let report = run(&order).unwrap_or_else(|error| Report::NotStarted(error.to_string()));
+    if writeln!(socket, "{}", serde_json::to_string(&report)?).is_err()
+        && let Some(folder) = &order.abandoned_folder
+    {
+        tenon_store::remove_tree(folder)?;
+    }
+    Ok(())
+}
+
+fn run(order: &Order) -> io::Result<Report> {
+    rustix::process::setsid()?;
+    order.launch.enter()?;
+    if order.launch.argv.is_empty() {
+        return Ok(Report::Ended { exit_code: 0, timed_out: false, elapsed: Duration::ZERO });
+    }
+    let mut command = order.launch.command();
+    command.stdin(Stdio::null()).process_group(0);
+    adopt_orphans(&mut command)?;
+    let started = Instant::now();
+    let child = Pid::from_child(&command.spawn()?);
+
+    let (sender, events) = mpsc::channel();
+    let on_close = sender.clone();
+    std::thread::spawn(move || {
+        let _ = io::stdin().read(&mut [0]);
+        on_close.send(Event::Abandoned)
+    });
+    let reaper = std::thread::spawn(move || {
+        while let Ok(Some((pid, status))) = rustix::process::wait(WaitOptions::empty()) {
+            if let Some(code) = exit_code(status).filter(|_| pid == child) {
+                let _ = sender.send(Event::Exited(code));
+            }
+        }
+    });
+
+    let first = events.recv_timeout(order.timeout.unwrap_or(Duration::MAX));
+    let elapsed = started.elapsed();
+    let timed_out = matches!(first, Err(RecvTimeoutError::Timeout));
+    let exit_code = if let Ok(Event::Exited(code)) = first {
+        code
+    } else {
+        let signal = if timed_out { Signal::TERM } else { Signal::INT };
+        let _ = kill_process_group(child, signal);
+        let _ = events.recv_timeout(order.grace);
+        128 + signal.as_raw()
+    };
+    let _ = kill_process_group(child, Signal::KILL);
+    let give_up = Instant::now() + Duration::from_secs(5);
+    while !reaper.is_finished() && Instant::now() < give_up {
+        std::thread::sleep(Duration::from_micros(200));
+        if !reaper.is_finished() {
+            signal_descendants(Signal::KILL);
+        }
+    }
+    Ok(Report::Ended { exit_code, timed_out, elapsed })
+}

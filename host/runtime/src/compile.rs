@@ -1,0 +1,127 @@
+//! Turns components into native code, once, and keeps that in the user's private cache.
+
+use std::fs;
+use std::hash::{Hash, Hasher};
+use std::io::Write;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::thread::Thread;
+use std::time::Duration;
+
+use tenon_diagnostic::{Diagnostic, Result};
+use wasmtime::component::{Component, HasSelf, Linker};
+use wasmtime::{Config, Engine};
+
+use crate::bindings::{Plugin, PluginPre};
+use crate::instance::Guest;
+
+/// How often a running plugin is interrupted, to yield and to have its time checked.
+pub(crate) const TICK: Duration = Duration::from_millis(20);
+
+const WASM_STACK_BYTES: usize = 4 << 20;
+
+pub struct Runtime {
+    pub(crate) engine: Engine,
+    linker: OnceLock<Linker<Guest>>,
+    cache: PathBuf,
+    running: Arc<AtomicUsize>,
+    ticker: Thread,
+}
+
+impl Runtime {
+    /// `cache` holds native code, so it must be a folder that only the user can write.
+    pub fn new(cache: PathBuf) -> Result<Self> {
+        let mut config = Config::new();
+        config
+            .epoch_interruption(true)
+            .max_wasm_stack(WASM_STACK_BYTES)
+            .async_stack_size(WASM_STACK_BYTES + (4 << 20));
+        config
+            .relaxed_simd_deterministic(true)
+            .native_unwind_info(false)
+            .generate_address_map(false);
+        let engine = Engine::new(&config).map_err(|error| {
+            Diagnostic::environment(format!("cannot start WebAssembly: {error:#}"))
+        })?;
+
+        let running = Arc::new(AtomicUsize::new(0));
+        let (ticking, watched) = (engine.clone(), running.clone());
+        let ticker = std::thread::spawn(move || {
+            loop {
+                if watched.load(Ordering::Acquire) == 0 {
+                    std::thread::park();
+                }
+                std::thread::sleep(TICK);
+                ticking.increment_epoch();
+            }
+        });
+        Ok(Self {
+            engine,
+            linker: OnceLock::new(),
+            cache,
+            running,
+            ticker: ticker.thread().clone(),
+        })
+    }
+
+    /// Keeps the ticks coming until the result is dropped. An idle daemon should not wake up.
+    pub(crate) fn tick_while_running(&self) -> impl Drop + Send {
+        struct Running<'a>(&'a AtomicUsize);
+        impl Drop for Running<'_> {
+            fn drop(&mut self) {
+                self.0.fetch_sub(1, Ordering::Release);
+            }
+        }
+        if self.running.fetch_add(1, Ordering::Release) == 0 {
+            self.ticker.unpark();
+        }
+        Running(&self.running)
+    }
+
+    pub(crate) fn cache_file(&self, digest: &str, suffix: &str) -> PathBuf {
+        self.cache.join(format!("{digest}.{suffix}"))
+    }
+
+    fn native_file(&self, digest: &str) -> PathBuf {
+        let mut hasher = std::hash::DefaultHasher::new();
+        self.engine.precompile_compatibility_hash().hash(&mut hasher);
+        self.cache_file(digest, &format!("{:016x}.native", hasher.finish()))
+    }
+
+    pub(crate) fn load_compiled(&self, digest: &str) -> Option<Component> {
+        // SAFETY: only `compile` writes to this private folder, and it renames whole files into it.
+        unsafe { Component::deserialize_file(&self.engine, self.native_file(digest)) }.ok()
+    }
+
+    pub(crate) fn compile(&self, digest: &str, bytes: &[u8]) -> wasmtime::Result<Component> {
+        let component = Component::new(&self.engine, bytes)?;
+        self.write_cache(&self.native_file(digest), &component.serialize()?);
+        // Code that is mapped from the file is shared between processes.
+        Ok(self.load_compiled(digest).unwrap_or(component))
+    }
+
+    /// A cache that cannot be written costs only time.
+    pub(crate) fn write_cache(&self, path: &Path, bytes: &[u8]) {
+        let write = || {
+            fs::DirBuilder::new().recursive(true).mode(0o700).create(&self.cache)?;
+            let mut file = tempfile::NamedTempFile::new_in(&self.cache)?;
+            file.write_all(bytes)?;
+            file.as_file().sync_all()?;
+            file.persist(path).map_err(std::io::Error::from)
+        };
+        let _ = write();
+    }
+
+    pub(crate) fn link(&self, component: &Component) -> wasmtime::Result<PluginPre<Guest>> {
+        let linker = self.linker.get_or_init(|| {
+            let mut linker = Linker::new(&self.engine);
+            Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |guest| guest)
+                .expect("the contract's names are distinct");
+            wasmtime_wasi::p2::add_to_linker_async(&mut linker).expect("WASI's names are distinct");
+            linker
+        });
+        PluginPre::new(linker.instantiate_pre(component)?)
+    }
+}

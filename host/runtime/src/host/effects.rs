@@ -1,0 +1,82 @@
+//! The interface `effects`.
+
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use tenon_diagnostic::{Diagnostic, Result};
+
+use super::{Caller, Reach, Started, value};
+use crate::bindings::tenon::plugin::effects;
+use crate::instance::Guest;
+use crate::{AttachedProcess, Effects};
+
+impl Caller {
+    fn effects(&self) -> Result<Arc<dyn Effects>> {
+        match &self.reach {
+            Reach::Goal(effects) => Ok(effects.clone()),
+            Reach::Query(_) => Err(Diagnostic::bug(format!(
+                "a pure rule of `{}` used `effects`, which only a goal may",
+                self.name()
+            ))),
+        }
+    }
+}
+
+impl effects::Host for Guest {
+    fn command(&mut self) -> Started {
+        self.start(|caller| async move { value(&caller.effects()?.command()) })
+    }
+
+    async fn print(&mut self, data: Vec<u8>) -> wasmtime::Result<()> {
+        let effects = self.call()?.caller.effects()?;
+        Ok(effects.print(data).await?)
+    }
+
+    fn report(&mut self, text: Vec<u8>) -> wasmtime::Result<()> {
+        self.call()?.caller.effects()?.report(text);
+        Ok(())
+    }
+
+    fn progress(&mut self, done: u32, total: u32) -> wasmtime::Result<()> {
+        self.call()?.caller.effects()?.progress(done, total);
+        Ok(())
+    }
+
+    fn now(&mut self) -> Started {
+        self.start(|caller| async move {
+            caller.effects()?;
+            value(&(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64))
+        })
+    }
+
+    fn load(&mut self, key: String) -> Started {
+        self.start(|caller| async move { value(&caller.effects()?.load(caller.name(), &key)?) })
+    }
+
+    fn save(&mut self, key: String, saved: String) -> Started {
+        self.start(|caller| async move {
+            value(&caller.effects()?.save(caller.name(), &key, caller.parse(&saved)?)?)
+        })
+    }
+
+    fn write(&mut self, request: String) -> Started {
+        self.start(|caller| async move {
+            caller.require("write", "write to the repository")?;
+            value(&caller.blame(caller.effects()?.write(caller.parse(&request)?).await)?)
+        })
+    }
+
+    fn run_attached(&mut self, process: String) -> Started {
+        self.start(|caller| async move {
+            let attached: AttachedProcess = caller.parse(&process)?;
+            caller.check_process(&attached.process)?;
+            if attached.in_workspace {
+                caller.require("write", "run a process in the repository")?;
+            }
+            if attached.whole_env {
+                caller.require("env:*", "pass on the whole environment")?;
+            }
+            value(&caller.effects()?.run_attached(attached).await?)
+        })
+    }
+}

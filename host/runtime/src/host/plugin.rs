@@ -1,0 +1,150 @@
+//! The interfaces `tasks`, `rules`, `options` and `diagnostics`.
+
+use std::collections::BTreeMap;
+
+use futures::{FutureExt, StreamExt};
+use tenon_diagnostic::{Diagnostic, Result};
+use tenon_options::{EnvVar, EnvVarsMatching, OptionValue};
+use tenon_targets::registry;
+
+use super::{Caller, Reach, Started, value};
+use crate::bindings::tenon::plugin::tasks::Reply;
+use crate::bindings::tenon::plugin::{diagnostics, options, rules, tasks};
+use crate::instance::Guest;
+use crate::manifest::RuleKind;
+use crate::rules::{RuleCall, TableCall, find_rule};
+
+impl tasks::Host for Guest {
+    async fn wait(&mut self) -> wasmtime::Result<Vec<(u32, Reply)>> {
+        self.charge_time()?;
+        let (call, mut finished) = (self.call()?, Vec::new());
+        while finished.is_empty() && !call.cancellers.is_empty() {
+            finished.extend(call.tasks.next().await.and_then(Result::ok));
+        }
+        while let Some(next) = call.tasks.next().now_or_never().flatten() {
+            finished.extend(next.ok());
+        }
+        for (task, _) in &finished {
+            call.cancellers.remove(task);
+        }
+        self.resume();
+        Ok(finished)
+    }
+
+    fn cancel(&mut self, task: u32) -> wasmtime::Result<()> {
+        if let Some(canceller) = self.call()?.cancellers.remove(&task) {
+            canceller.abort();
+        }
+        Ok(())
+    }
+}
+
+impl Caller {
+    async fn rule_call(&self, rule: String, input: String) -> Result<(RuleCall, RuleKind)> {
+        let rule = if rule.contains('.') { rule } else { format!("{}.{rule}", self.name()) };
+        let (callee, kind) = find_rule(&self.cx(), &rule).await?;
+        // Most callers hold all that the callee does, and so share one result.
+        let is_limited =
+            !callee.grants.list().iter().all(|capability| self.grants.allows(capability));
+        Ok((
+            RuleCall {
+                rule,
+                input,
+                limit: is_limited.then(|| callee.grants.limited_to(&self.grants)),
+            },
+            kind,
+        ))
+    }
+}
+
+impl rules::Host for Guest {
+    fn call(&mut self, rule: String, input: String) -> Started {
+        self.start(|caller| async move {
+            let (call, kind) = caller.rule_call(rule, input).await?;
+            Ok(Reply::Value(match (kind, &caller.reach) {
+                // A task of its own, so that the callee keeps running while its caller computes.
+                (RuleKind::Effect, Reach::Goal(_)) => {
+                    let (mut tasks, reach) = (tokio::task::JoinSet::new(), caller.reach.clone());
+                    tasks.spawn(async move { call.run(reach).await });
+                    tasks
+                        .join_next()
+                        .await
+                        .expect("one task was spawned")
+                        .map_err(Diagnostic::bug)??
+                }
+                _ => String::clone(&*caller.cx().get(call).await?),
+            }))
+        })
+    }
+
+    fn lookup(&mut self, rule: String, input: String, keys: Vec<String>) -> Started {
+        self.start(|caller| async move {
+            let (call, kind) = caller.rule_call(rule, input).await?;
+            if kind != RuleKind::Table {
+                return Err(caller
+                    .misuse(&Diagnostic::bug(format!("the rule `{}` is not a table", call.rule))));
+            }
+            let entries = caller.cx().lookup(TableCall(call), &keys).await?;
+            let entries: Vec<_> =
+                entries.iter().map(|entry| entry.as_deref().unwrap_or("null")).collect();
+            Ok(Reply::Value(format!("[{}]", entries.join(","))))
+        })
+    }
+
+    fn implementations(&mut self, hook: String) -> Started {
+        self.start(|caller| async move {
+            value(&registry(&caller.cx()).await?.implementations.get(&hook).unwrap_or(&Vec::new()))
+        })
+    }
+}
+
+impl options::Host for Guest {
+    fn get(&mut self, scope: String, names: Vec<String>) -> Started {
+        self.start(|caller| async move {
+            let (cx, mut values) = (caller.cx(), BTreeMap::new());
+            for name in names {
+                values.insert(
+                    name.clone(),
+                    cx.get(OptionValue { scope: scope.clone(), name }).await?,
+                );
+            }
+            value(&values)
+        })
+    }
+
+    fn environment(&mut self, names: Vec<String>) -> Started {
+        self.start(|caller| async move {
+            let (cx, mut found) = (caller.cx(), BTreeMap::new());
+            for name in names {
+                caller.require(
+                    &format!("env:{name}"),
+                    &format!("read the environment variable {name}"),
+                )?;
+                if name.contains(['*', '?', '[']) {
+                    found.extend(BTreeMap::clone(&*cx.get(EnvVarsMatching(name)).await?));
+                } else if let Some(value) = &*cx.get(EnvVar(name.clone())).await? {
+                    found.insert(name, value.clone());
+                }
+            }
+            value(&found)
+        })
+    }
+}
+
+impl diagnostics::Host for Guest {
+    fn warn(&mut self, diagnostic: String) -> Started {
+        self.start(|caller| async move {
+            caller.cx().warn(caller.diagnostic(&diagnostic).await?);
+            value(&())
+        })
+    }
+
+    fn log(&mut self, level: String, message: String) -> wasmtime::Result<()> {
+        if level == "panic" {
+            self.last_panic = Some(message);
+        } else if let Ok(call) = self.call() {
+            call.caller.log(&level, &message);
+        }
+        Ok(())
+    }
+}

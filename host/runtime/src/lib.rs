@@ -1,0 +1,43 @@
+//! Loads plugins, runs their rules, and serves the host's side of `wit/`.
+
+mod compile;
+mod effects;
+mod grants;
+mod host;
+mod instance;
+mod manifest;
+mod plugin;
+mod rules;
+mod setup;
+mod signature;
+
+pub use compile::Runtime;
+pub use effects::{AttachedProcess, Effects, Log};
+pub use grants::Grants;
+pub use instance::Limits;
+pub use manifest::{Backend, Goal, Manifest};
+pub use plugin::{Plugin, PluginSource};
+pub use rules::{HookRunner, run_goal};
+pub use setup::Setup;
+
+mod bindings {
+    wasmtime::component::bindgen!({
+        path: "../../wit",
+        world: "plugin",
+        imports: {
+            "tenon:plugin/tasks.wait": async | trappable,
+            "tenon:plugin/effects.print": async | trappable,
+            default: trappable,
+        },
+        exports: { default: async },
+    });
+}
+
+pub fn kinds() -> Vec<tenon_engine::Kind> {
+    use tenon_engine::Kind;
+    vec![
+        Kind::of::<rules::PluginVersion>(),
+        Kind::of::<rules::RuleCall>(),
+        Kind::of::<rules::TableCall>(),
+    ]
+}

@@ -1,0 +1,163 @@
+//! Rules as queries of the engine.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use futures::future::BoxFuture;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use tenon_diagnostic::{Diagnostic, Result};
+use tenon_engine::{Context, Fingerprint, Query, table_parts};
+use tenon_targets::RuleRunner;
+
+use crate::host::{Caller, Reach};
+use crate::manifest::RuleKind;
+use crate::setup::Enabled;
+use crate::{Effects, Goal, Grants, Limits, Setup};
+
+const MAX_DESCRIBED_INPUT_CHARS: usize = 120;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct PluginVersion(String);
+
+impl Query for PluginVersion {
+    type Value = Option<Fingerprint>;
+    const NAME: &str = "plugin";
+    const AMBIENT: bool = true;
+
+    async fn compute(&self, cx: &Context) -> Result<Self::Value> {
+        let fresh_instances = cx.service::<Limits>().fresh_instances;
+        Ok(cx
+            .service::<Setup>()
+            .plugins
+            .get(&self.0)
+            .map(|enabled| Fingerprint::of(&(enabled.version, fresh_instances))))
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct RuleCall {
+    /// As `plugin.name`.
+    pub rule: String,
+    pub input: String,
+    /// Set if the caller lacks a capability that the rule's plugin has.
+    pub limit: Option<Grants>,
+}
+
+/// The plugin of a rule, and the rule's kind, as a dependency of the running query.
+pub(crate) async fn find_rule(cx: &Context, rule: &str) -> Result<(Arc<Enabled>, RuleKind)> {
+    let (plugin, setup) = (rule.split('.').next().unwrap_or(rule), cx.service::<Setup>());
+    cx.get(PluginVersion(plugin.to_owned())).await?;
+    match (setup.plugins.get(plugin), setup.rules.get(rule)) {
+        (Some(enabled), Some(kind)) => Ok((enabled.clone(), *kind)),
+        _ => Err(Diagnostic::input(format!("no enabled backend declares the rule `{rule}`"))
+            .suggest(rule, setup.rules.keys())),
+    }
+}
+
+impl RuleCall {
+    /// Runs the rule now, without remembering its result.
+    pub fn run(&self, reach: Reach) -> BoxFuture<'_, Result<String>> {
+        Box::pin(async move {
+            let cx = reach.context();
+            let (enabled, kind) = find_rule(&cx, &self.rule).await?;
+            if kind == RuleKind::Effect && matches!(reach, Reach::Query(_)) {
+                return Err(Diagnostic::bug(format!(
+                    "the rule `{}` has effects, so only a goal can call it",
+                    self.rule
+                )));
+            }
+            let grants = self
+                .limit
+                .as_ref()
+                .map_or_else(|| enabled.grants.clone(), |limit| enabled.grants.limited_to(limit));
+            let caller = Arc::new(Caller { enabled: enabled.clone(), grants, reach });
+            let name = &self.rule[enabled.plugin.manifest.name.len() + 1..];
+            match enabled
+                .plugin
+                .run(caller.clone(), *cx.service::<Limits>(), name, &self.input)
+                .await?
+            {
+                Ok(output) => serde_json::from_str::<IgnoredAny>(&output)
+                    .map_err(|error| self.garbage(&error))
+                    .map(|_| output),
+                Err(failure) => Err(caller
+                    .diagnostic(&failure)
+                    .await
+                    .unwrap_or_else(|error| self.garbage(&error.message))),
+            }
+        })
+    }
+
+    fn garbage(&self, reason: &dyn std::fmt::Display) -> Diagnostic {
+        let (plugin, rule) = self.rule.split_once('.').unwrap_or_default();
+        Diagnostic::bug(format!(
+            "the plugin `{plugin}` returned something malformed from its rule `{rule}`: {reason}"
+        ))
+    }
+}
+
+impl Query for RuleCall {
+    type Value = String;
+    const NAME: &str = "rule";
+
+    async fn compute(&self, cx: &Context) -> Result<String> {
+        self.run(Reach::Query(cx.clone())).await
+    }
+
+    fn describe(&self) -> String {
+        format!(
+            "{}({})",
+            self.rule,
+            self.input.chars().take(MAX_DESCRIBED_INPUT_CHARS).collect::<String>()
+        )
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct TableCall(pub RuleCall);
+
+impl Query for TableCall {
+    /// The JSON of each entry.
+    type Value = BTreeMap<String, String>;
+    const NAME: &str = "table";
+
+    async fn compute(&self, cx: &Context) -> Result<Self::Value> {
+        let output = self.0.compute(cx).await?;
+        let entries: BTreeMap<String, &RawValue> =
+            serde_json::from_str(&output).map_err(|error| self.0.garbage(&error))?;
+        Ok(entries.into_iter().map(|(key, entry)| (key, entry.get().to_owned())).collect())
+    }
+
+    fn describe(&self) -> String {
+        self.0.describe()
+    }
+
+    fn parts(value: &Self::Value) -> Option<Vec<(&str, Fingerprint)>> {
+        table_parts(value)
+    }
+}
+
+/// Runs the implementations of the host's hooks.
+pub struct HookRunner;
+
+impl RuleRunner for HookRunner {
+    fn run<'a>(
+        &'a self,
+        cx: &'a Context,
+        rule: &'a str,
+        input: String,
+    ) -> BoxFuture<'a, Result<String>> {
+        Box::pin(
+            async move { RuleCall { rule: rule.to_owned(), input, limit: None }.compute(cx).await },
+        )
+    }
+}
+
+/// Runs a goal, and returns its exit code.
+pub async fn run_goal(goal: &Goal, effects: Arc<dyn Effects>) -> Result<i32> {
+    let call = RuleCall { rule: goal.rule.clone(), input: "null".into(), limit: None };
+    serde_json::from_str(&call.run(Reach::Goal(effects)).await?)
+        .map_err(|error| call.garbage(&error))
+}

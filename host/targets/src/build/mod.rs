@@ -1,0 +1,201 @@
+//! Evaluates BUILD files into declarations of targets.
+
+mod defaults;
+mod interpreter;
+mod script;
+mod symbols;
+mod values;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use tenon_diagnostic::{Diagnostic, Location, Result};
+use tenon_engine::{Context, Query, fan_out};
+use tenon_options::{GLOBAL, option};
+use tenon_workspace::{EntryKind, Excludes, Glob, Listing, expand_globs, paths, read_text};
+
+pub(crate) use defaults::Defaults;
+
+use crate::{Address, Fields, registry};
+
+/// A call of a target type, with the defaults that applied to it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Declaration {
+    pub type_name: String,
+    pub name: String,
+    pub fields: Fields,
+    /// `None` for a synthesized target.
+    pub location: Option<Location>,
+    pub field_locations: BTreeMap<String, Location>,
+}
+
+impl Declaration {
+    pub fn locate(&self, field: Option<&str>) -> Option<Location> {
+        field.and_then(|field| self.field_locations.get(field)).or(self.location.as_ref()).cloned()
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Directive {
+    pub function: String,
+    pub args: Vec<Value>,
+    pub kwargs: Map<String, Value>,
+    pub directory: String,
+    pub path: String,
+    pub line: u32,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Evaluated {
+    pub declarations: Vec<Declaration>,
+    pub directives: Vec<Directive>,
+    /// What applies here and below, if this directory calls `__defaults__`.
+    pub defaults: Option<Arc<Defaults>>,
+}
+
+/// Decides which files are BUILD files.
+pub(crate) struct BuildPatterns {
+    names: Vec<Glob>,
+    ignored: Excludes,
+}
+
+impl BuildPatterns {
+    pub async fn read(cx: &Context) -> Result<Self> {
+        let names: Vec<String> = option(cx, GLOBAL, "build_patterns").await?;
+        let ignored: Vec<String> = option(cx, GLOBAL, "build_ignore").await?;
+        Ok(Self {
+            names: names.iter().map(|pattern| Glob::new("", pattern)).collect::<Result<_>>()?,
+            ignored: Excludes::new(
+                "",
+                &ignored.iter().map(|pattern| format!("!{pattern}")).collect::<Vec<_>>(),
+            )?,
+        })
+    }
+
+    pub fn matches(&self, directory: &str, name: &str) -> bool {
+        self.names.iter().any(|glob| glob.matches(name))
+            && !self.ignored.hides(&paths::join(directory, name))
+    }
+
+    pub async fn files_in(&self, cx: &Context, directory: &str) -> Result<Vec<String>> {
+        let listing = cx.get(Listing(directory.to_owned())).await?;
+        let found = listing
+            .iter()
+            .filter(|(name, kind)| **kind == EntryKind::File && self.matches(directory, name));
+        Ok(found.map(|(name, _)| paths::join(directory, name)).collect())
+    }
+}
+
+/// The files of macros that BUILD files can call.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Prelude;
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Macros {
+    /// Paths and sources.
+    pub files: Vec<(String, String)>,
+    /// Every name that they bind, so that a BUILD file which uses none can go without them.
+    pub names: BTreeSet<String>,
+}
+
+impl Query for Prelude {
+    type Value = Macros;
+    const NAME: &str = "prelude";
+
+    async fn compute(&self, cx: &Context) -> Result<Macros> {
+        let globs: Vec<String> = option(cx, GLOBAL, "build_file_prelude_globs").await?;
+        let mut macros = Macros::default();
+        for path in expand_globs(cx, "", &globs).await?.files {
+            let source = read_text(cx, &path).await?;
+            macros.names.extend(script::bound_names(&path, &source)?);
+            macros.files.push((path, source));
+        }
+        Ok(macros)
+    }
+}
+
+/// What the BUILD files of one directory say.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct BuildFiles(pub String);
+
+impl Query for BuildFiles {
+    type Value = Evaluated;
+    const NAME: &str = "build-files";
+
+    async fn compute(&self, cx: &Context) -> Result<Evaluated> {
+        let directory = self.0.clone();
+        let mut files = Vec::new();
+        for path in BuildPatterns::read(cx).await?.files_in(cx, &directory).await? {
+            files.push((read_text(cx, &path).await?, path));
+        }
+        if files.is_empty() {
+            return Ok(Evaluated::default());
+        }
+        registry(cx).await?;
+        let macros = cx.get(Prelude).await?;
+        let inherited = if directory.is_empty() {
+            Arc::default()
+        } else {
+            effective_defaults(cx, paths::parent(&directory)).await?
+        };
+        let cx = cx.clone();
+        let evaluate = move || {
+            let mut state = symbols::DirectoryState::new(&cx, &directory, inherited);
+            for (source, path) in &files {
+                interpreter::run(&script::Script::new(path, source, &macros)?, &mut state)?;
+            }
+            state.finish()
+        };
+        tokio::task::spawn_blocking(evaluate).await.map_err(Diagnostic::bug)?
+    }
+
+    fn describe(&self) -> String {
+        format!("the BUILD files in `{}/`", self.0)
+    }
+}
+
+/// Only the defaults of a directory, so that other edits to it do not reach those below.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct OwnDefaults(String);
+
+impl Query for OwnDefaults {
+    type Value = Option<Arc<Defaults>>;
+    const NAME: &str = "defaults";
+
+    async fn compute(&self, cx: &Context) -> Result<Self::Value> {
+        Ok(cx.get(BuildFiles(self.0.clone())).await?.defaults.clone())
+    }
+}
+
+pub(crate) async fn effective_defaults(cx: &Context, directory: &str) -> Result<Arc<Defaults>> {
+    for directory in paths::ancestors(directory).collect::<Vec<_>>() {
+        if let Some(defaults) = &*cx.get(OwnDefaults(directory.to_owned())).await? {
+            return Ok(defaults.clone());
+        }
+    }
+    Ok(Arc::default())
+}
+
+/// The directives of a directory and of those above it, outermost first.
+pub async fn directives(cx: &Context, directory: &str) -> Result<Vec<Directive>> {
+    let chain =
+        paths::ancestors(directory).map(|directory| BuildFiles(directory.to_owned())).collect();
+    let evaluated = fan_out(chain, |query| cx.get(query)).await?;
+    Ok(evaluated.iter().rev().flat_map(|evaluated| evaluated.directives.clone()).collect())
+}
+
+/// Where a target, or one of its fields, is written.
+pub async fn locate(
+    cx: &Context,
+    address: &Address,
+    field: Option<&str>,
+) -> Result<Option<Location>> {
+    let evaluated = cx.get(BuildFiles(address.directory().to_owned())).await?;
+    Ok(evaluated
+        .declarations
+        .iter()
+        .find(|found| found.name == address.name())
+        .and_then(|found| found.locate(field)))
+}

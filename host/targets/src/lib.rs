@@ -1,0 +1,50 @@
+//! BUILD files, addresses, fields, specs and the dependency graph.
+//!
+//! This crate knows no target type. Plugins fill the [`Registry`] with them, and are called back
+//! through [`RuleRunner`] to generate targets and to infer and validate dependencies.
+
+mod address;
+mod build;
+mod dependencies;
+mod fields;
+mod generate;
+mod lookup;
+mod parametrize;
+mod reference;
+mod registry;
+mod select;
+mod target;
+mod traverse;
+
+pub use address::Address;
+pub use build::{Directive, directives, locate};
+pub use dependencies::{Origin, Traversal, direct_dependencies, edges_with_origins};
+pub use generate::{Declared, TargetDirectories};
+pub use lookup::{owners, resolve_reference, target_named, targets_named};
+pub use registry::{
+    BuildFunction, FieldKind, FieldType, FunctionKind, Implementation, Registry, RuleRunner, Rules,
+    TargetType, registry,
+};
+pub use select::{CommandSpecs, Selection, anchor_spec};
+pub use target::{Fields, Target};
+pub use traverse::{closure, dependents};
+
+pub fn kinds() -> Vec<tenon_engine::Kind> {
+    use tenon_engine::Kind;
+    vec![
+        Kind::of::<registry::RegistryVersion>(),
+        Kind::of::<build::Prelude>(),
+        Kind::of::<build::BuildFiles>(),
+        Kind::of::<build::OwnDefaults>(),
+        Kind::of::<generate::Synthesized>(),
+        Kind::of::<Declared>(),
+        Kind::of::<TargetDirectories>(),
+        Kind::of::<lookup::OwnersIn>(),
+        Kind::of::<dependencies::Inferred>(),
+        Kind::of::<dependencies::Dependencies>(),
+        Kind::of::<traverse::DependentsIndex>(),
+        Kind::of::<select::GivenSpecs>(),
+        Kind::of::<select::Changed>(),
+        Kind::of::<Selection>(),
+    ]
+}

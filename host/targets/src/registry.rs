@@ -1,0 +1,292 @@
+//! What the enabled backends have added to BUILD files and to the graph.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use futures::future::BoxFuture;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use tenon_diagnostic::{Diagnostic, Result};
+use tenon_engine::{Context, Fingerprint, Query};
+
+pub(crate) const GENERATE: &str = "generate-targets";
+pub(crate) const SYNTHESIZE: &str = "synthesize-targets";
+pub(crate) const INFER: &str = "infer-dependencies";
+pub(crate) const VALIDATE: &str = "validate-dependencies";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum FieldKind {
+    Bool,
+    Int,
+    Float,
+    String,
+    Strings,
+    Dict,
+    Any,
+    Source,
+    Sources,
+    Dependencies,
+    Addresses,
+    Overrides,
+}
+
+impl FieldKind {
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Bool => "True or False",
+            Self::Int => "an integer",
+            Self::Float => "a number",
+            Self::String => "a string",
+            Self::Source => "the path of a file",
+            Self::Strings | Self::Sources | Self::Dependencies | Self::Addresses => {
+                "a list of strings"
+            }
+            Self::Dict => "a dict",
+            Self::Overrides => "a dict of dicts",
+            Self::Any => "any value",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FieldType {
+    pub id: String,
+    pub name: String,
+    pub kind: FieldKind,
+    #[serde(default)]
+    pub default: Value,
+    #[serde(default)]
+    pub required: bool,
+    #[serde(default)]
+    pub help: String,
+    #[serde(default)]
+    pub choices: Vec<String>,
+    #[serde(default)]
+    pub extensions: Vec<String>,
+    #[serde(default)]
+    pub transitive_excludes: bool,
+    #[serde(default)]
+    pub fallback_option: Option<String>,
+    #[serde(default)]
+    pub aliases: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct TargetType {
+    pub name: String,
+    pub help: String,
+    /// These include the type's own name.
+    pub traits: Vec<String>,
+    pub generates: Option<String>,
+    pub fields: Vec<FieldType>,
+    pub aliases: Vec<String>,
+}
+
+impl TargetType {
+    pub fn field(&self, name: &str) -> Option<&FieldType> {
+        self.fields
+            .iter()
+            .find(|field| field.name == name || field.aliases.iter().any(|alias| alias == name))
+    }
+
+    pub fn fields_of_kind(&self, kind: FieldKind) -> impl Iterator<Item = &FieldType> {
+        self.fields.iter().filter(move |field| field.kind == kind)
+    }
+
+    /// Whether it has one of the traits. An empty list matches every type.
+    pub fn matches(&self, traits: &[String]) -> bool {
+        traits.is_empty() || traits.iter().any(|wanted| self.traits.contains(wanted))
+    }
+
+    /// What a target of a type that no plugin declares is loaded as.
+    fn plain() -> Self {
+        let kinds = [
+            ("dependencies", "dependencies"),
+            ("source", "source"),
+            ("sources", "sources"),
+            ("tags", "strings"),
+        ];
+        let field = |(name, kind)| {
+            let field = serde_json::json!({"id": name, "name": name, "kind": kind, "transitive_excludes": true});
+            serde_json::from_value(field).expect("these are field kinds")
+        };
+        Self {
+            name: String::new(),
+            help: String::new(),
+            traits: Vec::new(),
+            generates: None,
+            fields: kinds.map(field).into(),
+            aliases: Vec::new(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum FunctionKind {
+    Value,
+    Directive,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BuildFunction {
+    pub name: String,
+    pub help: String,
+    pub kind: FunctionKind,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Implementation {
+    /// As `plugin.name`.
+    pub rule: String,
+    pub backend: String,
+    pub applies_to: Vec<String>,
+    pub details: Value,
+}
+
+#[derive(Serialize)]
+pub struct Registry {
+    pub target_types: BTreeMap<String, TargetType>,
+    pub functions: BTreeMap<String, BuildFunction>,
+    /// By hook.
+    pub implementations: BTreeMap<String, Vec<Implementation>>,
+    /// Whether the configuration names a backend that is missing. What no plugin declares may
+    /// then belong to it, and is loaded as well as can be.
+    pub is_incomplete: bool,
+    /// For a name in BUILD files that does not exist now, the backend that would add it.
+    pub available: BTreeMap<String, String>,
+    #[serde(skip)]
+    plain: TargetType,
+    #[serde(skip)]
+    version: std::sync::OnceLock<Fingerprint>,
+}
+
+impl Default for Registry {
+    fn default() -> Self {
+        Self {
+            target_types: BTreeMap::new(),
+            functions: BTreeMap::new(),
+            implementations: BTreeMap::new(),
+            is_incomplete: false,
+            available: BTreeMap::new(),
+            plain: TargetType::plain(),
+            version: std::sync::OnceLock::new(),
+        }
+    }
+}
+
+impl Registry {
+    pub fn find_type(&self, name: &str) -> Option<&TargetType> {
+        let by_alias = || {
+            self.target_types.values().find(|found| found.aliases.iter().any(|alias| alias == name))
+        };
+        self.target_types.get(name).or_else(by_alias)
+    }
+
+    /// The type of a target that has been loaded.
+    pub fn type_of(&self, name: &str) -> &TargetType {
+        self.target_types.get(name).unwrap_or(&self.plain)
+    }
+
+    /// The fields that a BUILD file may give a type: its own, and those that it hands on.
+    pub fn accepted_fields<'a>(
+        &'a self,
+        target_type: &'a TargetType,
+    ) -> impl Iterator<Item = &'a FieldType> {
+        let generated = target_type.generates.iter().flat_map(|name| &self.type_of(name).fields);
+        let handed_on = |field: &&FieldType| {
+            field.kind != FieldKind::Source
+                && !field.required
+                && target_type.field(&field.name).is_none()
+        };
+        target_type.fields.iter().chain(generated.filter(handed_on))
+    }
+
+    pub fn accepted_field<'a>(
+        &'a self,
+        target_type: &'a TargetType,
+        name: &str,
+    ) -> Option<&'a FieldType> {
+        self.accepted_fields(target_type)
+            .find(|field| field.name == name || field.aliases.iter().any(|alias| alias == name))
+    }
+
+    pub(crate) fn implementations_for<'a>(
+        &'a self,
+        hook: &str,
+        target_type: &'a TargetType,
+    ) -> impl Iterator<Item = &'a Implementation> + use<'a> {
+        self.implementations
+            .get(hook)
+            .into_iter()
+            .flatten()
+            .filter(|found| target_type.matches(&found.applies_to))
+    }
+
+    /// An error for a name that is no target type, with the likeliest remedy.
+    pub fn unknown_type(&self, name: &str) -> Diagnostic {
+        self.with_remedy(Diagnostic::input(format!("there is no target type `{name}`")), name)
+    }
+
+    pub(crate) fn with_remedy(&self, error: Diagnostic, name: &str) -> Diagnostic {
+        match self.available.get(name) {
+            Some(backend) => error.hint(format!("add `{backend}` to `[GLOBAL].backend_packages`")),
+            None if tenon_diagnostic::nearest(name, self.names()).is_some() => {
+                error.suggest(name, self.names())
+            }
+            None => error
+                .hint("`tenon help targets` lists the target types that the enabled backends add"),
+        }
+    }
+
+    fn names(&self) -> impl Iterator<Item = &String> {
+        self.target_types.keys().chain(self.functions.keys())
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct RegistryVersion;
+
+impl Query for RegistryVersion {
+    type Value = Fingerprint;
+    const NAME: &str = "registry";
+    const AMBIENT: bool = true;
+
+    async fn compute(&self, cx: &Context) -> Result<Fingerprint> {
+        let registry = cx.service::<Registry>();
+        Ok(*registry.version.get_or_init(|| Fingerprint::of(registry)))
+    }
+}
+
+/// The registry, as a dependency of the running query.
+pub async fn registry(cx: &Context) -> Result<&Registry> {
+    cx.get(RegistryVersion).await?;
+    Ok(cx.service())
+}
+
+pub trait RuleRunner: Send + Sync {
+    /// Runs a rule as part of the query that asks, which takes on its dependencies.
+    fn run<'a>(
+        &'a self,
+        cx: &'a Context,
+        rule: &'a str,
+        input: String,
+    ) -> BoxFuture<'a, Result<String>>;
+}
+
+/// The service through which hooks are called.
+pub struct Rules(pub Arc<dyn RuleRunner>);
+
+impl Implementation {
+    pub(crate) async fn call<T: DeserializeOwned>(&self, cx: &Context, input: String) -> Result<T> {
+        let output = cx.service::<Rules>().0.run(cx, &self.rule, input).await?;
+        serde_json::from_str(&output).map_err(|error| {
+            Diagnostic::bug(format!(
+                "the rule `{}` returned something that its hook does not allow: {error}",
+                self.rule
+            ))
+        })
+    }
+}

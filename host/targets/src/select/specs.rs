@@ -1,0 +1,194 @@
+//! The forms in which the command line names targets.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use tenon_diagnostic::{Diagnostic, Result};
+use tenon_engine::{Context, fan_out};
+use tenon_options::{GLOBAL, option};
+use tenon_workspace::{EntryKind, Glob, Listing, kind_of, paths};
+
+use crate::lookup::{address_of, matching};
+use crate::reference::Reference;
+use crate::{Declared, Target, TargetDirectories, owners};
+
+/// Makes a spec that was typed in `directory`, or as an absolute path, relative to the root.
+pub fn anchor_spec(spec: &str, directory: &str, root: &Path) -> Result<String> {
+    let (sign, spec) = spec.strip_prefix('-').map_or(("", spec), |rest| ("-", rest));
+    let (path, rest) = spec.split_at(spec.find([':', '#']).unwrap_or(spec.len()));
+    let outside =
+        || Diagnostic::input(format!("`{spec}` is outside the build root, `{}`", root.display()));
+    let from_root = match path.strip_prefix("//") {
+        Some(path) => path.to_owned(),
+        None if path.starts_with('/') => {
+            let real = Path::new(path).canonicalize().unwrap_or_else(|_| path.into());
+            Path::new(path)
+                .strip_prefix(root)
+                .or(real.strip_prefix(root))
+                .map_err(|_| outside())?
+                .to_string_lossy()
+                .into_owned()
+        }
+        None => paths::join(directory, path),
+    };
+    let path = paths::normalize(&from_root).ok_or_else(outside)?;
+    let anchor = if path.starts_with('-') || path.is_empty() && !matches!(rest, ":" | "::") {
+        "//"
+    } else {
+        ""
+    };
+    Ok([sign, anchor, &path, rest].concat())
+}
+
+enum Form<'a> {
+    /// `directory::`
+    Beneath(&'a str),
+    /// `directory:`
+    Within(&'a str),
+    Address(Reference<'a>),
+    Glob(Glob),
+    /// A file or a directory.
+    Path(&'a str),
+}
+
+pub(super) struct Spec<'a> {
+    pub text: &'a str,
+    form: Form<'a>,
+}
+
+impl<'a> Spec<'a> {
+    pub fn parse(text: &'a str) -> Result<Self> {
+        let plain = text.trim_start_matches("//");
+        let form = if let Some(directory) = plain.strip_suffix("::") {
+            Form::Beneath(directory)
+        } else if let Some(directory) = plain.strip_suffix(':') {
+            Form::Within(directory)
+        } else {
+            match Reference::parse(text)? {
+                reference if !reference.is_only_a_path() => Form::Address(reference),
+                _ if plain.contains('*') => Form::Glob(Glob::new("", plain)?),
+                _ => Form::Path(plain),
+            }
+        };
+        Ok(Self { text, form })
+    }
+
+    pub fn is_path(&self) -> bool {
+        !matches!(self.form, Form::Within(_) | Form::Address(_))
+    }
+
+    pub async fn targets(&self, cx: &Context) -> Result<Vec<Arc<Target>>> {
+        let plain = self.text.trim_start_matches("//");
+        let path = match &self.form {
+            // A file's name may look like an address.
+            Form::Address(_) if kind_of(cx, plain).await? == Some(EntryKind::File) => plain,
+            Form::Address(reference) => {
+                return matching(cx, &address_of(cx, reference, "").await?).await;
+            }
+            Form::Glob(glob) => {
+                let files = glob.expand(cx).await?;
+                if files.is_empty() {
+                    unmatched(cx, Diagnostic::input(format!("no file matches `{plain}`"))).await?;
+                }
+                return owners_of(cx, files).await;
+            }
+            Form::Beneath(path) | Form::Within(path) | Form::Path(path) => path,
+        };
+        match (kind_of(cx, path).await?, &self.form) {
+            (Some(EntryKind::File), Form::Path(_) | Form::Address(_)) => {
+                owners_of(cx, vec![path.to_owned()]).await
+            }
+            (Some(EntryKind::Directory), _) => self.residents(cx, path).await,
+            (found, _) => {
+                let (folder, name) = paths::split(path);
+                let problem = match found {
+                    Some(_) => Diagnostic::input(format!("`{path}` is not a directory")),
+                    None if cx
+                        .service::<tenon_workspace::Workspace>()
+                        .root()
+                        .join(path)
+                        .exists() =>
+                    {
+                        Diagnostic::input(format!(
+                            "`{path}` is hidden by `[GLOBAL].pants_ignore` or `.gitignore`"
+                        ))
+                    }
+                    None => Diagnostic::input(format!("there is no file or directory `{path}`"))
+                        .suggest(name, cx.get(Listing(folder.to_owned())).await?.keys()),
+                };
+                unmatched(cx, problem).await.map(|()| Vec::new())
+            }
+        }
+    }
+
+    /// A target lives with its file, which a BUILD file further up may declare.
+    async fn residents(&self, cx: &Context, directory: &str) -> Result<Vec<Arc<Target>>> {
+        let mut declaring: Vec<_> = paths::ancestors(directory).map(str::to_owned).collect();
+        if matches!(self.form, Form::Beneath(_)) {
+            declaring.extend(
+                cx.get(TargetDirectories(directory.to_owned()))
+                    .await?
+                    .iter()
+                    .filter(|found| *found != directory)
+                    .cloned(),
+            );
+        }
+        let declared = cx.get_all(declaring.into_iter().map(Declared).collect()).await?;
+        let lives_here = |target: &&Arc<Target>| match self.form {
+            Form::Beneath(_) => paths::relative(target.address.residence(), directory).is_some(),
+            Form::Within(_) => target.address.residence() == directory,
+            _ => target.address.residence() == directory && target.generated.is_none(),
+        };
+        Ok(declared
+            .iter()
+            .flat_map(|targets| targets.values())
+            .filter(lives_here)
+            .cloned()
+            .collect())
+    }
+}
+
+async fn owners_of(cx: &Context, files: Vec<String>) -> Result<Vec<Arc<Target>>> {
+    let addresses = fan_out(files, |file| async move { owners(cx, &file).await }).await?;
+    super::at_addresses(cx, addresses.iter().flatten().collect()).await
+}
+
+async fn unmatched(cx: &Context, problem: Diagnostic) -> Result<()> {
+    match option::<String>(cx, GLOBAL, "unmatched_cli_globs").await?.as_str() {
+        "error" => return Err(problem),
+        "warn" => cx.warn(problem),
+        _ => {}
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    #[test]
+    fn specs_are_relative_to_where_they_were_typed() {
+        let anchor = |spec| anchor_spec(spec, "a/b", Path::new("/repo")).unwrap();
+        let typed = ["::", "./c.txt", "-..:x", "//:top", "/repo/d/", "../..", "//-odd"];
+        assert_eq!(
+            typed.map(anchor),
+            ["a/b::", "a/b/c.txt", "-a:x", "//:top", "d", "//", "//-odd"]
+        );
+        assert!(anchor_spec("../../..", "a/b", Path::new("/repo")).is_err());
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn anchoring_twice_changes_nothing(spec in "-?[a/.*é]{0,6}(:|::|:b|#c|@d=e)?") {
+            if let Ok(once) = anchor_spec(&spec, "x/y", Path::new("/repo")) {
+                prop_assert_eq!(&anchor_spec(&once, "", Path::new("/repo")).unwrap(), &once);
+                let _ = Spec::parse(once.trim_start_matches('-'));
+            }
+        }
+    }
+}

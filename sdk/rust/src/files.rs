@@ -1,0 +1,160 @@
+//! Reads the repository, and works with its paths.
+//!
+//! Paths are relative to the build root, which is `""`. What `pants_ignore` or `.gitignore` hides
+//! does not exist here.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use crate::executor::Task;
+use crate::host::files;
+use crate::trees::Digest;
+use crate::{Error, Result};
+
+/// What is at a path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Kind {
+    /// A file, or a link to one.
+    File,
+    /// A directory, or a link to one.
+    Directory,
+}
+
+/// The bytes of a file, if there is one.
+pub async fn read(path: &str) -> Result<Option<Vec<u8>>> {
+    Task::new(files::read(path)).bytes().await
+}
+
+/// The text of a file, if there is one. It has no byte-order mark, and its lines end in `\n`.
+pub async fn read_text(path: &str) -> Result<Option<String>> {
+    Task::new(files::read_text(path)).value().await
+}
+
+/// The text of a file that must exist.
+pub async fn text(path: &str) -> Result<String> {
+    let missing = || {
+        Error::new(format!(
+            "the file `{path}` does not exist, or `pants_ignore` or `.gitignore` hides it"
+        ))
+    };
+    read_text(path).await?.ok_or_else(missing)
+}
+
+/// What is at each path.
+pub async fn kinds(paths: &[String]) -> Result<Vec<Option<Kind>>> {
+    Task::new(files::kinds(paths)).value().await
+}
+
+/// Those of the paths at which there is a file.
+pub async fn existing(paths: Vec<String>) -> Result<Vec<String>> {
+    let kinds = kinds(&paths).await?;
+    Ok(paths
+        .into_iter()
+        .zip(kinds)
+        .filter(|(_, kind)| *kind == Some(Kind::File))
+        .map(|(path, _)| path)
+        .collect())
+}
+
+/// The names in a directory.
+pub async fn entries(directory: &str) -> Result<BTreeMap<String, Kind>> {
+    Task::new(files::entries(directory)).value().await
+}
+
+/// The files that match patterns relative to `directory`. One that starts with `!` excludes.
+pub async fn glob(directory: &str, patterns: &[String]) -> Result<Vec<String>> {
+    Task::new(files::glob(directory, patterns)).value().await
+}
+
+/// For each file, text that changes exactly when the file does, without reading it.
+pub async fn fingerprints(paths: &[String]) -> Result<Vec<Option<String>>> {
+    Task::new(files::fingerprints(paths)).value().await
+}
+
+/// A tree with these files at their paths.
+pub async fn snapshot(paths: &[String]) -> Result<Digest> {
+    Task::new(files::snapshot(paths)).value().await
+}
+
+/// Joins two paths, either of which may be empty.
+pub fn join(directory: &str, name: &str) -> String {
+    if directory.is_empty() || name.is_empty() {
+        [directory, name].concat()
+    } else {
+        [directory, "/", name].concat()
+    }
+}
+
+/// The directory of a path.
+pub fn parent(path: &str) -> &str {
+    path.rsplit_once('/').map_or("", |(directory, _)| directory)
+}
+
+/// The last part of a path.
+pub fn name(path: &str) -> &str {
+    path.rsplit('/').next().unwrap_or(path)
+}
+
+/// A directory, and then each one above it up to the build root.
+pub fn ancestors(directory: &str) -> impl Iterator<Item = &str> {
+    std::iter::successors(Some(directory), |directory| {
+        (!directory.is_empty()).then(|| parent(directory))
+    })
+}
+
+/// `path` relative to `directory`, if it is that directory or is inside it.
+pub fn relative<'a>(path: &'a str, directory: &str) -> Option<&'a str> {
+    let rest = path.strip_prefix(directory)?;
+    if directory.is_empty() || rest.is_empty() { Some(rest) } else { rest.strip_prefix('/') }
+}
+
+/// Resolves `.`, `..` and repeated slashes, or returns `None` if the path climbs out of its root.
+pub fn normalize(path: &str) -> Option<String> {
+    let mut parts = Vec::new();
+    for part in path.split('/').filter(|part| !matches!(*part, "" | ".")) {
+        if part == ".." {
+            parts.pop()?;
+        } else {
+            parts.push(part);
+        }
+    }
+    Some(parts.join("/"))
+}
+
+/// The files that the user selected: all under the paths that they gave, whether or not a target
+/// owns them, and the sources of the targets that they named. Only a goal can ask.
+pub async fn selected() -> Result<Vec<String>> {
+    let (command, targets) =
+        crate::try_join!(crate::effects::command(), crate::targets::selected().targets())?;
+    let mut files: std::collections::BTreeSet<_> =
+        targets.into_iter().flat_map(|target| target.sources).collect();
+    if crate::options::get::<Option<String>>("changed", "since").await?.is_some() {
+        return Ok(files.into_iter().collect());
+    }
+    let (ignores, includes): (Vec<_>, Vec<_>) =
+        command.specs.iter().partition(|spec| spec.starts_with('-'));
+    for spec in includes {
+        files.extend(under_spec(spec).await?);
+    }
+    for spec in ignores {
+        for path in under_spec(&spec[1..]).await? {
+            files.remove(&path);
+        }
+    }
+    Ok(files.into_iter().collect())
+}
+
+async fn under_spec(spec: &str) -> Result<Vec<String>> {
+    let spec = spec.trim_start_matches('/');
+    match (spec.strip_suffix("::"), spec.strip_suffix(':').unwrap_or(spec)) {
+        (Some(directory), _) => glob(directory, &["**".into()]).await,
+        (_, pattern) if pattern.contains('*') => glob("", &[pattern.into()]).await,
+        (_, path) => Ok(match kinds(&[path.into()]).await?[0] {
+            Some(Kind::Directory) => glob(path, &["*".into()]).await?,
+            Some(Kind::File) => vec![path.into()],
+            None => Vec::new(),
+        }),
+    }
+}

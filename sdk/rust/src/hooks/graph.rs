@@ -1,0 +1,151 @@
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::hook;
+use crate::targets::{Address, Fields, Origin, Target};
+
+hook! {
+    /// Lists the targets of a generator that does not simply have one for each file.
+    pub GenerateTargets = "generate-targets": Generation => Vec<Generated>, details ()
+}
+
+/// A generator that is to be expanded.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Generation {
+    /// It has only its own fields.
+    pub generator: Target,
+    /// The fields that it hands on. The host lays them under those of each generated target.
+    pub template: Fields,
+}
+
+/// A target that a generator makes.
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct Generated {
+    name: Option<String>,
+    file: Option<String>,
+    r#type: Option<String>,
+    fields: Fields,
+}
+
+impl Generated {
+    /// One whose address is `generator#name`.
+    pub fn named(name: impl Into<String>, fields: Fields) -> Self {
+        Self { name: Some(name.into()), file: None, r#type: None, fields }
+    }
+
+    /// One that owns a file, given relative to the BUILD file, and is named after it.
+    pub fn for_file(file: impl Into<String>, fields: Fields) -> Self {
+        Self { name: None, file: Some(file.into()), r#type: None, fields }
+    }
+
+    /// Gives it another type than the generator's usual one, and none of the template.
+    pub fn of_type(self, target_type: &str) -> Self {
+        Self { r#type: Some(target_type.into()), ..self }
+    }
+}
+
+hook! {
+    /// Adds targets that no BUILD file declares.
+    pub SynthesizeTargets = "synthesize-targets": () => Vec<Synthesized>, details ()
+}
+
+/// A declaration that stands in no BUILD file. One that does, with the same name, wins.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[allow(missing_docs)]
+pub struct Synthesized {
+    pub directory: String,
+    pub name: String,
+    pub r#type: String,
+    pub fields: Fields,
+}
+
+hook! {
+    /// Finds what a target depends on without being told.
+    pub InferDependencies = "infer-dependencies": Inference => Inferred, details ()
+}
+
+/// A target whose dependencies are wanted.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Inference {
+    /// The target.
+    pub target: Target,
+    /// What its `dependencies` field lists.
+    pub included: Vec<Address>,
+    /// What that field excludes. The host leaves these out, so they matter only to settle doubt.
+    pub excluded: Vec<Address>,
+}
+
+/// What a rule inferred.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct Inferred {
+    include: Vec<InferredEdge>,
+    exclude: Vec<Address>,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+struct InferredEdge {
+    address: Address,
+    path: Option<String>,
+    line: Option<u32>,
+}
+
+impl Inferred {
+    /// Adds a dependency.
+    pub fn add(&mut self, address: impl Into<Address>) {
+        self.include.push(InferredEdge { address: address.into(), path: None, line: None });
+    }
+
+    /// Adds a dependency, with the line that calls for it.
+    pub fn add_from(&mut self, address: impl Into<Address>, path: &str, line: u32) {
+        self.include.push(InferredEdge {
+            address: address.into(),
+            path: Some(path.into()),
+            line: Some(line),
+        });
+    }
+
+    /// Removes a dependency that another rule or the user gave.
+    pub fn exclude(&mut self, address: impl Into<Address>) {
+        self.exclude.push(address.into());
+    }
+}
+
+hook! {
+    /// Checks a target's dependencies whenever they are computed, and fails to forbid one.
+    pub ValidateDependencies = "validate-dependencies": Validation => (), details Validator
+}
+
+/// Which dependencies a validator needs to see.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Validator {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    compares: Option<Vec<String>>,
+}
+
+impl Validator {
+    /// Only those that differ from the target in one of these fields, which saves most calls.
+    pub fn comparing(fields: &[&str]) -> Self {
+        Self { compares: Some(fields.iter().map(ToString::to_string).collect()) }
+    }
+}
+
+/// A target and its direct dependencies, in which a generator stands for itself.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub struct Validation {
+    pub target: Target,
+    pub dependencies: Vec<Dependency>,
+}
+
+/// A target that is depended on, and why.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub struct Dependency {
+    pub target: Target,
+    pub origins: Vec<Origin>,
+}

@@ -1,0 +1,36 @@
+//! The hooks of the host and of the core goals, through which backends join in.
+
+mod describe;
+mod graph;
+mod run;
+mod sources;
+mod test;
+
+pub use describe::*;
+pub use graph::*;
+pub use run::*;
+pub use sources::*;
+pub use test::*;
+
+/// Declares a hook's type. Its name is `plugin.name`, after the plugin that owns it.
+///
+/// ```
+/// tenon_sdk::hook! {
+///     /// Says how much a file matters.
+///     pub Weigh = "acme.weigh": String => u32, details ()
+/// }
+/// ```
+#[macro_export]
+macro_rules! hook {
+    ($(#[$attribute:meta])* $visibility:vis $name:ident = $id:literal: $input:ty => $output:ty, details $details:ty) => {
+        $(#[$attribute])*
+        $visibility enum $name {}
+
+        impl $crate::Hook for $name {
+            const NAME: &'static str = $id;
+            type Input = $input;
+            type Output = $output;
+            type Details = $details;
+        }
+    };
+}

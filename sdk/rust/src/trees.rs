@@ -1,0 +1,135 @@
+//! Immutable blobs and trees of files, which stay in the host's store and cross as digests.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::executor::{Task, to_json};
+use crate::host::trees;
+
+/// Names a blob or a tree.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+pub struct Digest(String);
+
+/// Something at a path in a tree.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Entry {
+    /// Where it is.
+    pub path: String,
+    /// What it is.
+    #[serde(flatten)]
+    pub content: Content,
+}
+
+/// What an [`Entry`] is.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+#[allow(missing_docs)]
+pub enum Content {
+    File { file: Digest, executable: bool },
+    Tree { tree: Digest },
+    Symlink { symlink: String },
+}
+
+impl Entry {
+    /// A file whose content is a blob.
+    pub fn file(path: impl Into<String>, blob: Digest) -> Self {
+        Self { path: path.into(), content: Content::File { file: blob, executable: false } }
+    }
+
+    /// A file with this content, which is stored first.
+    pub async fn new_file(path: impl Into<String>, content: impl AsRef<[u8]>) -> Result<Self> {
+        Ok(Self::file(path, put(content).await?))
+    }
+
+    /// A whole tree. The path `""` merges it into the root.
+    pub fn tree(path: impl Into<String>, tree: Digest) -> Self {
+        Self { path: path.into(), content: Content::Tree { tree } }
+    }
+
+    /// A symbolic link.
+    pub fn symlink(path: impl Into<String>, target: impl Into<String>) -> Self {
+        Self { path: path.into(), content: Content::Symlink { symlink: target.into() } }
+    }
+
+    /// Makes a file executable.
+    pub fn executable(mut self) -> Self {
+        if let Content::File { executable, .. } = &mut self.content {
+            *executable = true;
+        }
+        self
+    }
+
+    /// The same thing at another path.
+    pub fn moved_to(self, path: impl Into<String>) -> Self {
+        Self { path: path.into(), ..self }
+    }
+
+    /// The blob of a file, or the tree of a directory.
+    pub fn digest(&self) -> Option<&Digest> {
+        match &self.content {
+            Content::File { file: digest, .. } | Content::Tree { tree: digest } => Some(digest),
+            Content::Symlink { .. } => None,
+        }
+    }
+}
+
+/// Stores a blob.
+pub async fn put(content: impl AsRef<[u8]>) -> Result<Digest> {
+    Task::new(trees::put_blob(content.as_ref())).value().await
+}
+
+/// The bytes of a blob.
+pub async fn read(blob: &Digest) -> Result<Vec<u8>> {
+    Ok(Task::new(trees::read_blob(&blob.0)).bytes().await?.unwrap_or_default())
+}
+
+/// The text of a blob, with a replacement character for whatever is not UTF-8.
+pub async fn read_text(blob: &Digest) -> Result<String> {
+    Ok(String::from_utf8_lossy(&read(blob).await?).into_owned())
+}
+
+/// A tree with all the entries. It is an error if two disagree about a path.
+pub async fn build(entries: &[Entry]) -> Result<Digest> {
+    Task::new(trees::build(&to_json(entries))).value().await
+}
+
+/// A tree with the files of all the trees.
+pub async fn merge(trees: impl IntoIterator<Item = Digest>) -> Result<Digest> {
+    build(&trees.into_iter().map(|tree| Entry::tree("", tree)).collect::<Vec<_>>()).await
+}
+
+/// Every file, symbolic link and empty directory of a tree, sorted by path.
+pub async fn leaves(tree: &Digest) -> Result<Vec<Entry>> {
+    Task::new(trees::leaves(&tree.0)).value().await
+}
+
+/// What is at a path in a tree.
+pub async fn entry(tree: &Digest, path: &str) -> Result<Option<Entry>> {
+    Task::new(trees::entry(&tree.0, path)).value().await
+}
+
+/// The directory at a path in a tree, or an empty tree if there is none.
+pub async fn subtree(tree: &Digest, path: &str) -> Result<Digest> {
+    match entry(tree, path).await? {
+        Some(Entry { content: Content::Tree { tree }, .. }) => Ok(tree),
+        _ => build(&[]).await,
+    }
+}
+
+/// The text of the file at a path in a tree, if there is one.
+pub async fn text_at(tree: &Digest, path: &str) -> Result<Option<String>> {
+    match entry(tree, path).await? {
+        Some(Entry { content: Content::File { file, .. }, .. }) => read_text(&file).await.map(Some),
+        _ => Ok(None),
+    }
+}
+
+/// Downloads a blob, which must have this SHA-256 and size. Needs the capability `network`.
+pub async fn download(url: &str, sha256: &str, size: Option<u64>) -> Result<Digest> {
+    Task::new(trees::download(&to_json(
+        &serde_json::json!({"url": url, "sha256": sha256, "size": size}),
+    )))
+    .value()
+    .await
+}
