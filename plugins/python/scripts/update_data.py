@@ -1,0 +1,105 @@
+#!/usr/bin/env python3
+"""Rewrites the files under data/ from their sources. It needs uv on PATH.
+
+pins      locks each entry of pins.toml that has no file in pins/ yet
+modules   reads the wheel of each project in modules.txt that lists no modules yet
+stdlib    adds the standard modules of each interpreter that is given
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import tomllib
+import zipfile
+from pathlib import Path, PurePosixPath
+
+DATA = Path(__file__).resolve().parent.parent / "data"
+NOT_FOR_IMPORT = {"benchmarks", "doc", "docs", "example", "examples", "scripts", "test", "tests"}
+
+LIST_STDLIB = """
+import os, pkgutil, sys
+home = os.path.dirname(os.__file__)
+found = pkgutil.iter_modules([home, home + "/lib-dynload", home + "/lib-tk"])
+names = [entry[1] for entry in found] + list(sys.builtin_module_names)
+print(" ".join(getattr(sys, "stdlib_module_names", names)))
+"""
+
+
+def update_pins() -> None:
+    (DATA / "pins").mkdir(exist_ok=True)
+    for name, entry in tomllib.loads((DATA / "pins.toml").read_text()).items():
+        path = DATA / "pins" / f"{name}.txt"
+        if path.exists():
+            continue
+        command = ["uv", "pip", "compile", "-q", "-", "--universal", "--generate-hashes"]
+        command += ["--no-header", "--no-annotate", f"--python-version={entry['python']}"]
+        locked = subprocess.check_output(command, input="\n".join(entry["requirements"]), text=True)
+        path.write_text(locked.replace(" \\\n    ", " "))
+
+
+def modules_beneath(package: PurePosixPath, files: set[PurePosixPath]) -> set[str]:
+    """The importable names in a folder, looking inside namespace packages, which are shared."""
+    names: set[str] = set()
+    for child in {file.relative_to(package).parts[0] for file in files if package in file.parents}:
+        path, stem = package / child, child.split(".")[0]
+        if not stem.isidentifier() or stem in NOT_FOR_IMPORT or stem.startswith("__"):
+            continue
+        if path in files or path / "__init__.py" in files:
+            names.add(".".join([*package.parts, stem]))
+        elif stem == child:
+            inner = modules_beneath(path, files)
+            is_shared = not package.parts or len(inner) < 4
+            names |= inner if is_shared else {".".join(path.parts)}
+    return names
+
+
+def modules_of(project: str, version: str) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        download = [sys.executable, "-m", "pip", "download", "-q", "--no-deps", "--dest", folder]
+        download += ["--only-binary=:all:", "--ignore-requires-python", f"{project}=={version}"]
+        subprocess.run(download, check=True)
+        with zipfile.ZipFile(next(Path(folder).glob("*.whl"))) as wheel:
+            files = {PurePosixPath(name) for name in wheel.namelist() if name.endswith((".py", ".so"))}
+    modules = modules_beneath(PurePosixPath(), files)
+    return sorted(name for name in modules if "._" not in name and "__mypyc" not in name)
+
+
+def update_modules() -> None:
+    path = DATA / "modules.txt"
+    lines = path.read_text().splitlines()
+    for index, line in enumerate(lines):
+        if not line.startswith("#") and len(words := line.split()) == 2:
+            try:
+                lines[index] = " ".join([line, *modules_of(*words)])
+            except subprocess.CalledProcessError:
+                print(f"{words[0]} has no wheel for this machine", file=sys.stderr)
+            path.write_text("\n".join(lines) + "\n")
+
+
+def update_stdlib(interpreters: list[str]) -> None:
+    path = DATA / "stdlib.txt"
+    names = set(path.read_text().split()) if path.exists() else set()
+    for interpreter in interpreters:
+        names |= set(subprocess.check_output([interpreter, "-c", LIST_STDLIB], text=True).split())
+    kept = sorted(name for name in names if name.isidentifier() and name != "test")
+    path.write_text("\n".join(kept) + "\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("what", choices=["pins", "modules", "stdlib"])
+    parser.add_argument("interpreters", nargs="*")
+    args = parser.parse_args()
+    if args.what == "pins":
+        update_pins()
+    elif args.what == "modules":
+        update_modules()
+    else:
+        update_stdlib(args.interpreters)
+
+
+if __name__ == "__main__":
+    main()

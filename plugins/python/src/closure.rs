@@ -1,0 +1,140 @@
+//! Gathers what Python targets need in order to be imported: files, packages and a Python.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use tenon_sdk::hooks::{FILE, RESOURCE, source_root, sources_of};
+use tenon_sdk::prelude::*;
+use tenon_sdk::python::{Closure, Constraint, Packages, SOURCE};
+
+use crate::entry_point::required_source_root;
+use crate::requirements::{REQUIREMENT, requirements_of};
+use crate::settings::{Python, Resolves, resolves};
+use crate::target_types::CONSTRAINED;
+use crate::validate::parsed;
+
+pub fn declare(backend: Backend) -> Backend {
+    backend.rule::<closure>()
+}
+
+#[rule]
+pub async fn closure(roots: Vec<Address>) -> Result<Closure> {
+    let (members, python, resolves) =
+        try_join!(targets::with_closure(&roots, Traversal::USUAL), Python::read(), resolves())?;
+    if let Some(generated) = members.iter().find(|target| target.is("vcs_version")) {
+        return Err(Error::new(format!(
+            "Tenon cannot generate the module of {}",
+            generated.address
+        ))
+        .at_target(&generated.address));
+    }
+    let packages = packages(&members, &python, &resolves)?;
+    let (importable, plain, inits) = try_join!(
+        sources_of(&members, &[SOURCE, RESOURCE]),
+        sources_of(&members, &[FILE]),
+        ancestor_inits(&members)
+    )?;
+    let source_roots = source_roots(&members, &importable).await?;
+    Ok(Closure {
+        sources: trees::merge([importable, plain, inits]).await?,
+        source_roots,
+        packages,
+        constraints: constraints(&members, &python)?,
+    })
+}
+
+/// An empty `__init__.py` is no dependency, but without it a package would turn into a namespace.
+async fn ancestor_inits(members: &[Target]) -> Result<Digest> {
+    let code = members
+        .iter()
+        .filter(|target| target.is(SOURCE) || target.is(RESOURCE))
+        .flat_map(|target| &target.sources);
+    let directories: BTreeSet<_> =
+        code.flat_map(|path| files::ancestors(files::parent(path))).collect();
+    let candidates = directories.into_iter().flat_map(|directory| {
+        ["__init__.py", "__init__.pyi"].map(|name| files::join(directory, name))
+    });
+    files::snapshot(&files::existing(candidates.collect()).await?).await
+}
+
+/// The roots of the targets that were asked for come first.
+async fn source_roots(members: &[Target], importable: &Digest) -> Result<Vec<String>> {
+    let mut directories = BTreeSet::new();
+    let code = members.iter().filter(|target| target.is(SOURCE)).flat_map(|target| &target.sources);
+    let mut roots = all(code
+        .filter(|path| directories.insert(files::parent(path)))
+        .map(|path| required_source_root(path)))
+    .await?;
+    if members.iter().any(|target| {
+        !target.is(SOURCE) && !target.is(REQUIREMENT) && !target.is(tenon_sdk::hooks::BOOKKEEPING)
+    }) {
+        let leaves = trees::leaves(importable).await?;
+        let others: BTreeSet<_> = leaves
+            .iter()
+            .map(|leaf| files::parent(&leaf.path))
+            .filter(|directory| !directories.contains(directory))
+            .collect();
+        roots.extend(all(others.into_iter().map(source_root)).await?.into_iter().flatten());
+    }
+    let mut seen = BTreeSet::new();
+    roots.retain(|root| seen.insert(root.clone()));
+    Ok(roots)
+}
+
+/// Each distinct constraint, with the first target that has it.
+fn constraints(members: &[Target], python: &Python) -> Result<Vec<Constraint>> {
+    let mut constraints = Vec::<Constraint>::new();
+    for target in members.iter().filter(|target| target.is(CONSTRAINED)) {
+        let any_of = python.constraints_of(target);
+        if !constraints.iter().any(|known| known.any_of == any_of) {
+            parsed(target, &any_of)?;
+            constraints.push(Constraint { any_of, origin: target.address.clone() });
+        }
+    }
+    if constraints.is_empty() {
+        constraints.push(Constraint {
+            any_of: python.interpreter_constraints.clone(),
+            origin: "`[python].interpreter_constraints`".into(),
+        });
+    }
+    Ok(constraints)
+}
+
+fn packages(members: &[Target], python: &Python, resolves: &Resolves) -> Result<Packages> {
+    let (mut by_resolve, mut requirements) = (BTreeMap::new(), BTreeSet::new());
+    for target in members
+        .iter()
+        .filter(|target| target.is(SOURCE) || target.is(REQUIREMENT) || target.is("pex_binary"))
+    {
+        by_resolve.entry(resolves.of(target)?).or_insert(&target.address);
+        if target.is(REQUIREMENT) {
+            requirements
+                .extend(requirements_of(target)?.into_iter().map(|requirement| requirement.text));
+        }
+    }
+    if by_resolve.len() > 1 {
+        let listed: Vec<_> = by_resolve
+            .iter()
+            .map(|(resolve, address)| format!("  {address} is in `{resolve}`"))
+            .collect();
+        let error = Error::new(format!(
+            "{} and its dependencies are not all in one resolve:\n{}",
+            members[0].address,
+            listed.join("\n")
+        ));
+        return Err(error.at_field(&members[0].address, "resolve").hint(
+            "give them the same `resolve`, or use `parametrize` for code that several share",
+        ));
+    }
+    let requirements = Vec::from_iter(requirements);
+    Ok(match resolves.lockfile(by_resolve.keys().next().copied()) {
+        Some((resolve, lockfile)) => Packages::Locked {
+            lockfile,
+            resolve: resolve.into(),
+            requirements: (!python.run_against_entire_lockfile).then_some(requirements),
+        },
+        None => Packages::Resolved {
+            requirements,
+            constraints_file: python.requirement_constraints.clone(),
+        },
+    })
+}

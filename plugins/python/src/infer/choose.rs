@@ -1,0 +1,132 @@
+//! Turns the providers of a module into dependencies, or into a complaint.
+
+use tenon_sdk::hooks::{Inference, source_root};
+use tenon_sdk::prelude::*;
+
+use super::modules::Modules;
+use super::{Ambiguity, Settings, Unowned, known};
+
+pub enum Owners {
+    Known(Vec<Address>),
+    /// The target has settled it in its `dependencies`.
+    Settled,
+    Ambiguous(Vec<Address>),
+    None,
+}
+
+pub struct Chooser<'a> {
+    pub request: &'a Inference,
+    pub settings: &'a Settings,
+    /// `None` accepts providers in any resolve.
+    pub resolve: Option<&'a str>,
+}
+
+impl Chooser<'_> {
+    pub async fn owners(&self, modules: &Modules, import: &str) -> Result<Owners> {
+        let mut kinds = modules
+            .providers(import, self.resolve)
+            .map(|found| found.into_iter().map(|it| it.address.clone()).collect::<Vec<_>>());
+        if self.settings.ambiguity_resolution == Ambiguity::BySourceRoot {
+            for addresses in kinds.iter_mut().filter(|addresses| addresses.len() > 1) {
+                *addresses = self.closest(addresses).await?;
+            }
+        }
+        match kinds.concat() {
+            all if kinds.iter().any(|addresses| addresses.len() > 1) => {
+                self.disambiguate(&all).await
+            }
+            all if all.is_empty() => Ok(Owners::None),
+            all => Ok(Owners::Known(all)),
+        }
+    }
+
+    /// Those whose BUILD file shares most of its path with the importer's source root.
+    async fn closest(&self, addresses: &[Address]) -> Result<Vec<Address>> {
+        let (root, candidates) =
+            try_join!(source_root(&self.request.target.directory), targets::get(addresses))?;
+        let root = root.unwrap_or_default();
+        let shared = |target: &Target| {
+            root.split('/')
+                .zip(target.directory.split('/'))
+                .take_while(|(a, b)| a == b && !a.is_empty())
+                .count()
+        };
+        let most = candidates.iter().map(shared).max();
+        Ok(candidates
+            .iter()
+            .filter(|target| Some(shared(target)) == most)
+            .map(|target| target.address.clone())
+            .collect())
+    }
+
+    /// Naming a candidate, or excluding all but one, settles the doubt. A generator stands for its targets.
+    pub async fn disambiguate(&self, addresses: &[Address]) -> Result<Owners> {
+        let candidates = targets::get(addresses).await?;
+        let is_in = |list: &[Address], target: &Target| {
+            list.contains(&target.address)
+                || target.generator.as_ref().is_some_and(|it| list.contains(it))
+        };
+        if candidates.iter().any(|target| is_in(&self.request.included, target)) {
+            return Ok(Owners::Settled);
+        }
+        let left: Vec<_> = candidates
+            .into_iter()
+            .filter(|target| !is_in(&self.request.excluded, target))
+            .map(|target| target.address)
+            .collect();
+        Ok(match left.len() {
+            0 => Owners::Settled,
+            1 => Owners::Known(left),
+            _ => Owners::Ambiguous(left),
+        })
+    }
+
+    pub fn ambiguity(&self, name: &str, owners: &[Address]) -> Error {
+        Error::new(format!(
+            "{} uses `{name}`, which several targets own: {}",
+            self.request.target.address,
+            owners.join(", ")
+        ))
+        .hint("add the right one to its `dependencies`, or exclude the others with `!`")
+    }
+
+    /// Whether it is a fault that nothing provides an import.
+    pub fn needs_owner(&self, import: &str) -> bool {
+        let is_ignored = |ignored: &String| {
+            import
+                .strip_prefix(ignored.as_str())
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        self.settings.unowned_dependency_behavior != Unowned::Ignore
+            && !known::is_standard(import)
+            && !self.settings.ignored_unowned_imports.iter().any(is_ignored)
+    }
+
+    /// An error for imports that nothing provides, each with its line.
+    pub fn unowned(&self, modules: &Modules, imports: &[(&str, u32)]) -> Error {
+        let describe = |(import, line): &(&str, u32)| {
+            let elsewhere = modules
+                .providers(import, None)
+                .concat()
+                .into_iter()
+                .find(|it| self.resolve.is_some_and(|own| own != it.resolve));
+            let elsewhere = elsewhere
+                .map(|it| format!(", which {} has in the resolve `{}`", it.address, it.resolve))
+                .unwrap_or_default();
+            format!(
+                "\n  {import}{}{elsewhere}",
+                if *line > 0 { format!(" (line {line})") } else { String::new() }
+            )
+        };
+        Error::new(format!("no single target provides these modules, which {} uses:{}", self.request.target.address, imports.iter().map(describe).collect::<String>()))
+            .hint("add a target or a requirement that does, or a `module_mapping`; or mark the import `# pants: no-infer-dep`")
+    }
+
+    pub async fn complain(&self, error: Error) -> Result<()> {
+        if self.settings.unowned_dependency_behavior == Unowned::Error {
+            Err(error)
+        } else {
+            error.warn().await
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! The dependencies of binaries and distributions on the code that they start.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+use tenon_sdk::hooks::{InferDependencies, Inference, Inferred};
+use tenon_sdk::prelude::*;
+
+use super::choose::{Chooser, Owners};
+use super::infer_settings;
+use super::modules::Modules;
+use crate::entry_point::EntryPoint;
+
+pub fn declare(backend: Backend) -> Backend {
+    backend
+        .implement::<InferDependencies, infer_for_binary>(&["pex_binary"], ())
+        .implement::<InferDependencies, infer_for_distribution>(&["python_distribution"], ())
+}
+
+#[rule]
+async fn infer_for_binary(request: Inference) -> Result<Inferred> {
+    let ((settings, resolves), target, mut inferred) =
+        (infer_settings().await?, &request.target, Inferred::default());
+    let Some(entry) = EntryPoint::of(target)?.filter(|_| settings.entry_points) else {
+        return Ok(inferred);
+    };
+    let chooser =
+        Chooser { request: &request, settings: &settings, resolve: Some(resolves.of(target)?) };
+    let module = entry.module_for(target).await?;
+    let modules = Modules::concerning([module.as_str()].into_iter()).await?;
+    let mut owners = chooser.owners(&modules, &module).await?;
+    if let (Owners::Ambiguous(candidates), true) = (&owners, entry.is_file()) {
+        // The file was named, so a module of the same name elsewhere is not meant.
+        let mut near = targets::get(candidates).await?;
+        near.retain(|owner| files::relative(&target.directory, &owner.directory).is_some());
+        if let [only] = &near[..] {
+            owners = Owners::Known(vec![only.address.clone()]);
+        }
+    }
+    let here = |error: Error| error.at_field(&target.address, "entry_point");
+    match owners {
+        Owners::Known(owners) => owners.into_iter().for_each(|owner| inferred.add(owner)),
+        Owners::Ambiguous(owners) => here(chooser.ambiguity(&module, &owners)).warn().await?,
+        Owners::None if chooser.needs_owner(&module) => {
+            chooser.complain(here(chooser.unowned(&modules, &[(&module, 0)]))).await?
+        }
+        _ => {}
+    }
+    Ok(inferred)
+}
+
+/// For each group, the entry point of each name. `provides` may list them as `name = entry`.
+pub fn distribution_entry_points(
+    target: &Target,
+) -> Result<BTreeMap<String, BTreeMap<String, String>>> {
+    let mut groups: BTreeMap<String, BTreeMap<String, String>> =
+        target.field("entry_points")?.unwrap_or_default();
+    let provided =
+        target.fields.get("provides").and_then(|call| call["kwargs"]["entry_points"].as_object());
+    for (group, entries) in provided.into_iter().flatten() {
+        let named = entries
+            .as_object()
+            .into_iter()
+            .flatten()
+            .filter_map(|(name, entry)| Some((name.as_str(), entry.as_str()?)));
+        let listed = entries
+            .as_array()
+            .into_iter()
+            .flatten()
+            .filter_map(Value::as_str)
+            .filter_map(|line| line.split_once('='));
+        groups.entry(group.clone()).or_default().extend(
+            named
+                .chain(listed)
+                .map(|(name, entry)| (name.trim().to_owned(), entry.trim().to_owned())),
+        );
+    }
+    Ok(groups)
+}
+
+#[rule]
+async fn infer_for_distribution(request: Inference) -> Result<Inferred> {
+    let ((settings, _), target, mut inferred) =
+        (infer_settings().await?, &request.target, Inferred::default());
+    let chooser = Chooser { request: &request, settings: &settings, resolve: None };
+    let here = |error: Error| error.at_field(&target.address, "entry_points");
+    for entry in distribution_entry_points(target)?
+        .into_values()
+        .flat_map(BTreeMap::into_values)
+        .filter(|_| settings.entry_points)
+    {
+        if entry.starts_with(':') || entry.contains('/') {
+            inferred
+                .add(targets::resolve(&[entry], &target.address).await.map_err(here)?.remove(0));
+            continue;
+        }
+        let module = EntryPoint::parse(&entry).map_err(here)?.module;
+        match chooser.owners(&Modules::concerning([module].into_iter()).await?, module).await? {
+            Owners::Known(owners) => owners.into_iter().for_each(|owner| inferred.add(owner)),
+            Owners::Ambiguous(owners) => here(chooser.ambiguity(module, &owners)).warn().await?,
+            _ => {}
+        }
+    }
+    Ok(inferred)
+}

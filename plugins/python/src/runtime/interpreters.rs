@@ -1,0 +1,99 @@
+//! Asks the interpreters of the machine what they are, and chooses among them.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use pep440_rs::Version;
+use pep508_rs::MarkerEnvironment;
+use tenon_sdk::prelude::*;
+use tenon_sdk::process::Tool;
+use tenon_sdk::python::{Constraint, Interpreter};
+
+use super::constraints::Constraints;
+use super::search_path::{Bootstrap, candidates};
+
+const PROBE_TIMEOUT_MS: u64 = 60_000;
+
+pub fn declare(backend: Backend) -> Backend {
+    backend.rule::<all_interpreters>().rule::<best_interpreter>().rule::<interpreter>()
+}
+
+pub fn version(interpreter: &Interpreter) -> Version {
+    interpreter.marker("python_full_version").parse().unwrap_or(Version::new([0, 0]))
+}
+
+pub fn markers(interpreter: &Interpreter) -> Result<MarkerEnvironment> {
+    serde_json::from_value(serde_json::json!(interpreter.markers)).map_err(|error| {
+        Error::environment(format!("cannot use {}: {error}", interpreter.tool.path))
+    })
+}
+
+/// `None` if the program is not a working Python.
+async fn probe(program: &system::Found) -> Result<Option<Interpreter>> {
+    let tool = Tool { path: program.real_path.clone(), identity: program.identity.clone() };
+    let argv = [".tool/python", "-sE", "-c", include_str!("../scripts/probe.py")];
+    let mut process = Process::new(format!("Identify {}", program.real_path), argv)
+        .tool(argv[0], tool)
+        .cache(CachePolicy::Always);
+    (process.local, process.timeout_ms) = (true, Some(PROBE_TIMEOUT_MS));
+    process.inherit_env = vec!["PATH".into(), "LD_LIBRARY_PATH".into()];
+    let Ok(result) = process.run().await else { return Ok(None) };
+    Ok(serde_json::from_slice(&trees::read(&result.stdout).await?).ok())
+}
+
+/// In the order of the search path.
+#[rule]
+pub async fn all_interpreters() -> Result<Vec<Interpreter>> {
+    let mut seen = BTreeSet::new();
+    let found = all(candidates().await?.iter().map(probe)).await?;
+    Ok(found.into_iter().flatten().filter(|found| seen.insert(found.tool.path.clone())).collect())
+}
+
+/// It is apart from `interpreter` so that all targets with the same constraints share it.
+#[rule]
+async fn best_interpreter(all_of: BTreeSet<Vec<String>>) -> Result<Option<Interpreter>> {
+    let all_of =
+        all_of.iter().map(|any_of| Constraints::parse(any_of)).collect::<Result<Vec<_>>>()?;
+    let fits = |found: &Interpreter| {
+        all_of
+            .iter()
+            .all(|it| it.allow(found.marker("platform_python_implementation"), &version(found)))
+    };
+    // The oldest version that is allowed is the one most likely to show a mistake.
+    Ok(all_interpreters()
+        .await?
+        .into_iter()
+        .filter(fits)
+        .min_by_key(|found| (version(found).release()[..2].to_vec(), Reverse(version(found)))))
+}
+
+#[rule]
+pub async fn interpreter(constraints: Vec<Constraint>) -> Result<Interpreter> {
+    if let Some(found) =
+        best_interpreter(constraints.iter().map(|it| it.any_of.clone()).collect()).await?
+    {
+        return Ok(found);
+    }
+    let (found, search_path) = try_join!(all_interpreters(), Bootstrap::search_path())?;
+    let wanted: String = constraints
+        .iter()
+        .map(|it| format!("\n  {} needs {}", it.origin, it.any_of.join(" or ")))
+        .collect();
+    let describe = |it: &Interpreter| {
+        format!(
+            "\n  {} {} at {}",
+            it.marker("platform_python_implementation"),
+            version(it),
+            it.tool.path
+        )
+    };
+    let found = if found.is_empty() {
+        "\n  none".into()
+    } else {
+        found.iter().map(describe).collect::<String>()
+    };
+    let error = Error::environment(format!(
+        "no Python interpreter meets these constraints:{wanted}\nThe interpreters found are:{found}"
+    ));
+    Err(error.hint(format!("install one that fits, or add its folder to `[python-bootstrap].search_path`, which is {search_path:?}")))
+}
