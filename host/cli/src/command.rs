@@ -8,7 +8,7 @@ use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::{Fingerprint, Footprint, Query, Services};
 use tenon_options::{CommandLine, GLOBAL, Options};
 use tenon_process::{Executor, KeepSandboxes, Settings};
-use tenon_runtime::{Grants, HookRunner, Limits, Log, Plugin, Setup};
+use tenon_runtime::{Grants, HookRunner, Limits, Log, Plugin, SavedValues, Setup};
 use tenon_store::Store;
 use tenon_targets::{CommandSpecs, Declared, Registry, Rules, TargetDirectories};
 use tenon_workspace::{FileState, Listing, Workspace};
@@ -22,7 +22,7 @@ use crate::invocation::Invocation;
 use crate::monitor::Monitor;
 use crate::terminal::Terminal;
 use crate::trace::Trace;
-use crate::{builtin, compat};
+use crate::{builtin, compat, saved_values};
 
 pub struct Command<'a> {
     pub host: &'a Host,
@@ -38,6 +38,13 @@ pub struct Loaded<'a> {
     pub plugins: &'a [(Arc<Plugin>, Grants)],
     pub setup: Arc<Setup>,
     pub options: Arc<Options>,
+}
+
+impl Loaded<'_> {
+    /// What runs next, if the command sets a repository up.
+    fn follow_up(&self) -> Option<&Vec<String>> {
+        self.setup.goals.get(self.options.command_line.goals.last()?)?.then.as_ref()
+    }
 }
 
 /// Returns the exit code, after all output is written and all processes are gone.
@@ -90,8 +97,27 @@ impl<'a> Command<'a> {
                 break;
             }
         }
+        if matches!(exit_code, Ok(0)) {
+            exit_code = run.after_goals().await.map(|()| 0);
+        }
         run.report(&self.invocation)?;
-        exit_code
+        match (exit_code, loaded.follow_up()) {
+            (Ok(0), Some(args)) => {
+                let invocation = Invocation {
+                    args: args.clone(),
+                    in_repository: true,
+                    ..self.invocation.clone()
+                };
+                let (console, terminal, unfinished) =
+                    (self.console.clone(), self.terminal.clone(), self.unfinished.clone());
+                Box::pin(
+                    Command { host: self.host, invocation, console, terminal, unfinished }
+                        .once(&mut None),
+                )
+                .await
+            }
+            (exit_code, _) => exit_code,
+        }
     }
 
     async fn load(&self) -> Result<Loaded<'a>> {
@@ -110,7 +136,9 @@ impl<'a> Command<'a> {
     }
 
     fn check(&self, loaded: &Loaded) -> Result<()> {
-        self.require_repository()?;
+        if loaded.follow_up().is_none() {
+            self.require_repository()?;
+        }
         let Loaded { setup, options, .. } = loaded;
         let is_word = |spec: &&String| {
             !spec.contains(['/', '.', ':', '*', '#'])
@@ -147,7 +175,9 @@ impl<'a> Command<'a> {
             "there is no pants.toml or tenon.toml in `{}` or above it",
             self.invocation.cwd.display()
         ));
-        Err(error.hint("create an empty tenon.toml at the top of the repository"))
+        Err(error.hint(
+            "run `tenon init` at the top of the repository, or create an empty tenon.toml there",
+        ))
     }
 
     /// Gathers the services for one run of the goals.
@@ -187,6 +217,7 @@ impl<'a> Command<'a> {
             .with::<Settings>(self.process_settings(options, monitor.clone())?)
             .with::<Rules>(Rules(Arc::new(HookRunner)))
             .with::<CommandSpecs>(CommandSpecs(self.invocation.specs(options)?))
+            .with::<SavedValues>(SavedValues { load: saved_values::load, save: saved_values::save })
             .with::<Limits>(limits)
             .with::<Log>(Log(Box::new(log)));
         Ok(Run::new(services, monitor, self.terminal.clone()))

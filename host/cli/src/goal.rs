@@ -12,7 +12,7 @@ use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_engine::{Context, Services, Session};
 use tenon_options::{GLOBAL, Options};
 use tenon_process::{Executor, KeepSandboxes, Settings};
-use tenon_runtime::{AttachedProcess, Effects, Goal, run_goal};
+use tenon_runtime::{AttachedProcess, Effects, Goal, run_after_goals, run_goal};
 use tenon_store::Store;
 use tenon_targets::CommandSpecs;
 use tenon_workspace::{Workspace, WriteRequest};
@@ -20,8 +20,8 @@ use tenon_workspace::{Workspace, WriteRequest};
 use crate::host::refresh;
 use crate::invocation::Invocation;
 use crate::monitor::Monitor;
+use crate::state_folder;
 use crate::terminal::Terminal;
-use crate::{saved_values, state_folder};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
 const WRITE_TIMEOUT_OPTION: &str = "pantsd_timeout_when_multiple_invocations";
@@ -76,6 +76,15 @@ impl Run {
                 .on("write", path)?;
         }
         Ok(exit_code)
+    }
+
+    pub async fn after_goals(self: &Arc<Self>) -> Result<()> {
+        run_after_goals(Arc::new(GoalEffects {
+            run: self.clone(),
+            goal: String::new(),
+            captured: None,
+        }))
+        .await
     }
 
     /// Says what the run did, as far as the user asked.
@@ -186,14 +195,6 @@ impl Effects for GoalEffects {
 
     fn progress(&self, done: u32, total: u32) {
         self.run.monitor.console.board().set_counts(done, total);
-    }
-
-    fn load(&self, plugin: &str, key: &str) -> Result<Value> {
-        saved_values::load(self.run.workspace.root(), plugin, key)
-    }
-
-    fn save(&self, plugin: &str, key: &str, value: Value) -> Result<()> {
-        saved_values::save(self.run.workspace.root(), plugin, key, value)
     }
 
     fn write(&self, request: WriteRequest) -> BoxFuture<'_, Result<Vec<String>>> {

@@ -37,7 +37,7 @@ impl OptionKind {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct OptionSpec {
     /// With underscores, as in a configuration file. An ignored option may end in `*`.
     pub name: String,
@@ -136,6 +136,10 @@ impl Schema {
         }
         existing.aliases.extend(scope.aliases);
         for option in scope.options {
+            // Backends that share a tool declare the same options.
+            if existing.options.contains(&option) {
+                continue;
+            }
             if option.kind != OptionKind::Ignored
                 && existing.used_options().any(|other| other.name == option.name)
             {

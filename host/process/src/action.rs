@@ -33,7 +33,17 @@ pub(crate) fn action_digest(process: &Process, store: &Store, namespace: &str) -
 
     // What shapes the result and has no field of its own in the API.
     let tools: Vec<_> = process.tools.iter().map(|(path, tool)| (path, &tool.identity)).collect();
-    let Process { caches, inherit_env, sandbox_marker, slot_variable, network, .. } = process;
+    let Process {
+        caches,
+        inherit_env,
+        sandbox_marker,
+        slot_variable,
+        network,
+        passing_codes,
+        relative_paths,
+        salt,
+        ..
+    } = process;
     let platform = (std::env::consts::OS, std::env::consts::ARCH);
     let salt = serde_json::json!([
         namespace,
@@ -43,7 +53,10 @@ pub(crate) fn action_digest(process: &Process, store: &Store, namespace: &str) -
         inherit_env,
         sandbox_marker,
         slot_variable,
-        network
+        network,
+        passing_codes,
+        relative_paths,
+        salt
     ]);
 
     let action = reapi::Action {

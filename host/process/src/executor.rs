@@ -19,6 +19,7 @@ use tokio::net::UnixStream;
 use tokio::sync::{OnceCell, OwnedSemaphorePermit, RwLock, Semaphore, oneshot};
 
 use crate::action::action_digest;
+use crate::spec::without_folder;
 use crate::supervisor::{Order, Report, SUPERVISE, own_executable};
 use crate::{CachePolicy, Launch, Process, ProcessResult, Sandbox};
 
@@ -257,11 +258,19 @@ impl Run {
                     return Err(Diagnostic::environment("the process was stopped from outside"));
                 }
             };
+            let exit_code = process.reported(exit_code);
+            let keep = |path: &PathBuf| match process.relative_paths {
+                true => store.put(&without_folder(
+                    &std::fs::read(path).on("read", path)?,
+                    &sandbox.root().to_string_lossy(),
+                )),
+                false => store.put_file(path),
+            };
             let result = ProcessResult {
                 exit_code,
                 timed_out,
-                stdout: store.put_file(&streams[0])?,
-                stderr: store.put_file(&streams[1])?,
+                stdout: keep(&streams[0])?,
+                stderr: keep(&streams[1])?,
                 output: sandbox.capture_outputs(process, store)?,
                 elapsed_ms: elapsed.as_millis() as u64,
                 command_id: settings.command_id.clone(),

@@ -26,12 +26,17 @@ pub struct Process {
     pub local: bool,
     pub sandbox_marker: Option<String>,
     pub slot_variable: Option<String>,
+    pub passing_codes: Vec<i32>,
+    pub relative_paths: bool,
+    pub salt: String,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Tool {
     pub path: String,
     pub identity: String,
+    #[serde(default)]
+    pub remote_path: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -80,6 +85,10 @@ impl Process {
         self.mounts.keys().chain(self.tools.keys()).chain(self.caches.keys())
     }
 
+    pub(crate) fn reported(&self, exit_code: i32) -> i32 {
+        if self.passing_codes.contains(&exit_code) { 0 } else { exit_code }
+    }
+
     pub(crate) fn is_cacheable(&self, result: &ProcessResult) -> bool {
         // A signal, such as that of the out-of-memory killer, says nothing about the inputs.
         let finished = !result.timed_out && result.exit_code < 128;
@@ -89,4 +98,14 @@ impl Process {
             CachePolicy::Never => false,
         }
     }
+}
+
+/// Makes the paths in some output relative to a folder.
+pub(crate) fn without_folder(output: &[u8], folder: &str) -> Vec<u8> {
+    let (inside, mut out) = (format!("{folder}/"), Vec::with_capacity(output.len()));
+    for chunk in output.utf8_chunks() {
+        out.extend(chunk.valid().replace(&inside, "").replace(folder, ".").as_bytes());
+        out.extend(chunk.invalid());
+    }
+    out
 }

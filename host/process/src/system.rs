@@ -40,8 +40,7 @@ impl Query for FindOnSystem {
 
 fn describe(path: &Path) -> Option<Found> {
     let (metadata, real_path) = (fs::metadata(path).ok()?, path.canonicalize().ok()?);
-    let stamp =
-        (&real_path, metadata.len(), metadata.mtime(), metadata.mtime_nsec(), metadata.ino());
+    let stamp = (&real_path, metadata.len(), metadata.mtime(), metadata.mtime_nsec());
     Some(Found {
         path: path.to_str()?.to_owned(),
         real_path: real_path.to_str()?.to_owned(),

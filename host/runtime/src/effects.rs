@@ -27,8 +27,7 @@ pub trait Effects: Send + Sync {
     fn print(&self, data: Vec<u8>) -> BoxFuture<'_, Result<()>>;
     fn report(&self, text: Vec<u8>);
     fn progress(&self, done: u32, total: u32);
-    fn load(&self, plugin: &str, key: &str) -> Result<Value>;
-    fn save(&self, plugin: &str, key: &str, value: Value) -> Result<()>;
+
     fn write(&self, request: WriteRequest) -> BoxFuture<'_, Result<Vec<String>>>;
     fn run_attached(&self, process: AttachedProcess) -> BoxFuture<'_, Result<i32>>;
 }
@@ -37,3 +36,9 @@ pub trait Effects: Send + Sync {
 pub struct Log(pub Box<LogLine>);
 
 type LogLine = dyn Fn(&str, &str, &str) + Send + Sync;
+
+/// The service that keeps what plugins save, by plugin and key.
+pub struct SavedValues {
+    pub load: fn(&std::path::Path, &str, &str) -> Result<Value>,
+    pub save: fn(&std::path::Path, &str, &str, Value) -> Result<()>,
+}

@@ -12,12 +12,12 @@ mod setup;
 mod signature;
 
 pub use compile::Runtime;
-pub use effects::{AttachedProcess, Effects, Log};
+pub use effects::{AttachedProcess, Effects, Log, SavedValues};
 pub use grants::Grants;
 pub use instance::Limits;
 pub use manifest::{Backend, Goal, Manifest};
 pub use plugin::{Plugin, PluginSource};
-pub use rules::{HookRunner, run_goal};
+pub use rules::{HookRunner, run_after_goals, run_goal};
 pub use setup::Setup;
 
 mod bindings {

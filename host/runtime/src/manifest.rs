@@ -46,6 +46,9 @@ pub struct Goal {
     pub aliases: Vec<String>,
     #[serde(default)]
     pub output_file: bool,
+    /// For a goal that sets a repository up, the command that follows it.
+    #[serde(default)]
+    pub then: Option<Vec<String>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -53,6 +56,7 @@ pub struct Goal {
 pub(crate) enum RuleKind {
     Pure,
     Table,
+    Volatile,
     Effect,
 }
 

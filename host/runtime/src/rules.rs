@@ -72,7 +72,10 @@ impl RuleCall {
                 .limit
                 .as_ref()
                 .map_or_else(|| enabled.grants.clone(), |limit| enabled.grants.limited_to(limit));
-            let caller = Arc::new(Caller { enabled: enabled.clone(), grants, reach });
+            if kind == RuleKind::Volatile {
+                cx.mark_unrepeatable();
+            }
+            let caller = Arc::new(Caller { enabled: enabled.clone(), grants, reach, kind });
             let name = &self.rule[enabled.plugin.manifest.name.len() + 1..];
             match enabled
                 .plugin
@@ -160,4 +163,22 @@ pub async fn run_goal(goal: &Goal, effects: Arc<dyn Effects>) -> Result<i32> {
     let call = RuleCall { rule: goal.rule.clone(), input: "null".into(), limit: None };
     serde_json::from_str(&call.run(Reach::Goal(effects)).await?)
         .map_err(|error| call.garbage(&error))
+}
+
+/// Calls the implementations of the hook `after-goals`.
+pub async fn run_after_goals(effects: Arc<dyn Effects>) -> Result<()> {
+    let cx = effects.context();
+    for hook in
+        cx.service::<Setup>().registry.implementations.get("after-goals").into_iter().flatten()
+    {
+        let option = hook.details["option"].as_str().and_then(|option| option.rsplit_once('.'));
+        if option.map_or(Ok(true), |(scope, name)| {
+            cx.service::<tenon_options::Options>().get(scope, name)
+        })? {
+            RuleCall { rule: hook.rule.clone(), input: "null".into(), limit: None }
+                .run(Reach::Goal(effects.clone()))
+                .await?;
+        }
+    }
+    Ok(())
 }

@@ -25,6 +25,7 @@ impl Signature {
             "generate-targets" => {
                 (object(json!({"generator": any_object, "template": any_object})), list)
             }
+            "after-goals" => (json!({"type": "null"}), json!(true)),
             "synthesize-targets" => (json!({"type": "null"}), list),
             "infer-dependencies" => (
                 object(json!({"target": any_object, "included": list, "excluded": list})),

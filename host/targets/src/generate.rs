@@ -251,12 +251,10 @@ impl Family<'_> {
     async fn sources(&self, target_type: &TargetType, fields: &Fields) -> Result<Vec<String>> {
         let mut sources = Vec::new();
         for field in &target_type.fields {
-            let value = fields.get(&field.name).unwrap_or(&field.default);
+            let value = field.value_in(fields);
             let found = match (field.kind, value) {
                 (FieldKind::Source, Value::String(file)) => self.one_file(field, file).await,
-                (FieldKind::Sources, Value::Array(_)) => {
-                    self.matching_files(field, value, fields.contains_key(&field.name)).await
-                }
+                (FieldKind::Sources, Value::Array(_)) => self.matching_files(field, value).await,
                 _ => continue,
             };
             let found = found.and_then(|found| check_extensions(field, &found).map(|()| found));
@@ -273,16 +271,10 @@ impl Family<'_> {
         self.unmatched(&field.name, &[file.to_owned()]).await.map(|()| Vec::new())
     }
 
-    async fn matching_files(
-        &self,
-        field: &FieldType,
-        patterns: &Value,
-        is_written: bool,
-    ) -> Result<Vec<String>> {
+    async fn matching_files(&self, field: &FieldType, patterns: &Value) -> Result<Vec<String>> {
         let found =
             expand_globs(self.cx, self.directory, &strings(patterns).collect::<Vec<_>>()).await?;
-        // Default patterns name several kinds of file, of which any one is enough.
-        if !found.unmatched.is_empty() && (is_written || found.files.is_empty()) {
+        if !found.unmatched.is_empty() && found.files.is_empty() {
             self.unmatched(&field.name, &found.unmatched).await?;
         }
         Ok(found.files)

@@ -124,6 +124,19 @@ pub(crate) async fn matching(cx: &Context, address: &Address) -> Result<Vec<Arc<
     let all = cx.get(declared()).await?;
     let mut found: Vec<_> =
         all.values().filter(|target| address.covers(&target.address)).cloned().collect();
+    if found.is_empty()
+        && let Some(wanted) = address.generated()
+    {
+        // Releases of Pants differ in whether a generated name keeps its underscores.
+        let is_same = |name: &str| name.replace('_', "-") == wanted.replace('_', "-");
+        let respelt = |target: &&Arc<Target>| {
+            target.address.generated().is_some_and(is_same)
+                && AddressParts { generated: target.address.generated(), ..address.parts() }
+                    .build()
+                    .covers(&target.address)
+        };
+        found.extend(all.values().filter(respelt).cloned());
+    }
     if found.is_empty() && address.file().is_some() {
         // `file:name` also names a target that owns the file without having generated anything.
         let whole = AddressParts { file: None, ..address.parts() }.build();

@@ -67,10 +67,22 @@ pub struct FieldType {
     pub extensions: Vec<String>,
     #[serde(default)]
     pub transitive_excludes: bool,
+    /// A field whose presence takes the default away.
+    #[serde(default)]
+    pub default_unless: Option<String>,
     #[serde(default)]
     pub fallback_option: Option<String>,
     #[serde(default)]
     pub aliases: Vec<String>,
+}
+
+impl FieldType {
+    /// Its value among a target's fields, or else its default.
+    pub(crate) fn value_in<'a>(&'a self, fields: &'a crate::Fields) -> &'a Value {
+        let has_default =
+            self.default_unless.as_ref().is_none_or(|other| !fields.contains_key(other));
+        fields.get(&self.name).unwrap_or(if has_default { &self.default } else { &Value::Null })
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -27,7 +27,7 @@ pub struct Target {
 
 impl Target {
     pub fn value<'a>(&'a self, field: &'a FieldType) -> &'a Value {
-        self.fields.get(&field.name).unwrap_or(&field.default)
+        field.value_in(&self.fields)
     }
 
     /// The field's value, or that of the option that stands in for it.
@@ -117,7 +117,7 @@ impl Serialize for FieldsView<'_> {
                 Some(file) if field.kind == FieldKind::Source => {
                     map.serialize_entry(&field.name, file)?
                 }
-                _ if field.default.is_null() => {}
+                _ if self.target.value(field).is_null() => {}
                 _ => map.serialize_entry(&field.name, &field.default)?,
             }
         }

@@ -80,12 +80,20 @@ pub async fn platform() -> Result<String> {
     Ok(format!("{}_{}", platform.os, platform.arch.replace("aarch64", "arm64")))
 }
 
-/// Fails if the target must run somewhere other than on this machine.
-pub async fn require_local(target: &Target) -> Result<()> {
-    let name = target.string("environment").unwrap_or("__local__");
-    check_environment(name.into()).await.map_err(|error| {
-        error.context(format!("for {}", target.address)).at_field(&target.address, "environment")
-    })
+/// Fails if one of the targets must run somewhere other than on this machine.
+pub async fn require_local(targets: &[Target]) -> Result<()> {
+    let mut seen = std::collections::BTreeSet::new();
+    for target in targets {
+        let name = target.string("environment").unwrap_or("__local__");
+        if seen.insert(name) {
+            check_environment(name.into()).await.map_err(|error| {
+                error
+                    .context(format!("for {}", target.address))
+                    .at_field(&target.address, "environment")
+            })?;
+        }
+    }
+    Ok(())
 }
 
 #[rule]

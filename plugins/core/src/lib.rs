@@ -1,9 +1,12 @@
 //! The goals and target types that every repository has.
 
+mod archive;
+mod batches;
 mod environments;
 mod fingerprints;
 mod goals;
 mod output;
+mod skipping;
 mod source_roots;
 mod target_types;
 
@@ -17,11 +20,13 @@ fn plugin() -> Plugin {
             .aliases(&["pants.backend.project_info"])
             .always_on()
             .with(target_types::declare)
+            .with(archive::declare)
+            .hook::<hooks::Skip>("Says whether a tool skips a target.")
             .with(environments::declare)
             .with(source_roots::declare)
             .with(goals::declare);
     Plugin::new("core", env!("CARGO_PKG_VERSION"), env!("CARGO_PKG_DESCRIPTION"))
         // A rule gets no capability that its caller lacks, and these goals call every backend.
-        .needs(&["process", "network", "write", "env:*", "path:/"])
+        .needs(&["process", "network", "write", "env:*", "path:/", "unconfined"])
         .backend(backend)
 }

@@ -26,7 +26,7 @@ pub fn declare(backend: Backend) -> Backend {
         .target_type(one_file("resource", RESOURCE, "A file that is part of a package of code, under its source root."))
         .target_type(TargetType::for_each_file("files", "file", Field::sources().required()))
         .target_type(TargetType::for_each_file("resources", "resource", Field::sources().required()))
-        .target_type(relocated)
+        .target_type(relocated).wrapper_type("resources", RESOURCE, &[])
         .target_type(one_file("_lockfile", BOOKKEEPING, "A lockfile."))
         .target_type(TargetType::for_each_file("_lockfiles", "_lockfile", Field::sources()))
         .target_type(TargetType::new("_generator_sources_helper", "The file that a generator reads.").traits(&[BOOKKEEPING]).fields([Field::source()]))
@@ -41,8 +41,7 @@ pub fn declare(backend: Backend) -> Backend {
 #[rule]
 async fn relocate(address: Address) -> Result<Digest> {
     let target = targets::one(&address).await?;
-    let named = targets::resolve(&target.strings("files_targets"), &address).await?;
-    let tree = sources_of(&targets::matching(named).expanded().targets().await?, &[FILE]).await?;
+    let tree = sources_of(&target.referenced("files_targets").await?, &[FILE]).await?;
     let path = |field| {
         let outside = || {
             Error::new(format!("the `{field}` of {address} leads out of the repository"))

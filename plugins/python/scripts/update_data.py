@@ -1,7 +1,6 @@
 #!/usr/bin/env python3
-"""Rewrites the files under data/ from their sources. It needs uv on PATH.
+"""Rewrites the files under data/ from their sources.
 
-pins      locks each entry of pins.toml that has no file in pins/ yet
 modules   reads the wheel of each project in modules.txt that lists no modules yet
 stdlib    adds the standard modules of each interpreter that is given
 """
@@ -10,7 +9,6 @@ import argparse
 import subprocess
 import sys
 import tempfile
-import tomllib
 import zipfile
 from pathlib import Path, PurePosixPath
 
@@ -24,18 +22,6 @@ found = pkgutil.iter_modules([home, home + "/lib-dynload", home + "/lib-tk"])
 names = [entry[1] for entry in found] + list(sys.builtin_module_names)
 print(" ".join(getattr(sys, "stdlib_module_names", names)))
 """
-
-
-def update_pins() -> None:
-    (DATA / "pins").mkdir(exist_ok=True)
-    for name, entry in tomllib.loads((DATA / "pins.toml").read_text()).items():
-        path = DATA / "pins" / f"{name}.txt"
-        if path.exists():
-            continue
-        command = ["uv", "pip", "compile", "-q", "-", "--universal", "--generate-hashes"]
-        command += ["--no-header", "--no-annotate", f"--python-version={entry['python']}"]
-        locked = subprocess.check_output(command, input="\n".join(entry["requirements"]), text=True)
-        path.write_text(locked.replace(" \\\n    ", " "))
 
 
 def modules_beneath(package: PurePosixPath, files: set[PurePosixPath]) -> set[str]:
@@ -90,12 +76,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("what", choices=["pins", "modules", "stdlib"])
+    parser.add_argument("what", choices=["modules", "stdlib"])
     parser.add_argument("interpreters", nargs="*")
     args = parser.parse_args()
-    if args.what == "pins":
-        update_pins()
-    elif args.what == "modules":
+    if args.what == "modules":
         update_modules()
     else:
         update_stdlib(args.interpreters)

@@ -13,7 +13,7 @@ use crate::target_types::CONSTRAINED;
 use crate::validate::parsed;
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.rule::<closure>()
+    backend.rule::<closure>().rule::<missing_init_files>()
 }
 
 #[rule]
@@ -34,16 +34,38 @@ pub async fn closure(roots: Vec<Address>) -> Result<Closure> {
         ancestor_inits(&members)
     )?;
     let source_roots = source_roots(&members, &importable).await?;
-    Ok(Closure {
-        sources: trees::merge([importable, plain, inits]).await?,
-        source_roots,
-        packages,
-        constraints: constraints(&members, &python)?,
-    })
+    let mut sources = trees::merge([importable, plain, inits]).await?;
+    if python.inject_init_files {
+        let paths = trees::leaves(&sources).await?.into_iter().map(|leaf| leaf.path).collect();
+        sources =
+            trees::merge([sources, missing_init_files(paths, source_roots.clone()).await?]).await?;
+    }
+    Ok(Closure { sources, source_roots, packages, constraints: constraints(&members, &python)? })
+}
+
+#[rule]
+async fn missing_init_files(paths: Vec<String>, source_roots: Vec<String>) -> Result<Digest> {
+    let mut wanted = BTreeSet::new();
+    for path in paths.iter().filter(|path| path.ends_with(".py")) {
+        let packages = files::ancestors(files::parent(path)).take_while(|folder| {
+            !folder.is_empty() && !source_roots.iter().any(|root| root == folder)
+        });
+        if source_roots.iter().any(|root| files::relative(path, root).is_some()) {
+            wanted.extend(packages.map(|folder| files::join(folder, "__init__.py")));
+        }
+    }
+    for path in &paths {
+        wanted.remove(path);
+    }
+    let empty = trees::put("").await?;
+    trees::build(
+        &wanted.into_iter().map(|path| Entry::file(path, empty.clone())).collect::<Vec<_>>(),
+    )
+    .await
 }
 
 /// An empty `__init__.py` is no dependency, but without it a package would turn into a namespace.
-async fn ancestor_inits(members: &[Target]) -> Result<Digest> {
+pub async fn ancestor_inits(members: &[Target]) -> Result<Digest> {
     let code = members
         .iter()
         .filter(|target| target.is(SOURCE) || target.is(RESOURCE))

@@ -4,13 +4,19 @@ mod closure;
 mod count_loc;
 mod describe;
 mod entry_point;
+mod export;
 mod infer;
-mod pytest;
+mod lock;
+mod packaging;
+mod partition;
+mod repl;
 mod requirements;
 mod run;
 mod runtime;
 mod settings;
+mod setup;
 mod target_types;
+mod testing;
 mod validate;
 
 use tenon_sdk::prelude::*;
@@ -32,12 +38,18 @@ fn plugin() -> Plugin {
         .with(validate::declare)
         .with(describe::declare)
         .with(closure::declare)
-        .with(pytest::declare)
+        .with(partition::declare)
+        .with(testing::declare)
+        .with(lock::declare)
+        .with(packaging::declare)
+        .with(export::declare)
+        .with(repl::declare)
+        .with(setup::tailor::declare)
         .with(run::declare);
     Plugin::new("python", env!("CARGO_PKG_VERSION"), env!("CARGO_PKG_DESCRIPTION"))
-        .needs(&python::CAPABILITIES)
-        .needs(&["write"])
+        .needs(&["process", "network", "write", "env:*", "path:/", "unconfined"])
         .backend(runtime::backend())
         .backend(count_loc::backend())
+        .backend(setup::init::backend())
         .backend(backend)
 }

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use tenon_sdk::effects::Attached;
-use tenon_sdk::hooks::{Run, RunRequest};
+use tenon_sdk::hooks::{Run, RunRequest, Runnable};
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
-use tenon_sdk::python::{SOURCE, SOURCE_ROOTS_VARIABLE, VIRTUALENV, Virtualenv};
+use tenon_sdk::python::{SOURCE, SOURCE_ROOTS_VARIABLE, Virtualenv};
 
 use crate::closure::closure;
 use crate::entry_point::{EntryPoint, module_name, required_source_root};
@@ -17,7 +17,10 @@ use crate::settings::Python;
 const LAUNCHER: &str = ".launcher/launch.py";
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.implement::<Run, run_python>(&[SOURCE, "pex_binary", REQUIREMENT], ())
+    let runnable = [SOURCE, "pex_binary", REQUIREMENT];
+    backend
+        .implement::<Run, run_python>(&runnable, ())
+        .implement::<Runnable, python_runnable>(&runnable, ())
 }
 
 enum Start {
@@ -51,9 +54,7 @@ async fn start(target: &Target, environment: &Virtualenv, base: &str) -> Result<
     }
     let has = async |script: &str| {
         Ok::<_, Error>(
-            trees::entry(&environment.skeleton, &format!("{VIRTUALENV}/bin/{script}"))
-                .await?
-                .is_some(),
+            trees::entry(&environment.skeleton, &format!("bin/{script}")).await?.is_some(),
         )
     };
     match (target.string("script"), requirements_of(target)?.first()) {
@@ -77,20 +78,36 @@ async fn start(target: &Target, environment: &Virtualenv, base: &str) -> Result<
     }
 }
 
+#[rule]
+async fn python_runnable(address: Address) -> Result<Process> {
+    let target = targets::one(&address).await?;
+    let mut process = program(&target, true).await?;
+    process.env.extend(target.field::<BTreeMap<_, _>>("env")?.unwrap_or_default());
+    Ok(process)
+}
+
 #[rule(effect)]
 async fn run_python(request: RunRequest) -> Result<i32> {
-    let (target, closure) =
-        try_join!(targets::one(&request.target), closure(vec![request.target.clone()]))?;
+    let (target, by_default) =
+        try_join!(targets::one(&request.target), Python::default_run_goal_use_sandbox())?;
+    let in_sandbox =
+        !target.is(SOURCE) || target.field("run_goal_use_sandbox")?.unwrap_or(by_default);
+    let mut process = program(&target, in_sandbox).await?.args(request.args);
+    let preset: BTreeMap<String, String> = target.field("env")?.unwrap_or_default();
+    let own = environment(&Vec::from_iter(preset.keys())).await?;
+    process.env.extend(preset.into_iter().filter(|(name, _)| !own.contains_key(name)));
+    let mut attached = Attached::in_workspace(process);
+    attached.restartable = target.flag("restartable");
+    attached.run().await
+}
+
+async fn program(target: &Target, in_sandbox: bool) -> Result<Process> {
+    let closure = closure(vec![target.address.clone()]).await?;
     let environment =
         virtualenv(interpreter(closure.constraints.clone()).await?, vec![closure.packages.clone()])
             .await?;
-    let in_sandbox = !target.is(SOURCE)
-        || target
-            .field("run_goal_use_sandbox")?
-            .unwrap_or(Python::default_run_goal_use_sandbox().await?);
     let base = if in_sandbox { SANDBOX.to_owned() } else { system::build_root().await? };
-
-    let (program, first_args) = match start(&target, &environment, &base).await? {
+    let (program, first_args) = match start(target, &environment, &base).await? {
         Start::Launch(what) => ("python".to_owned(), vec![format!("{SANDBOX}/{LAUNCHER}"), what]),
         Start::Script(name) => (name, Vec::new()),
     };
@@ -103,16 +120,11 @@ async fn run_python(request: RunRequest) -> Result<i32> {
     } else {
         format!("{}:{}", closure.search_path(&base), closure.search_path(SANDBOX))
     };
-    let mut process = environment
+    let process = environment
         .process(format!("Run {}", target.address), &program, [closure.sources.clone(), launcher])
-        .await?
-        .args(first_args.into_iter().chain(target.strings("args")).chain(request.args))
-        .env(SOURCE_ROOTS_VARIABLE, search_path);
-    let preset: BTreeMap<String, String> = target.field("env")?.unwrap_or_default();
-    let own = tenon_sdk::options::environment(&Vec::from_iter(preset.keys())).await?;
-    process.env.extend(preset.into_iter().filter(|(name, _)| !own.contains_key(name)));
-
-    let mut attached = Attached::in_workspace(process);
-    attached.restartable = target.flag("restartable");
-    attached.run().await
+        .await?;
+    Ok(process
+        .args(first_args)
+        .args(target.strings("args"))
+        .env(SOURCE_ROOTS_VARIABLE, search_path))
 }

@@ -40,6 +40,11 @@ options! {
         run_against_entire_lockfile: bool = false,
         /// A file of constraints on versions, for a repository without resolves.
         requirement_constraints: Option<String>,
+        /// Have `lint` take only the targets that allow one of these versions of Python, and run
+        /// the linters under it.
+        lint_interpreter_constraints: Vec<String>,
+        /// Add an empty `__init__.py` to each directory of a sandbox's code that lacks one.
+        inject_init_files: bool = false,
         /// Whether `run` takes a source file from a sandbox rather than from the repository.
         default_run_goal_use_sandbox: bool = true,
     }
@@ -51,6 +56,7 @@ pub fn declare(backend: Backend) -> Backend {
         "warn_on_python2_usage",
         "macos_big_sur_compatibility",
         "resolve_all_constraints",
+        "repl_history",
     ];
     backend
         .options(Python::scope().ignoring(&only_for_pants))
@@ -101,6 +107,18 @@ impl Resolves {
 }
 
 impl Python {
+    /// What a resolve is locked and exported for.
+    pub fn constraints_of_resolve(&self, name: &str) -> tenon_sdk::python::Constraint {
+        let any_of = self
+            .resolves_to_interpreter_constraints
+            .get(name)
+            .unwrap_or(&self.interpreter_constraints);
+        tenon_sdk::python::Constraint {
+            any_of: any_of.clone(),
+            origin: format!("the resolve `{name}`"),
+        }
+    }
+
     pub fn constraints_of(&self, target: &Target) -> Vec<String> {
         let own = target.strings("interpreter_constraints");
         let resolve = target.string("resolve").unwrap_or(&self.default_resolve);

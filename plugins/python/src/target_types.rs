@@ -5,8 +5,8 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::python::SOURCE;
 use tenon_sdk::targets::Fields;
 
-const TEST_FILES: [&str; 3] = ["test_*.py", "*_test.py", "tests.py"];
-const TEST_HELPERS: [&str; 4] = ["conftest.py", "test_*.pyi", "*_test.pyi", "tests.pyi"];
+pub const TEST_FILES: [&str; 3] = ["test_*.py", "*_test.py", "tests.py"];
+pub const TEST_HELPERS: [&str; 4] = ["conftest.py", "test_*.pyi", "*_test.pyi", "tests.pyi"];
 const EXTENSIONS: [&str; 3] = ["", ".py", ".pyi"];
 
 /// The trait of every target that has `interpreter_constraints`.
@@ -45,6 +45,7 @@ pub fn declare(backend: Backend) -> Backend {
         ]))
         .target_type(python_distribution())
         .target_type(vcs_version())
+        .wrapper_type("python_sources", SOURCE, &[".py", ".pyi"])
         .value_function("python_artifact", artifact)
         .value_function("setup_py", "An older name for `python_artifact`.")
         .implement::<GenerateTargets, generate_binaries>(&["pex_binaries"], ())
@@ -68,19 +69,6 @@ fn use_sandbox() -> Field {
     )
 }
 
-fn restartable() -> Field {
-    Field::bool("core.restartable", "Whether `run --loop` restarts it when its inputs change.")
-        .default(false)
-}
-
-fn environment() -> Field {
-    Field::string(
-        "core.environment",
-        "The entry of `[environments-preview].names` in which it runs.",
-    )
-    .default("__local__")
-}
-
 fn python_source() -> TargetType {
     let fields = [
         Field::source().extensions(&EXTENSIONS),
@@ -88,7 +76,7 @@ fn python_source() -> TargetType {
         resolve(),
         interpreter_constraints(),
         use_sandbox(),
-        restartable(),
+        Field::restartable(),
     ];
     TargetType::new("python_source", "A Python file.").traits(&[SOURCE, CONSTRAINED]).fields(fields)
 }
@@ -100,15 +88,12 @@ fn python_test() -> TargetType {
         resolve(),
         interpreter_constraints(),
         use_sandbox(),
-        environment(),
-        Field::int("core.timeout", "The seconds after which it is stopped and fails. 0 means no limit."),
-        Field::bool("core.skip_tests", "Whether `test` leaves it out.").default(false),
-        Field::strings("core.extra_env_vars", "Variables for it: `NAME=value`, or `NAME` to take yours."),
+        Field::environment(),
+
         Field::string("core.batch_compatibility_tag", "Files with the same value, and otherwise the same settings, may run in one process."),
-        Field::addresses("core.runtime_package_dependencies", "Targets whose packages are built and put in its sandbox."),
+
         Field::int("python.xdist_concurrency", "How many workers pytest-xdist may use for it. 0 switches that off."),
-        Field::dict("python.entry_point_dependencies", "For each `python_distribution`, the entry points that the test uses."),
-    ])
+        Field::dict("python.entry_point_dependencies", "For each `python_distribution`, the entry points that the test uses."), ]).fields(Field::for_tests())
 }
 
 fn pex_binary() -> TargetType {
@@ -154,9 +139,9 @@ fn pex_binary() -> TargetType {
         Field::dependencies().with_transitive_excludes(),
         resolve(),
         interpreter_constraints(),
-        environment(),
-        restartable(),
-        Field::string("core.output_path", "Where `package` writes it, under `dist/`."),
+        Field::environment(),
+        Field::restartable(),
+        Field::output_path(),
         Field::string("python.layout", "How it is laid out on disk.")
             .choices(&["zipapp", "packed", "loose"])
             .default("zipapp"),

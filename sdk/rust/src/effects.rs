@@ -1,4 +1,6 @@
 //! What only a goal may do, itself or through other rules that are marked `#[rule(effect)]`.
+//!
+//! A rule that is marked `#[rule(volatile)]` may also use [`now`], [`load`] and [`save`].
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

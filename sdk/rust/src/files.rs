@@ -78,6 +78,42 @@ pub async fn snapshot(paths: &[String]) -> Result<Digest> {
     Task::new(files::snapshot(paths)).value().await
 }
 
+/// The path in the repository of a file that an option, given as `scope.name`, names.
+pub async fn named_by_option(path: &str, option: &str) -> Result<String> {
+    let root =
+        if path.starts_with('/') { crate::system::build_root().await? } else { String::new() };
+    let inside = relative(path, &root).and_then(normalize);
+    existing(Vec::from_iter(inside)).await?.pop().ok_or_else(|| {
+        Error::new(format!(
+            "`{path}` is not a file of the repository, or `pants_ignore` or `.gitignore` hides it"
+        ))
+        .at_option(option)
+    })
+}
+
+/// Finds configuration files in and above some directories. Each candidate is a name, and text
+/// that the file must hold.
+pub async fn discover<'a>(
+    directories: impl IntoIterator<Item = &'a str>,
+    candidates: &[(&str, &str)],
+) -> Result<Vec<String>> {
+    let directories: std::collections::BTreeSet<_> =
+        directories.into_iter().flat_map(ancestors).collect();
+    let paths = directories
+        .iter()
+        .flat_map(|directory| candidates.iter().map(|(name, _)| join(directory, name)));
+    let mut found = Vec::new();
+    for path in existing(paths.collect()).await? {
+        let markers = candidates
+            .iter()
+            .filter(|(wanted, _)| *wanted == name(&path))
+            .map(|(_, marker)| *marker);
+        let text = String::from_utf8_lossy(&read(&path).await?.unwrap_or_default()).into_owned();
+        found.extend(markers.into_iter().any(|marker| text.contains(marker)).then(|| path.clone()));
+    }
+    Ok(found)
+}
+
 /// Joins two paths, either of which may be empty.
 pub fn join(directory: &str, name: &str) -> String {
     if directory.is_empty() || name.is_empty() {

@@ -87,11 +87,15 @@ pub mod python;
 pub mod rules;
 pub mod system;
 pub mod targets;
+pub mod tool;
 pub mod trees;
 
 pub use error::{Error, Result, debug, info};
 pub use executor::all;
 pub use futures::try_join;
+
+/// The future of a function that is passed as a value.
+pub type Boxed<'a, T> = futures::future::LocalBoxFuture<'a, Result<T>>;
 pub use manifest::{Backend, Field, Goal, Plugin, TargetType};
 pub use rules::{Hook, Rule};
 pub use tenon_sdk_macros::rule;
@@ -126,6 +130,9 @@ use bindings::tenon::plugin as host;
 #[macro_export]
 macro_rules! export_plugin {
     ($plugin:path) => {
+        // A native build exports nothing, and would otherwise find all of the plugin unused.
+        const _: fn() -> $crate::Plugin = $plugin;
+
         #[allow(dead_code)]
         struct TenonPlugin;
 

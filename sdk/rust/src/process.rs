@@ -15,7 +15,8 @@ use crate::{Error, Result};
 pub const SANDBOX: &str = "{chroot}";
 
 /// A process that runs in a new folder, its sandbox, with only what is given here.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
 #[non_exhaustive]
 #[must_use]
 pub struct Process {
@@ -54,19 +55,28 @@ pub struct Process {
     pub sandbox_marker: Option<String>,
     /// A variable to set to a small number that no other running process has.
     pub slot_variable: Option<String>,
+    /// Exit codes that are reported, and cached, as 0.
+    pub passing_codes: Vec<i32>,
+    /// Whether to cut the sandbox's path out of what it prints.
+    pub relative_paths: bool,
+    /// Text that only goes into its cache key.
+    pub salt: String,
 }
 
 /// A program of the machine.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Tool {
     /// Where it is. This is not part of a cache key.
     pub path: String,
     /// What it is, such as its version. This is.
     pub identity: String,
+    /// Where the same program is on remote workers. Without this, the process runs locally.
+    #[serde(default)]
+    pub remote_path: Option<String>,
 }
 
 /// Which results of a process are reused.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum CachePolicy {
     /// Those with the exit code 0.
@@ -159,12 +169,16 @@ impl Process {
 
     /// As [`Process::run`], but a failure is an error that shows the process's output.
     pub async fn succeed(&self) -> Result<ProcessResult> {
-        let result = self.run().await?;
+        self.require_success(self.run().await?).await
+    }
+
+    /// Turns a failure of this process into an error that shows its output.
+    pub async fn require_success(&self, result: ProcessResult) -> Result<ProcessResult> {
         if result.exit_code == 0 {
             return Ok(result);
         }
         let how = if result.timed_out {
-            "timed out".into()
+            format!("timed out after {} seconds", self.timeout_ms.unwrap_or(0) / 1000)
         } else {
             format!("failed with the exit code {}", result.exit_code)
         };

@@ -16,7 +16,7 @@ use crate::targets::Target;
 pub trait Rule: 'static {
     /// The name in the manifest.
     const NAME: &'static str;
-    /// [`Pure`], [`Table`] or [`Effect`].
+    /// [`Pure`], [`Table`], [`Volatile`] or [`Effect`].
     type Kind: Kind;
     /// `()`, the only argument, or a tuple of them.
     type Input: Serialize + DeserializeOwned;
@@ -40,6 +40,14 @@ pub enum Table {}
 /// A rule that is never remembered and may use [`effects`](crate::effects). Only a goal, or
 /// another such rule, can call one.
 pub enum Effect {}
+
+/// A rule that runs once in each command, and may use the clock and saved values. A pure rule
+/// that calls one is run again only if its result differs.
+pub enum Volatile {}
+
+impl Kind for Volatile {
+    const NAME: &'static str = "volatile";
+}
 
 impl Kind for Pure {
     const NAME: &'static str = "pure";

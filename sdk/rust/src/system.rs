@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::executor::Task;
 use crate::host::system;
-use crate::process::Tool;
+use crate::process::{CachePolicy, Process, Tool};
+use crate::trees;
 
 /// The kind of machine.
 #[derive(Clone, Debug, Deserialize)]
@@ -15,6 +16,9 @@ pub struct Platform {
     pub os: String,
     /// Such as `x86_64` or `aarch64`.
     pub arch: String,
+    /// Whether processes that are not `local` run on remote workers.
+    #[serde(default)]
+    pub remote: bool,
 }
 
 /// A file or folder of the machine.
@@ -36,7 +40,7 @@ pub struct Found {
 impl Found {
     /// It as a tool, identified by this very file, for want of a version.
     pub fn tool(&self) -> Tool {
-        Tool { path: self.path.clone(), identity: self.identity.clone() }
+        Tool { path: self.path.clone(), identity: self.identity.clone(), remote_path: None }
     }
 }
 
@@ -65,4 +69,66 @@ pub fn escape(path: &str) -> String {
 /// The text of a small file at an absolute path, if there is one.
 pub async fn read_text(path: &str) -> Result<Option<String>> {
     Task::new(system::read_text(path)).value().await
+}
+
+/// Those of the capabilities that the running rule holds, which its caller may have narrowed.
+pub async fn granted(capabilities: &[String]) -> Result<Vec<bool>> {
+    Task::new(system::granted(capabilities)).value().await
+}
+
+/// Those of the entries for [`environment`](crate::options::environment) that may be read.
+pub async fn readable_variables(entries: &[impl AsRef<str>]) -> Result<Vec<String>> {
+    let entries: Vec<_> = entries.iter().map(|entry| entry.as_ref().to_owned()).collect();
+    let allowed =
+        granted(&entries.iter().map(|entry| format!("env:{entry}")).collect::<Vec<_>>()).await?;
+    Ok(entries
+        .into_iter()
+        .zip(allowed)
+        .filter(|(entry, allowed)| *allowed || entry.contains('='))
+        .map(|(entry, _)| entry)
+        .collect())
+}
+
+/// The programs on remote workers that match each shell pattern. Without workers there are none.
+pub async fn find_on_workers(patterns: &[String]) -> Result<Vec<Vec<String>>> {
+    const SCRIPT: &str = r#"IFS=; for pattern; do for path in $pattern; do [ -f "$path" ] && [ -x "$path" ] && printf '%s\t' "$path"; done; echo; done"#;
+    if !platform().await?.remote {
+        return Ok(vec![Vec::new(); patterns.len()]);
+    }
+    let search = Process::new("Look for programs on the workers", ["/bin/sh", "-c", SCRIPT, "sh"]);
+    let listing =
+        trees::read_text(&search.args(patterns).cache(CachePolicy::Never).succeed().await?.stdout)
+            .await?;
+    Ok(listing
+        .lines()
+        .map(|line| line.split_terminator('\t').map(str::to_owned).collect())
+        .collect())
+}
+
+/// For each name, the first program with it in the folders, where `<PATH>` stands for those of
+/// the user's `PATH`. It is looked for on remote workers too.
+pub async fn programs(names: &[String], search_path: &[String]) -> Result<Vec<Option<Tool>>> {
+    let mut folders = Vec::new();
+    for entry in search_path {
+        if entry == "<PATH>" {
+            let path = crate::options::environment(&["PATH"]).await?.into_values().next();
+            folders.extend(path.unwrap_or_default().split(':').map(str::to_owned));
+        } else {
+            folders.push(entry.clone());
+        }
+    }
+    folders.retain(|folder| folder.starts_with('/'));
+    if folders.is_empty() {
+        return Ok(vec![None; names.len()]);
+    }
+    let patterns: Vec<_> = names
+        .iter()
+        .flat_map(|name| folders.iter().map(move |folder| escape(&format!("{folder}/{name}"))))
+        .collect();
+    let (here, there) = crate::try_join!(find(&patterns), find_on_workers(&patterns))?;
+    let first = |(here, there): (&[Vec<Found>], &[Vec<String>])| {
+        let found = here.iter().flatten().find(|found| found.is_executable)?;
+        Some(Tool { remote_path: there.iter().flatten().next().cloned(), ..found.tool() })
+    };
+    Ok(here.chunks(folders.len()).zip(there.chunks(folders.len())).map(first).collect())
 }

@@ -83,16 +83,27 @@ impl Target {
         self.sources.first().map(String::as_str).ok_or_else(missing)
     }
 
+    /// The targets that a field of addresses names, with each generator replaced by its targets.
+    pub async fn referenced(&self, field: &str) -> Result<Vec<Target>> {
+        let references = self.strings(field);
+        if references.is_empty() {
+            return Ok(Vec::new());
+        }
+        let named = resolve(&references, &self.address)
+            .await
+            .map_err(|error| error.at_field(&self.address, field))?;
+        matching(named).expanded().targets().await
+    }
+
+    /// The address without its parameters, and those with their `@`.
+    pub fn split_parameters(&self) -> (&str, &str) {
+        let start = self.address.rfind('@').filter(|at| self.address[*at..].contains('='));
+        self.address.split_at(start.unwrap_or(self.address.len()))
+    }
+
     /// The address as one file name, as Pants writes it: `src.app.main_test.py.tests`.
     pub fn file_name(&self) -> String {
-        let is_parameters = |(_, after): &(&str, &str)| after.contains('=');
-        let (address, parameters) = self
-            .address
-            .rsplit_once('@')
-            .filter(is_parameters)
-            .map_or((&*self.address, String::new()), |(address, after)| {
-                (address, format!("@{after}"))
-            });
+        let (address, parameters) = self.split_parameters();
         let file =
             self.sources.first().filter(|path| address.trim_start_matches('/').starts_with(*path));
         let file = file.and_then(|path| crate::files::relative(path, &self.directory));
@@ -108,10 +119,7 @@ impl Target {
             .map(|(_, name)| format!("@{name}"))
             .unwrap_or_default();
         let file = file.map(|file| format!(".{file}")).unwrap_or_default();
-        [&self.directory, &file, &name, &generated, &parameters]
-            .map(String::as_str)
-            .concat()
-            .replace('/', ".")
+        [self.directory.as_str(), &file, &name, &generated, parameters].concat().replace('/', ".")
     }
 }
 
@@ -211,7 +219,7 @@ pub struct Place {
 }
 
 /// A call of a plugin's BUILD function.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 #[allow(missing_docs)]
 pub struct Call {
@@ -240,6 +248,8 @@ pub struct TypeInfo {
     pub name: String,
     pub traits: Vec<String>,
     pub generates: Option<String>,
+    #[serde(default)]
+    pub aliases: Vec<String>,
     pub fields: Vec<FieldInfo>,
 }
 
@@ -255,6 +265,8 @@ pub struct FieldInfo {
     pub default: Value,
     #[serde(default)]
     pub fallback_option: Option<String>,
+    #[serde(default)]
+    pub aliases: Vec<String>,
 }
 
 /// The targets at these addresses.

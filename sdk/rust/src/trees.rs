@@ -133,3 +133,33 @@ pub async fn download(url: &str, sha256: &str, size: Option<u64>) -> Result<Dige
     .value()
     .await
 }
+
+/// As [`merge`], but where trees disagree about a path the first one wins.
+pub async fn overlay(trees: impl IntoIterator<Item = Digest>) -> Result<Digest> {
+    let trees: Vec<_> = trees.into_iter().collect();
+    if let Ok(merged) = merge(trees.clone()).await {
+        return Ok(merged);
+    }
+    let mut entries = std::collections::BTreeMap::new();
+    for entry in crate::all(trees.iter().map(leaves)).await?.into_iter().flatten() {
+        entries.entry(entry.path.clone()).or_insert(entry);
+    }
+    build(&entries.into_values().collect::<Vec<_>>()).await
+}
+
+/// A tree with each text at its path.
+pub async fn of_texts(files: &[(&str, &str)]) -> Result<Digest> {
+    build(&crate::all(files.iter().map(|(path, text)| Entry::new_file(*path, text))).await?).await
+}
+
+/// The paths of the files and links in `after` that are new or differ from `before`.
+pub async fn changed_paths(before: &Digest, after: &Digest) -> Result<Vec<String>> {
+    if before == after {
+        return Ok(Vec::new());
+    }
+    let (old, new) = crate::try_join!(leaves(before), leaves(after))?;
+    let is_known = |entry: &Entry| {
+        old.binary_search_by(|it| it.path.cmp(&entry.path)).is_ok_and(|index| old[index] == *entry)
+    };
+    Ok(new.into_iter().filter(|entry| !is_known(entry)).map(|entry| entry.path).collect())
+}

@@ -4,13 +4,23 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use tenon_diagnostic::{Diagnostic, Result};
+use tenon_workspace::Workspace;
 
 use super::{Caller, Reach, Started, value};
 use crate::bindings::tenon::plugin::effects;
 use crate::instance::Guest;
-use crate::{AttachedProcess, Effects};
+use crate::manifest::RuleKind;
+use crate::{AttachedProcess, Effects, SavedValues};
 
 impl Caller {
+    /// The checkout, if the rule is of a kind that may use the clock and saved values.
+    fn stateful(&self) -> Result<(Arc<SavedValues>, Arc<Workspace>)> {
+        if self.kind != RuleKind::Volatile {
+            self.effects()?;
+        }
+        Ok((self.cx().shared_service(), self.cx().shared_service()))
+    }
+
     fn effects(&self) -> Result<Arc<dyn Effects>> {
         match &self.reach {
             Reach::Goal(effects) => Ok(effects.clone()),
@@ -44,18 +54,22 @@ impl effects::Host for Guest {
 
     fn now(&mut self) -> Started {
         self.start(|caller| async move {
-            caller.effects()?;
+            caller.stateful()?;
             value(&(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64))
         })
     }
 
     fn load(&mut self, key: String) -> Started {
-        self.start(|caller| async move { value(&caller.effects()?.load(caller.name(), &key)?) })
+        self.start(|caller| async move {
+            let (values, workspace) = caller.stateful()?;
+            value(&(values.load)(workspace.root(), caller.name(), &key)?)
+        })
     }
 
     fn save(&mut self, key: String, saved: String) -> Started {
         self.start(|caller| async move {
-            value(&caller.effects()?.save(caller.name(), &key, caller.parse(&saved)?)?)
+            let (values, workspace) = caller.stateful()?;
+            value(&(values.save)(workspace.root(), caller.name(), &key, caller.parse(&saved)?)?)
         })
     }
 

@@ -45,6 +45,7 @@ pub(crate) struct Caller {
     pub enabled: Arc<Enabled>,
     pub grants: Grants,
     pub reach: Reach,
+    pub kind: crate::manifest::RuleKind,
 }
 
 impl Caller {

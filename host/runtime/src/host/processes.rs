@@ -51,6 +51,16 @@ impl system::Host for Guest {
         })
     }
 
+    fn granted(&mut self, capabilities: Vec<String>) -> Started {
+        self.start(|caller| async move {
+            let holds = |capability: &String| match capability.strip_prefix("path:") {
+                Some(path) => caller.check_system_path(path).is_ok(),
+                None => caller.grants.allows(capability),
+            };
+            value(&capabilities.iter().map(holds).collect::<Vec<_>>())
+        })
+    }
+
     fn build_root(&mut self) -> Started {
         self.start(|caller| async move { value(&caller.cx().get(BuildRoot).await?) })
     }

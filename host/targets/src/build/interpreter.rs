@@ -144,7 +144,7 @@ fn raised(script: &Script, exception: &MontyException, state: &DirectoryState) -
         }
         None => Diagnostic::input(exception.summary()),
     };
-    let mut places = exception.traceback().iter().rev().map(|frame| {
+    let mut places = exception.traceback().iter().rev().filter_map(|frame| {
         let length = if frame.end.line == frame.start.line {
             frame.end.column.saturating_sub(frame.start.column)
         } else {

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use ruff_python_ast::visitor::{Visitor, walk_expr, walk_stmt};
-use ruff_python_ast::{Expr, ExprContext, Stmt};
+use ruff_python_ast::{Expr, ExprContext, Operator, Stmt};
 use ruff_text_size::{Ranged, TextRange};
 use tenon_diagnostic::{Diagnostic, Location, Result};
 
@@ -14,6 +14,8 @@ use super::Macros;
 
 /// The function through which a statement announces itself.
 pub(super) const ANNOUNCE: &str = "__statement__";
+
+const PERCENT: &str = include_str!("percent.py");
 
 const MAX_FILE_BYTES: usize = 4 << 20;
 
@@ -27,54 +29,67 @@ pub(super) struct Script {
     pub path: String,
     pub code: String,
     pub statements: Vec<Statement>,
-    /// Each file, with the number of lines before it.
-    files: Vec<(String, u32)>,
+    files: Vec<Included>,
 }
+
+struct Included {
+    path: String,
+    lines_before: u32,
+    /// The line, column and length of each text that was put in.
+    insertions: Vec<(u32, u32, u32)>,
+}
+
+/// Text to put at an offset, in place of so many bytes.
+type Edit = (usize, usize, String);
 
 impl Script {
     pub fn new(path: &str, source: &str, macros: &Macros) -> Result<Self> {
-        let survey = Survey::of(path, source)?;
-        let (mut code, mut files) = (String::new(), Vec::new());
-        if !survey.used.is_disjoint(&macros.names) {
-            for (path, source) in &macros.files {
-                files.push((path.clone(), code.matches('\n').count() as u32));
-                code.extend([source, "\n"]);
-            }
-        }
-        files.push((path.to_owned(), code.matches('\n').count() as u32));
-        let mut copied = 0;
-        for (number, (offset, _)) in survey.statements.iter().enumerate() {
-            code.extend([&source[copied..*offset], &announcement(number)]);
-            copied = *offset;
-        }
-        code.push_str(&source[copied..]);
-        Ok(Self {
-            path: path.to_owned(),
-            code,
-            files,
-            statements: survey.statements.into_iter().map(|(_, statement)| statement).collect(),
-        })
+        let mut own = Survey::of(path, source)?;
+        let (offsets, statements): (Vec<_>, _) =
+            std::mem::take(&mut own.statements).into_iter().unzip();
+        own.edits.splice(
+            ..0,
+            offsets
+                .into_iter()
+                .enumerate()
+                .map(|(number, offset)| (offset, 0, format!("{ANNOUNCE}({number}); "))),
+        );
+        let needed = macros.files.iter().filter(|_| !own.used.is_disjoint(&macros.names));
+        let mut surveys =
+            needed.map(|(path, source)| Survey::of(path, source)).collect::<Result<Vec<_>>>()?;
+        surveys.push(own);
+        let code = if surveys.iter().any(|survey| survey.uses_percent) { PERCENT } else { "" };
+        let mut script =
+            Self { path: path.to_owned(), code: code.into(), statements, files: Vec::new() };
+        surveys.into_iter().for_each(|survey| script.include(survey));
+        Ok(script)
     }
 
-    /// The place in the user's files of a line and column of the program.
-    pub fn locate(&self, line: u32, column: u32, length: u32) -> Location {
-        let (path, before) =
-            self.files.iter().rfind(|(_, before)| *before < line).unwrap_or(&self.files[0]);
-        let (line, mut column) = (line.saturating_sub(*before), column);
-        let on_line = |(_, statement): &(usize, &Statement)| {
-            *path == self.path && statement.location.line == line
-        };
-        for (number, statement) in self.statements.iter().enumerate().filter(on_line) {
-            if column > statement.location.column {
-                column = column.saturating_sub(announcement(number).len() as u32);
+    fn include(&mut self, mut survey: Survey) {
+        let (lines_before, mut insertions, mut copied) =
+            (self.code.matches('\n').count() as u32, Vec::new(), 0);
+        survey.edits.sort_by_key(|(offset, ..)| *offset);
+        for (offset, replaced, text) in &survey.edits {
+            let place = survey.place(TextRange::empty((*offset as u32).into()));
+            insertions.push((place.line, place.column, (text.len() - replaced) as u32));
+            self.code.extend([&survey.source[copied..*offset], text]);
+            copied = offset + replaced;
+        }
+        self.code.extend([&survey.source[copied..], "\n"]);
+        self.files.push(Included { path: survey.path.to_owned(), lines_before, insertions });
+    }
+
+    /// The place in the user's files of a line and column of the program, if it has one.
+    pub fn locate(&self, line: u32, mut column: u32, length: u32) -> Option<Location> {
+        let file = self.files.iter().rfind(|file| file.lines_before < line)?;
+        let line = line - file.lines_before;
+        for (_, start, added) in file.insertions.iter().filter(|(own, ..)| *own == line) {
+            if column > *start {
+                column = column.saturating_sub(*added).max(*start);
             }
         }
-        Location { path: path.clone(), line, column, length }
+        Some(Location { path: file.path.clone(), line, column, length })
     }
-}
-
-fn announcement(number: usize) -> String {
-    format!("{ANNOUNCE}({number}); ")
 }
 
 pub(super) fn bound_names(path: &str, source: &str) -> Result<BTreeSet<String>> {
@@ -90,6 +105,8 @@ struct Survey<'a> {
     bound: BTreeSet<String>,
     statements: Vec<(usize, Statement)>,
     import: Option<TextRange>,
+    edits: Vec<Edit>,
+    uses_percent: bool,
 }
 
 impl<'a> Survey<'a> {
@@ -113,6 +130,8 @@ impl<'a> Survey<'a> {
             bound: BTreeSet::new(),
             statements: Vec::new(),
             import: None,
+            edits: Vec::new(),
+            uses_percent: false,
         };
         let parsed = ruff_python_parser::parse_module(source).map_err(|error| {
             // An unclosed bracket shows only at the end, where there may be no text to point at.
@@ -184,6 +203,34 @@ impl<'ast> Visitor<'ast> for Survey<'_> {
             }
             self.used.insert(name.id.to_string());
         }
+        let Some(operation) = expression.as_bin_op_expr().filter(|it| it.op == Operator::Mod)
+        else {
+            return walk_expr(self, expression);
+        };
+        let after_left = operation.left.end().to_usize();
+        let between = &self.source[after_left..operation.right.start().to_usize()];
+        let outside_comments = |(at, _): &(usize, &str)| {
+            !between[..*at].rsplit('\n').next().is_some_and(|line| line.contains('#'))
+        };
+        let sign = between.match_indices('%').find(outside_comments).map_or(0, |(at, _)| at);
+        self.uses_percent = true;
+        self.edits.extend([
+            (
+                operation.start().to_usize(),
+                0,
+                format!(
+                    "{}__percent__(",
+                    if self.source[..operation.start().to_usize()].ends_with(char::is_alphanumeric)
+                    {
+                        " "
+                    } else {
+                        ""
+                    }
+                ),
+            ),
+            (after_left + sign, 1, ",".into()),
+        ]);
         walk_expr(self, expression);
+        self.edits.push((operation.end().to_usize(), 0, ")".into()));
     }
 }

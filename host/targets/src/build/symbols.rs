@@ -221,6 +221,13 @@ impl<'a> DirectoryState<'a> {
                     self.evaluated.declarations.push(declaration);
                     Value::Null
                 }
+                // Such a function usually marks a string, which may then be the key of a dict.
+                None if self.registry.is_incomplete
+                    && kwargs.is_empty()
+                    && matches!(args[..], [Value::String(_)]) =>
+                {
+                    args[0].clone()
+                }
                 None if self.registry.is_incomplete => {
                     let value = json!({"function": name, "args": args, "kwargs": kwargs, UNKNOWN_CALL: self.unknown_calls.len()});
                     let declaration = self

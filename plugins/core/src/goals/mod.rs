@@ -5,12 +5,18 @@ mod dependencies;
 mod dependents;
 mod drawing;
 mod filedeps;
+mod init;
 mod list;
+mod package;
 mod paths;
 mod peek;
+mod repl;
+mod resolves;
 mod roots;
 mod run;
+mod tailor;
 mod test;
+mod tools;
 
 use tenon_sdk::prelude::*;
 
@@ -25,6 +31,12 @@ pub fn declare(backend: Backend) -> Backend {
         roots::declare,
         run::declare,
         test::declare,
+        init::declare,
+        package::declare,
+        repl::declare,
+        resolves::declare,
+        tailor::declare,
+        tools::declare,
     ];
     modules.into_iter().fold(backend, Backend::with)
 }

@@ -103,7 +103,12 @@ async fn goals_by_trait() -> Result<Vec<(&'static str, Vec<String>)>> {
     async fn traits<H: Hook>() -> Result<Vec<String>> {
         Ok(implementations::<H>().await?.into_iter().flat_map(|it| it.applies_to).collect())
     }
-    Ok(vec![("run", traits::<hooks::Run>().await?), ("test", traits::<hooks::Test>().await?)])
+    Ok(vec![
+        ("package", traits::<hooks::Package>().await?),
+        ("publish", traits::<hooks::Publish>().await?),
+        ("run", traits::<hooks::Run>().await?),
+        ("test", traits::<hooks::Test>().await?),
+    ])
 }
 
 /// A target of an unknown type has no `target_type` to go by.

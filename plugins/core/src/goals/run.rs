@@ -1,4 +1,4 @@
-use tenon_sdk::hooks::{Run, RunRequest};
+use tenon_sdk::hooks::{Run, RunRequest, Runnable, UpToDate};
 use tenon_sdk::prelude::*;
 
 use crate::environments::require_local;
@@ -14,6 +14,8 @@ pub fn declare(backend: Backend) -> Backend {
     backend
         .options(RunOptions::scope().ignoring(&["cleanup"]))
         .hook::<Run>("Runs a target.")
+        .hook::<Runnable>("Says how to start a target inside a sandbox.")
+        .hook::<UpToDate>("Says whether a command need not run.")
         .goal::<run>(Goal::new(
             "run",
             "Run one target, with your terminal and environment, and exit as it does.",
@@ -39,7 +41,7 @@ async fn run() -> Result<i32> {
                 .hint(format!("choose one, such as {}", names.join(", "))),
         });
     };
-    require_local(target).await?;
+    require_local(std::slice::from_ref(target)).await?;
     let (configured, command) = try_join!(RunOptions::args(), effects::command())?;
     let mut request = RunRequest::default();
     (request.target, request.args) =

@@ -21,17 +21,6 @@ pub fn stubbed_project(project: &str) -> Option<&str> {
     described.filter(|_| listed(project).is_none())
 }
 
-/// Stubs are for the modules that their project is named after or is known for, and not for
-/// whatever else its wheel carries.
-pub fn stubbed_modules(project: &str) -> Vec<String> {
-    let mut modules = modules_of(project, project);
-    let own_name = project.replace('-', "_");
-    if modules.contains(&own_name) && listed(project).is_some() {
-        modules.retain(|module| *module == own_name);
-    }
-    modules
-}
-
 fn listed(project: &str) -> Option<Vec<String>> {
     let mut words = PROJECTS
         .lines()

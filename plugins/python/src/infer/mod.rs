@@ -10,6 +10,8 @@ mod source_file;
 use serde::{Deserialize, Serialize};
 use tenon_sdk::prelude::*;
 
+pub use entry_points::distribution_entry_points;
+
 use crate::settings::{Resolves, resolves};
 
 choices!(

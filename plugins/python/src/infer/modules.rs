@@ -87,7 +87,7 @@ fn third_party_modules(target: &Target) -> Result<BTreeSet<(String, bool)>> {
         let stubbed = known::stubbed_project(requirement.project());
         let found = stubbed.map_or_else(
             || known::modules_of(requirement.project(), &requirement.name),
-            known::stubbed_modules,
+            |project| known::modules_of(project, project),
         );
         modules.extend(found.into_iter().map(|module| (module, stubbed.is_some())));
     }

@@ -228,6 +228,8 @@ impl<'ast> Visitor<'ast> for Scanner<'_> {
                     self.found.strings.entry(text.to_owned()).or_insert(line);
                 }
             }
+            // As in Pants, the strings inside one are taken for text.
+            Expr::FString(_) => {}
             _ => walk_expr(self, expression),
         }
     }

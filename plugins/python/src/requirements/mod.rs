@@ -11,6 +11,7 @@ use tenon_sdk::hooks::{GenerateTargets, Generated, Generation};
 use tenon_sdk::prelude::*;
 use tenon_sdk::targets::Fields;
 
+pub use formats::{parse_toml, requirements_file};
 pub use requirement::{Requirement, normalize_name};
 
 use crate::settings::{Python, lockfile_target_name, resolves};
@@ -113,19 +114,28 @@ async fn shared_dependencies(
     Ok(addresses)
 }
 
+/// Reads a file as a generator of this type does.
+pub async fn read_requirements(generator: &str, path: &str) -> Result<Vec<Requirement>> {
+    let text = files::text(path).await?;
+    match generator {
+        "poetry_requirements" => poetry::requirements(path, &text).await,
+        "uv_requirements" => formats::uv(path, &text),
+        "pipenv_requirements" => formats::pipenv(path, &text),
+        _ if path.ends_with(".toml") => formats::pyproject(path, &text),
+        _ => formats::requirements_file(path, &text).await,
+    }
+}
+
 #[rule]
 async fn generate_requirements(
     Generation { generator, template, .. }: Generation,
 ) -> Result<Vec<Generated>> {
     let path = generator.source()?;
-    let text = files::text(path).await?;
-    let requirements = match generator.type_name.as_str() {
-        "poetry_requirements" => poetry::requirements(path, &text).await?,
-        "uv_requirements" => formats::uv(path, &text)?,
-        "pipenv_requirements" => formats::pipenv(path, &text)?,
-        _ if path.ends_with(".toml") => formats::pyproject(path, &text)?,
-        _ => formats::requirements_file(path, &text).await?,
-    };
+    let requirements = read_requirements(&generator.type_name, path).await?;
+    let pants: Option<String> = tenon_sdk::options::get("GLOBAL", "pants_version").await?;
+    // Before 2.26, Pants wrote the underscores of a project's name as dashes in its address.
+    let has_dashes =
+        pants.is_some_and(|version| tenon_sdk::python::pants_release(&version) < (2, 26));
     let mut projects = BTreeMap::<_, (&str, Vec<&str>)>::new();
     for requirement in &requirements {
         let (_, texts) =
@@ -156,7 +166,10 @@ async fn generate_requirements(
         {
             dependencies.extend(shared.iter().map(|address| json!(address)));
         }
-        generated.push(Generated::named(name, fields));
+        generated.push(Generated::named(
+            if has_dashes { name.replace('_', "-") } else { name.into() },
+            fields,
+        ));
     }
     match overrides.keys().next() {
         Some(project) => {

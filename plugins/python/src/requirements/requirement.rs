@@ -85,6 +85,10 @@ impl Requirement {
         self.url.as_deref()
     }
 
+    pub fn marker(&self) -> Option<&str> {
+        self.text.split_once("; ").map(|(_, marker)| marker)
+    }
+
     pub fn pinned_version(&self) -> Option<String> {
         let Some(VersionOrUrl::VersionSpecifier(specifiers)) = &self.parsed.version_or_url else {
             return None;

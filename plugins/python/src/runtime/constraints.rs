@@ -14,6 +14,10 @@ struct Alternative {
 /// Any one of the alternatives is enough.
 pub struct Constraints(Vec<Alternative>);
 
+fn patches(minor: &String) -> impl Iterator<Item = Version> {
+    (0..PATCHES).filter_map(move |patch| format!("{minor}.{patch}").parse().ok())
+}
+
 impl Constraints {
     pub fn parse(any_of: &[String]) -> Result<Self> {
         let parse = |text: &String| {
@@ -54,13 +58,26 @@ impl Constraints {
 
     /// A version among the `universe` of minor versions that these allow and `other` does not.
     pub fn version_outside(&self, other: &Self, universe: &[String]) -> Option<String> {
-        let patches = universe.iter().flat_map(|minor| {
-            (0..PATCHES).filter_map(move |patch| format!("{minor}.{patch}").parse::<Version>().ok())
-        });
-        patches
-            .into_iter()
+        let mut versions = universe.iter().flat_map(patches);
+        versions
             .find(|version| self.allow_version(version) && !other.allow_version(version))
             .map(|version| version.to_string())
+    }
+
+    pub fn overlap(&self, other: &Self, universe: &[String]) -> bool {
+        universe
+            .iter()
+            .flat_map(patches)
+            .any(|version| self.allow_version(&version) && other.allow_version(&version))
+    }
+
+    /// Those of the `universe` of which some patch release is allowed.
+    pub fn minor_versions(&self, universe: &[String]) -> Vec<String> {
+        universe
+            .iter()
+            .filter(|minor| patches(minor).any(|version| self.allow_version(&version)))
+            .cloned()
+            .collect()
     }
 }
 

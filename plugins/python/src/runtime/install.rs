@@ -1,9 +1,9 @@
 //! Installs each package once, by itself, and lays the results together into virtualenvs.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use tenon_sdk::prelude::*;
-use tenon_sdk::python::{Interpreter, Packages, SOURCE_ROOTS_VARIABLE, VIRTUALENV, Virtualenv};
+use tenon_sdk::python::{Interpreter, Packages, SOURCE_ROOTS_VARIABLE, Virtualenv};
 
 use super::interpreters::markers;
 use super::lockfile;
@@ -36,15 +36,12 @@ pub async fn virtualenv(interpreter: Interpreter, wanted: Vec<Packages>) -> Resu
         Entry::symlink("bin/python3", "python"),
     ];
     parts.insert(0, trees::build(&own).await?);
-    let whole = overlay(parts).await?;
+    // Packages sometimes ship different files at one path.
+    let whole = trees::overlay(parts).await?;
 
     let mut skeleton = Vec::new();
     for name in ["bin", "etc", "include", "pyvenv.cfg", "share"] {
-        skeleton.extend(
-            trees::entry(&whole, name)
-                .await?
-                .map(|entry| entry.moved_to(files::join(VIRTUALENV, name))),
-        );
+        skeleton.extend(trees::entry(&whole, name).await?);
     }
     Ok(Virtualenv {
         lib: trees::subtree(&whole, "lib").await?,
@@ -53,22 +50,12 @@ pub async fn virtualenv(interpreter: Interpreter, wanted: Vec<Packages>) -> Resu
     })
 }
 
-/// Packages sometimes ship different files at one path. The first then wins.
-async fn overlay(parts: Vec<Digest>) -> Result<Digest> {
-    if let Ok(merged) = trees::merge(parts.clone()).await {
-        return Ok(merged);
-    }
-    let mut entries = BTreeMap::new();
-    for entry in all(parts.iter().map(trees::leaves)).await?.into_iter().flatten() {
-        entries.entry(entry.path.clone()).or_insert(entry);
-    }
-    trees::build(&entries.into_values().collect::<Vec<_>>()).await
-}
-
 #[rule]
-async fn pinned_packages(interpreter: Interpreter, packages: Packages) -> Result<Vec<Package>> {
+pub async fn pinned_packages(interpreter: Interpreter, packages: Packages) -> Result<Vec<Package>> {
     match packages {
-        Packages::Pinned(pins) => Package::parse_pins(&pins, &markers(&interpreter)?),
+        Packages::Pinned(pins) => {
+            Package::pinned_for(&trees::read_text(&pins).await?, &markers(&interpreter)?)
+        }
         Packages::Resolved { requirements, .. }
         | Packages::Locked { requirements: Some(requirements), .. }
             if requirements.is_empty() =>
@@ -102,7 +89,7 @@ async fn from_lockfile(
         Some(texts) => texts.iter().map(|text| Requirement::parse(text)).collect::<Result<_>>()?,
         None => lockfile::roots(path).await?,
     };
-    let subset = lockfile::walk(path, roots, Some(&markers(interpreter)?)).await?;
+    let subset = lockfile::walk(path, roots, Some(interpreter)).await?;
     let missing =
         subset.missing.iter().map(|requirement| format!("\n  `{requirement}` is not in it"));
     let mismatched = subset.mismatched.iter().map(|(requirement, version)| {
@@ -138,7 +125,7 @@ async fn resolve(
     ];
     let description = format!("Resolve {}", requirements.join(", "));
     let ((process, uv), repos) =
-        try_join!(uv_process(description, interpreter, "compile"), Repos::read())?;
+        try_join!(uv_process(description, interpreter, &["pip", "compile"]), Repos::read())?;
     let without_login = |url: &String| url.rsplit('@').next().unwrap_or_default().to_owned();
     let process = process
         .args(uv)
@@ -165,7 +152,7 @@ async fn resolve(
         .outputs(["pins.txt"]);
     let pins =
         trees::text_at(&process.succeed().await?.output, "pins.txt").await?.unwrap_or_default();
-    Package::parse_pins(&pins, &markers(interpreter)?)
+    Package::pinned_for(&pins, &markers(interpreter)?)
 }
 
 /// A tree with `lib` and `bin`, which works wherever it is put.
@@ -182,7 +169,7 @@ async fn install_package(interpreter: Interpreter, package: Package) -> Result<D
         package.version,
         interpreter.marker("python_version")
     );
-    let (process, uv) = uv_process(description, &interpreter, "install").await?;
+    let (process, uv) = uv_process(description, &interpreter, &["pip", "install"]).await?;
     let process = process.args([PYTHON, "-sE", "install.py"]).args(uv).args([
         "--no-deps",
         "--prefix=out",
@@ -194,4 +181,40 @@ async fn install_package(interpreter: Interpreter, package: Package) -> Result<D
         "out",
     )
     .await
+}
+
+/// What a package's own metadata says that it needs.
+pub async fn declared_requirements(
+    interpreter: &Interpreter,
+    package: &Package,
+) -> Result<Vec<String>> {
+    let installed = install_package(interpreter.clone(), package.clone()).await?;
+    let is_metadata = |path: &String| {
+        path.ends_with(".dist-info/METADATA")
+            && files::parent(files::parent(path)) == interpreter.site_packages
+    };
+    let path = trees::leaves(&installed)
+        .await?
+        .into_iter()
+        .map(|leaf| leaf.path)
+        .find(is_metadata)
+        .unwrap_or_default();
+    let text = trees::text_at(&installed, &path).await?.unwrap_or_default();
+    let headers = text.lines().take_while(|line| !line.is_empty());
+    Ok(headers.filter_map(|line| line.strip_prefix("Requires-Dist:")).map(str::to_owned).collect())
+}
+
+/// The `bin` of one of some packages.
+pub async fn programs_of(
+    interpreter: &Interpreter,
+    project: &str,
+    packages: Packages,
+) -> Result<Digest> {
+    let found = pinned_packages(interpreter.clone(), packages)
+        .await?
+        .into_iter()
+        .find(|package| package.name == project);
+    let package = found
+        .ok_or_else(|| Error::new(format!("`{project}` is not among the packages of its tool")))?;
+    trees::subtree(&install_package(interpreter.clone(), package).await?, "bin").await
 }

@@ -22,6 +22,8 @@ pub enum Source {
     Files(Vec<Artifact>),
     /// A repository or a folder, which has no hash to check.
     Direct(String),
+    /// A project of the repository itself, which is never installed.
+    FirstParty,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -32,30 +34,35 @@ pub struct Artifact {
 }
 
 impl Package {
-    /// Reads the lines of a requirements file with hashes that apply to an interpreter.
-    pub fn parse_pins(text: &str, markers: &MarkerEnvironment) -> Result<Vec<Self>> {
-        let mut packages = Vec::new();
-        for line in text
-            .replace("\\\n", " ")
+    /// Reads a requirements file in which every version is pinned.
+    pub fn parse_pins(text: &str) -> Result<Vec<(Self, Requirement)>> {
+        let parse = |line: &str| {
+            let mut parts =
+                line.split(" #").next().unwrap_or(line).split(" --hash=").map(str::trim);
+            let requirement = Requirement::parse(parts.next().unwrap_or_default())?;
+            let source = requirement.url().map_or_else(
+                || Source::Index(parts.map(str::to_owned).collect()),
+                |url| Source::Direct(url.into()),
+            );
+            let (name, version) =
+                (requirement.project().into(), requirement.pinned_version().unwrap_or_default());
+            Ok((Self { name, version, source }, requirement))
+        };
+        text.replace("\\\n", " ")
             .lines()
             .map(str::trim)
             .filter(|line| !line.is_empty() && !line.starts_with(['#', '-']))
-        {
-            let mut parts = line.split(" --hash=").map(str::trim);
-            let requirement = Requirement::parse(parts.next().unwrap_or_default())?;
-            if requirement.applies(Some(markers), &[]) {
-                let source = requirement.url().map_or_else(
-                    || Source::Index(parts.map(str::to_owned).collect()),
-                    |url| Source::Direct(url.into()),
-                );
-                packages.push(Self {
-                    name: requirement.project().into(),
-                    version: requirement.pinned_version().unwrap_or_default(),
-                    source,
-                });
-            }
-        }
-        Ok(packages)
+            .map(parse)
+            .collect()
+    }
+
+    /// Those of the pins that apply to an interpreter.
+    pub fn pinned_for(text: &str, markers: &MarkerEnvironment) -> Result<Vec<Self>> {
+        let pins = Self::parse_pins(text)?.into_iter();
+        Ok(pins
+            .filter(|(_, pin)| pin.applies(Some(markers), &[]))
+            .map(|(package, _)| package)
+            .collect())
     }
 
     /// Equal wherever the same code would be installed.
@@ -66,6 +73,7 @@ impl Package {
                 artifacts.iter().map(|artifact| artifact.hash.clone()).collect()
             }
             Source::Direct(url) => vec![url.clone()],
+            Source::FirstParty => Vec::new(),
         };
         format!("{} {} {}", self.name, self.version, hashes.join(" "))
     }
@@ -83,16 +91,19 @@ impl Package {
                 );
             }
             Source::Direct(url) => return ("requirements.txt", format!("{name} @ {url}")),
+            Source::FirstParty => return ("requirements.txt", String::new()),
             Source::Files(artifacts) => artifacts,
         };
         // A JSON string is also a TOML string.
         let table = |artifact: &&Artifact| {
-            let (algorithm, hash) = artifact.hash.split_once(':').unwrap_or_default();
+            let hash = artifact
+                .hash
+                .split_once(':')
+                .map(|(algorithm, hash)| format!("{} = {}", json!(algorithm), json!(hash)));
             format!(
-                "{{ url = {}, hashes = {{ {} = {} }} }}",
+                "{{ url = {}, hashes = {{ {} }} }}",
                 json!(artifact.url),
-                json!(algorithm),
-                json!(hash)
+                hash.unwrap_or_default()
             )
         };
         let (wheels, sources): (Vec<_>, Vec<_>) = artifacts.iter().partition(|artifact| {

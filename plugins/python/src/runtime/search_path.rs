@@ -5,6 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use tenon_sdk::prelude::*;
 use tenon_sdk::system::{Found, escape};
 
+/// Where to look on remote workers, besides the folders of the search path.
+const WORKER_FOLDERS: [&str; 2] = ["/usr/local/bin", "/usr/bin"];
+
 options! {
     /// Where Python interpreters are found.
     pub struct Bootstrap in "python-bootstrap" {
@@ -25,7 +28,7 @@ pub fn declare(backend: Backend) -> Backend {
 pub async fn candidates() -> Result<Vec<Found>> {
     let (options, variables) = try_join!(
         Bootstrap::read(),
-        environment(&["PATH", "HOME", "PYENV_ROOT", "ASDF_DATA_DIR"])
+        super::readable_environment(&["PATH", "HOME", "PYENV_ROOT", "ASDF_DATA_DIR"])
     )?;
     let (mut patterns, mut given) = (Vec::new(), BTreeSet::new());
     for entry in &options.search_path {
@@ -47,8 +50,15 @@ pub async fn candidates() -> Result<Vec<Found>> {
             }
         }
     }
+    // For another plugin, the search goes only where that plugin may look.
+    let allowed = system::granted(
+        &patterns.iter().map(|pattern| format!("path:{pattern}")).collect::<Vec<_>>(),
+    )
+    .await?;
+    let (indexes, patterns): (Vec<_>, Vec<_>) =
+        patterns.into_iter().enumerate().filter(|(index, _)| allowed[*index]).unzip();
     let (mut seen, mut candidates) = (BTreeSet::new(), Vec::new());
-    for (index, found) in system::find(&patterns).await?.into_iter().enumerate() {
+    for (index, found) in indexes.into_iter().zip(system::find(&patterns).await?) {
         let is_named = |found: &Found| {
             given.contains(&index)
                 || is_usual_name(files::name(&found.path))
@@ -59,6 +69,21 @@ pub async fn candidates() -> Result<Vec<Found>> {
         }));
     }
     Ok(candidates)
+}
+
+/// The programs on remote workers that may be interpreters.
+pub async fn candidates_on_workers() -> Result<Vec<String>> {
+    let given = Bootstrap::search_path().await?.into_iter().filter(|entry| entry.starts_with('/'));
+    let patterns: Vec<_> = given
+        .chain(WORKER_FOLDERS.map(String::from))
+        .map(|folder| format!("{}/py[tp][hy]*", escape(&folder)))
+        .collect();
+    Ok(system::find_on_workers(&patterns)
+        .await?
+        .concat()
+        .into_iter()
+        .filter(|path| is_usual_name(files::name(path)))
+        .collect())
 }
 
 fn is_usual_name(name: &str) -> bool {

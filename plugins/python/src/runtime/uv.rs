@@ -2,13 +2,15 @@
 
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
-use tenon_sdk::python::Interpreter;
+use tenon_sdk::python::{Interpreter, Packages, PythonTool};
 
-use super::Subprocess;
 use super::interpreters::{all_interpreters, version};
+use super::{PINS, readable_environment, subprocess_environment};
 
 /// In a list of indexes, the one that the installer would use by itself.
 const DEFAULT_INDEX: &str = "<default>";
+
+const UV: PythonTool = PythonTool::pinned("uv", "uv", PINS);
 
 /// Where a process finds its interpreter.
 pub const PYTHON: &str = ".tool/python";
@@ -55,20 +57,26 @@ options! {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.options(Repos::scope()).rule::<wheel_programs>()
+    backend.options(Repos::scope()).rule::<uv_program>().rule::<wheel_programs>()
 }
 
-/// A process that may download packages. The indexes are not in its key, as they may hold passwords.
 async fn with_network(description: String, interpreter: &Interpreter) -> Result<Process> {
+    reach_indexes(
+        Process::new(description, [""; 0]).expands_sandbox().tool(PYTHON, interpreter.tool.clone()),
+    )
+    .await
+}
+
+/// Lets a process download packages. The indexes are not in its key, as they may hold passwords.
+pub async fn reach_indexes(mut process: Process) -> Result<Process> {
     let (repos, variables, certificates) = try_join!(
         Repos::read(),
-        Subprocess::variables(),
+        subprocess_environment(),
         tenon_sdk::options::get::<Option<String>>("GLOBAL", "ca_certs_path")
     )?;
-    let mut process =
-        Process::new(description, [""; 0]).expands_sandbox().tool(PYTHON, interpreter.tool.clone());
+
     (process.network, process.local, process.inherit_env, process.unkeyed_env) =
-        (true, true, INHERITED.map(String::from).into(), variables);
+        (true, true, system::readable_variables(&INHERITED).await?, variables);
     let mut set = |names: &[&str], value: String| {
         process.unkeyed_env.extend(
             names
@@ -90,7 +98,7 @@ async fn with_network(description: String, interpreter: &Interpreter) -> Result<
     if indexes.len() == repos.indexes.len() && !indexes.is_empty() {
         set(&["UV_DEFAULT_INDEX", "PIP_INDEX_URL"], unnamed(indexes.remove(0)));
     } else if let Some(mirror) =
-        environment(&["PIP_INDEX_URL", "UV_DEFAULT_INDEX"]).await?.into_values().last()
+        readable_environment(&["PIP_INDEX_URL", "UV_DEFAULT_INDEX"]).await?.into_values().last()
     {
         set(&["UV_DEFAULT_INDEX", "PIP_INDEX_URL"], mirror);
     }
@@ -115,11 +123,11 @@ async fn absolute(place: &str) -> Result<String> {
     })
 }
 
-/// The start of a process that runs uv for an interpreter, and uv's arguments for a `pip` command.
+/// The start of a process that runs uv for an interpreter, and uv's arguments for a command.
 pub async fn uv_process(
     description: String,
     interpreter: &Interpreter,
-    command: &str,
+    command: &[&str],
 ) -> Result<(Process, Vec<String>)> {
     if version(interpreter).release() < &[3, 6][..] {
         return Err(Error::new(format!(
@@ -128,39 +136,48 @@ pub async fn uv_process(
         ))
         .hint("uv needs 3.6 or later"));
     }
-    let (uv, process, indexes) = try_join!(
-        wheel_programs(include_str!("../../data/pins/uv.txt").into()),
-        with_network(description, interpreter),
-        Repos::indexes()
-    )?;
+    let (uv, process, indexes) =
+        try_join!(uv_program(), with_network(description, interpreter), Repos::indexes())?;
     let mut process = process.mount(".uv", uv).env("UV_CACHE_DIR", format!("{SANDBOX}/.cache"));
     process.caches.insert(".cache".into(), "uv".into());
     // As with pip, the best version wins, whichever index has it.
-    let argv = [
-        &format!("{SANDBOX}/.uv/uv"),
-        "pip",
-        command,
+    let flags = [
         "--quiet",
         "--system-certs",
         "--index-strategy=unsafe-best-match",
         &format!("--python={SANDBOX}/{PYTHON}"),
     ];
-    Ok((
-        process,
-        argv.into_iter()
-            .chain(indexes.is_empty().then_some("--no-index"))
-            .map(str::to_owned)
-            .collect(),
-    ))
+    let argv = [&[format!("{SANDBOX}/.uv/uv").as_str()], command, &flags]
+        .concat()
+        .into_iter()
+        .map(str::to_owned)
+        .collect::<Vec<_>>();
+    Ok((process, argv.into_iter().chain(indexes.is_empty().then(|| "--no-index".into())).collect()))
 }
 
-/// The programs in a pinned wheel, which any recent Python can fetch.
 #[rule]
-pub async fn wheel_programs(pin: String) -> Result<Digest> {
-    let name = pin.split(' ').next().unwrap_or_default().replace("==", " ");
+async fn uv_program() -> Result<Digest> {
+    wheel_programs("uv".into(), UV.default_packages().await?.packages).await
+}
+
+/// The programs in the wheel of a project. A pinned one takes no uv, which is how uv itself comes.
+#[rule]
+async fn wheel_programs(project: String, packages: Packages) -> Result<Digest> {
     let mut interpreters = all_interpreters().await?;
     interpreters.retain(|found| version(found).release() >= &[3, 7][..]);
     interpreters.sort_by_key(|found| std::cmp::Reverse(version(found)));
+    let pin = match (&packages, interpreters.first()) {
+        (Packages::Pinned(pins), _) => trees::read_text(pins)
+            .await?
+            .lines()
+            .find(|line| line.starts_with(&format!("{project}==")))
+            .unwrap_or_default()
+            .to_owned(),
+
+        (_, Some(newest)) => return super::install::programs_of(newest, &project, packages).await,
+        (_, None) => project,
+    };
+    let name = pin.split(' ').next().unwrap_or_default().replace("==", " ");
     let script = Entry::new_file("fetch.py", include_str!("../scripts/fetch_programs.py")).await?;
     let input = trees::build(&[script, Entry::new_file("pin.txt", &pin).await?]).await?;
 

@@ -7,7 +7,7 @@ use syn::{FnArg, Ident, ItemFn, ReturnType, parse_macro_input};
 /// Makes an `async fn` that returns a `Result` into a rule. See the crate `tenon_sdk`.
 ///
 /// `#[rule(table)]` marks one that returns a map for `lookup`, and `#[rule(effect)]` one that is
-/// never remembered, such as a goal.
+/// never remembered, such as a goal. `#[rule(volatile)]` marks one that runs once in each command.
 #[proc_macro_attribute]
 pub fn rule(kind: TokenStream, item: TokenStream) -> TokenStream {
     let (kind, function) =
@@ -20,8 +20,11 @@ fn expand(kind: Option<Ident>, function: ItemFn) -> syn::Result<proc_macro2::Tok
     let kind = match &kind {
         None => quote!(Pure),
         Some(word) if word == "table" => quote!(Table),
+        Some(word) if word == "volatile" => quote!(Volatile),
         Some(word) if word == "effect" => quote!(Effect),
-        Some(word) => return Err(syn::Error::new_spanned(word, "expected `table` or `effect`")),
+        Some(word) => {
+            return Err(syn::Error::new_spanned(word, "expected `table`, `volatile` or `effect`"));
+        }
     };
     let (ReturnType::Type(_, returned), Some(_), true) =
         (&sig.output, sig.asyncness, sig.generics.params.is_empty())

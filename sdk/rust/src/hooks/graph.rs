@@ -61,6 +61,18 @@ pub struct Synthesized {
 }
 
 hook! {
+    /// An effect that the host calls after a command's goals have succeeded.
+    pub AfterGoals = "after-goals": () => (), details When
+}
+
+/// When to call an implementation.
+#[derive(Serialize, Deserialize)]
+pub struct When {
+    /// The option, as `scope.name`, that must be true.
+    pub option: String,
+}
+
+hook! {
     /// Finds what a target depends on without being told.
     pub InferDependencies = "infer-dependencies": Inference => Inferred, details ()
 }

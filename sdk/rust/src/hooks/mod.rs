@@ -1,16 +1,26 @@
 //! The hooks of the host and of the core goals, through which backends join in.
 
 mod describe;
+mod freshness;
 mod graph;
+mod package;
+mod resolves;
 mod run;
 mod sources;
+mod tailor;
 mod test;
+mod tools;
 
 pub use describe::*;
+pub use freshness::*;
 pub use graph::*;
+pub use package::*;
+pub use resolves::*;
 pub use run::*;
 pub use sources::*;
+pub use tailor::*;
 pub use test::*;
+pub use tools::*;
 
 /// Declares a hook's type. Its name is `plugin.name`, after the plugin that owns it.
 ///

@@ -2,6 +2,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::hook;
+use crate::process::Process;
 use crate::targets::Address;
 
 hook! {
@@ -19,4 +20,35 @@ pub struct RunRequest {
     pub target: Address,
     /// The user's arguments for the program.
     pub args: Vec<String>,
+}
+
+hook! {
+    /// Says how to start a target inside a sandbox, for the commands that use it as a tool. The
+    /// process's own paths start with [`SANDBOX`](crate::process::SANDBOX).
+    pub Runnable = "core.runnable": Address => Process, details ()
+}
+
+hook! {
+    /// An effect that opens a shell in which the targets can be imported, for `repl`.
+    pub Repl = "core.repl": ReplRequest => i32, details ReplInfo
+}
+
+/// What a shell says about itself.
+#[derive(Serialize, Deserialize)]
+pub struct ReplInfo {
+    /// For `--repl-shell`.
+    pub name: String,
+}
+
+/// What to open a shell with.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ReplRequest {
+    /// There may be none.
+    pub targets: Vec<Address>,
+    /// The user's arguments for the shell.
+    pub args: Vec<String>,
+    /// Whether `--loop` restarts it when an input changes.
+    pub restartable: bool,
 }

@@ -1,9 +1,9 @@
 use serde::{Deserialize, Serialize};
 
-use crate::rules::{call_named, implementations};
-use crate::targets::{Address, Target};
+use crate::rules::{Pure, call_named, implementations};
+use crate::targets::{self, Address, Target};
 use crate::trees::{self, Digest};
-use crate::{Result, all, files, hook, try_join};
+use crate::{Backend, Field, Result, TargetType, all, files, hook, try_join};
 
 /// The trait of targets whose files are found by their path from the build root.
 pub const FILE: &str = "core.file";
@@ -25,12 +25,16 @@ pub struct Produces {
 }
 
 /// A tree with the files of those targets that have one of the traits, written or generated.
+/// No traits stand for any.
 pub async fn sources_of(targets: &[Target], traits: &[&str]) -> Result<Digest> {
     let mut generators = implementations::<GenerateSources>().await?;
-    generators.retain(|generator| traits.contains(&generator.details.like.as_str()));
+    generators
+        .retain(|generator| traits.is_empty() || traits.contains(&generator.details.like.as_str()));
     let (mut written, mut generated) = (Vec::new(), Vec::new());
     for target in targets.iter().filter(|target| !target.is_generator) {
-        if !target.sources.is_empty() && traits.iter().any(|wanted| target.is(wanted)) {
+        if !target.sources.is_empty()
+            && (traits.is_empty() || traits.iter().any(|wanted| target.is(wanted)))
+        {
             written.extend_from_slice(&target.sources);
         } else {
             generated.extend(
@@ -52,4 +56,51 @@ pub async fn sources_of(targets: &[Target], traits: &[&str]) -> Result<Digest> {
 /// The source root that a directory is in, if any: where the names of its packages start.
 pub async fn source_root(directory: &str) -> Result<Option<String>> {
     call_named("core.source_root", &directory).await
+}
+
+impl Backend {
+    /// Adds `experimental_wrap_as_SUFFIX`, which presents the files of other targets as those of
+    /// a target with the trait `like`. With `extensions`, it takes only such files by default.
+    pub fn wrapper_type(
+        self,
+        suffix: &str,
+        like: &str,
+        extensions: &'static [&'static str],
+    ) -> Self {
+        let name = format!("experimental_wrap_as_{suffix}");
+        let wrapper = TargetType::new(
+            &name,
+            &format!(
+                "Presents the files of other targets, such as a command's outputs, as `{suffix}`."
+            ),
+        )
+        .fields([
+            Field::addresses("core.inputs", "The targets whose files it takes.").required(),
+            Field::strings(
+                "core.outputs",
+                "The paths from the build root of those to take. By default it is all that fit.",
+            ),
+        ]);
+        let wrap = async move |address: Address| {
+            let target = targets::one(&address).await?;
+            let (mut entries, wanted) = (
+                trees::leaves(&sources_of(&target.referenced("inputs").await?, &[]).await?).await?,
+                target.strings("outputs"),
+            );
+            entries.retain(|entry| match wanted.is_empty() {
+                true => {
+                    extensions.is_empty()
+                        || extensions.iter().any(|ending| entry.path.ends_with(ending))
+                }
+                false => wanted.iter().any(|path| files::relative(&entry.path, path).is_some()),
+            });
+            trees::build(&entries).await
+        };
+        self.target_type(wrapper).implement_with::<GenerateSources, Pure>(
+            &format!("wrap_as_{suffix}"),
+            &[&name],
+            Produces { like: like.into() },
+            wrap,
+        )
+    }
 }

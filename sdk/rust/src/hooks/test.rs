@@ -1,29 +1,47 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::{freshness, packages_of};
+use crate::effects::Attached;
 use crate::options::environment;
 use crate::process::{CachePolicy, Process, ProcessResult};
-use crate::targets::Address;
+use crate::rules::{Effect, Pure};
+use crate::targets::{self, Address};
 use crate::trees::{self, Digest};
-use crate::{Result, hook};
+use crate::{Backend, Result, all, hook};
 
 hook! {
-    /// Runs tests for the goal `test`. [`TestRequest::run`] does what all runners have in common.
+    /// Runs tests for the goal `test`. [`Backend::test_runner`] implements it and [`DebugTest`].
     pub Test = "core.test": TestRequest => TestResult, details TestRunner
 }
 
+hook! {
+    /// An effect that runs tests with the user's terminal, and returns their exit code.
+    pub DebugTest = "core.debug-test": TestRequest => i32, details TestRunner
+}
+
+hook! {
+    /// Merges the coverage of the runner with the same `tool` into reports.
+    pub ReportCoverage = "core.report-coverage": CoverageData => Coverage, details TestRunner
+}
+
 /// What a test runner says about itself.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct TestRunner {
-    /// The scope of its options, such as `pytest`.
+    /// The scope of its options, such as `pytest`. If that has `skip`, it is obeyed.
     pub tool: String,
+    /// Targets with one `batch_compatibility_tag` share a request if these fields are equal too.
+    pub batch_by: Vec<String>,
+    /// Whether it obeys [`TestRequest::shard`].
+    pub shards_tests: bool,
 }
 
 impl TestRunner {
     /// A runner whose options are in this scope.
     pub fn new(tool: &str) -> Self {
-        Self { tool: tool.into() }
+        Self { tool: tool.into(), ..Self::default() }
     }
 }
 
@@ -44,34 +62,146 @@ pub struct TestRequest {
     pub force: bool,
     /// Whether the output will be shown with colours.
     pub colors: bool,
+    /// Whether to measure coverage.
+    pub coverage: bool,
+    /// Whether they will run with the user's terminal.
+    pub debug: bool,
+    /// How often they have just failed.
+    pub retries: u32,
+    /// `[k, N]`: run only the single tests whose names have a CRC-32 of k modulo N.
+    pub shard: Option<[u32; 2]>,
 }
 
-/// What came of a [`TestRequest`].
+/// How to run a [`TestRequest`]. Each folder is one in which the process writes.
+#[non_exhaustive]
+pub struct TestPlan {
+    /// It gets the user's variables, time limit and packaged dependencies later.
+    pub process: Process,
+    /// For JUnit XML files, whose names differ from those of other requests.
+    pub reports: Option<&'static str>,
+    /// For what [`ReportCoverage`] will get.
+    pub coverage: Option<&'static str>,
+    /// For any other files that the tests leave for the user.
+    pub extra_output: Option<&'static str>,
+}
+
+impl TestPlan {
+    /// A process that leaves nothing.
+    pub fn new(process: Process) -> Self {
+        Self { process, reports: None, coverage: None, extra_output: None }
+    }
+}
+
+/// What came of a [`TestRequest`]. The trees are the folders of its [`TestPlan`].
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
+#[allow(missing_docs)]
 pub struct TestResult {
     /// Its exit code decides whether the tests passed.
     pub process: ProcessResult,
-    /// A tree of JUnit XML files, whose names differ from those of other requests.
     #[serde(default)]
     pub reports: Option<Digest>,
+    #[serde(default)]
+    pub coverage: Option<Digest>,
+    #[serde(default)]
+    pub extra_output: Option<Digest>,
+}
+
+/// What a runner measured.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct CoverageData {
+    /// The tests that ran.
+    pub targets: Vec<Address>,
+    /// The `coverage` of each [`TestResult`].
+    pub trees: Vec<Digest>,
+}
+
+/// Reports of coverage.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Coverage {
+    /// Text to show.
+    pub console: String,
+    /// Files to write.
+    pub files: Option<Digest>,
+    /// Where they go. `{distdir}` is replaced.
+    pub directory: String,
+    /// Why the coverage is too low, if it is.
+    pub shortfall: Option<String>,
+}
+
+impl Backend {
+    /// Adds a test runner for the targets with one of the traits. `plan` says how to run them.
+    pub fn test_runner(
+        self,
+        applies_to: &[&str],
+        runner: TestRunner,
+        plan: impl AsyncFn(&TestRequest) -> Result<TestPlan> + Copy + 'static,
+    ) -> Self {
+        let run = async move |request: TestRequest| request.run(plan(&request).await?).await;
+        let debug = async move |request: TestRequest| {
+            let mut process = request.complete(plan(&request).await?.process).await?;
+            process.inherit_env.push("TERM".into());
+            let mut attached = Attached::sandboxed(process);
+            attached.restartable = true;
+            let exit_code = attached.run().await?;
+            Ok(if attached.process.passing_codes.contains(&exit_code) { 0 } else { exit_code })
+        };
+        self.implement_with::<Test, Pure>(
+            &format!("test_with_{}", runner.tool),
+            applies_to,
+            runner.clone(),
+            run,
+        )
+        .implement_with::<DebugTest, Effect>(
+            &format!("debug_with_{}", runner.tool),
+            applies_to,
+            runner,
+            debug,
+        )
+    }
 }
 
 impl TestRequest {
-    /// Runs a process with the variables, time limit and caching that the user asked for.
-    /// `reports` is the folder in which it writes JUnit XML files, if it does.
-    pub async fn run(&self, mut process: Process, reports: Option<&str>) -> Result<TestResult> {
+    async fn complete(&self, mut process: Process) -> Result<Process> {
         for (name, value) in environment(&self.env).await? {
             process.inherit_env.retain(|inherited| *inherited != name);
             process.env.insert(name, value);
         }
-        process.timeout_ms = self.timeout_ms;
-        process.cache = if self.force { CachePolicy::Never } else { CachePolicy::Success };
-        let process = process.outputs(reports).run().await?;
-        let reports = match reports {
-            Some(folder) => Some(trees::subtree(&process.output, folder).await?),
-            None => None,
-        };
-        Ok(TestResult { process, reports })
+        let mut packaged = Vec::new();
+        for test in targets::get(&self.targets).await? {
+            packaged.extend(test.referenced("runtime_package_dependencies").await?);
+        }
+        if !packaged.is_empty() {
+            process.input = Some(
+                trees::merge(process.input.into_iter().chain([packages_of(&packaged).await?]))
+                    .await?,
+            );
+        }
+        Ok(process)
+    }
+
+    async fn run(&self, plan: TestPlan) -> Result<TestResult> {
+        let folders = [plan.reports, plan.coverage, plan.extra_output];
+        let mut process = self.complete(plan.process).await?.outputs(folders.into_iter().flatten());
+        (process.timeout_ms, process.relative_paths) = (self.timeout_ms, true);
+        if self.force {
+            process.cache = CachePolicy::Never;
+        }
+        let process =
+            freshness::run_unless_fresh(&targets::one(&self.targets[0]).await?, process).await?;
+        let output = &process.output;
+        let found = all(folders.map(async |folder| match folder {
+            Some(folder) => {
+                Ok(trees::entry(output, folder).await?.and_then(|entry| entry.digest().cloned()))
+            }
+            None => Ok(None),
+        }))
+        .await?;
+        let [reports, coverage, extra_output] = found.try_into().expect("there are three folders");
+        Ok(TestResult { process, reports, coverage, extra_output })
     }
 }

@@ -5,10 +5,13 @@ mod target_types;
 use std::any::TypeId;
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use futures::future::LocalBoxFuture;
 use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use serde_json::json;
 
 pub use target_types::{Field, TargetType};
@@ -19,7 +22,7 @@ use crate::options::Scope;
 use crate::rules::{Effect, Kind};
 use crate::{Error, Hook, Result, Rule};
 
-type Runner = fn(String) -> LocalBoxFuture<'static, Result<String>>;
+type Runner = Rc<dyn Fn(String) -> LocalBoxFuture<'static, Result<String>>>;
 
 /// Schemas are made only when the manifest is asked for, and not for each instance.
 type LazySignature = fn() -> wit::Signature;
@@ -66,18 +69,31 @@ pub struct Goal {
     help: String,
     aliases: Vec<String>,
     output_file: bool,
+    then: Option<Vec<String>>,
 }
 
 impl Goal {
     /// The first line of `help` is shown in the list of goals.
     pub fn new(name: &str, help: &str) -> Self {
-        Self { name: name.into(), help: help.into(), aliases: Vec::new(), output_file: false }
+        Self {
+            name: name.into(),
+            help: help.into(),
+            aliases: Vec::new(),
+            output_file: false,
+            then: None,
+        }
     }
 
     /// Adds another name for it.
     pub fn alias(mut self, alias: &str) -> Self {
         self.aliases.push(alias.into());
         self
+    }
+
+    /// Makes it a goal that sets a repository up: it runs where there is no configuration, and
+    /// when it succeeds, these arguments are run as a command under the one that it wrote.
+    pub fn setting_up_for(self, command: &[&str]) -> Self {
+        Self { then: Some(owned(command)), ..self }
     }
 
     /// Adds `--output-file`, which redirects what the goal prints.
@@ -90,7 +106,7 @@ impl Goal {
 #[must_use]
 pub struct Backend {
     declared: wit::Backend,
-    runners: BTreeMap<&'static str, (TypeId, Runner)>,
+    runners: BTreeMap<String, (TypeId, Runner)>,
     hooks: Vec<(&'static str, String, LazySignature)>,
     implementations: Vec<(wit::Implementation, LazySignature)>,
 }
@@ -179,25 +195,37 @@ impl Backend {
     }
 
     /// Adds a rule. One that is a goal or implements a hook needs no such call.
-    pub fn rule<R: Rule>(mut self) -> Self {
-        let runner: Runner =
-            |input| Box::pin(async move { Ok(to_json(&R::run(from_json(&input)?).await?)) });
-        match self.runners.insert(R::NAME, (TypeId::of::<R>(), runner)) {
+    pub fn rule<R: Rule>(self) -> Self {
+        self.add_rule::<R::Kind, _, _>(R::NAME, TypeId::of::<R>(), R::run)
+    }
+
+    fn add_rule<K: Kind, I: DeserializeOwned, O: Serialize>(
+        mut self,
+        name: &str,
+        identity: TypeId,
+        body: impl AsyncFn(I) -> Result<O> + 'static,
+    ) -> Self {
+        let body = Rc::new(body);
+        let runner: Runner = Rc::new(move |input| {
+            let body = body.clone();
+            Box::pin(async move { Ok(to_json(&body(from_json(&input)?).await?)) })
+        });
+        match self.runners.insert(name.into(), (identity, runner)) {
             None => self.declared.rules.push(wit::Rule {
-                name: R::NAME.into(),
-                kind: R::Kind::NAME.into(),
+                name: name.into(),
+                kind: K::NAME.into(),
                 extra: "{}".into(),
             }),
-            Some((other, _)) => {
-                assert!(other == TypeId::of::<R>(), "two rules are named `{}`", R::NAME)
-            }
+            Some((other, _)) => assert!(other == identity, "two rules are named `{name}`"),
         }
         self
     }
 
     /// Adds a goal, whose rule returns the exit code.
     pub fn goal<R: Rule<Kind = Effect, Input = (), Output = i32>>(mut self, goal: Goal) -> Self {
-        let extra = json!({"aliases": goal.aliases, "output_file": goal.output_file}).to_string();
+        let extra =
+            json!({"aliases": goal.aliases, "output_file": goal.output_file, "then": goal.then})
+                .to_string();
         self.declared.goals.push(wit::Goal {
             name: goal.name,
             help: goal.help,
@@ -214,21 +242,42 @@ impl Backend {
     }
 
     /// Adds a rule to a hook, for the targets with one of the traits, or for all if none is given.
-    pub fn implement<H, R>(mut self, applies_to: &[&str], details: H::Details) -> Self
+    pub fn implement<H, R>(self, applies_to: &[&str], details: H::Details) -> Self
     where
         H: Hook,
         R: Rule<Input = H::Input, Output = H::Output>,
     {
+        self.rule::<R>().add_implementation::<H>(R::NAME, applies_to, &details)
+    }
+
+    /// As [`Backend::implement`], with a closure as the rule, for rules that are made from data.
+    pub fn implement_with<H: Hook, K: Kind>(
+        self,
+        name: &str,
+        applies_to: &[&str],
+        details: H::Details,
+        body: impl AsyncFn(H::Input) -> Result<H::Output> + 'static,
+    ) -> Self {
+        self.add_rule::<K, _, _>(name, TypeId::of::<H>(), body)
+            .add_implementation::<H>(name, applies_to, &details)
+    }
+
+    fn add_implementation<H: Hook>(
+        mut self,
+        rule: &str,
+        applies_to: &[&str],
+        details: &H::Details,
+    ) -> Self {
         let implementation = wit::Implementation {
             hook: H::NAME.into(),
-            rule: R::NAME.into(),
+            rule: rule.into(),
             applies_to: owned(applies_to),
             signature: wit::Signature { input: String::new(), output: String::new() },
-            details: to_json(&details),
+            details: to_json(details),
             extra: "{}".into(),
         };
         self.implementations.push((implementation, signature::<H>));
-        self.rule::<R>()
+        self
     }
 
     fn into_wit(self) -> wit::Backend {
@@ -279,7 +328,7 @@ pub fn describe(plugin: fn() -> Plugin) -> wit::PluginManifest {
 #[doc(hidden)]
 pub fn run(plugin: fn() -> Plugin, rule: &str, input: String) -> Result<String, String> {
     thread_local! {
-        static RUNNERS: OnceCell<BTreeMap<&'static str, Runner>> = const { OnceCell::new() };
+        static RUNNERS: OnceCell<BTreeMap<String, Runner>> = const { OnceCell::new() };
     }
     let runner = RUNNERS.with(|runners| {
         let gather = || {
@@ -291,7 +340,7 @@ pub fn run(plugin: fn() -> Plugin, rule: &str, input: String) -> Result<String, 
                 .map(|(name, (_, runner))| (name, runner))
                 .collect()
         };
-        runners.get_or_init(gather).get(rule).copied()
+        runners.get_or_init(gather).get(rule).cloned()
     });
     let runner = runner.ok_or_else(|| Error::bug(format!("the plugin has no rule `{rule}`")));
     runner.and_then(|runner| block_on(runner(input))).map_err(|error| to_json(&error))

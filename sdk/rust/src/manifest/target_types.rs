@@ -92,6 +92,45 @@ impl Field {
         )
     }
 
+    /// `environment`.
+    pub fn environment() -> Self {
+        Self::string(
+            "core.environment",
+            "The entry of `[environments-preview].names` in which it runs.",
+        )
+        .default("__local__")
+    }
+
+    /// `restartable`.
+    pub fn restartable() -> Self {
+        Self::bool("core.restartable", "Whether `run --loop` restarts it when its inputs change.")
+            .default(false)
+    }
+
+    /// The fields that `test` reads from the targets of any runner.
+    pub fn for_tests() -> [Self; 4] {
+        [
+            Self::int(
+                "core.timeout",
+                "The seconds after which it is stopped and fails. 0 means no limit.",
+            ),
+            Self::bool("core.skip_tests", "Whether `test` leaves it out.").default(false),
+            Self::extra_env_vars(),
+            Self::addresses(
+                "core.runtime_package_dependencies",
+                "Targets whose packages are built and put in its sandbox.",
+            ),
+        ]
+    }
+
+    /// `extra_env_vars`.
+    pub fn extra_env_vars() -> Self {
+        Self::strings(
+            "core.extra_env_vars",
+            "Variables for it: `NAME=value`, or `NAME` to take yours.",
+        )
+    }
+
     /// Gives it a default.
     pub fn default(mut self, value: impl Serialize) -> Self {
         self.declared.default = Some(to_json(&value));
@@ -119,6 +158,11 @@ impl Field {
     /// Accepts an older keyword too.
     pub fn alias(self, alias: &str) -> Self {
         self.with("aliases", json!([alias]))
+    }
+
+    /// Drops its default on a target that sets this other field.
+    pub fn unless_set(self, other: &str) -> Self {
+        self.with("default_unless", json!(other))
     }
 
     /// Allows only these strings.

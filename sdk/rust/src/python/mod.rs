@@ -3,21 +3,39 @@
 //! Any plugin can use these to run a tool that is published as a Python package. Its backend must
 //! [`require`](crate::Backend::requires) [`BACKEND`], and the plugin needs [`CAPABILITIES`].
 
+mod pins;
+mod tool;
+
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+pub use pins::pants_release;
+pub use tool::{ListTool, PythonTool, ToolPackages, ToolScope};
 
 use crate::process::{Process, SANDBOX, Tool};
 use crate::rules::call_named;
 use crate::targets::Address;
-use crate::trees::{self, Digest};
+use crate::trees::{self, Digest, Entry};
 use crate::{Result, files};
 
 /// The backend that finds interpreters and installs packages. It adds no target types.
 pub const BACKEND: &str = "tenon.python_runtime";
 
-/// What finding an interpreter anywhere, and installing from the user's indexes, takes.
-pub const CAPABILITIES: [&str; 4] = ["process", "network", "env:*", "path:/"];
+/// What it usually takes to find an interpreter and to install packages. The Python plugin does
+/// without the variables and folders that its caller was not granted.
+pub const CAPABILITIES: [&str; 9] = [
+    "process",
+    "network",
+    "env:HOME",
+    "env:PATH",
+    "env:PYENV_ROOT",
+    "env:SSL_CERT_*",
+    "env:*_PROXY",
+    "env:*_proxy",
+    "path:~/.pyenv",
+];
 
 /// The trait of targets that own a Python file.
 pub const SOURCE: &str = "python.source";
@@ -29,7 +47,7 @@ pub const VIRTUALENV: &str = ".venv";
 pub const SOURCE_ROOTS_VARIABLE: &str = "TENON_SOURCE_ROOTS";
 
 /// The versions of Python that something accepts.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 pub struct Constraint {
     /// Alternatives, such as `>=3.9,<3.12` or `PyPy>=3.9`.
     pub any_of: Vec<String>,
@@ -61,7 +79,7 @@ pub async fn interpreter(constraints: &[Constraint]) -> Result<Interpreter> {
 }
 
 /// Some packages to install.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Packages {
@@ -81,8 +99,8 @@ pub enum Packages {
         /// `None` for all that it has.
         requirements: Option<Vec<String>>,
     },
-    /// Exactly these: a line for each, as `name==version ; marker --hash=sha256:...`.
-    Pinned(String),
+    /// Exactly those in this blob: a line for each, as `name==version ; marker --hash=sha256:...`.
+    Pinned(Digest),
 }
 
 /// A virtualenv that can be put in any sandbox.
@@ -92,7 +110,7 @@ pub struct Virtualenv {
     pub interpreter: Interpreter,
     /// Its `lib` folder, which is mounted.
     pub lib: Digest,
-    /// The rest, at its place in a sandbox.
+    /// The rest of it.
     pub skeleton: Digest,
 }
 
@@ -114,15 +132,32 @@ impl Virtualenv {
         program: &str,
         inputs: impl IntoIterator<Item = Digest>,
     ) -> Result<Process> {
-        let input = trees::merge(inputs.into_iter().chain([self.skeleton.clone()])).await?;
-        let mut process = Process::new(description, [Self::program(program)])
-            .expands_sandbox()
-            .input(input)
-            .mount(format!("{VIRTUALENV}/lib"), self.lib.clone())
-            .tool(format!("{VIRTUALENV}/bin/python"), self.interpreter.tool.clone())
+        let process = Process::new(description, [Self::program(program)]).expands_sandbox();
+        let mut process = self
+            .add_to(process, VIRTUALENV, inputs)
+            .await?
             .env("PATH", format!("{SANDBOX}/{VIRTUALENV}/bin"));
-        process.inherit_env.push("PATH".into());
+        process.inherit_env = crate::system::readable_variables(&["PATH"]).await?;
         Ok(process)
+    }
+
+    /// Puts it in a folder of a process's sandbox, along with more inputs.
+    pub async fn add_to(
+        &self,
+        process: Process,
+        folder: &str,
+        inputs: impl IntoIterator<Item = Digest>,
+    ) -> Result<Process> {
+        let mut entries: Vec<_> = inputs
+            .into_iter()
+            .chain(process.input.clone())
+            .map(|tree| Entry::tree("", tree))
+            .collect();
+        entries.push(Entry::tree(folder, self.skeleton.clone()));
+        Ok(process
+            .input(trees::build(&entries).await?)
+            .mount(format!("{folder}/lib"), self.lib.clone())
+            .tool(format!("{folder}/bin/python"), self.interpreter.tool.clone()))
     }
 }
 
@@ -149,4 +184,45 @@ impl Closure {
     pub fn search_path(&self, base: &str) -> String {
         self.source_roots.iter().map(|root| files::join(base, root)).collect::<Vec<_>>().join(":")
     }
+}
+
+/// Targets that can be worked on together.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Partition {
+    /// Tells it from the others.
+    pub label: String,
+    /// At least one, if there are any.
+    pub targets: Vec<Address>,
+    /// The versions of Python that they are written for.
+    pub constraints: Vec<Constraint>,
+}
+
+impl Partition {
+    /// Targets that any Python will do for.
+    pub fn of(targets: Vec<Address>) -> Self {
+        Self { targets, ..Self::default() }
+    }
+}
+
+/// Groups Python targets by their interpreter constraints, and perhaps by their resolve.
+/// `for_linting` applies `[python].lint_interpreter_constraints`.
+pub async fn partition(
+    targets: &[Address],
+    by_resolve: bool,
+    for_linting: bool,
+) -> Result<Vec<Partition>> {
+    call_named("python.partition", &(targets, by_resolve, for_linting)).await
+}
+
+/// The variables of `[subprocess-environment]`.
+pub async fn subprocess_environment() -> Result<BTreeMap<String, String>> {
+    call_named("python.subprocess_environment", &()).await
+}
+
+/// A tree with an empty `__init__.py` for each directory that lacks one, between a Python file
+/// and its source root. It goes by the paths alone.
+pub async fn missing_init_files(paths: &[String], source_roots: &[String]) -> Result<Digest> {
+    call_named("python.missing_init_files", &(paths, source_roots)).await
 }

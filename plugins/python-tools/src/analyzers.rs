@@ -1,0 +1,219 @@
+//! The tools that load plugins from the repository, or look at what code imports.
+
+use tenon_sdk::Boxed;
+use tenon_sdk::options::{Scope, get};
+use tenon_sdk::prelude::*;
+use tenon_sdk::process::SANDBOX;
+use tenon_sdk::python::{self, Closure, Packages, SOURCE_ROOTS_VARIABLE, Virtualenv};
+use tenon_sdk::tool::{Job, Role, ToolSpec};
+
+use crate::tools::tool;
+
+/// Where a type checker finds the packages of the code, apart from its own.
+const CODE_VIRTUALENV: &str = ".code";
+
+choices!(
+    pub enum CacheMode {
+        Sqlite = "sqlite",
+        None = "none",
+    }
+);
+
+options! {
+    pub struct Mypy in "mypy" {
+        /// Whether it keeps an incremental cache, one for each resolve and interpreter.
+        cache_mode: CacheMode = "sqlite",
+        /// Packages of type stubs to install beside those of the code.
+        extra_type_stubs: Vec<String>,
+    }
+}
+
+pub fn plugin_options(scope: &str) -> Scope {
+    Scope::new(scope, "")
+        .option::<Vec<String>>(
+            "source_plugins",
+            None,
+            "The addresses of its plugins in the repository.",
+            &[],
+        )
+        .option::<Vec<String>>(
+            "extra_files",
+            None,
+            "More files for its sandbox, such as a plugin's configuration.",
+            &[],
+        )
+}
+
+pub fn flake8() -> ToolSpec {
+    tool(Role::Linter, "flake8", "Finds mistakes and lapses of style.")
+        .args(&["--jobs=1"])
+        .config_flag("--config")
+        .config_files(&[
+            (".flake8", ""),
+            ("setup.cfg", "[flake8]"),
+            ("tox.ini", "[flake8]"),
+            ("pyproject.toml", "[tool.flake8]"),
+        ])
+        .prepare_with(|spec, job| {
+            Box::pin(async move { Ok(with_plugins(spec, &job, None).await?.args(job.paths())) })
+        })
+}
+
+pub fn pylint() -> ToolSpec {
+    tool(Role::Linter, "pylint", "Finds mistakes, with an eye on what the code imports.")
+        .by_resolve()
+        .args(&["--jobs=1", "--persistent=n"])
+        .config_flag("--rcfile")
+        .config_files(&[
+            (".pylintrc", ""),
+            ("pylintrc", ""),
+            ("pyproject.toml", "[tool.pylint"),
+            ("setup.cfg", "[pylint."),
+        ])
+        .prepare_with(|spec, job| {
+            Box::pin(async move {
+                let code = python::closure(&job.partition.targets).await?;
+                Ok(with_plugins(spec, &job, Some(code)).await?.args(job.paths()))
+            })
+        })
+}
+
+pub fn mypy() -> ToolSpec {
+    tool(Role::Checker, "mypy", "Checks types.")
+        .program("python")
+        .config_flag("--config-file")
+        .config_files(&[
+            ("mypy.ini", ""),
+            (".mypy.ini", ""),
+            ("pyproject.toml", "[tool.mypy"),
+            ("setup.cfg", "[mypy"),
+        ])
+        .prepare_with(prepare_mypy)
+}
+
+pub fn pyright() -> ToolSpec {
+    tool(Role::Checker, "pyright", "Checks types.")
+        // Its launcher would otherwise ask the network for a newer version.
+        .env(&[("PYRIGHT_PYTHON_IGNORE_WARNINGS", "1")])
+        .config_flag("--project")
+        .config_files(&[("pyrightconfig.json", ""), ("pyproject.toml", "[tool.pyright")])
+        .prepare_with(|spec, job| {
+            Box::pin(async move {
+                let code = python::closure(&job.partition.targets).await?;
+                let process = spec.process(&job, &code.constraints, &[]).await?;
+                let process = code_virtualenv(&code, &[])
+                    .await?
+                    .add_to(process, CODE_VIRTUALENV, [code.sources.clone()])
+                    .await?;
+                let python = format!("{SANDBOX}/{CODE_VIRTUALENV}/bin/python");
+                Ok(process
+                    .env(SOURCE_ROOTS_VARIABLE, code.search_path(SANDBOX))
+                    .args(["--pythonpath", &python])
+                    .args(job.paths()))
+            })
+        })
+}
+
+/// The tool, able to import its plugins from the repository, and also `code`.
+async fn with_plugins(spec: &ToolSpec, job: &Job, code: Option<Closure>) -> Result<Process> {
+    let scope = spec.package.scope();
+    let (plugins, extra) = try_join!(
+        get::<Vec<String>>(scope, "source_plugins"),
+        get::<Vec<String>>(scope, "extra_files")
+    )?;
+    let constraints = code.as_ref().map(|code| code.constraints.clone()).unwrap_or_default();
+    let mut importable = Vec::from_iter(code);
+    if !plugins.is_empty() {
+        let addresses = targets::matching(plugins).expanded().addresses().await;
+        importable.push(
+            python::closure(
+                &addresses.map_err(|error| error.at_option(&format!("{scope}.source_plugins")))?,
+            )
+            .await?,
+        );
+    }
+    let packages: Vec<_> = importable.iter().map(|it| it.packages.clone()).collect();
+    let mut process = spec.process(job, &constraints, &packages).await?;
+    if importable.is_empty() && extra.is_empty() {
+        return Ok(process);
+    }
+    let option = format!("{scope}.extra_files");
+    let extra = files::snapshot(
+        &all(extra.iter().map(|path| files::named_by_option(path, &option))).await?,
+    )
+    .await?;
+    process.input = Some(
+        trees::merge(
+            importable
+                .iter()
+                .map(|it| it.sources.clone())
+                .chain(process.input.clone())
+                .chain([extra]),
+        )
+        .await?,
+    );
+    Ok(process.env(
+        SOURCE_ROOTS_VARIABLE,
+        importable.iter().map(|it| it.search_path(SANDBOX)).collect::<Vec<_>>().join(":"),
+    ))
+}
+
+async fn code_virtualenv(code: &Closure, stubs: &[String]) -> Result<Virtualenv> {
+    let stubs = Packages::Resolved { requirements: stubs.into(), constraints_file: None };
+    python::virtualenv(
+        &python::interpreter(&code.constraints).await?,
+        &[code.packages.clone(), stubs],
+    )
+    .await
+}
+
+fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
+    Box::pin(async move {
+        let (code, options, own) = try_join!(
+            python::closure(&job.partition.targets),
+            Mypy::read(),
+            spec.package.packages()
+        )?;
+        let packages = code_virtualenv(&code, &options.extra_type_stubs).await?;
+        let version = packages.interpreter.marker("python_version");
+        let configured = all(job.configs.iter().map(|path| files::text(path))).await?.concat();
+        let mut first = vec![
+            ".mypy/run.py".into(),
+            format!("--python-executable={SANDBOX}/{CODE_VIRTUALENV}/bin/python"),
+        ];
+        first.extend(
+            (!configured.contains("\npython_version"))
+                .then(|| format!("--python-version={version}")),
+        );
+        job.args.splice(..0, first);
+
+        // Given both a file and its stub, mypy complains of a duplicate.
+        let listed: Vec<_> = job
+            .paths()
+            .filter(|path| job.files.binary_search(&format!("{path}i")).is_err())
+            .collect();
+        let helpers = trees::of_texts(&[
+            (".mypy/run.py", include_str!("scripts/run_mypy.py")),
+            (".mypy/files", &listed.join("\n")),
+        ])
+        .await?;
+        let process = with_plugins(spec, &job, None).await?;
+        let mut process = packages
+            .add_to(process, CODE_VIRTUALENV, [code.sources.clone(), helpers])
+            .await?
+            .args(["@.mypy/files"]);
+        let roots: Vec<_> =
+            code.source_roots.iter().map(|root| if root.is_empty() { "." } else { root }).collect();
+        if options.cache_mode == CacheMode::Sqlite {
+            let resolve = if let Packages::Locked { resolve, .. } = &code.packages {
+                resolve
+            } else {
+                "default"
+            };
+            let name = format!("{resolve}-{version}-{}", own.requirements[0])
+                .replace(|c: char| !c.is_alphanumeric() && !".-".contains(c), "_");
+            process.caches.insert(".mypy/cache".into(), format!("mypy/{name}"));
+        }
+        Ok(process.env("MYPYPATH", roots.join(":")))
+    })
+}

@@ -1,0 +1,257 @@
+//! `generate-lockfiles`. A lockfile keeps its format, so that whoever read it still can.
+
+mod metadata;
+mod pex;
+mod uv;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use tenon_sdk::hooks::{ListResolves, Lock, Locked, Resolve};
+use tenon_sdk::options::get;
+use tenon_sdk::prelude::*;
+use tenon_sdk::python::{Constraint, Interpreter, ListTool, Packages, ToolPackages};
+
+use crate::requirements::{
+    REQUIREMENT, Requirement, normalize_name, requirements_file, requirements_of,
+};
+use crate::runtime::interpreter;
+use crate::runtime::lockfile::{Contents, Format};
+use crate::settings::{Python, resolves};
+
+choices!(
+    enum Resolver {
+        Pex = "pex",
+        Uv = "uv",
+    }
+);
+
+options! {
+    struct Locking in "python" {
+        /// The format of a new lockfile whose name does not tell. uv resolves either.
+        resolver: Resolver = "pex",
+        /// Keep what Pants records of a new pex lockfile in a `.metadata` file, and not in a header.
+        separate_lockfile_metadata_file: bool = false,
+        /// Whether `generate-lockfiles` takes the resolves. Switch it off if you lock them yourself.
+        resolves_generate_lockfiles: bool = true,
+        /// For each resolve, or `__default__`, a file of constraints on versions.
+        resolves_to_constraints_file: BTreeMap<String, String>,
+        /// For each resolve, or `__default__`, the projects to build from source, or `:all:`.
+        resolves_to_no_binary: BTreeMap<String, Vec<String>>,
+        /// For each resolve, or `__default__`, the projects to take only as wheels, or `:all:`.
+        resolves_to_only_binary: BTreeMap<String, Vec<String>>,
+        /// For each resolve, or `__default__`, the projects to leave out.
+        resolves_to_excludes: BTreeMap<String, Vec<String>>,
+        /// For each resolve, or `__default__`, requirements that replace those of packages.
+        resolves_to_overrides: BTreeMap<String, Vec<String>>,
+    }
+}
+
+pub fn declare(backend: Backend) -> Backend {
+    backend
+        .options(Locking::scope())
+        .implement::<ListResolves, list_resolves>(&[], ())
+        .implement::<Lock, lock_resolve>(&[], ())
+}
+
+/// What a lockfile is made from.
+#[derive(Clone)]
+struct Order {
+    name: String,
+    path: String,
+    requirements: Vec<String>,
+    /// Alternatives.
+    pythons: Vec<String>,
+    interpreter: Interpreter,
+    constraints: Vec<String>,
+    no_binary: Vec<String>,
+    only_binary: Vec<String>,
+    excludes: Vec<String>,
+    overrides: Vec<String>,
+    /// With `--sync`, the versions to keep.
+    kept: Vec<String>,
+    /// The text of the lockfile that is there now.
+    old: Option<String>,
+}
+
+/// Every enabled tool, by the scope of its options.
+pub async fn tools() -> Result<BTreeMap<String, ToolPackages>> {
+    let listers = implementations::<ListTool>().await?;
+    Ok(all(listers.iter().map(async |it| Ok((it.details.scope.clone(), it.call(&()).await?))))
+        .await?
+        .into_iter()
+        .collect())
+}
+
+fn own_lockfile<'a>(scope: &str, tool: &'a ToolPackages) -> Option<&'a String> {
+    match &tool.packages {
+        Packages::Locked { lockfile, resolve, requirements: None } if resolve == scope => {
+            Some(lockfile)
+        }
+        _ => None,
+    }
+}
+
+#[rule]
+async fn list_resolves() -> Result<Vec<Resolve>> {
+    let (python, generates, mut tools) =
+        try_join!(Python::read(), Locking::resolves_generate_lockfiles(), tools())?;
+    let own = if python.enable_resolves {
+        python.resolves.into_keys().collect()
+    } else {
+        vec![python.default_resolve]
+    };
+    tools.retain(|scope, _| !own.contains(scope));
+    let describe = |name: &String, has_lockfile, is_tool| {
+        let mut resolve = Resolve::default();
+        (resolve.name, resolve.has_lockfile, resolve.is_tool) =
+            (name.clone(), has_lockfile, is_tool);
+        resolve
+    };
+    let tools = tools
+        .iter()
+        .map(|(scope, tool)| describe(scope, own_lockfile(scope, tool).is_some(), true));
+    Ok(own
+        .iter()
+        .map(|name| describe(name, python.enable_resolves && generates, false))
+        .chain(tools)
+        .collect())
+}
+
+/// What the targets of a resolve ask for. Without resolves, that is all of them.
+pub async fn requirements_in(resolve: &str) -> Result<Vec<String>> {
+    let (members, resolves) =
+        try_join!(targets::matching(["::"]).with_traits([REQUIREMENT]).targets(), resolves())?;
+    let mut requirements = BTreeSet::new();
+    for target in &members {
+        if ["", resolve].contains(&resolves.of(target)?) {
+            requirements
+                .extend(requirements_of(target)?.into_iter().map(|requirement| requirement.text));
+        }
+    }
+    Ok(requirements.into_iter().collect())
+}
+
+async fn order(name: &str) -> Result<Order> {
+    let (python, options, resolves) = try_join!(Python::read(), Locking::read(), resolves())?;
+    let mut pythons = python.constraints_of_resolve(name);
+    let (path, requirements) = match resolves.lockfile(Some(name)) {
+        Some((_, path)) => (path, requirements_in(name).await?),
+        None => {
+            let tool = tools()
+                .await?
+                .remove(name)
+                .ok_or_else(|| Error::bug(format!("there is no resolve `{name}`")))?;
+            pythons.any_of = tool.pythons.first().map_or(pythons.any_of, |own| own.any_of.clone());
+            (own_lockfile(name, &tool).cloned().unwrap_or_default(), tool.requirements)
+        }
+    };
+    fn own<T: Clone + Default>(by_resolve: &BTreeMap<String, T>, name: &str) -> T {
+        by_resolve.get(name).or(by_resolve.get("__default__")).cloned().unwrap_or_default()
+    }
+    let mut constraints = Vec::new();
+    if let file = own(&options.resolves_to_constraints_file, name)
+        && !file.is_empty()
+    {
+        let file = files::named_by_option(&file, "python.resolves_to_constraints_file").await?;
+        constraints.extend(
+            requirements_file(&file, &files::text(&file).await?)
+                .await?
+                .into_iter()
+                .map(|it| it.text),
+        );
+    }
+    let projects = |by_resolve| {
+        own::<Vec<String>>(by_resolve, name)
+            .iter()
+            .map(|it| if it.starts_with(':') { it.clone() } else { normalize_name(it) })
+            .collect()
+    };
+    Ok(Order {
+        name: name.into(),
+        requirements,
+        interpreter: interpreter(vec![Constraint { ..pythons.clone() }]).await?,
+        pythons: pythons.any_of,
+        constraints,
+        no_binary: projects(&options.resolves_to_no_binary),
+        only_binary: projects(&options.resolves_to_only_binary),
+        excludes: own(&options.resolves_to_excludes, name),
+        overrides: own(&options.resolves_to_overrides, name),
+        kept: Vec::new(),
+        old: files::read_text(&path).await?.filter(|text| !text.trim().is_empty()),
+        path,
+    })
+}
+
+#[rule]
+async fn lock_resolve(name: String) -> Result<Locked> {
+    let (order, mut locked) = (order(&name).await?, Locked::default());
+    if let Some(old) = &order.old {
+        // A lockfile with conflicts from a merge is simply replaced.
+        locked.before = Contents::parse(&order.path, old).await.unwrap_or_default().versions();
+    }
+    let mut texts = None;
+    if get("generate-lockfiles", "sync").await? {
+        let roots: Vec<_> =
+            order.requirements.iter().filter_map(|text| Requirement::parse(text).ok()).collect();
+        let still_fits = |(name, version): &(&String, &String)| {
+            !version.contains(',')
+                && roots.iter().all(|root| root.project() != *name || root.allows(version))
+        };
+        let kept = locked
+            .before
+            .iter()
+            .filter(still_fits)
+            .map(|(name, version)| format!("{name}=={version}"))
+            .collect();
+        texts = generate(&Order { kept, ..order.clone() }).await.ok();
+    }
+    let (text, metadata) = match texts {
+        Some(texts) => texts,
+        None => generate(&order).await?,
+    };
+    locked.after = Contents::parse(&order.path, &text).await?.versions();
+    let beside = metadata::path(&order);
+    let files = [(order.path.as_str(), text.as_str())]
+        .into_iter()
+        .chain(metadata.as_deref().map(|text| (beside.as_str(), text)));
+    locked.files = Some(trees::of_texts(&files.collect::<Vec<_>>()).await?);
+    locked.path = order.path;
+    Ok(locked)
+}
+
+/// The text of the lockfile, and of the `.metadata` file if it has one.
+async fn generate(order: &Order) -> Result<(String, Option<String>)> {
+    let (options, name) = (Locking::read().await?, files::name(&order.path));
+    let format = match order.old.as_deref().map(Format::of) {
+        // Conflict markers hide the first line.
+        Some(Format::Pins)
+            if order.old.as_ref().is_some_and(|old| old.contains("\"locked_resolves\"")) =>
+        {
+            Format::Pex
+        }
+        Some(format) => format,
+        None if name.starts_with("pylock.") => Format::Pylock,
+        None if name.ends_with(".txt") => Format::Pins,
+        None if name == "uv.lock" || options.resolver == Resolver::Uv => Format::Uv,
+        None => Format::Pex,
+    };
+    let is_a_projects_own = name == "uv.lock"
+        && !order.old.as_ref().is_some_and(|old| old.contains(uv::PROJECT_PREFIX))
+        && files::read(&files::join(files::parent(&order.path), "pyproject.toml")).await?.is_some();
+    match format {
+        Format::Uv if is_a_projects_own => Ok((uv::lock_project(order).await?, None)),
+        Format::Uv => {
+            Ok((uv::lock(order, false).await?, Some(metadata::as_file(order, "uv").await?)))
+        }
+        Format::Pylock | Format::Pins => Ok((uv::compile(order, format).await?, None)),
+        Format::Pex => {
+            let body = pex::lock(order).await?;
+            match order.old.as_ref().map_or(options.separate_lockfile_metadata_file, |old| {
+                !old.contains(metadata::BEGIN)
+            }) {
+                true => Ok((body, Some(metadata::as_file(order, "pex").await?))),
+                false => Ok((metadata::as_header(order).await? + &body, None)),
+            }
+        }
+    }
+}

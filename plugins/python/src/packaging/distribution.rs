@@ -1,0 +1,238 @@
+//! Builds the wheel and the source distribution of a `python_distribution`.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::{Value, json};
+use tenon_sdk::hooks::{FILE, Package, Packaged, RESOURCE, sources_of};
+use tenon_sdk::options::Scope;
+use tenon_sdk::prelude::*;
+use tenon_sdk::process::SANDBOX;
+use tenon_sdk::python::{Packages, PythonTool, SOURCE, SOURCE_ROOTS_VARIABLE};
+
+use super::{ownership, strip_source_roots};
+use crate::closure::{ancestor_inits, closure};
+use crate::entry_point::EntryPoint;
+use crate::infer::distribution_entry_points;
+use crate::requirements::parse_toml;
+use crate::runtime::{PINS, interpreter, subprocess_environment, virtualenv};
+use crate::settings::Python;
+
+const SETUPTOOLS: PythonTool = PythonTool::pinned("setuptools", "setuptools", PINS);
+const LEGACY_BACKEND: &str = "setuptools.build_meta:__legacy__";
+
+/// The start of 1980, the earliest time that a zip can hold.
+const MODIFIED: &str = "315532800";
+
+choices!(
+    enum Scheme {
+        Exact = "exact",
+        Compatible = "compatible",
+        Any = "any",
+    }
+);
+
+options! {
+    /// The metadata that is generated for a `python_distribution`.
+    struct Generation in "setup-py-generation" {
+        /// Whether it is generated for a target that has no `generate_setup`.
+        generate_setup_default: bool = true,
+        /// How a distribution requires its siblings: with `==`, with `~=`, or at any version.
+        first_party_dependency_version_scheme: Scheme = "exact",
+    }
+}
+
+pub fn declare(backend: Backend) -> Backend {
+    SETUPTOOLS
+        .declare(backend.options(Scope::new(
+            "setuptools",
+            "The backend that builds a distribution which names no other.",
+        )))
+        .options(Generation::scope())
+        .implement::<Package, package_distribution>(&["python_distribution"], ())
+}
+
+#[rule]
+pub async fn package_distribution(address: Address) -> Result<Packaged> {
+    let (members, closure, options) = try_join!(
+        targets::with_closure(std::slice::from_ref(&address), Traversal::USUAL),
+        closure(vec![address.clone()]),
+        Generation::read()
+    )?;
+    let target = &members[0];
+    let kinds = ["wheel", "sdist"].into_iter().filter(|kind| target.flag(kind));
+    let builds: BTreeMap<_, _> =
+        kinds.map(|kind| (kind, target.fields.get(&format!("{kind}_config_settings")))).collect();
+    if builds.is_empty() {
+        return Err(Error::new(format!(
+            "{address} builds neither a wheel nor a source distribution"
+        ))
+        .at_field(&address, "wheel"));
+    }
+    let (project, directory, search_path) =
+        match target.field("generate_setup")?.unwrap_or(options.generate_setup_default) {
+            true => (generated_project(&members, &options).await?, "", String::new()),
+            false => (
+                closure.sources.clone(),
+                target.directory.as_str(),
+                closure.search_path(&format!("{SANDBOX}/project")),
+            ),
+        };
+    let path = files::join(directory, "pyproject.toml");
+    let document = trees::text_at(&project, &path)
+        .await?
+        .map(|text| parse_toml(&path, text.trim_start_matches('\u{feff}')))
+        .transpose()?
+        .unwrap_or_default();
+    let system = &document["build-system"];
+    let packages = match serde_json::from_value(system["requires"].clone()) {
+        Ok(requirements) => Packages::Resolved { requirements, constraints_file: None },
+        Err(_) => SETUPTOOLS.packages().await?.packages,
+    };
+    let order = json!({"backend": system["build-backend"].as_str().unwrap_or(LEGACY_BACKEND), "path": system["backend-path"], "builds": builds});
+    let input = trees::build(&[
+        Entry::tree("project", project),
+        Entry::new_file("build.py", include_str!("../scripts/build_distribution.py")).await?,
+    ])
+    .await?;
+    let mut process = virtualenv(interpreter(closure.constraints).await?, vec![packages])
+        .await?
+        .process(format!("Build {address}"), "python", [input])
+        .await?
+        .args(["build.py".into(), files::join("project", directory), order.to_string()])
+        .env("SOURCE_DATE_EPOCH", MODIFIED)
+        .env("PYTHONDONTWRITEBYTECODE", "1")
+        .env("PYTHONHASHSEED", "0")
+        .env(SOURCE_ROOTS_VARIABLE, search_path)
+        .outputs(["out"]);
+    process.env.extend(
+        subprocess_environment()
+            .await?
+            .into_iter()
+            .chain(environment(&target.strings("env_vars")).await?),
+    );
+    let built = trees::subtree(&process.succeed().await?.output, "out").await?;
+    let tree = trees::build(&[Entry::tree(hooks::output_path(target, "")?, built)]).await?;
+    Ok(Packaged::new(
+        tree.clone(),
+        trees::leaves(&tree).await?.into_iter().map(|leaf| leaf.path).collect(),
+    ))
+}
+
+fn provided(target: &Target) -> Result<Value> {
+    let arguments = target.fields["provides"]["kwargs"].clone();
+    let missing = || {
+        Error::new(format!(
+            "the `provides` of {} must be a `python_artifact(name=...)`",
+            target.address
+        ))
+        .at_field(&target.address, "provides")
+    };
+    arguments["name"].is_string().then_some(arguments).ok_or_else(missing)
+}
+
+/// The files that the distribution ships, without their source roots, and a `setup.py`.
+async fn generated_project(members: &[Target], options: &Generation) -> Result<Digest> {
+    let (target, contents, python) =
+        (&members[0], ownership::contents(members).await?, Python::read().await?);
+    let (code, inits, loose) = try_join!(
+        sources_of(&contents.owned, &[SOURCE, RESOURCE]),
+        ancestor_inits(&contents.owned),
+        sources_of(&contents.owned, &[FILE])
+    )?;
+    let mut entries = strip_source_roots(&trees::merge([code, inits]).await?).await?;
+    entries.extend(trees::leaves(&loose).await?);
+
+    let mut setup = provided(target)?;
+    let mut requirements = contents.requirements;
+    for sibling in &contents.siblings {
+        let other = provided(sibling)?;
+        let version =
+            match (options.first_party_dependency_version_scheme, other["version"].as_str()) {
+                (Scheme::Exact, Some(version)) => format!("=={version}"),
+                (Scheme::Compatible, Some(version)) => format!("~={version}"),
+                _ => String::new(),
+            };
+        requirements.insert(format!("{}{version}", other["name"].as_str().unwrap_or_default()));
+    }
+    let mut found = layout(&entries);
+    found["install_requires"] = json!(requirements);
+    for (key, value) in found.as_object().into_iter().flatten() {
+        match (&mut setup[key], value.clone()) {
+            (Value::Array(own), Value::Array(more)) => own.extend(more),
+            (Value::Object(own), Value::Object(more)) => {
+                *own = more.into_iter().chain(own.clone()).collect()
+            }
+            (own, value) => *own = value,
+        }
+    }
+    if let ([only], None) = (&python.constraints_of(target)[..], setup.get("python_requires")) {
+        setup["python_requires"] = only.trim_start_matches(char::is_alphabetic).into();
+    }
+    if let Some(path) = target.string("long_description_path") {
+        setup["long_description"] = files::text(path)
+            .await
+            .map_err(|error| error.at_field(&target.address, "long_description_path"))?
+            .into();
+    }
+    setup["entry_points"] = entry_points(target).await?;
+    // A JSON string is also a Python string, as long as it needs no surrogate pair.
+    let text = format!(
+        "import json\n\nfrom setuptools import setup\n\nsetup(**json.loads({}))\n",
+        json!(setup.to_string())
+    );
+    entries.retain(|entry| entry.path != "setup.py");
+    entries.push(Entry::new_file("setup.py", text).await?);
+    trees::build(&entries).await
+}
+
+/// The arguments of `setup()` that say where the code and its data are.
+fn layout(entries: &[Entry]) -> Value {
+    let (code, data): (Vec<_>, Vec<_>) =
+        entries.iter().map(|entry| entry.path.as_str()).partition(|path| path.ends_with(".py"));
+    let mut packages: BTreeSet<_> =
+        code.iter().map(|path| files::parent(path)).filter(|folder| !folder.is_empty()).collect();
+    packages.extend(
+        data.iter()
+            .filter(|path| path.ends_with(".pyi"))
+            .map(|path| files::parent(path))
+            .filter(|folder| !folder.is_empty()),
+    );
+    let mut package_data = BTreeMap::<_, Vec<_>>::new();
+    for path in data {
+        if let Some(package) =
+            files::ancestors(files::parent(path)).find(|folder| packages.contains(folder))
+        {
+            package_data
+                .entry(package.replace('/', "."))
+                .or_default()
+                .extend(files::relative(path, package).map(system::escape));
+        }
+    }
+    let modules: Vec<_> = code
+        .iter()
+        .filter(|path| !path.contains('/') && !["setup.py", "__init__.py"].contains(path))
+        .map(|path| path.trim_end_matches(".py"))
+        .collect();
+    json!({"packages": packages.iter().map(|folder| folder.replace('/', ".")).collect::<Vec<_>>(), "py_modules": modules, "package_data": package_data})
+}
+
+async fn entry_points(target: &Target) -> Result<Value> {
+    let mut groups = BTreeMap::<_, Vec<_>>::new();
+    for (group, entries) in distribution_entry_points(target)? {
+        for (name, mut entry) in entries {
+            if entry.starts_with(':') || entry.contains('/') {
+                let binary =
+                    targets::one(&targets::resolve(&[entry], &target.address).await?[0]).await?;
+                let unusable = || {
+                    Error::new(format!("{} has no `entry_point` for `{name}`", binary.address))
+                        .at_field(&target.address, "entry_points")
+                };
+                let own = EntryPoint::of(&binary)?.ok_or_else(unusable)?;
+                entry = own.module_for(&binary).await?
+                    + &own.function.map(|function| format!(":{function}")).unwrap_or_default();
+            }
+            groups.entry(group.clone()).or_default().push(format!("{name} = {entry}"));
+        }
+    }
+    Ok(json!(groups))
+}

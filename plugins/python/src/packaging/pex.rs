@@ -1,0 +1,281 @@
+//! Builds a `pex_binary`.
+
+use std::collections::BTreeMap;
+
+use tenon_sdk::hooks::{FILE, Package, Packaged, RESOURCE, output_path, sources_of};
+use tenon_sdk::options::Scope;
+use tenon_sdk::prelude::*;
+use tenon_sdk::process::SANDBOX;
+use tenon_sdk::python::{Closure, Interpreter, Packages, PythonTool, SOURCE};
+
+use super::strip_source_roots;
+use crate::closure::{ancestor_inits, closure};
+use crate::entry_point::EntryPoint;
+use crate::runtime::lockfile::pex::without_header;
+use crate::runtime::lockfile::{self, Format};
+use crate::runtime::uv::{Repos, reach_indexes};
+use crate::runtime::{PINS, interpreter, pinned_packages, virtualenv};
+use crate::settings::Python;
+
+const PEX: PythonTool = PythonTool::pinned("pex-cli", "pex", PINS);
+const INSTALLED: &str = ".installed";
+
+/// A field, the value of it that calls for a flag, and that flag.
+const SWITCHES: [(&str, bool, &str); 9] = [
+    ("compress", false, "--no-compress"),
+    ("ignore_errors", true, "--ignore-errors"),
+    ("include_tools", true, "--include-tools"),
+    ("resolve_local_platforms", true, "--resolve-local-platforms"),
+    ("sh_boot", true, "--sh-boot"),
+    ("strip_pex_env", false, "--no-strip-pex-env"),
+    ("validate_entry_point", true, "--validate-entry-point"),
+    ("venv_hermetic_scripts", false, "--non-hermetic-venv-scripts"),
+    ("venv_site_packages_copies", true, "--venv-site-packages-copies"),
+];
+
+const VALUES: [(&str, &str); 5] = [
+    ("check", "--check"),
+    ("inherit_path", "--inherit-path"),
+    ("layout", "--layout"),
+    ("script", "--console-script"),
+    ("shebang", "--python-shebang"),
+];
+
+options! {
+    /// Defaults for `pex_binary`.
+    struct Defaults in "pex-binary-defaults" {
+        /// Whether a binary prints pex's warnings.
+        emit_warnings: bool = true,
+    }
+}
+
+pub fn declare(backend: Backend) -> Backend {
+    backend
+        .options(Scope::new("pex", "").ignoring(&["*"]))
+        .options(Defaults::scope().ignoring(&["resolve_local_platforms"]))
+        .implement::<Package, package_pex>(&["pex_binary"], ())
+}
+
+/// One of pex's programs, under the interpreter that its result is for.
+pub async fn pex_process(
+    description: String,
+    program: &str,
+    python: &Interpreter,
+    uses_indexes: bool,
+    inputs: Vec<Digest>,
+) -> Result<Process> {
+    let environment =
+        virtualenv(python.clone(), vec![PEX.default_packages().await?.packages]).await?;
+    let mut process = environment
+        .process(description, program, inputs)
+        .await?
+        .env("PEX_ROOT", format!("{SANDBOX}/.pex"));
+    process.local = true;
+    if uses_indexes {
+        process.caches.insert(".pex".into(), "pex".into());
+        process = reach_indexes(process).await?;
+    }
+    Ok(process)
+}
+
+#[rule]
+async fn package_pex(address: Address) -> Result<Packaged> {
+    let (members, closure) = try_join!(
+        targets::with_closure(std::slice::from_ref(&address), Traversal::USUAL),
+        closure(vec![address.clone()])
+    )?;
+    let (target, python) = (&members[0], interpreter(closure.constraints.clone()).await?);
+    if let Some(field) = target.fields.keys().find(|field| field.starts_with("scie")) {
+        return Err(Error::new(format!(
+            "Tenon cannot build a binary that carries its interpreter, as `{field}` asks"
+        ))
+        .at_field(&address, field));
+    }
+    if let Some(loose) = members.iter().find(|member| member.is(FILE)) {
+        let warning = Error::new(format!(
+            "{address} depends on {}, but a pex holds no `file` targets",
+            loose.address
+        ));
+        warning
+            .at_target(&address)
+            .hint("make it a `resource`, or put both in an `archive`")
+            .warn()
+            .await?;
+    }
+    let path = output_path(target, "pex")?;
+    let (mut args, mut inputs) =
+        (flags(target, &closure).await?, vec![Entry::tree("sources", trees::build(&[]).await?)]);
+    if target.flag("include_sources") {
+        let (code, inits) =
+            try_join!(sources_of(&members, &[SOURCE, RESOURCE]), ancestor_inits(&members))?;
+        inputs.push(Entry::tree(
+            "sources",
+            trees::build(&strip_source_roots(&trees::merge([code, inits]).await?).await?).await?,
+        ));
+    }
+    if let Some(file) = target.string("executable") {
+        let file = files::join(&target.directory, file);
+        inputs.push(Entry::tree(
+            "executable",
+            files::snapshot(std::slice::from_ref(&file))
+                .await
+                .map_err(|error| error.at_field(&address, "executable"))?,
+        ));
+        args.push(format!("--exe=executable/{file}"));
+    }
+    let platforms =
+        sources_of(&target.referenced("complete_platforms").await?, &[FILE, RESOURCE]).await?;
+    let mut foreign: Vec<_> = trees::leaves(&platforms)
+        .await?
+        .iter()
+        .map(|file| format!("--complete-platform=platforms/{}", file.path))
+        .collect();
+    foreign.extend(
+        target.strings("platforms").iter().map(|platform| format!("--platform={platform}")),
+    );
+    inputs.push(Entry::tree("platforms", platforms));
+
+    let requirements = if target.flag("include_requirements") {
+        requirements(&closure.packages).await?
+    } else {
+        Vec::new()
+    };
+    inputs.push(Entry::new_file("requirements.txt", requirements.join("\n")).await?);
+    let resolves_anew = !foreign.is_empty() && !requirements.is_empty();
+    if resolves_anew {
+        args.extend(pinning(&closure, &python, &mut inputs).await?);
+    } else if !requirements.is_empty() {
+        args.push(format!("--venv-repository={INSTALLED}"));
+    }
+    if foreign.is_empty() {
+        args.extend(
+            Python::read()
+                .await?
+                .constraints_of(target)
+                .iter()
+                .map(|constraint| format!("--interpreter-constraint={constraint}")),
+        );
+        args.push(format!("--python-path={SANDBOX}/.venv/bin/python"));
+    }
+    let mut process = pex_process(
+        format!("Build {path}"),
+        "pex",
+        &python,
+        resolves_anew,
+        vec![trees::build(&inputs).await?],
+    )
+    .await?;
+    if !resolves_anew && !requirements.is_empty() {
+        process = virtualenv(python, vec![closure.packages])
+            .await?
+            .add_to(process, INSTALLED, [])
+            .await?;
+    }
+    let process = process.args(args).args(foreign).args([
+        "--sources-directory=sources",
+        "--requirement=requirements.txt",
+        "--output-file=out.pex",
+    ]);
+    let output = process
+        .args(target.strings("extra_build_args"))
+        .outputs(["out.pex"])
+        .succeed()
+        .await?
+        .output;
+    let built = trees::entry(&output, "out.pex")
+        .await?
+        .ok_or_else(|| Error::environment(format!("pex wrote nothing for {address}")))?;
+    Ok(Packaged::new(trees::build(&[built.moved_to(&path)]).await?, vec![path]))
+}
+
+async fn flags(target: &Target, closure: &Closure) -> Result<Vec<String>> {
+    let mut args: Vec<_> = VALUES
+        .iter()
+        .filter_map(|(field, flag)| Some(format!("{flag}={}", target.string(field)?)))
+        .collect();
+    args.extend(
+        SWITCHES
+            .iter()
+            .filter(|(field, value, _)| target.fields.get(*field).is_some_and(|own| own == value))
+            .map(|(.., flag)| flag.to_string()),
+    );
+    if let Some(entry) = EntryPoint::of(target)? {
+        let module = entry.module_for(target).await?;
+        args.push(format!(
+            "--entry-point={}",
+            entry.function.map_or(module.clone(), |function| format!("{module}:{function}"))
+        ));
+    }
+    if target.string("execution_mode") == Some("venv") {
+        args.push("--venv=prepend".into());
+    }
+    if !target.field("emit_warnings")?.unwrap_or(Defaults::emit_warnings().await?) {
+        args.push("--no-emit-warnings".into());
+    }
+    if target.string("shebang").is_none() && !target.flag("sh_boot") {
+        // A pex that starts under another Python looks for one that fits.
+        let version =
+            interpreter(closure.constraints.clone()).await?.marker("python_version").to_owned();
+        let is_only = closure
+            .constraints
+            .iter()
+            .any(|it| it.any_of.iter().all(|one| one.ends_with(&format!("=={version}.*"))));
+        args.push(format!(
+            "--python-shebang=/usr/bin/env python{}",
+            if is_only { &version } else { "3" }
+        ));
+    }
+    args.extend(
+        target
+            .strings("args")
+            .iter()
+            .map(|arg| format!("--inject-args='{}'", arg.replace('\'', r"'\''"))),
+    );
+    let variables: BTreeMap<String, String> = target.field("env")?.unwrap_or_default();
+    args.extend(variables.iter().map(|(name, value)| format!("--inject-env={name}={value}")));
+    Ok(args)
+}
+
+async fn requirements(packages: &Packages) -> Result<Vec<String>> {
+    Ok(match packages {
+        Packages::Resolved { requirements, .. }
+        | Packages::Locked { requirements: Some(requirements), .. } => requirements.clone(),
+        Packages::Locked { lockfile, .. } => {
+            lockfile::roots(lockfile).await?.into_iter().map(|root| root.text).collect()
+        }
+        _ => Vec::new(),
+    })
+}
+
+/// For another platform pex fetches the wheels itself. These flags hold it to our versions.
+async fn pinning(
+    closure: &Closure,
+    python: &Interpreter,
+    inputs: &mut Vec<Entry>,
+) -> Result<Vec<String>> {
+    let (packages, repos) =
+        try_join!(pinned_packages(python.clone(), closure.packages.clone()), Repos::read())?;
+    let mut flags = vec!["--use-pip-config".to_owned()];
+    flags.extend(repos.indexes.is_empty().then(|| "--no-index".into()));
+    if let Packages::Locked { lockfile, .. } = &closure.packages
+        && let text = files::text(lockfile).await?
+        && Format::of(&text) == Format::Pex
+    {
+        inputs.push(Entry::new_file("lock.json", without_header(&text)).await?);
+        flags.extend(
+            repos
+                .path_mappings
+                .iter()
+                .map(|pair| format!("--path-mapping={pair}"))
+                .chain(["--lock=lock.json".into()]),
+        );
+    } else {
+        let pins = packages
+            .iter()
+            .filter(|it| !it.version.is_empty())
+            .map(|it| format!("{}=={}\n", it.name, it.version));
+        inputs.push(Entry::new_file("constraints.txt", pins.collect::<String>()).await?);
+        flags.push("--constraints=constraints.txt".into());
+    }
+    Ok(flags)
+}

@@ -1,0 +1,118 @@
+//! Applies the options that choose a tool's version, for the tools of any plugin.
+
+use tenon_sdk::options::get;
+use tenon_sdk::prelude::*;
+use tenon_sdk::python::{Constraint, Interpreter, ListTool, Packages, ToolPackages};
+
+use super::interpreters::{best_interpreter, interpreter};
+use crate::requirements::requirements_of;
+use crate::settings::resolves;
+
+pub fn declare(backend: Backend) -> Backend {
+    backend
+        .hook::<ListTool>("Says what a tool is made of.")
+        .rule::<tool_packages>()
+        .rule::<tool_interpreter>()
+}
+
+#[rule]
+async fn tool_packages(scope: String, default: ToolPackages) -> Result<ToolPackages> {
+    let (text, list) =
+        (|name| get::<Option<String>>(&scope, name), |name| get::<Vec<String>>(&scope, name));
+    let (resolve, version, lockfile, wanted, extra, pythons) = try_join!(
+        text("install_from_resolve"),
+        text("version"),
+        text("lockfile"),
+        list("requirements"),
+        list("extra_requirements"),
+        list("interpreter_constraints")
+    )?;
+    let mut tool = default.clone();
+    if let Some(version) = version {
+        tool.requirements = vec![requirement(&default.requirements[0], &version)];
+    }
+    tool.requirements.extend(extra);
+    if let Some(resolve) = resolve {
+        (tool.packages, tool.pythons) =
+            (from_resolve(&scope, &resolve, &wanted).await?, Vec::new());
+    } else if let Some(path) =
+        lockfile.filter(|path| !path.starts_with('<')).and_then(|path| files::normalize(&path))
+    {
+        (tool.packages, tool.pythons) = (
+            Packages::Locked { lockfile: path, resolve: scope.clone(), requirements: None },
+            Vec::new(),
+        );
+    } else if tool.requirements != default.requirements {
+        tool.packages =
+            Packages::Resolved { requirements: tool.requirements.clone(), constraints_file: None };
+        tool.pythons.retain(|_| tool.requirements[0] == default.requirements[0]);
+    }
+    if !pythons.is_empty() {
+        tool.pythons = vec![Constraint {
+            any_of: pythons,
+            origin: format!("`[{scope}].interpreter_constraints`"),
+        }];
+    }
+    Ok(tool)
+}
+
+/// Pants has a requirement here for some tools, and `1.2`, `v1.2` or `name@1.2` for others.
+fn requirement(default: &str, given: &str) -> String {
+    let number = given.rsplit('@').next().unwrap_or(given).trim_start_matches('v');
+    match default.split_once("==") {
+        Some((project, _)) if number.starts_with(|c: char| c.is_ascii_digit()) => {
+            format!("{project}=={number}.*")
+        }
+        _ => given.into(),
+    }
+}
+
+async fn from_resolve(scope: &str, resolve: &str, wanted: &[String]) -> Result<Packages> {
+    let (_, lockfile) = resolves().await?.lockfile(Some(resolve)).ok_or_else(|| {
+        Error::new(format!(
+            "`[{scope}].install_from_resolve` names `{resolve}`, which is not a resolve"
+        ))
+        .at_option(&format!("{scope}.install_from_resolve"))
+        .hint("add it to `[python].resolves`, and set `[python].enable_resolves`")
+    })?;
+    let (addresses, mut requirements): (Vec<_>, Vec<_>) =
+        wanted.iter().cloned().partition(|item| item.starts_with("//"));
+    let named = targets::matching(addresses).expanded().targets().await;
+    for target in named.map_err(|error| error.at_option(&format!("{scope}.requirements")))? {
+        requirements
+            .extend(requirements_of(&target)?.into_iter().map(|requirement| requirement.text));
+    }
+    Ok(Packages::Locked {
+        lockfile,
+        resolve: resolve.into(),
+        requirements: (!wanted.is_empty()).then_some(requirements),
+    })
+}
+
+/// A tool reads code best under the code's own Python. If it cannot run on that, a newer one
+/// still parses older code.
+#[rule]
+async fn tool_interpreter(
+    mut pythons: Vec<Constraint>,
+    mut code: Vec<Constraint>,
+) -> Result<Interpreter> {
+    if pythons.is_empty() {
+        pythons.push(Constraint { any_of: vec![">=3.6".into()], origin: "uv".into() });
+        if code.is_empty() {
+            // A lockfile of the repository is most likely made for its own Python.
+            let any_of = get("python", "interpreter_constraints").await.unwrap_or_default();
+            code.push(Constraint { any_of, origin: String::new() });
+        }
+    }
+    for code in [&code[..], &[]] {
+        for python in &pythons {
+            if let Some(found) =
+                best_interpreter(code.iter().chain([python]).map(|it| it.any_of.clone()).collect())
+                    .await?
+            {
+                return Ok(found);
+            }
+        }
+    }
+    interpreter(pythons).await
+}

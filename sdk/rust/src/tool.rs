@@ -1,0 +1,404 @@
+//! Declares a linter, formatter, fixer or checker that is published as a Python package.
+//!
+//! ```no_run
+//! use tenon_sdk::prelude::*;
+//! use tenon_sdk::python::PythonTool;
+//! use tenon_sdk::tool::ToolSpec;
+//!
+//! fn backend() -> Backend {
+//!     ToolSpec::linter(PythonTool::new("yamllint", "yamllint", "1.38.0"), "Checks YAML files.")
+//!         .on_files(&["*.yaml", "*.yml"])
+//!         .config_flag("-c")
+//!         .config_files(&[(".yamllint", "")])
+//!         .backend("acme.yamllint")
+//! }
+//! ```
+//!
+//! That gives it the options `skip`, `args`, `config`, `config_discovery` and those that choose
+//! its version, a `skip_yamllint` field, batching, caching, `--only` and skipping by tag. A tool
+//! of another kind implements [`Lint`], [`Fmt`], [`Fix`] or [`Check`] itself.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use serde_json::json;
+
+use crate::hooks::{Check, Fix, Fmt, Lint, ToolInfo, ToolOutput, ToolRequest, ToolRun};
+use crate::options::{Scope, Values, Words};
+use crate::process::{CachePolicy, Process, SANDBOX};
+use crate::python::{self, Constraint, Packages, Partition, PythonTool};
+use crate::rules::Pure;
+use crate::targets::Address;
+use crate::trees::{self, Digest, Entry};
+use crate::{Backend, Field, Hook, Result, all, files, targets, try_join};
+
+const REPORTS: &str = "reports";
+const PROGRAMS: &str = ".programs";
+
+/// How often a tool that is run [`until_stable`](ToolSpec::until_stable) may run.
+const MAX_PASSES: usize = 10;
+
+/// The job that a tool does.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// It reports problems, in `lint`.
+    Linter,
+    /// It rewrites files without changing their meaning, in `fmt`, `fix` and `lint`.
+    Formatter,
+    /// It rewrites files in other ways, in `fix` and `lint`.
+    Fixer,
+    /// It checks files together with what they depend on, in `check`.
+    Checker,
+}
+
+/// One run of a tool, for [`ToolSpec::prepare_with`].
+#[non_exhaustive]
+pub struct Job {
+    /// The files to work on.
+    pub files: Vec<String>,
+    /// Their targets, and the versions of Python that those share.
+    pub partition: Partition,
+    /// Those files and the tool's configuration.
+    pub input: Digest,
+    /// The paths of the configuration.
+    pub configs: Vec<String>,
+    /// The tool's own arguments and the user's, without the files.
+    pub args: Vec<String>,
+    /// What to show while it runs.
+    pub description: String,
+}
+
+type Prepare = for<'a> fn(&'a ToolSpec, Job) -> crate::Boxed<'a, Process>;
+
+/// The declaration of a tool.
+#[derive(Clone)]
+#[must_use]
+pub struct ToolSpec {
+    /// Where it comes from.
+    pub package: PythonTool,
+    role: Role,
+    name: &'static str,
+    help: &'static str,
+    program: &'static str,
+    traits: &'static [&'static str],
+    patterns: &'static [&'static str],
+    args: &'static [&'static str],
+    default_args: &'static [&'static str],
+    env: &'static [(&'static str, &'static str)],
+    config_flag: Option<&'static str>,
+    config_files: &'static [(&'static str, &'static str)],
+    config_is_list: bool,
+    passing_codes: &'static [i32],
+    is_native: bool,
+    by_resolve: bool,
+    until_stable: bool,
+    prepare: Option<Prepare>,
+}
+
+macro_rules! setters {
+    ($($(#[doc = $help:literal])* $method:ident($($argument:ident: $type:ty)?) $field:ident = $value:expr;)*) => {
+        $($(#[doc = $help])* pub fn $method(self, $($argument: $type)?) -> Self {
+            Self { $field: $value, ..self }
+        })*
+    };
+}
+
+impl ToolSpec {
+    /// A tool whose name and program are the scope of its options.
+    pub fn new(role: Role, package: PythonTool, help: &'static str) -> Self {
+        Self {
+            name: package.scope(),
+            program: package.scope(),
+            package,
+            role,
+            help,
+            traits: &[],
+            patterns: &[],
+            args: &[],
+            default_args: &[],
+            env: &[],
+            config_flag: None,
+            config_files: &[],
+            config_is_list: false,
+            passing_codes: &[],
+            is_native: false,
+            by_resolve: role == Role::Checker,
+            until_stable: false,
+            prepare: None,
+        }
+    }
+
+    /// As [`ToolSpec::new`], for the usual case.
+    pub fn linter(package: PythonTool, help: &'static str) -> Self {
+        Self::new(Role::Linter, package, help)
+    }
+
+    setters! {
+            /// Gives it another name, for `--only`, tags and its field, when a scope has several tools.
+            named(name: &'static str) name = name;
+            /// Names its program, if that is not called as its scope is.
+    program(program: &'static str) program = program;
+    /// Gives it another job.
+            role(role: Role) role = role;
+            /// Has it work on the sources of the targets with one of these traits.
+            on_targets(traits: &'static [&'static str]) traits = traits;
+            /// Has it work on files whose names match, with or without a target. See [`ToolInfo::files`].
+            on_files(patterns: &'static [&'static str]) patterns = patterns;
+            /// Sets the arguments that come before the user's.
+            args(args: &'static [&'static str]) args = args;
+            /// Sets the default of its option `args`.
+            default_args(args: &'static [&'static str]) default_args = args;
+            /// Sets variables, in which [`SANDBOX`] is replaced.
+            env(env: &'static [(&'static str, &'static str)]) env = env;
+            /// Sets the flag that passes its option `config`.
+            config_flag(flag: &'static str) config_flag = Some(flag);
+            /// Makes `config` a list, which is passed with the flag only if it has one item.
+            config_list() config_is_list = true;
+            /// Names the files that it finds by itself beside and above a source, each with text that
+            /// shows that the file is meant for it, or `""`.
+            config_files(files: &'static [(&'static str, &'static str)]) config_files = files;
+            /// Names exit codes that mean success, besides 0.
+            passing_codes(codes: &'static [i32]) passing_codes = codes;
+            /// Says that its wheel has a native program, which is then run without Python.
+            native() is_native = true;
+            /// Keeps targets of different resolves apart, for a tool that looks at what they import.
+            by_resolve() by_resolve = true;
+            /// Runs it again for as long as it changes something.
+            until_stable() until_stable = true;
+            /// Has a function make the process, instead of [`ToolSpec::process`].
+            prepare_with(prepare: Prepare) prepare = Some(prepare);
+        }
+
+    /// A backend that has only this tool.
+    pub fn backend(self, name: &str) -> Backend {
+        let backend = Backend::new(name, self.help);
+        self.declare(backend)
+    }
+
+    /// Adds only its options.
+    pub fn declare_options(&self, backend: Backend) -> Backend {
+        let config = "The path of its configuration, if it would not find that by itself.";
+        let scope = Scope::new(self.package.scope(), self.help)
+            .option::<bool>("skip", Some(json!(false)), "Do not run it.", &[])
+            .option::<Words>("args", Some(json!(self.default_args)), "More arguments for it.", &[])
+            .option::<bool>(
+                "config_discovery",
+                Some(json!(true)),
+                "Give it the configuration files that are beside and above the sources.",
+                &[],
+            )
+            .option::<String>(
+                "console_script",
+                None,
+                "Another program of its packages to run.",
+                &[],
+            );
+        let scope = match self.config_is_list {
+            true => scope.option::<Vec<String>>("config", None, config, &[]),
+            false => scope.option::<String>("config", None, config, &[]),
+        };
+        self.package.declare(backend.options(scope))
+    }
+
+    /// Adds the tool, with its options and fields, to a backend.
+    pub fn declare(self, backend: Backend) -> Backend {
+        let mut info = ToolInfo::new(self.name, self.package.scope());
+        info.files = self.patterns.iter().map(ToString::to_string).collect();
+        let mut backend = self.declare_options(backend);
+        for name in BTreeSet::from([self.name, self.package.scope()])
+            .into_iter()
+            .filter(|_| !self.traits.is_empty())
+        {
+            let field = format!("skip_{}", name.replace('-', "_"));
+            let declared =
+                Field::bool(&format!("tools.{field}"), &format!("Whether {name} leaves it out."));
+            backend = backend.add_field(self.traits, declared.default(false));
+            info.skip_fields.push(field);
+        }
+        match self.role {
+            Role::Linter => self.implement::<Lint>(backend, info),
+            Role::Formatter => self.implement::<Fmt>(backend, info),
+            Role::Fixer => self.implement::<Fix>(backend, info),
+            Role::Checker => self.implement::<Check>(backend, info),
+        }
+    }
+
+    fn implement<H>(self, backend: Backend, info: ToolInfo) -> Backend
+    where
+        H: Hook<Input = ToolRequest, Output = ToolOutput, Details = ToolInfo>,
+    {
+        let kind = if self.patterns.is_empty() { "targets" } else { "files" };
+        let rule = format!("{}_{kind}_with_{}", H::NAME.trim_start_matches("core."), self.name);
+        let (traits, spec) = (self.traits, Rc::new(self));
+        backend.implement_with::<H, Pure>(&rule, traits, info, async move |request| {
+            spec.run(request).await
+        })
+    }
+
+    fn rewrites(&self) -> bool {
+        matches!(self.role, Role::Formatter | Role::Fixer)
+    }
+
+    /// Runs it on a batch, once for each set of targets that can share a Python.
+    pub async fn run(&self, request: ToolRequest) -> Result<ToolOutput> {
+        let mut parts = vec![(Partition::of(request.targets.clone()), request.files.clone())];
+        if self.traits.contains(&python::SOURCE) && !self.is_native {
+            let partitions =
+                python::partition(&request.targets, self.by_resolve, self.role == Role::Linter)
+                    .await?;
+            parts = all(partitions.into_iter().map(async |part| {
+                let own = sources(&part.targets).await?;
+                Ok((part, own))
+            }))
+            .await?;
+        }
+        let is_split = parts.len() > 1;
+        let runs = all(parts
+            .into_iter()
+            .map(|(part, paths)| self.run_part(&request, part, paths, is_split)))
+        .await?;
+        let mut output = ToolOutput::default();
+        if self.rewrites() {
+            output.files =
+                Some(trees::merge(runs.iter().map(|run| run.process.output.clone())).await?);
+        }
+        output.runs = runs;
+        Ok(output)
+    }
+
+    async fn run_part(
+        &self,
+        request: &ToolRequest,
+        partition: Partition,
+        paths: Vec<String>,
+        is_split: bool,
+    ) -> Result<ToolRun> {
+        let (args, configs) = self.configuration(&paths).await?;
+        let empty = trees::build(&[]).await?;
+        let mut input = vec![
+            Entry::tree("", request.tree.clone()),
+            Entry::tree("", files::snapshot(&configs).await?),
+        ];
+        input.extend((!self.rewrites()).then(|| Entry::tree(REPORTS, empty)));
+        let label = partition.label.clone();
+        let description = match &paths[..] {
+            [only] => format!("Run {} on {only}", self.name),
+            _ => format!("Run {} on {} and {} more", self.name, paths[0], paths.len() - 1),
+        };
+        let job = Job {
+            files: paths.clone(),
+            partition,
+            input: trees::build(&input).await?,
+            configs,
+            args,
+            description,
+        };
+        let mut process = match self.prepare {
+            Some(prepare) => prepare(self, job).await?,
+            None => self.process(&job, &[], &[]).await?.args(job.paths()),
+        };
+        process.outputs = if self.rewrites() { paths } else { vec![REPORTS.into()] };
+        process.cache = if request.force { CachePolicy::Never } else { CachePolicy::Success };
+        process.passing_codes = self.passing_codes.into();
+        let mut result = process.run().await?;
+        for _ in (1..MAX_PASSES).filter(|_| self.until_stable) {
+            let again = process.clone().input(
+                trees::overlay([result.output.clone()].into_iter().chain(process.input.clone()))
+                    .await?,
+            );
+            let previous = std::mem::replace(&mut result, again.run().await?);
+            if previous.output == result.output {
+                break;
+            }
+        }
+        let mut run = ToolRun::new(if is_split { label } else { String::new() }, result);
+        if !self.rewrites() {
+            run.reports = Some(trees::subtree(&run.process.output, REPORTS).await?);
+        }
+        Ok(run)
+    }
+
+    /// The arguments, and the paths of the configuration files.
+    async fn configuration(&self, paths: &[String]) -> Result<(Vec<String>, Vec<String>)> {
+        let scope = self.package.scope();
+        let mut values = Values::read(scope, &["args", "config", "config_discovery"]).await?;
+        let own: Words = values.take("args")?;
+        let named: Vec<String> = if self.config_is_list {
+            values.take("config")?
+        } else {
+            Vec::from_iter(values.take::<Option<String>>("config")?)
+        };
+        let mut args: Vec<_> = self.args.iter().map(ToString::to_string).collect();
+        let mut configs = Vec::new();
+        for path in &named {
+            configs.push(files::named_by_option(path, &format!("{scope}.config")).await?);
+        }
+        match (self.config_flag, &configs[..]) {
+            (Some(flag), [only]) if !own.iter().any(|arg| arg.starts_with(flag)) => {
+                args.extend([flag.into(), only.clone()])
+            }
+            (_, []) if values.take("config_discovery")? => {
+                configs = files::discover(
+                    paths.iter().map(|path| files::parent(path)),
+                    self.config_files,
+                )
+                .await?;
+            }
+            _ => {}
+        }
+        configs.retain(|config| !paths.contains(config));
+        Ok(([args, own.0].concat(), configs))
+    }
+
+    /// The tool's program with its arguments and input, but not yet the files to work on.
+    /// `more` is installed beside it, and its Python should also meet `constraints`.
+    pub async fn process(
+        &self,
+        job: &Job,
+        constraints: &[Constraint],
+        more: &[Packages],
+    ) -> Result<Process> {
+        let (script, variables) = try_join!(
+            crate::options::get::<Option<String>>(self.package.scope(), "console_script"),
+            python::subprocess_environment()
+        )?;
+        let program = script.as_deref().unwrap_or(self.program);
+        let mut process = if self.is_native {
+            Process::new(&job.description, [format!("{SANDBOX}/{PROGRAMS}/{program}")])
+                .expands_sandbox()
+                .mount(PROGRAMS, self.package.programs().await?)
+                .input(job.input.clone())
+        } else {
+            let code = [&job.partition.constraints, constraints].concat();
+            self.package
+                .virtualenv(&code, more)
+                .await?
+                .process(&job.description, program, [job.input.clone()])
+                .await?
+        };
+        process.env.extend(variables);
+        process.relative_paths = true;
+        // What a tool would keep in the user's home is not in its cache key.
+        let fixed = [("HOME", "{chroot}/.home"), ("PYTHONDONTWRITEBYTECODE", "1")];
+        Ok(fixed
+            .iter()
+            .chain(self.env)
+            .fold(process, |process, (name, value)| process.env(*name, *value))
+            .args(&job.args))
+    }
+}
+
+impl Job {
+    /// The files as arguments, none of which can be taken for a flag.
+    pub fn paths(&self) -> impl Iterator<Item = String> {
+        self.files.iter().map(|path| {
+            if path.starts_with(['-', '@']) { format!("./{path}") } else { path.clone() }
+        })
+    }
+}
+
+async fn sources(addresses: &[Address]) -> Result<Vec<String>> {
+    let paths: BTreeSet<_> =
+        targets::get(addresses).await?.into_iter().flat_map(|target| target.sources).collect();
+    Ok(paths.into_iter().collect())
+}
