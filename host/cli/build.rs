@@ -1,4 +1,5 @@
-//! Builds the bundled plugins into components, for the binary to embed.
+//! Gathers what the binary embeds: the bundled plugins as components, and the files from which
+//! `tenon plugin new` starts a project.
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -17,7 +18,7 @@ fn main() {
         .canonicalize()
         .expect("the workspace exists");
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
-    for input in ["plugins", "sdk/rust", "wit", "Cargo.lock"] {
+    for input in ["plugins", "sdk", "wit", "Cargo.lock"] {
         println!("cargo::rerun-if-changed={}", workspace.join(input).display());
     }
     println!("cargo::rerun-if-env-changed=TENON_PLUGIN_TARGET_DIR");
@@ -50,6 +51,26 @@ fn main() {
             .expect("a string can grow");
     }
     fs::write(out.join("bundled.rs"), listing + "]\n").expect("OUT_DIR is writable");
+
+    let entry = |path: PathBuf| {
+        let name = path.strip_prefix(&workspace).expect("it is in the workspace");
+        format!("    ({name:?}, include_str!({path:?})),\n")
+    };
+    let files = ["sdk", "wit"].into_iter().flat_map(|folder| source_files(workspace.join(folder)));
+    let listing = format!("&[\n{}]\n", files.map(entry).collect::<String>());
+    fs::write(out.join("authoring.rs"), listing).expect("OUT_DIR is writable");
+}
+
+fn source_files(path: PathBuf) -> Vec<PathBuf> {
+    let Ok(entries) = fs::read_dir(&path) else { return vec![path] };
+    let is_source = |name: &str| {
+        !name.starts_with('.') && !["__pycache__", "node_modules", "target"].contains(&name)
+    };
+    let entries =
+        entries.flatten().filter(|entry| entry.file_name().to_str().is_some_and(is_source));
+    let mut files: Vec<_> = entries.flat_map(|entry| source_files(entry.path())).collect();
+    files.sort();
+    files
 }
 
 fn componentize(module: &Path, component: &Path) -> PathBuf {

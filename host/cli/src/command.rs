@@ -7,9 +7,9 @@ use std::time::{Duration, SystemTime};
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::{Fingerprint, Footprint, Query, Services};
 use tenon_options::{CommandLine, GLOBAL, Options};
-use tenon_process::{Executor, KeepSandboxes, Settings};
-use tenon_runtime::{Grants, HookRunner, Limits, Log, Plugin, SavedValues, Setup};
-use tenon_store::Store;
+use tenon_process::{Executor, KeepSandboxes, Remote, Settings};
+use tenon_runtime::{HookRunner, Limits, Log, SavedValues, Setup};
+use tenon_store::{HashFunction, Store};
 use tenon_targets::{CommandSpecs, Declared, Registry, Rules, TargetDirectories};
 use tenon_workspace::{FileState, Listing, Workspace};
 use tokio::sync::{RwLock, Semaphore};
@@ -20,9 +20,10 @@ use crate::goal::Run;
 use crate::host::Host;
 use crate::invocation::Invocation;
 use crate::monitor::Monitor;
+use crate::plugins::{Pins, Plugins};
 use crate::terminal::Terminal;
 use crate::trace::Trace;
-use crate::{builtin, compat, saved_values};
+use crate::{builtin, cache, compat, daemon, saved_values};
 
 pub struct Command<'a> {
     pub host: &'a Host,
@@ -34,13 +35,13 @@ pub struct Command<'a> {
 }
 
 /// What a command knows once its backends are switched on.
-pub struct Loaded<'a> {
-    pub plugins: &'a [(Arc<Plugin>, Grants)],
+pub struct Loaded {
+    pub plugins: Plugins,
     pub setup: Arc<Setup>,
     pub options: Arc<Options>,
 }
 
-impl Loaded<'_> {
+impl Loaded {
     /// What runs next, if the command sets a repository up.
     fn follow_up(&self) -> Option<&Vec<String>> {
         self.setup.goals.get(self.options.command_line.goals.last()?)?.then.as_ref()
@@ -66,7 +67,7 @@ pub async fn run(host: &Host, invocation: Invocation, console: Console, terminal
     exit_code
 }
 
-impl<'a> Command<'a> {
+impl Command<'_> {
     async fn repeat(&self) -> i32 {
         let mut runs = 0;
         loop {
@@ -78,6 +79,7 @@ impl<'a> Command<'a> {
             });
             self.console.board().set_goal("");
             let Some(run) = started.filter(|run| run.repeats_after(runs)) else { return exit_code };
+            self.host.collect();
             self.console.info("Waiting for a change. Ctrl-C stops.");
             run.inputs_changed().await;
         }
@@ -89,7 +91,7 @@ impl<'a> Command<'a> {
             return Ok(exit_code);
         }
         self.check(&loaded)?;
-        let run = started.insert(self.start(&loaded)?);
+        let run = started.insert(self.start(&loaded).await?);
         let mut exit_code = Ok(0);
         for name in &loaded.options.command_line.goals {
             exit_code = run.goal(&loaded.setup.goals[name]).await;
@@ -100,7 +102,7 @@ impl<'a> Command<'a> {
         if matches!(exit_code, Ok(0)) {
             exit_code = run.after_goals().await.map(|()| 0);
         }
-        run.report(&self.invocation)?;
+        run.finish(&self.invocation).await?;
         match (exit_code, loaded.follow_up()) {
             (Ok(0), Some(args)) => {
                 let invocation = Invocation {
@@ -120,11 +122,15 @@ impl<'a> Command<'a> {
         }
     }
 
-    async fn load(&self) -> Result<Loaded<'a>> {
+    async fn load(&self) -> Result<Loaded> {
         let (mut options, args) = self.invocation.bootstrap()?;
         self.console.configure(&self.invocation, &options)?;
-        let plugins = self.host.plugins(&self.invocation, &self.console).await?;
-        let setup = self.host.setup(plugins, options.get(GLOBAL, "backend_packages")?)?;
+        let plugins = self
+            .host
+            .catalog
+            .load(&self.invocation, &options, &Pins::read(&self.invocation.root)?.all)
+            .await?;
+        let setup = self.host.setup(&plugins, options.get(GLOBAL, "backend_packages")?)?;
         options.schema = setup.schema.clone();
         let goal_named = |word: &str| {
             builtin::is_goal(word)
@@ -137,7 +143,7 @@ impl<'a> Command<'a> {
 
     fn check(&self, loaded: &Loaded) -> Result<()> {
         if loaded.follow_up().is_none() {
-            self.require_repository()?;
+            self.invocation.require_repository()?;
         }
         let Loaded { setup, options, .. } = loaded;
         let is_word = |spec: &&String| {
@@ -167,27 +173,25 @@ impl<'a> Command<'a> {
         compat::check(loaded, &self.console)
     }
 
-    pub fn require_repository(&self) -> Result<()> {
-        if self.invocation.in_repository {
-            return Ok(());
-        }
-        let error = Diagnostic::input(format!(
-            "there is no pants.toml or tenon.toml in `{}` or above it",
-            self.invocation.cwd.display()
-        ));
-        Err(error.hint(
-            "run `tenon init` at the top of the repository, or create an empty tenon.toml there",
-        ))
-    }
-
     /// Gathers the services for one run of the goals.
-    pub fn start(&self, Loaded { setup, options, .. }: &Loaded) -> Result<Arc<Run>> {
-        let store = self.host.store(&self.invocation, options)?;
+    pub async fn start(&self, Loaded { setup, options, .. }: &Loaded) -> Result<Arc<Run>> {
+        static RUNS: AtomicU64 = AtomicU64::new(0);
+        let id = (std::process::id(), SystemTime::now(), RUNS.fetch_add(1, Ordering::Relaxed));
+        let (id, console) = (Fingerprint::of(&id).to_string(), self.console.clone());
+        let remote = Remote::new(options, &id, Box::new(move |warning| console.warn(warning)))?
+            .map(Arc::new);
+        let folder = cache::store_folder(&self.invocation, options)?;
+        let hash = match &remote {
+            Some(remote) => remote.hash_function(&folder).await,
+            None => HashFunction::Blake3,
+        };
+        let upstream = remote.as_ref().map(Remote::upstream);
+        let store = self.host.store(folder, hash, upstream, cache::size_limit(options)?)?;
         let workspace = self.host.workspace(&store, options)?;
         let inputs = vec![FileState::NAME, Listing::NAME, Declared::NAME, TargetDirectories::NAME];
         let monitor = Arc::new(Monitor {
             console: self.console.clone(),
-            command_line: self.invocation.args.join(" "),
+            command_line: self.invocation.shown(),
             history: History::new(store.clone(), options.clone()),
             explains: options.get(GLOBAL, "explain")?,
             trace: options.get::<Option<String>>(GLOBAL, "trace")?.map(|_| Arc::new(Trace::new())),
@@ -214,7 +218,7 @@ impl<'a> Command<'a> {
             .with::<Workspace>(workspace)
             .with::<Store>(store)
             .with::<Executor>(self.host.executor.clone())
-            .with::<Settings>(self.process_settings(options, monitor.clone())?)
+            .with::<Settings>(self.process_settings(options, id, remote, monitor.clone())?)
             .with::<Rules>(Rules(Arc::new(HookRunner)))
             .with::<CommandSpecs>(CommandSpecs(self.invocation.specs(options)?))
             .with::<SavedValues>(SavedValues { load: saved_values::load, save: saved_values::save })
@@ -223,28 +227,35 @@ impl<'a> Command<'a> {
         Ok(Run::new(services, monitor, self.terminal.clone()))
     }
 
-    fn process_settings(&self, options: &Options, monitor: Arc<Monitor>) -> Result<Settings> {
-        static RUNS: AtomicU64 = AtomicU64::new(0);
+    fn process_settings(
+        &self,
+        options: &Options,
+        command_id: String,
+        remote: Option<Arc<Remote>>,
+        monitor: Arc<Monitor>,
+    ) -> Result<Settings> {
         let invocation = &self.invocation;
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let parallelism =
             positive(options, "process_execution_local_parallelism")?.unwrap_or(cores);
         let temporary = invocation.cwd.join(invocation.variable("TMPDIR").unwrap_or("/tmp"));
         Ok(Settings {
-            command_id: Fingerprint::of(&(
-                std::process::id(),
-                SystemTime::now(),
-                RUNS.fetch_add(1, Ordering::Relaxed),
-            ))
-            .to_string(),
+            command_id,
+            remote,
             sandboxes: invocation
                 .folder_option(options, "local_execution_root_dir")?
                 .unwrap_or(temporary),
-            named_caches: match invocation.folder_option(options, "named_caches_dir")? {
-                // Pants may use the same folder.
-                Some(folder) => folder.join("tenon"),
-                None => invocation.user_cache()?.join("named"),
-            },
+            named_caches: cache::named_caches_folder(invocation, options)?,
+            private_folders: invocation
+                .variable("HOME")
+                .map(Into::into)
+                .into_iter()
+                .chain([invocation.root.clone()])
+                .collect(),
+            socket_folders: daemon::private_folder()
+                .into_iter()
+                .chain(["/run".into(), "/var/run".into()])
+                .collect(),
             keep_sandboxes: if options.get(GLOBAL, "process_cleanup")? {
                 options.get(GLOBAL, "keep_sandboxes")?
             } else {

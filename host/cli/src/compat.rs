@@ -36,6 +36,7 @@ pub fn check(Loaded { setup, options, plugins }: &Loaded, console: &Console) -> 
             shortened(setup.missing_backends.iter().map(|name| format!("`{name}`")).collect());
         let known = || {
             plugins
+                .all
                 .iter()
                 .flat_map(|(plugin, _)| &plugin.manifest.backends)
                 .map(|backend| &backend.name)
@@ -97,9 +98,9 @@ impl Listener for Findings {
     }
 }
 
-pub async fn report(command: &Command<'_>, loaded: &Loaded<'_>) -> Result<String> {
-    command.require_repository()?;
-    let (run, findings) = (command.start(loaded)?, Arc::new(Findings::default()));
+pub async fn report(command: &Command<'_>, loaded: &Loaded) -> Result<String> {
+    command.invocation.require_repository()?;
+    let (run, findings) = (command.start(loaded).await?, Arc::new(Findings::default()));
     let cx = Session::new(
         run.services.shared::<Workspace>().engine(),
         run.services.clone(),

@@ -94,8 +94,9 @@ fn log(reason: &str) {
     let commands = COMMANDS.try_lock().map(|commands| {
         commands.iter().map(|command| format!("running: tenon {command}\n")).collect::<String>()
     });
-    let (title, arguments) =
-        args.split_first().map_or(("", String::new()), |(title, rest)| (title, rest.join(" ")));
+    let (title, arguments) = args.split_first().map_or(("", String::new()), |(title, rest)| {
+        (title, crate::invocation::without_secrets(rest))
+    });
     let (time, commands) = (jiff::Timestamp::now(), commands.unwrap_or_default());
     write(&format!(
         "time: {time}\npid: {pid}\ntitle: {title}\narguments: {arguments}\n{commands}{REASON}{reason}\n"

@@ -14,7 +14,6 @@ const ONLY_FOR_PANTS: &[&str] = &[
     "engine_visualize_to",
     "file_downloads_*",
     "local_store_directories_max_size_bytes",
-    "local_store_files_max_size_bytes",
     "local_store_processes_max_size_bytes",
     "local_store_shard_count",
     "log_*",
@@ -36,7 +35,6 @@ const ONLY_FOR_PANTS: &[&str] = &[
     "pythonpath",
     "rule_threads_*",
     "sandboxer",
-    "session_end_tasks_timeout",
     "show_log_target",
     "stats_record_option_scopes",
     "streaming_workunits_*",
@@ -44,7 +42,15 @@ const ONLY_FOR_PANTS: &[&str] = &[
 ];
 
 pub fn schema() -> Schema {
-    let global = [configuration(), repository(), output(), daemon(), processes()].concat();
+    let global = [
+        configuration(),
+        repository(),
+        output(),
+        daemon(),
+        processes(),
+        crate::remote_options::all(),
+    ]
+    .concat();
     let global =
         global.into_iter().chain(ONLY_FOR_PANTS.iter().map(|name| OptionSpec::ignored(name)));
     let alias = OptionSpec::new(
@@ -81,6 +87,8 @@ pub fn schema() -> Schema {
             vec![stats, OptionSpec::ignored("*")],
         ),
         Scope::new("complete", "Shell completion.", vec![shell]),
+        // The pins, which `tenon plugin` writes and which only `tenon.toml` can hold.
+        Scope::new("plugins", "", vec![OptionSpec::ignored("*")]),
         Scope::new("anonymous-telemetry", "", vec![OptionSpec::ignored("*")]),
     ] {
         schema.add(scope).expect("the host's scopes are distinct");
@@ -277,6 +285,13 @@ fn processes() -> Vec<OptionSpec> {
             Null,
             "Where files, results and the saved graph are kept. By default it is `tenon/store` in the user's cache.",
         ),
+        OptionSpec::new(
+            "local_store_max_size_bytes",
+            Int,
+            10u64 << 30,
+            "Past this size, what was used least recently leaves the store.",
+        )
+        .alias("local_store_files_max_size_bytes"),
         OptionSpec::new(
             "named_caches_dir",
             String,

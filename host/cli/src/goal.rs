@@ -3,20 +3,23 @@
 use std::fs::{File, TryLockError};
 use std::io::Write;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use futures::future::BoxFuture;
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
-use tenon_engine::{Context, Services, Session};
+use tenon_engine::{Context, DEFAULT_FAN_OUT, Services, Session};
 use tenon_options::{GLOBAL, Options};
 use tenon_process::{Executor, KeepSandboxes, Settings};
 use tenon_runtime::{AttachedProcess, Effects, Goal, run_after_goals, run_goal};
-use tenon_store::Store;
+use tenon_store::{Lease, Store};
 use tenon_targets::CommandSpecs;
 use tenon_workspace::{Workspace, WriteRequest};
 
+use crate::command::seconds;
 use crate::host::refresh;
 use crate::invocation::Invocation;
 use crate::monitor::Monitor;
@@ -24,6 +27,8 @@ use crate::state_folder;
 use crate::terminal::Terminal;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// Each attempt at a goal finds at least one more file of the store that has to be made again.
+const MAX_ATTEMPTS: u32 = 8;
 const WRITE_TIMEOUT_OPTION: &str = "pantsd_timeout_when_multiple_invocations";
 
 pub struct Run {
@@ -33,6 +38,7 @@ pub struct Run {
     options: Arc<Options>,
     workspace: Arc<Workspace>,
     context: Mutex<Context>,
+    lease: Mutex<Option<Lease>>,
 }
 
 impl Drop for Run {
@@ -45,7 +51,8 @@ impl Run {
     pub fn new(services: Services, monitor: Arc<Monitor>, terminal: Arc<Terminal>) -> Arc<Self> {
         let (options, workspace) = (services.shared::<Options>(), services.shared::<Workspace>());
         let context = Mutex::new(open_session(&workspace, &services, &monitor));
-        Arc::new(Self { services, monitor, terminal, options, workspace, context })
+        let lease = Mutex::new(Some(services.shared::<Store>().lease()));
+        Arc::new(Self { lease, services, monitor, terminal, options, workspace, context })
     }
 
     /// Lets later reads see what has just been written.
@@ -63,12 +70,26 @@ impl Run {
         };
         let board = self.monitor.console.board();
         board.set_goal(&goal.name);
-        let effects = Arc::new(GoalEffects {
-            run: self.clone(),
-            goal: goal.name.clone(),
-            captured: path.as_ref().map(|_| Mutex::default()),
-        });
-        let exit_code = run_goal(goal, effects.clone()).await?;
+        let (store, mut attempts) = (self.services.shared::<Store>(), 1);
+        let (effects, exit_code) = loop {
+            let (effects, losses) =
+                (GoalEffects::new(self, &goal.name, path.is_some()), store.losses());
+            match run_goal(goal, effects.clone()).await {
+                Err(error)
+                    if store.losses() > losses
+                        && attempts < MAX_ATTEMPTS
+                        && !effects.was_seen.load(Relaxed) =>
+                {
+                    let warning = Diagnostic::environment(
+                        "a cached file was gone or damaged, so the goal starts again",
+                    );
+                    self.monitor.console.warn(&warning.context(&error.message));
+                    self.after_writing()?;
+                }
+                exit_code => break (effects, exit_code?),
+            }
+            attempts += 1;
+        };
         if let Some((path, captured)) = path.zip(effects.captured.as_ref()) {
             let file = self.workspace.root().join(&path);
             std::fs::create_dir_all(file.parent().unwrap_or(&file))
@@ -79,21 +100,24 @@ impl Run {
     }
 
     pub async fn after_goals(self: &Arc<Self>) -> Result<()> {
-        run_after_goals(Arc::new(GoalEffects {
-            run: self.clone(),
-            goal: String::new(),
-            captured: None,
-        }))
-        .await
+        run_after_goals(GoalEffects::new(self, "", false)).await
     }
 
-    /// Says what the run did, as far as the user asked.
-    pub fn report(&self, invocation: &Invocation) -> Result<()> {
+    /// Lets go of the stores, and says what the run did, as far as the user asked.
+    pub async fn finish(&self, invocation: &Invocation) -> Result<()> {
+        let (settings, store) =
+            (self.services.shared::<Settings>(), self.services.shared::<Store>());
+        if let Some(remote) = &settings.remote {
+            remote.finish(seconds(&self.options, "session_end_tasks_timeout")?).await;
+        }
         let (console, counts) = (&self.monitor.console, self.monitor.counts.lock());
+        counts.remembered().for_each(|action| store.mark_action_used(action));
+        self.lease.lock().take();
+        let summary = counts.summary(settings.remote.is_some());
         if self.options.get("stats", "log")? {
-            console.report(counts.table());
+            console.report(format!("{}{summary}\n", counts.table()));
         } else if console.board().has_counts() {
-            console.info(counts.summary());
+            console.info(summary);
         }
         match (&self.monitor.trace, self.options.get::<Option<String>>(GLOBAL, "trace")?) {
             (Some(trace), Some(path)) => trace.write(&invocation.cwd.join(path)),
@@ -151,7 +175,10 @@ impl Run {
 }
 
 fn open_session(workspace: &Workspace, services: &Services, monitor: &Arc<Monitor>) -> Context {
-    let session = Session::new(workspace.engine(), services.clone(), monitor.clone());
+    let on_workers =
+        services.shared::<Settings>().remote.as_ref().map_or(0, |remote| remote.parallelism());
+    let engine = workspace.engine().clone().with_fan_out(on_workers.max(DEFAULT_FAN_OUT));
+    let session = Session::new(&engine, services.clone(), monitor.clone());
     monitor.session.lock().insert(session).context()
 }
 
@@ -160,6 +187,20 @@ struct GoalEffects {
     goal: String,
     /// What is printed, if it goes to a file.
     captured: Option<Mutex<Vec<u8>>>,
+    /// Whether it has printed data or run a program for the user, which must not happen twice.
+    was_seen: AtomicBool,
+}
+
+impl GoalEffects {
+    fn new(run: &Arc<Run>, goal: &str, captures: bool) -> Arc<Self> {
+        let captured = captures.then(Mutex::default);
+        Arc::new(Self {
+            run: run.clone(),
+            goal: goal.into(),
+            captured,
+            was_seen: AtomicBool::new(false),
+        })
+    }
 }
 
 impl Effects for GoalEffects {
@@ -182,6 +223,7 @@ impl Effects for GoalEffects {
     fn print(&self, data: Vec<u8>) -> BoxFuture<'_, Result<()>> {
         Box::pin(async move {
             let Some(captured) = &self.captured else {
+                self.was_seen.store(true, Relaxed);
                 return self.run.monitor.console.print(data).await;
             };
             captured.lock().extend(data);
@@ -221,6 +263,7 @@ impl Effects for GoalEffects {
             let mut launch = sandbox.launch(process, &run.options.environment);
             if attached.in_workspace {
                 launch.cwd = run.workspace.root().join(&process.cwd);
+                launch.view.iter_mut().for_each(|view| view.open_checkout(run.workspace.root()));
             }
             let settings = cx.service::<Settings>();
             if settings.keep_sandboxes == KeepSandboxes::Always {
@@ -242,8 +285,12 @@ impl Effects for GoalEffects {
                     std::future::pending().await
                 }
             };
+            self.was_seen.store(true, Relaxed);
             run.monitor.console.pause(true).await;
+            // A server may run for days, and its sandbox needs nothing more of the store.
+            run.lease.lock().take();
             let exit_code = run.terminal.run(launch, stop).await;
+            *run.lease.lock() = Some(cx.service::<Store>().lease());
             run.monitor.console.pause(false).await;
             run.after_writing()?;
             exit_code

@@ -1,28 +1,21 @@
 //! What outlives a command: the plugins, the engine and the workspace.
 
-use std::borrow::Cow;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock, Weak};
 
-use futures::future::try_join_all;
 use parking_lot::Mutex;
 use tenon_diagnostic::Result;
 use tenon_engine::{Engine, Fingerprint};
 use tenon_options::{GLOBAL, Options};
 use tenon_process::Executor;
-use tenon_runtime::{Grants, Plugin, PluginSource, Runtime, Setup};
-use tenon_store::{HashFunction, Store};
+use tenon_runtime::Setup;
+use tenon_store::{HashFunction, Store, Upstream};
 use tenon_workspace::Workspace;
-use tokio::sync::OnceCell;
 
-use crate::console::Console;
-use crate::invocation::Invocation;
 use crate::monitor::Monitor;
-use crate::{builtin, global_options, saved_graph};
-
-/// The name, digest and bytes of each.
-const BUNDLED: &[(&str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/bundled.rs"));
+use crate::plugins::{Catalog, Plugins};
+use crate::saved_graph;
 
 /// Tells one build of Tenon from another.
 pub fn build_id() -> &'static str {
@@ -61,9 +54,10 @@ pub struct Host {
     root: PathBuf,
     watches: bool,
     pub executor: Arc<Executor>,
-    plugins: OnceCell<Vec<(Arc<Plugin>, Grants)>>,
-    setup: Latest<Vec<String>, Setup>,
-    store: Latest<PathBuf, Store>,
+    pub catalog: Catalog,
+    setup: Latest<Fingerprint, Setup>,
+    store: Latest<(PathBuf, HashFunction), Store>,
+    uncounted: Mutex<Vec<(Arc<Store>, u64)>>,
     graph: Mutex<Option<Graph>>,
     monitors: Mutex<Vec<Weak<Monitor>>>,
 }
@@ -75,7 +69,8 @@ impl Host {
             root,
             watches,
             executor: Arc::default(),
-            plugins: OnceCell::new(),
+            catalog: Catalog::default(),
+            uncounted: Mutex::default(),
             setup: Latest(Mutex::default()),
             store: Latest(Mutex::default()),
             graph: Mutex::default(),
@@ -83,48 +78,34 @@ impl Host {
         }
     }
 
-    pub async fn plugins(
-        &self,
-        invocation: &Invocation,
-        console: &Console,
-    ) -> Result<&[(Arc<Plugin>, Grants)]> {
-        let open_all = async {
-            let runtime = Arc::new(Runtime::new(invocation.user_cache()?.join("plugins"))?);
-            let open = |&(name, digest, bytes): &(&str, &str, &'static [u8])| {
-                let source = PluginSource {
-                    label: name.to_owned(),
-                    digest: digest.to_owned(),
-                    bytes: Cow::Borrowed(bytes),
-                };
-                Plugin::open(runtime.clone(), source, build_id(), |name| {
-                    console.info(format!("Compiling the plugin `{name}` for this machine, once"))
-                })
-            };
-            let with_grants = |plugin: Plugin| {
-                let grants = Grants::new(plugin.manifest.capabilities.iter().cloned());
-                (Arc::new(plugin), grants)
-            };
-            Ok(try_join_all(BUNDLED.iter().map(open)).await?.into_iter().map(with_grants).collect())
-        };
-        self.plugins.get_or_try_init(|| open_all).await.map(Vec::as_slice)
+    pub fn setup(&self, plugins: &Plugins, wanted: Vec<String>) -> Result<Arc<Setup>> {
+        let versions: Vec<_> =
+            plugins.all.iter().map(|(plugin, grants)| (plugin.digest(), grants)).collect();
+        let key = Fingerprint::of(&(versions, &wanted, &plugins.backends));
+        self.setup.get_or_make(key, |_| plugins.setup(wanted))
     }
 
-    pub fn setup(
+    /// A view of the store for one run. What it writes counts towards `limit`.
+    pub fn store(
         &self,
-        plugins: &[(Arc<Plugin>, Grants)],
-        backends: Vec<String>,
-    ) -> Result<Arc<Setup>> {
-        let reserved: Vec<_> = builtin::GOALS.iter().map(|(name, _)| *name).collect();
-        self.setup.get_or_make(backends, |backends| {
-            Setup::new(plugins, backends, global_options::schema(), &reserved)
-        })
+        folder: PathBuf,
+        hash: HashFunction,
+        upstream: Option<Arc<dyn Upstream>>,
+        limit: u64,
+    ) -> Result<Arc<Store>> {
+        let shared = self
+            .store
+            .get_or_make((folder, hash), |(folder, hash)| Ok(Store::new(folder, *hash)))?;
+        let view = Arc::new(shared.view(upstream));
+        self.uncounted.lock().push((view.clone(), limit));
+        Ok(view)
     }
 
-    pub fn store(&self, invocation: &Invocation, options: &Options) -> Result<Arc<Store>> {
-        let folder = invocation
-            .folder_option(options, "local_store_dir")?
-            .map_or_else(|| invocation.user_cache().map(|cache| cache.join("store")), Ok)?;
-        self.store.get_or_make(folder, |folder| Ok(Store::new(folder, HashFunction::Blake3)))
+    /// Keeps the stores that finished runs used under their limits.
+    pub fn collect(&self) {
+        for (store, limit) in std::mem::take(&mut *self.uncounted.lock()) {
+            let _ = store.keep_under(limit);
+        }
     }
 
     /// The workspace, brought up to date with every write that has finished.
@@ -166,7 +147,8 @@ impl Host {
     /// Between commands: saves the graph, and frees what only a running command needs.
     pub fn tidy(&self) {
         self.save_graph();
-        self.plugins.get().into_iter().flatten().for_each(|(plugin, _)| plugin.trim());
+        self.catalog.trim();
+        self.collect();
     }
 
     pub fn track(&self, monitor: &Arc<Monitor>) {

@@ -52,6 +52,19 @@ impl Invocation {
         })
     }
 
+    pub fn require_repository(&self) -> Result<()> {
+        if self.in_repository {
+            return Ok(());
+        }
+        let error = Diagnostic::input(format!(
+            "there is no pants.toml or tenon.toml in `{}` or above it",
+            self.cwd.display()
+        ));
+        Err(error.hint(
+            "run `tenon init` at the top of the repository, or create an empty tenon.toml there",
+        ))
+    }
+
     /// The host's own options, and the arguments with their aliases replaced.
     pub fn bootstrap(&self) -> Result<(Options, Vec<String>)> {
         let schema = Arc::new(global_options::schema());
@@ -132,6 +145,21 @@ impl Invocation {
             .join("tenon"))
     }
 
+    /// Where compiled plugins are kept. CI systems often put the user's cache in the checkout,
+    /// where a commit could plant native code.
+    pub fn plugin_cache(&self) -> Result<PathBuf> {
+        let cache = self.user_cache()?;
+        let real = cache.ancestors().find_map(|folder| folder.canonicalize().ok());
+        let is_exposed =
+            self.in_repository && real.is_some_and(|real| real.starts_with(&self.root));
+        Ok(if is_exposed { crate::daemon::private_folder()? } else { cache }.join("plugins"))
+    }
+
+    /// The arguments for a log, without those that may hold a secret.
+    pub fn shown(&self) -> String {
+        without_secrets(&self.args)
+    }
+
     /// The folder that a global option names, if it is set.
     pub fn folder_option(&self, options: &Options, name: &str) -> Result<Option<PathBuf>> {
         Ok(options
@@ -156,4 +184,20 @@ impl Invocation {
         }
         Ok(specs)
     }
+}
+
+pub fn without_secrets(args: &[String]) -> String {
+    let is_secret = |flag: &str| {
+        flag.starts_with("--")
+            && ["token", "headers", "password"].iter().any(|it| flag.contains(it))
+    };
+    let shown = args.iter().enumerate().map(|(index, arg)| match arg.split_once('=') {
+        Some((flag, _)) if is_secret(flag) => format!("{flag}=<hidden>"),
+        _ if args[..index].last().is_some_and(|flag| is_secret(flag) && !flag.contains('=')) => {
+            "<hidden>".into()
+        }
+        _ if arg.contains("://") && arg.contains('@') => "<hidden>".into(),
+        _ => arg.clone(),
+    });
+    shown.collect::<Vec<_>>().join(" ")
 }

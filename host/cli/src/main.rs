@@ -1,6 +1,7 @@
 //! The `tenon` binary: the client, the daemon, the console and help.
 
 mod builtin;
+mod cache;
 mod command;
 mod compat;
 mod console;
@@ -13,6 +14,8 @@ mod help;
 mod host;
 mod invocation;
 mod monitor;
+mod plugins;
+mod remote_options;
 mod saved_graph;
 mod saved_values;
 mod state_folder;
@@ -22,8 +25,10 @@ mod trace;
 use std::io::Write;
 use std::process::ExitCode;
 
+use mimalloc::MiMalloc;
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_options::GLOBAL;
+use tenon_targets::Metered;
 
 use console::Console;
 use host::Host;
@@ -31,7 +36,7 @@ use invocation::Invocation;
 use terminal::Terminal;
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: Metered<MiMalloc> = Metered(MiMalloc);
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
@@ -64,10 +69,16 @@ fn main() -> ExitCode {
 
 fn run(invocation: &Invocation) -> Result<i32> {
     let (options, _) = invocation.bootstrap()?;
-    if let [first, rest @ ..] = &options.command_line.specs[..]
-        && first == builtin::DAEMON
-    {
-        return daemon::control(invocation, rest);
+    // These need neither the backends nor the daemon.
+    let words =
+        options.command_line.specs.split_first().filter(|_| !options.command_line.wants_help);
+    match words.map(|(first, rest)| (first.as_str(), rest)) {
+        Some((builtin::CACHE, rest)) => return cache::control(invocation, &options, rest),
+        Some((builtin::DAEMON, rest)) => return daemon::control(invocation, rest),
+        _ => {}
+    }
+    if options.command_line.specs.first().is_some_and(|first| first == builtin::PLUGIN) {
+        return async_runtime()?.block_on(plugins::control(invocation, &options));
     }
     if invocation.in_repository && options.get(GLOBAL, "pantsd")? {
         match daemon::connect(invocation) {
@@ -89,6 +100,7 @@ fn run(invocation: &Invocation) -> Result<i32> {
         let command = command::run(&host, invocation.clone(), console, terminal);
         let exit_code = terminal::serve_locally(requests, command).await?;
         host.save_graph();
+        host.collect();
         Ok(exit_code)
     })
 }

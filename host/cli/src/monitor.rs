@@ -1,6 +1,6 @@
 //! Hears what the engine and the processes do for one run, and tells the user as they asked.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 use tenon_diagnostic::Diagnostic;
 use tenon_engine::{Footprint, Listener, Session};
 use tenon_process::{Observer, Process, Source};
+use tenon_store::Digest;
 
 use crate::console::Console;
 use crate::explain::History;
@@ -30,17 +31,32 @@ pub struct Monitor {
 pub struct Counts {
     queries: BTreeMap<&'static str, u64>,
     processes: BTreeMap<Source, u64>,
+    /// Each action whose result was used, and whether it had to be looked for.
+    actions: HashMap<Digest, bool>,
 }
 
 impl Counts {
-    pub fn summary(&self) -> String {
+    /// The actions whose results came from memory.
+    pub fn remembered(&self) -> impl Iterator<Item = Digest> {
+        self.actions.iter().filter(|(_, was_sought)| !**was_sought).map(|(action, _)| *action)
+    }
+
+    pub fn summary(&self, has_remote: bool) -> String {
         let of = |source| self.processes.get(&source).copied().unwrap_or(0);
-        format!("Processes: {} run, {} from the cache.", of(Source::Ran), of(Source::LocalCache))
+        let (ran, in_memory, on_disk) =
+            (of(Source::Ran), self.remembered().count(), of(Source::Disk));
+        let remote = format!(
+            ", {} from the remote cache, {} run remotely",
+            of(Source::RemoteCache),
+            of(Source::RanRemotely)
+        );
+        let remote = if has_remote { &remote } else { "" };
+        format!("Processes: {ran} run, {in_memory} from memory, {on_disk} from disk{remote}.")
     }
 
     pub fn table(&self) -> String {
         let queries = self.queries.iter().map(|(kind, count)| format!("  {kind}: {count}\n"));
-        format!("Queries computed:\n{}{}\n", queries.collect::<String>(), self.summary())
+        format!("Queries computed:\n{}", queries.collect::<String>())
     }
 }
 
@@ -61,6 +77,12 @@ impl Monitor {
 impl Listener for Monitor {
     fn warned(&self, warning: &Diagnostic) {
         self.console.warn(warning);
+    }
+
+    fn noted(&self, note: &str) {
+        if let Ok(action) = note.parse() {
+            self.counts.lock().actions.entry(action).or_default();
+        }
     }
 
     fn computed(&self, kind: &'static str, started: Instant, describe: &dyn Fn() -> String) {
@@ -91,8 +113,10 @@ impl Observer for Monitor {
         Box::new((self.console.board().start(&process.description), span))
     }
 
-    fn finished(&self, _process: &Process, source: Source) {
-        *self.counts.lock().processes.entry(source).or_default() += 1;
+    fn finished(&self, action: Digest, source: Source) {
+        let mut counts = self.counts.lock();
+        counts.actions.insert(action, true);
+        *counts.processes.entry(source).or_default() += 1;
     }
 
     fn kept_sandbox(&self, process: &Process, script: &Path) {

@@ -12,7 +12,7 @@ use rustc_hash::FxHashSet;
 use tenon_diagnostic::{Diagnostic, Result};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
-use crate::graph::{Assumption, Memo, NodeId, Read, Stamp};
+use crate::graph::{Assumption, Memo, NodeId, Read, Remark, Stamp};
 use crate::query::encode_key;
 use crate::session::{Outcome, Progress, Shared};
 use crate::value::{PartId, part_id};
@@ -24,7 +24,7 @@ const FAN_OUT_WINDOW: usize = 512;
 #[derive(Default)]
 struct Record {
     reads: Vec<(Read, Stamp)>,
-    warnings: Vec<Diagnostic>,
+    remarks: Vec<Remark>,
     unrepeatable: bool,
 }
 
@@ -118,8 +118,17 @@ impl Context {
 
     /// Reports a warning now, and again to every later session that uses this result.
     pub fn warn(&self, warning: Diagnostic) {
-        self.0.session.listener.warned(&warning);
-        self.0.record.lock().warnings.push(warning);
+        self.remark(Remark::Warning(warning));
+    }
+
+    /// As [`Context::warn`], for a fact that only the listener is meant to hear.
+    pub fn note(&self, note: String) {
+        self.remark(Remark::Note(note));
+    }
+
+    fn remark(&self, remark: Remark) {
+        remark.tell(&*self.0.session.listener);
+        self.0.record.lock().remarks.push(remark);
     }
 
     /// Keeps this query's result for the session only.
@@ -206,8 +215,8 @@ impl Context {
         if let Some(old) = old
             && let Some(stamps) = self.verify(&old.reads).await
         {
-            old.warnings.iter().for_each(|warning| session.listener.warned(warning));
-            let stamp = stamp(old.stamp.value, &stamps, &old.warnings);
+            old.remarks.iter().for_each(|remark| remark.tell(&*session.listener));
+            let stamp = stamp(old.stamp.value, &stamps, &old.remarks);
             let memo = if stamp == old.stamp {
                 old
             } else {
@@ -215,7 +224,7 @@ impl Context {
                     value: old.value.clone(),
                     stamp,
                     reads: old.reads.clone(),
-                    warnings: old.warnings.clone(),
+                    remarks: old.remarks.clone(),
                 })
             };
             session.engine.graph.lock().commit(id, epoch, memo.clone(), &stamps);
@@ -233,7 +242,7 @@ impl Context {
             let assumption =
                 Some(Fingerprint::of(&(Fingerprint::of_bytes(&key), value.fingerprint)));
             return Outcome {
-                stamp: Stamp { value: value.fingerprint, assumption, warns: false },
+                stamp: Stamp { value: value.fingerprint, assumption, has_remarks: false },
                 result: Ok(value),
             };
         }
@@ -243,9 +252,9 @@ impl Context {
             distinct.insert((read.node, read.parts.clone(), stamp.value, stamp.assumption))
         });
         let (reads, stamps): (Vec<_>, Vec<_>) = record.reads.into_iter().unzip();
-        let stamp = stamp(value.fingerprint, &stamps, &record.warnings);
+        let stamp = stamp(value.fingerprint, &stamps, &record.remarks);
         let memo =
-            Arc::new(Memo { value, stamp, reads: reads.into(), warnings: record.warnings.into() });
+            Arc::new(Memo { value, stamp, reads: reads.into(), remarks: record.remarks.into() });
         if !record.unrepeatable {
             session.engine.graph.lock().commit(id, epoch, memo.clone(), &stamps);
         }
@@ -280,13 +289,17 @@ fn seen(outcome: &Outcome, kind: &Kind, parts: Option<&[PartId]>) -> Fingerprint
     outcome.result.as_ref().map_or(outcome.stamp.value, |value| value.fingerprint_of(kind, parts))
 }
 
-fn stamp(value: Fingerprint, reads: &[Stamp], warnings: &[Diagnostic]) -> Stamp {
+fn stamp(value: Fingerprint, reads: &[Stamp], remarks: &[Remark]) -> Stamp {
     let mut beneath: Vec<_> = reads.iter().filter_map(|read| read.assumption).collect();
     beneath.sort_unstable();
     beneath.dedup();
     let assumption: Assumption =
         if beneath.len() > 1 { Some(Fingerprint::of(&beneath)) } else { beneath.pop() };
-    Stamp { value, assumption, warns: !warnings.is_empty() || reads.iter().any(|read| read.warns) }
+    Stamp {
+        value,
+        assumption,
+        has_remarks: !remarks.is_empty() || reads.iter().any(|read| read.has_remarks),
+    }
 }
 
 /// Runs `work` on every item at once. Results keep the items' order, and so the error that is

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use tenon_diagnostic::Diagnostic;
 
 use crate::value::{PartId, Value};
-use crate::{Fingerprint, Kind};
+use crate::{Fingerprint, Kind, Listener};
 
 pub(crate) type NodeId = u32;
 
@@ -30,15 +30,31 @@ pub(crate) struct Read {
 pub(crate) struct Stamp {
     pub value: Fingerprint,
     pub assumption: Assumption,
-    /// Whether the node or one beneath it has warnings to repeat.
-    pub warns: bool,
+    /// Whether the node or one beneath it has remarks to repeat.
+    pub has_remarks: bool,
+}
+
+/// What a query said while it ran, which is said again whenever its result is used.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum Remark {
+    Warning(Diagnostic),
+    Note(String),
+}
+
+impl Remark {
+    pub fn tell(&self, listener: &dyn Listener) {
+        match self {
+            Self::Warning(warning) => listener.warned(warning),
+            Self::Note(note) => listener.noted(note),
+        }
+    }
 }
 
 pub(crate) struct Memo {
     pub value: Arc<Value>,
     pub stamp: Stamp,
     pub reads: Box<[Read]>,
-    pub warnings: Box<[Diagnostic]>,
+    pub remarks: Box<[Remark]>,
 }
 
 #[derive(Clone)]

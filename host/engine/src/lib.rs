@@ -43,7 +43,7 @@ pub use session::{Listener, Services, Session};
 use graph::Graph;
 
 /// How many queries may be started and unfinished at each level of nesting in a session.
-const DEFAULT_FAN_OUT: usize = 64;
+pub const DEFAULT_FAN_OUT: usize = 64;
 
 #[derive(Clone)]
 pub struct Engine {

@@ -4,11 +4,10 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use tenon_diagnostic::Diagnostic;
 
 use crate::Kind;
 use crate::fingerprint::encode;
-use crate::graph::{Graph, Memo, NodeId, Read, Stamp};
+use crate::graph::{Graph, Memo, NodeId, Read, Remark, Stamp};
 use crate::value::Value;
 
 /// A result that this many sessions in a row have not needed is left out.
@@ -37,7 +36,7 @@ struct SavedMemo<'a> {
     value: Cow<'a, [u8]>,
     stamp: Stamp,
     reads: Box<[Read]>,
-    warnings: Box<[Diagnostic]>,
+    remarks: Box<[Remark]>,
 }
 
 pub(crate) fn save(graph: &Graph) -> Vec<u8> {
@@ -65,7 +64,7 @@ pub(crate) fn save(graph: &Graph) -> Vec<u8> {
                 value: memo.value.encoded(node.kind),
                 stamp: memo.stamp,
                 reads,
-                warnings: memo.warnings.clone(),
+                remarks: memo.remarks.clone(),
             }
         });
         nodes.push(SavedNode {
@@ -91,12 +90,12 @@ pub(crate) fn load(kinds: Vec<Kind>, bytes: &[u8]) -> Option<Graph> {
         return None;
     }
     for (id, node) in saved.nodes.into_iter().enumerate() {
-        let Some(SavedMemo { value, stamp, reads, warnings }) = node.memo else { continue };
+        let Some(SavedMemo { value, stamp, reads, remarks }) = node.memo else { continue };
         if reads.iter().any(|read| read.node as usize >= count) {
             return None;
         }
         let value = Arc::new(Value::loaded(stamp.value, &value));
-        graph.install(id as NodeId, Arc::new(Memo { value, stamp, reads, warnings }), node.clean);
+        graph.install(id as NodeId, Arc::new(Memo { value, stamp, reads, remarks }), node.clean);
     }
     Some(graph)
 }

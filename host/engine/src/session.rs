@@ -10,7 +10,7 @@ use tenon_diagnostic::{Diagnostic, Result};
 use tokio::sync::{Semaphore, oneshot};
 use tokio::task::AbortHandle;
 
-use crate::graph::{Graph, Memo, NodeId, Stamp};
+use crate::graph::{Graph, Memo, NodeId, Remark, Stamp};
 use crate::value::Value;
 use crate::{Context, Engine, Fingerprint, Footprint};
 
@@ -46,7 +46,7 @@ pub(crate) struct Outcome {
 
 impl Outcome {
     pub fn failed(error: Diagnostic) -> Self {
-        let stamp = Stamp { value: Fingerprint::of(&error), assumption: None, warns: false };
+        let stamp = Stamp { value: Fingerprint::of(&error), assumption: None, has_remarks: false };
         Self { result: Err(error), stamp }
     }
 
@@ -80,6 +80,9 @@ struct State {
 pub trait Listener: Send + Sync {
     /// A query's warning, also when its result is a remembered one.
     fn warned(&self, warning: &Diagnostic);
+
+    /// A query's note, also when its result is a remembered one.
+    fn noted(&self, _note: &str) {}
 
     /// A query was computed, from `started` until now.
     fn computed(&self, _kind: &'static str, _started: Instant, _describe: &dyn Fn() -> String) {}
@@ -166,13 +169,13 @@ impl Shared {
             return Progress::NotStarted;
         };
         let outcome = Outcome::of(memo);
-        let warnings = if memo.stamp.warns {
-            unheard_warnings(&graph, id, &mut state.replayed)
+        let remarks = if memo.stamp.has_remarks {
+            unheard_remarks(&graph, id, &mut state.replayed)
         } else {
             Vec::new()
         };
         drop((graph, state));
-        warnings.iter().for_each(|warning| self.listener.warned(warning));
+        remarks.iter().for_each(|remark| remark.tell(&*self.listener));
         Progress::Settled(outcome)
     }
 
@@ -212,7 +215,7 @@ impl Shared {
         let flight = {
             let mut state = self.state.lock();
             state.assumptions.extend(outcome.stamp.assumption);
-            state.replayed.extend(outcome.stamp.warns.then_some(id));
+            state.replayed.extend(outcome.stamp.has_remarks.then_some(id));
             state.finished.insert(id, outcome.clone());
             state.flights.remove(&id)
         };
@@ -270,20 +273,16 @@ impl Drop for Leave<'_> {
     }
 }
 
-fn unheard_warnings(
-    graph: &Graph,
-    root: NodeId,
-    replayed: &mut FxHashSet<NodeId>,
-) -> Vec<Diagnostic> {
-    let (mut warnings, mut pending) = (Vec::new(), vec![root]);
+fn unheard_remarks(graph: &Graph, root: NodeId, replayed: &mut FxHashSet<NodeId>) -> Vec<Remark> {
+    let (mut remarks, mut pending) = (Vec::new(), vec![root]);
     while let Some(id) = pending.pop() {
-        let Some(memo) = graph.node(id).memo.as_ref().filter(|memo| memo.stamp.warns) else {
+        let Some(memo) = graph.node(id).memo.as_ref().filter(|memo| memo.stamp.has_remarks) else {
             continue;
         };
         if replayed.insert(id) {
-            warnings.extend_from_slice(&memo.warnings);
+            remarks.extend_from_slice(&memo.remarks);
             pending.extend(memo.reads.iter().rev().map(|read| read.node));
         }
     }
-    warnings
+    remarks
 }

@@ -24,7 +24,7 @@ impl Query for OptionValue {
     const AMBIENT: bool = true;
 
     async fn compute(&self, cx: &Context) -> Result<Value> {
-        Ok(cx.service::<Options>().resolve(&self.scope, &self.name)?.value)
+        Ok(cx.service::<Options>().resolve_for_display(&self.scope, &self.name)?.value)
     }
 }
 

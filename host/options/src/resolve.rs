@@ -94,7 +94,16 @@ impl Options {
         let (mut origins, mut removed) = (Vec::new(), Vec::new());
         for (given, origin) in self.sources(scope, option) {
             let edits = given.and_then(|given| edits(option, given, &self.root));
-            for edit in edits.map_err(|error| origin.blame(invalid(scope, option, &error)))? {
+            let refuse = |error: Diagnostic| match option.is_secret {
+                // Neither the value nor its line may be shown.
+                true => invalid(
+                    scope,
+                    option,
+                    &Diagnostic::input(format!("it must be {}", option.kind.label())),
+                ),
+                false => origin.blame(invalid(scope, option, &error)),
+            };
+            for edit in edits.map_err(refuse)? {
                 match (edit, &mut value) {
                     (Edit::Set(new), _) => {
                         (value, removed, origins) = (new, Vec::new(), Vec::new())
@@ -113,6 +122,15 @@ impl Options {
             items.retain(|item| !removed.contains(item));
         }
         Ok(Resolved { value, origins })
+    }
+
+    /// As [`Options::resolve`], for showing to people.
+    pub fn resolve_for_display(&self, scope: &str, name: &str) -> Result<Resolved> {
+        let mut resolved = self.resolve(scope, name)?;
+        if self.schema.find(scope, name)?.1.is_secret && !resolved.origins.is_empty() {
+            resolved.value = "<hidden>".into();
+        }
+        Ok(resolved)
     }
 
     /// Makes an error about an option's value say where it was last set.

@@ -48,6 +48,9 @@ pub struct OptionSpec {
     pub choices: Vec<String>,
     /// Older spellings of the name.
     pub aliases: Vec<String>,
+    /// Whether its value is hidden from help and from plugins.
+    #[serde(skip)]
+    pub is_secret: bool,
 }
 
 impl OptionSpec {
@@ -59,6 +62,7 @@ impl OptionSpec {
             help: help.into(),
             choices: Vec::new(),
             aliases: Vec::new(),
+            is_secret: false,
         }
     }
 
@@ -69,6 +73,10 @@ impl OptionSpec {
 
     pub fn ignored(name: &str) -> Self {
         Self::new(name, OptionKind::Ignored, Value::Null, "")
+    }
+
+    pub fn secret(self) -> Self {
+        Self { is_secret: true, ..self }
     }
 
     pub fn alias(mut self, alias: &str) -> Self {

@@ -3,71 +3,89 @@
 use bazel_remote_apis::build::bazel::remote::execution::v2 as reapi;
 use bazel_remote_apis::google::protobuf::Duration;
 use prost::Message;
+use serde_json::json;
 use tenon_diagnostic::Result;
 use tenon_store::{Digest, Entry, Store};
 
 use crate::Process;
 
-/// The key holds no path of the checkout or of a tool, so that checkouts and machines share it.
-pub(crate) fn action_digest(process: &Process, store: &Store, namespace: &str) -> Result<Digest> {
-    let mut inputs: Vec<_> = process
-        .mounts
-        .iter()
-        .map(|(path, tree)| (path.as_str(), Entry::Directory(*tree)))
-        .collect();
-    inputs.extend(process.input.map(|tree| ("", Entry::Directory(tree))));
-    let variable = |(name, value): (&String, &String)| reapi::command::EnvironmentVariable {
-        name: name.clone(),
-        value: value.clone(),
-    };
-    let mut output_paths = process.outputs.clone();
-    output_paths.sort_unstable();
-    output_paths.dedup();
-    let command = reapi::Command {
-        arguments: process.argv.clone(),
-        environment_variables: process.env.iter().map(variable).collect(),
-        output_paths,
-        working_directory: process.cwd.clone(),
-        ..Default::default()
-    };
+pub(crate) struct Action {
+    pub digest: Digest,
+    pub input_root: Digest,
+    /// The `Action` and its `Command`, which only a server needs to have stored.
+    pub messages: [Vec<u8>; 2],
+}
 
-    // What shapes the result and has no field of its own in the API.
+impl Action {
+    /// The key holds no path of the checkout or of a tool, so that checkouts and machines share it.
+    pub fn local(process: &Process, store: &Store, namespace: &str) -> Result<Self> {
+        let variable = |(name, value): (&String, &String)| reapi::command::EnvironmentVariable {
+            name: name.clone(),
+            value: value.clone(),
+        };
+        let command = reapi::Command {
+            arguments: process.argv.clone(),
+            environment_variables: process.env.iter().map(variable).collect(),
+            output_paths: process.outputs.clone(),
+            working_directory: process.cwd.clone(),
+            ..Default::default()
+        };
+        let action = reapi::Action::default();
+        Ok(Self::new(process, store, namespace, input_tree(process, store)?, command, action))
+    }
+
+    pub fn new(
+        process: &Process,
+        store: &Store,
+        namespace: &str,
+        input_root: Digest,
+        mut command: reapi::Command,
+        action: reapi::Action,
+    ) -> Self {
+        command.output_paths.sort_unstable();
+        command.output_paths.dedup();
+        let command = command.encode_to_vec();
+        let action = reapi::Action {
+            command_digest: Some(store.hash_function().digest(&command).to_proto()),
+            input_root_digest: Some(input_root.to_proto()),
+            timeout: process.timeout_ms.map(|ms| Duration {
+                seconds: (ms / 1000) as i64,
+                nanos: (ms % 1000) as i32 * 1_000_000,
+            }),
+            salt: salt(process, namespace).into_bytes(),
+            ..action
+        };
+        let action = action.encode_to_vec();
+        Self {
+            digest: store.hash_function().digest(&action),
+            input_root,
+            messages: [action, command],
+        }
+    }
+}
+
+pub(crate) fn input_tree(process: &Process, store: &Store) -> Result<Digest> {
+    let mounts = process.mounts.iter().map(|(path, tree)| (path.as_str(), *tree));
+    let trees = mounts.chain(process.input.map(|tree| ("", tree)));
+    store.tree(&trees.map(|(path, tree)| (path, Entry::Directory(tree))).collect::<Vec<_>>())
+}
+
+/// What shapes the result and has no field of its own in the API.
+fn salt(process: &Process, namespace: &str) -> String {
     let tools: Vec<_> = process.tools.iter().map(|(path, tool)| (path, &tool.identity)).collect();
-    let Process {
-        caches,
-        inherit_env,
-        sandbox_marker,
-        slot_variable,
-        network,
-        passing_codes,
-        relative_paths,
-        salt,
-        ..
-    } = process;
-    let platform = (std::env::consts::OS, std::env::consts::ARCH);
-    let salt = serde_json::json!([
+    let salt = json!([
         namespace,
-        platform,
+        (std::env::consts::OS, std::env::consts::ARCH),
         tools,
-        caches,
-        inherit_env,
-        sandbox_marker,
-        slot_variable,
-        network,
-        passing_codes,
-        relative_paths,
-        salt
+        process.caches,
+        process.inherit_env,
+        process.sandbox_marker,
+        process.slot_variable,
+        process.network,
+        process.passing_codes,
+        process.relative_paths,
+        process.salt,
+        process.confinement,
     ]);
-
-    let action = reapi::Action {
-        command_digest: Some(store.hash_function().digest(&command.encode_to_vec()).to_proto()),
-        input_root_digest: Some(store.tree(&inputs)?.to_proto()),
-        timeout: process.timeout_ms.map(|ms| Duration {
-            seconds: (ms / 1000) as i64,
-            nanos: (ms % 1000) as i32 * 1_000_000,
-        }),
-        salt: salt.to_string().into_bytes(),
-        ..Default::default()
-    };
-    Ok(store.hash_function().digest(&action.encode_to_vec()))
+    salt.to_string()
 }

@@ -5,15 +5,15 @@
 //! if the client dies. A program that ends by itself may leave others running, as in a shell.
 
 use std::io;
-use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::os::unix::process::ExitStatusExt;
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, WaitOptions, kill_process};
 
 use crate::Launch;
-use crate::family::{adopt_orphans, exit_code, signal_descendants, signal_when_parent_dies};
-use crate::supervisor::own_executable;
+use crate::family::{Blocked, adopt_orphans, exit_code, signal_descendants};
+use crate::kernel::signal_when_parent_dies;
 
 pub(crate) const ATTACH: &str = "--internal-attach";
 
@@ -37,16 +37,7 @@ pub struct AttachedChild(tokio::process::Child);
 impl AttachedChild {
     /// Call it from a thread that lasts as long as the program.
     pub fn start(launch: &Launch) -> io::Result<Self> {
-        // The arguments and variables travel as themselves, since one argument has a size limit.
-        let rest = Launch { argv: Vec::new(), env: Default::default(), ..launch.clone() };
-        let mut command = std::process::Command::new(own_executable()?);
-        command
-            .arg0("tenon")
-            .arg(ATTACH)
-            .arg(serde_json::to_string(&rest)?)
-            .args(&launch.argv)
-            .env_clear()
-            .envs(&launch.env);
+        let mut command = launch.through_helper(ATTACH)?;
         signal_when_parent_dies(&mut command, Signal::USR2);
         tokio::process::Command::from(command).spawn().map(Self)
     }
@@ -71,11 +62,9 @@ pub(crate) fn helper() -> io::Result<ExitCode> {
 
     let signals =
         Blocked::new(&[SIGALRM, SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2]);
-    let mut args = std::env::args().skip(2);
-    let rest: Launch = serde_json::from_str(&args.next().unwrap_or_default())?;
-    let launch = Launch { argv: args.collect(), env: std::env::vars().collect(), ..rest };
+    let launch = Launch::of_this_helper()?;
     launch.enter()?;
-    let mut command = launch.command();
+    let mut command = launch.command()?;
     adopt_orphans(&mut command)?;
     signals.unblock_in(&mut command);
     let child = command
@@ -117,40 +106,4 @@ pub(crate) fn helper() -> io::Result<ExitCode> {
         while let Ok(Some(_)) = rustix::process::wait(WaitOptions::NOHANG) {}
     }
     Ok(ExitCode::from(code as u8))
-}
-
-/// Signals that this process takes one at a time, instead of being ended by them.
-struct Blocked(libc::sigset_t);
-
-impl Blocked {
-    fn new(signals: &[i32]) -> Self {
-        // SAFETY: the set is initialised before it is used, and the pointers are valid.
-        unsafe {
-            let mut set = std::mem::zeroed();
-            libc::sigemptyset(&mut set);
-            for signal in signals {
-                libc::sigaddset(&mut set, *signal);
-            }
-            libc::sigprocmask(libc::SIG_BLOCK, &set, std::ptr::null_mut());
-            Self(set)
-        }
-    }
-
-    fn unblock_in(&self, command: &mut std::process::Command) {
-        let set = self.0;
-        // SAFETY: the closure makes one system call with a valid set.
-        unsafe {
-            command.pre_exec(move || {
-                libc::sigprocmask(libc::SIG_UNBLOCK, &set, std::ptr::null_mut());
-                Ok(())
-            })
-        };
-    }
-
-    fn next(&self) -> i32 {
-        let mut signal = 0;
-        // SAFETY: both pointers are valid.
-        unsafe { libc::sigwait(&self.0, &mut signal) };
-        signal
-    }
 }

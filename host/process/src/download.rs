@@ -29,8 +29,7 @@ pub async fn download(cx: &Context, request: Download) -> Result<Digest> {
     let expected = request.sha256.to_lowercase();
     let key =
         store.hash_function().digest(format!("download {expected} {:?}", request.size).as_bytes());
-    let known =
-        store.action_result(key).and_then(|digest| String::from_utf8(digest).ok()?.parse().ok());
+    let known = store.action_result(key).and_then(|digest| serde_json::from_slice(&digest).ok());
     if let Some(digest) = known.filter(|digest| store.has(*digest)) {
         return Ok(digest);
     }
@@ -56,13 +55,14 @@ pub async fn download(cx: &Context, request: Download) -> Result<Digest> {
             return Err(Diagnostic::input(mismatch));
         }
         let digest = store.put_file(file.path())?;
-        store.put_action_result(key, digest.to_string().as_bytes())?;
+        store.put_action_result(key, &serde_json::to_vec(&digest).map_err(Diagnostic::bug)?)?;
         Ok(digest)
     })
     .await
 }
 
-fn without_secrets(url: &Url) -> String {
+/// A URL that is fit for a message.
+pub fn without_secrets(url: &Url) -> String {
     let mut url = url.clone();
     let _ = (url.set_username(""), url.set_password(None));
     url.set_query(None);
@@ -70,7 +70,7 @@ fn without_secrets(url: &Url) -> String {
 }
 
 /// A client with the certificates and proxies of the command, rather than of the daemon.
-fn http_client(options: &Options) -> Result<Client> {
+pub fn http_client(options: &Options) -> Result<Client> {
     let invalid = |error: reqwest::Error| {
         Diagnostic::input(format!("cannot set up downloads: {}", error.without_url()))
     };

@@ -1,9 +1,12 @@
 //! Lets a helper keep hold of every process that descends from it.
 
 use std::io;
+use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use rustix::process::{Pid, Signal, WaitStatus, kill_process};
+
+use crate::kernel;
 
 /// As a shell reports it.
 pub(crate) fn exit_code(status: WaitStatus) -> Option<i32> {
@@ -12,30 +15,10 @@ pub(crate) fn exit_code(status: WaitStatus) -> Option<i32> {
 
 /// Keeps descendants that lose their parent beneath this process, and ends `command` if this
 /// process is killed.
-#[cfg(target_os = "linux")]
 pub(crate) fn adopt_orphans(command: &mut Command) -> io::Result<()> {
-    rustix::process::set_child_subreaper(Some(rustix::process::getpid()))?;
-    signal_when_parent_dies(command, Signal::KILL);
-    Ok(())
+    kernel::signal_when_parent_dies(command, Signal::KILL);
+    kernel::become_subreaper()
 }
-
-#[cfg(target_os = "linux")]
-pub(crate) fn signal_when_parent_dies(command: &mut Command, signal: Signal) {
-    use std::os::unix::process::CommandExt;
-    // SAFETY: the closure makes one system call, and neither allocates nor locks.
-    unsafe {
-        command
-            .pre_exec(move || Ok(rustix::process::set_parent_process_death_signal(Some(signal))?))
-    };
-}
-
-#[cfg(not(target_os = "linux"))]
-pub(crate) fn adopt_orphans(_command: &mut Command) -> io::Result<()> {
-    Ok(())
-}
-
-#[cfg(not(target_os = "linux"))]
-pub(crate) fn signal_when_parent_dies(_command: &mut Command, _signal: Signal) {}
 
 /// Returns how many there were. It finds none on a system without Linux's `/proc`.
 pub(crate) fn signal_descendants(signal: Signal) -> usize {
@@ -57,4 +40,40 @@ pub(crate) fn signal_descendants(signal: Signal) -> usize {
         next += 1;
     }
     family[1..].iter().filter_map(|pid| kill_process(Pid::from_raw(*pid)?, signal).ok()).count()
+}
+
+/// Signals that this process takes one at a time, instead of being ended by them.
+pub(crate) struct Blocked(libc::sigset_t);
+
+impl Blocked {
+    pub fn new(signals: &[i32]) -> Self {
+        // SAFETY: the set is initialised before it is used, and the pointers are valid.
+        unsafe {
+            let mut set = std::mem::zeroed();
+            libc::sigemptyset(&mut set);
+            for signal in signals {
+                libc::sigaddset(&mut set, *signal);
+            }
+            libc::sigprocmask(libc::SIG_BLOCK, &set, std::ptr::null_mut());
+            Self(set)
+        }
+    }
+
+    pub fn unblock_in(&self, command: &mut Command) {
+        let set = self.0;
+        // SAFETY: the closure makes one system call with a valid set.
+        unsafe {
+            command.pre_exec(move || {
+                libc::sigprocmask(libc::SIG_UNBLOCK, &set, std::ptr::null_mut());
+                Ok(())
+            })
+        };
+    }
+
+    pub fn next(&self) -> i32 {
+        let mut signal = 0;
+        // SAFETY: both pointers are valid.
+        unsafe { libc::sigwait(&self.0, &mut signal) };
+        signal
+    }
 }

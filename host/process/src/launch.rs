@@ -2,10 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::io;
+use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::Command;
 
 use serde::{Deserialize, Serialize};
+
+use crate::confine::{self, View};
+
+const PASSED: &str = "TENON_PASSED_";
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Launch {
@@ -14,11 +19,16 @@ pub struct Launch {
     pub cwd: PathBuf,
     /// Folders to show read-only, each with the place where it appears.
     pub read_only: Vec<(PathBuf, PathBuf)>,
+    /// All that it may see of the machine, if it is confined.
+    pub view: Option<View>,
 }
 
 impl Launch {
     /// The bare command, for a process that has already called [`Launch::enter`].
-    pub(crate) fn command(&self) -> Command {
+    pub(crate) fn command(&self) -> io::Result<Command> {
+        if self.view.is_some() {
+            return self.through_helper(confine::CONFINE);
+        }
         let program = &self.argv[0];
         let mut command = Command::new(if program.contains('/') {
             self.cwd.join(program)
@@ -26,61 +36,39 @@ impl Launch {
             program.into()
         });
         command.args(&self.argv[1..]).env_clear().envs(&self.env).current_dir(&self.cwd);
+        Ok(command)
+    }
+
+    /// A command for a helper, which gets this back from [`Launch::of_this_helper`].
+    pub(crate) fn through_helper(&self, role: &str) -> io::Result<Command> {
+        // The arguments and variables travel by themselves, since one argument has a size limit.
+        // The variables get a prefix, so that `LD_PRELOAD` and the like do not act on the helper.
+        let rest = Self { argv: Vec::new(), env: BTreeMap::new(), ..self.clone() };
+        let mut command = Command::new(crate::own_executable()?);
+        command.arg0("tenon").arg(role).arg(serde_json::to_string(&rest)?).args(&self.argv);
         command
+            .env_clear()
+            .envs(self.env.iter().map(|(name, value)| (format!("{PASSED}{name}"), value)));
+        Ok(command)
+    }
+
+    pub(crate) fn of_this_helper() -> io::Result<Self> {
+        let mut args = std::env::args().skip(2);
+        let rest: Self = serde_json::from_str(&args.next().unwrap_or_default())?;
+        let passed =
+            |(name, value): (String, _)| Some((name.strip_prefix(PASSED)?.to_owned(), value));
+        Ok(Self {
+            argv: args.collect(),
+            env: std::env::vars().filter_map(passed).collect(),
+            ..rest
+        })
     }
 
     /// Sets up the mounts for this process, which must have a single thread, and its children.
-    #[cfg(target_os = "linux")]
     pub(crate) fn enter(&self) -> io::Result<()> {
-        use rustix::fs::StatVfsMountFlags as Current;
-        use rustix::mount::{
-            MountFlags, MountPropagationFlags, mount_bind, mount_change, mount_remount,
-        };
-        use rustix::process::{getegid, geteuid};
-        use rustix::thread::{
-            CapabilitySet, UnshareFlags, remove_capability_from_bounding_set, unshare_unsafe,
-        };
-
-        if self.read_only.is_empty() {
+        if self.read_only.is_empty() || self.view.is_some() {
             return Ok(());
         }
-        let (user, group) = (geteuid(), getegid());
-        let as_root = user.is_root();
-        let flags =
-            if as_root { UnshareFlags::NEWNS } else { UnshareFlags::NEWNS | UnshareFlags::NEWUSER };
-        // SAFETY: only unsharing the table of file descriptors is unsafe.
-        unsafe { unshare_unsafe(flags) }?;
-        if !as_root {
-            std::fs::write("/proc/self/setgroups", "deny")?;
-            std::fs::write("/proc/self/uid_map", format!("{0} {0} 1", user.as_raw()))?;
-            std::fs::write("/proc/self/gid_map", format!("{0} {0} 1", group.as_raw()))?;
-        }
-        mount_change("/", MountPropagationFlags::DOWNSTREAM | MountPropagationFlags::REC)?;
-        for (folder, place) in &self.read_only {
-            mount_bind(folder, place)?;
-            // In a user namespace, a remount must repeat the restrictions that it inherited.
-            let current = rustix::fs::statvfs(place)?.f_flag;
-            let inherited = [
-                (Current::NOSUID, MountFlags::NOSUID),
-                (Current::NODEV, MountFlags::NODEV),
-                (Current::NOEXEC, MountFlags::NOEXEC),
-            ];
-            let kept = inherited
-                .into_iter()
-                .filter(|(flag, _)| current.contains(*flag))
-                .map(|(_, flag)| flag);
-            mount_remount(
-                place,
-                kept.fold(MountFlags::BIND | MountFlags::RDONLY, |all, flag| all | flag),
-                "",
-            )?;
-        }
-        // Otherwise root could simply mount them writable again.
-        Ok(remove_capability_from_bounding_set(CapabilitySet::SYS_ADMIN)?)
-    }
-
-    #[cfg(not(target_os = "linux"))]
-    pub(crate) fn enter(&self) -> io::Result<()> {
-        if self.read_only.is_empty() { Ok(()) } else { Err(io::ErrorKind::Unsupported.into()) }
+        crate::kernel::mount_read_only(&self.read_only)
     }
 }

@@ -4,11 +4,13 @@ use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
-use tenon_diagnostic::{Diagnostic, IoContext, Result};
+use tenon_diagnostic::{Diagnostic, IoContext, Result, shell_word};
+use tenon_engine::Fingerprint;
 use tenon_options::Environment;
 use tenon_store::{Digest, Placement, Store, remove_tree};
 use tenon_workspace::paths;
 
+use crate::confine::{Access, View};
 use crate::{Launch, Process, Settings};
 
 pub struct Sandbox {
@@ -16,6 +18,9 @@ pub struct Sandbox {
     folder: PathBuf,
     root: PathBuf,
     read_only: Vec<(PathBuf, PathBuf)>,
+    /// Keeps those folders from being collected.
+    held: Vec<fs::File>,
+    view: Option<View>,
     keep: bool,
 }
 
@@ -35,8 +40,14 @@ impl Sandbox {
             .on("create a sandbox in", parent)?
             .keep();
         let folder = folder.canonicalize().on("open", &folder)?;
-        let mut sandbox =
-            Self { root: folder.join("root"), folder, read_only: Vec::new(), keep: false };
+        let mut sandbox = Self {
+            root: folder.join("root"),
+            folder,
+            read_only: Vec::new(),
+            held: Vec::new(),
+            view: None,
+            keep: false,
+        };
         fs::create_dir(&sandbox.root).on("create", &sandbox.root)?;
         if let Some(input) = process.input {
             store.materialize(input, &sandbox.root, Placement::Copy)?;
@@ -45,7 +56,9 @@ impl Sandbox {
             let place = sandbox.vacant(path)?;
             fs::create_dir(&place).on("create", &place)?;
             if can_mount {
-                sandbox.read_only.push((store.unpacked(*tree)?, place));
+                let (unpacked, held) = store.unpacked(*tree)?;
+                sandbox.read_only.push((unpacked, place));
+                sandbox.held.push(held);
             } else {
                 // File permissions do not stop root from writing through a link.
                 let placement = if rustix::process::geteuid().is_root() {
@@ -59,12 +72,27 @@ impl Sandbox {
         for (path, tool) in &process.tools {
             symlink(&tool.path, sandbox.vacant(path)?).on("create", path)?;
         }
+        let mut writable = vec![sandbox.root.clone()];
         for (path, name) in &process.caches {
-            let cache = settings.named_caches.join(name);
+            let cache = match &process.confinement {
+                // One level deep, since a process could put a link where a deeper folder would be.
+                Some(confined) => settings
+                    .named_caches
+                    .join(format!("confined-{}", Fingerprint::of(&(&confined.owners, name)))),
+                None => settings.named_caches.join(name),
+            };
+            writable.push(cache.clone());
             fs::create_dir_all(&cache).on("create", &cache)?;
             symlink(cache, sandbox.vacant(path)?).on("create", path)?;
         }
         sandbox.plain_folder(&process.cwd, true)?;
+        if let Some(confinement) = &process.confinement {
+            let stage = sandbox.folder.join("machine");
+            fs::create_dir(&stage).on("create", &stage)?;
+            let view =
+                sandbox.view.insert(View::new(confinement, process.network, stage, settings));
+            view.add(writable, Access::Write);
+        }
         Ok(sandbox)
     }
 
@@ -124,7 +152,13 @@ impl Sandbox {
         }
         env.extend(process.unkeyed_env.clone());
         let argv = process.argv.iter().map(fill).collect();
-        Launch { argv, env, cwd: self.root.join(&process.cwd), read_only: self.read_only.clone() }
+        Launch {
+            argv,
+            env,
+            cwd: self.root.join(&process.cwd),
+            read_only: self.read_only.clone(),
+            view: self.view.clone(),
+        }
     }
 
     pub(crate) fn capture_outputs(&self, process: &Process, store: &Store) -> Result<Digest> {
@@ -156,31 +190,31 @@ impl Sandbox {
                 copy_folder(folder, place).on("copy", folder)?;
             }
         }
-        let quote = |text: &str| format!("'{}'", text.replace('\'', r"'\''"));
+
         // Inherited values may be secret, so the script takes them from whoever runs it.
         let variable = |(name, value): (&String, &String)| match (
             process.inherit_env.contains(name) || process.unkeyed_env.contains_key(name),
             process.env.get(name),
         ) {
-            (false, _) => quote(&format!("{name}={value}")),
-            (true, None) => format!("{}\"${name}\"", quote(&format!("{name}="))),
+            (false, _) => shell_word(&format!("{name}={value}")),
+            (true, None) => format!("{}\"${name}\"", shell_word(&format!("{name}="))),
             (true, Some(own)) => {
                 let own = process.sandbox_marker.as_ref().map_or(own.clone(), |marker| {
                     own.replace(marker, &self.root.to_string_lossy())
                 });
-                format!("{}\"${name}\"", quote(&format!("{name}={own}:")))
+                format!("{}\"${name}\"", shell_word(&format!("{name}={own}:")))
             }
         };
         let words: Vec<_> = launch
             .env
             .iter()
             .map(variable)
-            .chain(launch.argv.iter().map(|arg| quote(arg)))
+            .chain(launch.argv.iter().map(|arg| shell_word(arg)))
             .collect();
         let script = self.folder.join("run.sh");
         let text = format!(
             "#!/bin/sh\ncd {} || exit\nexec env -i \\\n  {} \"$@\"\n",
-            quote(&launch.cwd.to_string_lossy()),
+            shell_word(&launch.cwd.to_string_lossy()),
             words.join(" \\\n  ")
         );
         fs::write(&script, text)

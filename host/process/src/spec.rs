@@ -29,6 +29,18 @@ pub struct Process {
     pub passing_codes: Vec<i32>,
     pub relative_paths: bool,
     pub salt: String,
+    /// The host sets this, never the plugin.
+    #[serde(skip)]
+    pub confinement: Option<Confinement>,
+}
+
+/// What the kernel holds a process to, beyond the system's folders and its sandbox.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Confinement {
+    /// The plugins on whose behalf it runs. It shares results and caches only with the same ones.
+    pub owners: Vec<String>,
+    /// More folders that it may read.
+    pub readable: Vec<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -61,7 +73,7 @@ pub struct ProcessResult {
 }
 
 impl Process {
-    pub(crate) fn check(&self) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         if self.argv.is_empty() {
             return Err(Diagnostic::input("a process needs at least one argument, its program"));
         }
@@ -83,6 +95,14 @@ impl Process {
     /// The paths in the sandbox that lead to something outside it.
     pub(crate) fn attachments(&self) -> impl Iterator<Item = &String> {
         self.mounts.keys().chain(self.tools.keys()).chain(self.caches.keys())
+    }
+
+    /// A worker has no network, and Tenon cannot confine a process there.
+    pub(crate) fn can_leave_this_machine(&self) -> bool {
+        !self.local
+            && !self.network
+            && self.confinement.is_none()
+            && self.tools.values().all(|tool| tool.remote_path.is_some())
     }
 
     pub(crate) fn reported(&self, exit_code: i32) -> i32 {

@@ -17,11 +17,12 @@ use rustix::process::{Pid, Signal, WaitOptions, kill_process_group};
 use serde::{Deserialize, Serialize};
 
 use crate::family::{adopt_orphans, exit_code, signal_descendants};
-use crate::{Launch, attached};
+use crate::{Launch, attached, confine};
 
 pub(crate) const SUPERVISE: &str = "--internal-supervise";
+const OUTPUT_CHECK_INTERVAL: Duration = Duration::from_millis(200);
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Order {
     pub launch: Launch,
     pub timeout: Option<Duration>,
@@ -29,12 +30,15 @@ pub(crate) struct Order {
     pub grace: Duration,
     /// Removed if nobody is left to hear the report.
     pub abandoned_folder: Option<PathBuf>,
+    /// For each of standard output and standard error, which are files.
+    pub max_stream_bytes: Option<u64>,
 }
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Report {
     Ended { exit_code: i32, timed_out: bool, elapsed: Duration },
     NotStarted(String),
+    TooMuchOutput,
 }
 
 enum Event {
@@ -52,6 +56,7 @@ pub fn helper_main() -> Option<ExitCode> {
     let exit_code = match std::env::args_os().nth(1)?.to_str()? {
         SUPERVISE => supervise().map(|()| ExitCode::SUCCESS),
         attached::ATTACH => attached::helper(),
+        confine::CONFINE => confine::helper(),
         _ => return None,
     };
     Some(exit_code.unwrap_or_else(|error| {
@@ -77,10 +82,10 @@ fn supervise() -> io::Result<()> {
 fn run(order: &Order) -> io::Result<Report> {
     rustix::process::setsid()?;
     order.launch.enter()?;
-    if order.launch.argv.is_empty() {
+    if order.launch.argv.is_empty() && order.launch.view.is_none() {
         return Ok(Report::Ended { exit_code: 0, timed_out: false, elapsed: Duration::ZERO });
     }
-    let mut command = order.launch.command();
+    let mut command = order.launch.command()?;
     command.stdin(Stdio::null()).process_group(0);
     adopt_orphans(&mut command)?;
     let started = Instant::now();
@@ -100,7 +105,22 @@ fn run(order: &Order) -> io::Result<Report> {
         }
     });
 
-    let first = events.recv_timeout(order.timeout.unwrap_or(Duration::MAX));
+    let timeout = order.timeout.unwrap_or(Duration::MAX);
+    let is_flooding = || {
+        let sizes = [rustix::fs::fstat(io::stdout()), rustix::fs::fstat(io::stderr())];
+        sizes
+            .iter()
+            .flatten()
+            .any(|it| order.max_stream_bytes.is_some_and(|most| it.st_size as u64 > most))
+    };
+    let first = loop {
+        match events
+            .recv_timeout(timeout.saturating_sub(started.elapsed()).min(OUTPUT_CHECK_INTERVAL))
+        {
+            Err(RecvTimeoutError::Timeout) if started.elapsed() < timeout && !is_flooding() => {}
+            first => break first,
+        }
+    };
     let elapsed = started.elapsed();
     let timed_out = matches!(first, Err(RecvTimeoutError::Timeout));
     let exit_code = if let Ok(Event::Exited(code)) = first {
@@ -108,7 +128,7 @@ fn run(order: &Order) -> io::Result<Report> {
     } else {
         let signal = if timed_out { Signal::TERM } else { Signal::INT };
         let _ = kill_process_group(child, signal);
-        let _ = events.recv_timeout(order.grace);
+        let _ = events.recv_timeout(if is_flooding() { Duration::ZERO } else { order.grace });
         128 + signal.as_raw()
     };
     let _ = kill_process_group(child, Signal::KILL);
@@ -119,5 +139,9 @@ fn run(order: &Order) -> io::Result<Report> {
             signal_descendants(Signal::KILL);
         }
     }
-    Ok(Report::Ended { exit_code, timed_out, elapsed })
+    Ok(if is_flooding() {
+        Report::TooMuchOutput
+    } else {
+        Report::Ended { exit_code, timed_out, elapsed }
+    })
 }

@@ -1,38 +1,103 @@
 //! Capabilities. `wit/manifest.wit` lists them.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
+use tenon_process::Confinement;
 use tenon_workspace::paths;
 
-/// What any plugin that may run processes can look at, since its processes can.
-pub(crate) const SYSTEM_FOLDERS: [&str; 9] =
-    ["/bin", "/etc", "/lib", "/lib32", "/lib64", "/nix", "/opt", "/sbin", "/usr"];
+const UNCONFINED: &str = "unconfined";
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Grants(Vec<String>);
+pub struct Grants {
+    list: Vec<String>,
+    /// The plugins on whose behalf a rule runs: its own, and those of the rules that called it.
+    holders: BTreeSet<Holder>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Holder {
+    pub name: String,
+    /// Tells it from another plugin of that name, such as its pin.
+    pub origin: String,
+}
+
+/// Says what a capability allows, or `None` if there is no such capability.
+pub fn describe_capability(capability: &str) -> Option<String> {
+    Some(match (capability, capability.split_once(':')) {
+        ("process", _) => {
+            "run processes, which see only their sandbox and the system's folders".into()
+        }
+        ("network", _) => "use the network".into(),
+        ("write", _) => "write to the repository, and run processes in it".into(),
+        (UNCONFINED, _) => "run processes that can do all that you can".into(),
+        (_, Some(("env", name))) if !name.is_empty() => {
+            format!("read the environment variable {name}")
+        }
+        (_, Some(("path", folder)))
+            if folder.starts_with('/') || folder == "~" || folder.starts_with("~/") =>
+        {
+            format!("read {folder}")
+        }
+        _ => return None,
+    })
+}
 
 impl Grants {
     pub fn new(capabilities: impl IntoIterator<Item = String>) -> Self {
-        let mut all: Vec<_> = capabilities.into_iter().collect();
-        all.sort();
-        all.dedup();
+        let all: BTreeSet<_> = capabilities.into_iter().collect();
+        // Of two spellings that cover each other, the first stays.
         let is_implied = |capability: &String| {
-            all.iter().any(|other| other != capability && covers(other, capability))
+            let is_wider = |other: &String| other < capability || !covers(capability, other);
+            all.iter()
+                .any(|other| other != capability && covers(other, capability) && is_wider(other))
         };
-        Self(all.iter().filter(|capability| !is_implied(capability)).cloned().collect())
+        let list = all.iter().filter(|capability| !is_implied(capability)).cloned().collect();
+        Self { list, holders: BTreeSet::new() }
+    }
+
+    pub fn held_by(self, holder: Holder) -> Self {
+        Self { holders: [holder].into(), ..self }
     }
 
     pub fn allows(&self, capability: &str) -> bool {
-        self.0.iter().any(|granted| covers(granted, capability))
+        self.list.iter().any(|granted| covers(granted, capability))
     }
 
     /// What both allow.
     pub(crate) fn limited_to(&self, other: &Self) -> Self {
-        let ours = self.0.iter().filter(|capability| other.allows(capability));
-        Self::new(ours.chain(other.0.iter().filter(|capability| self.allows(capability))).cloned())
+        let ours = self.list.iter().filter(|capability| other.allows(capability));
+        let theirs = other.list.iter().filter(|capability| self.allows(capability));
+        Self { holders: &self.holders | &other.holders, ..Self::new(ours.chain(theirs).cloned()) }
     }
 
-    pub fn list(&self) -> &[String] {
-        &self.0
+    /// What a rule with these grants runs under for a caller, or `None` if that is all of them.
+    /// Most callers hold all that the callee does, and so share one result.
+    pub(crate) fn limit_for(&self, caller: &Self) -> Option<Self> {
+        let is_covered = self.list.iter().all(|capability| caller.allows(capability));
+        // Otherwise one confined plugin could fill the caches of another.
+        let is_trusted =
+            !caller.is_confined() || !self.allows("process") || caller.holders == self.holders;
+        (!is_covered || !is_trusted).then(|| self.limited_to(caller))
+    }
+
+    pub(crate) fn is_confined(&self) -> bool {
+        !self.allows(UNCONFINED)
+    }
+
+    pub(crate) fn holders(&self) -> impl Iterator<Item = &Holder> {
+        self.holders.iter()
+    }
+
+    pub(crate) fn confinement(&self) -> Option<Confinement> {
+        let folders = self.list.iter().filter_map(|capability| capability.strip_prefix("path:"));
+        self.is_confined().then(|| Confinement {
+            owners: self
+                .holders()
+                .map(|Holder { name, origin }| format!("{name} {origin}"))
+                .collect(),
+            readable: folders.map(str::to_owned).collect(),
+        })
     }
 }
 

@@ -1,6 +1,7 @@
 //! Loads plugins, runs their rules, and serves the host's side of `wit/`.
 
 mod compile;
+mod contract;
 mod effects;
 mod grants;
 mod host;
@@ -12,8 +13,9 @@ mod setup;
 mod signature;
 
 pub use compile::Runtime;
+pub use contract::CONTRACT_VERSION;
 pub use effects::{AttachedProcess, Effects, Log, SavedValues};
-pub use grants::Grants;
+pub use grants::{Grants, Holder, describe_capability};
 pub use instance::Limits;
 pub use manifest::{Backend, Goal, Manifest};
 pub use plugin::{Plugin, PluginSource};

@@ -135,6 +135,24 @@ impl Manifest {
 }
 
 impl Backend {
+    /// The names of what it adds, by kind.
+    pub fn summary(&self) -> impl Iterator<Item = (&'static str, Vec<&str>)> {
+        let kinds = [
+            ("goals", Vec::from_iter(self.goals.iter().map(|it| it.name.as_str()))),
+            ("target types", self.target_types.iter().map(|it| it.name.as_str()).collect()),
+            ("fields", self.added_fields.iter().map(|(_, it)| it.name.as_str()).collect()),
+            ("BUILD functions", self.functions.iter().map(|it| it.name.as_str()).collect()),
+            ("options", self.scopes.iter().map(|it| it.name.as_str()).collect()),
+            ("hooks", self.hooks.iter().map(|(name, _)| name.as_str()).collect()),
+            ("implements", self.implementations.iter().map(|(hook, ..)| hook.as_str()).collect()),
+        ];
+        kinds.into_iter().filter(|(_, names)| !names.is_empty()).map(|(kind, mut names)| {
+            names.sort_unstable();
+            names.dedup();
+            (kind, names)
+        })
+    }
+
     fn from_wit(plugin: &str, backend: wit::Backend) -> Result<Self> {
         let rules: Vec<(String, RuleKind)> = each(backend.rules, |rule| {
             if rule.name.contains('.') {

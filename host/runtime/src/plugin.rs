@@ -5,14 +5,17 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tenon_diagnostic::{Blame, Diagnostic, Result};
-use tokio::sync::OnceCell;
+use tokio::sync::{OnceCell, Semaphore};
 
 use crate::bindings::PluginPre;
+use crate::contract::{check_bytes, check_version};
 use crate::host::Caller;
 use crate::instance::{Guest, Instance};
 use crate::{Limits, Manifest, Runtime};
 
 const MAX_IDLE_INSTANCES: usize = 160;
+/// Each takes an instance, and a process can map only so many.
+const MAX_UNFINISHED_CALLS: usize = 4000;
 
 pub struct PluginSource {
     /// Names it in messages until its manifest is known.
@@ -32,39 +35,36 @@ pub struct Plugin {
     pub manifest: Manifest,
     code: Code,
     idle: Mutex<Vec<Instance>>,
+    calls: Semaphore,
 }
 
 impl Plugin {
     /// Gets the manifest. If that is cached, the code is not even loaded until a rule needs it.
-    /// `host_id` identifies this build of Tenon. `on_compile` is told of a wait.
-    pub async fn open(
-        runtime: Arc<Runtime>,
-        source: PluginSource,
-        host_id: &str,
-        on_compile: impl FnOnce(&str),
-    ) -> Result<Self> {
+    /// `host_id` identifies this build of Tenon.
+    pub async fn open(runtime: Arc<Runtime>, source: PluginSource, host_id: &str) -> Result<Self> {
         let code = Code { runtime, source: Arc::new(source), linked: OnceCell::new() };
-        let cached = code.runtime.cache_file(&code.source.digest, &format!("{host_id}.manifest"));
-        let manifest = match std::fs::read(&cached)
-            .ok()
-            .and_then(|bytes| rmp_serde::from_slice(&bytes).ok())
-        {
+        let file = code.runtime.cache_file(&code.source.digest, &format!("{host_id}.manifest"));
+        let cached = std::fs::read(&file).ok().and_then(|bytes| rmp_serde::from_slice(&bytes).ok());
+        let manifest = match cached {
             Some(manifest) => manifest,
             None => {
-                if code.runtime.load_compiled(&code.source.digest).is_none() {
-                    on_compile(&code.source.label);
-                }
-                let _ticks = code.runtime.tick_while_running();
-                let described = code.instantiate(Limits::default()).await?.describe().await;
-                let manifest = described
-                    .and_then(Manifest::from_wit)
-                    .map_err(|error| code.unloadable(&error.message, &error.hints))?;
+                let manifest = code.describe().await.map_err(|error| code.unloadable(&error))?;
                 code.runtime
-                    .write_cache(&cached, &rmp_serde::to_vec(&manifest).map_err(Diagnostic::bug)?);
+                    .write_cache(&file, &rmp_serde::to_vec(&manifest).map_err(Diagnostic::bug)?);
                 manifest
             }
         };
-        Ok(Self { manifest, code, idle: Mutex::default() })
+        Ok(Self {
+            manifest,
+            code,
+            idle: Mutex::default(),
+            calls: Semaphore::new(MAX_UNFINISHED_CALLS),
+        })
+    }
+
+    /// Compiles it now, if that has not been done. `announce` is told of the wait.
+    pub async fn prepare(&self, announce: impl FnOnce(&str)) -> Result<()> {
+        self.code.linked(announce).await.map(drop)
     }
 
     pub fn digest(&self) -> &str {
@@ -86,11 +86,20 @@ impl Plugin {
         rule: &str,
         input: &str,
     ) -> Result<Result<String, String>> {
+        let _call = self.calls.try_acquire().map_err(|_| {
+            let name = &self.manifest.name;
+            Diagnostic::bug(format!("the plugin `{name}` has {MAX_UNFINISHED_CALLS} unfinished calls: its rule `{rule}` may recur without end"))
+        })?;
         let _ticks = self.code.runtime.tick_while_running();
         let reused = if limits.fresh_instances { None } else { self.idle.lock().pop() };
         let mut instance = match reused {
             Some(instance) => instance,
-            None => self.code.instantiate(limits).await?,
+            None => {
+                let linked = self.code.linked(|message| caller.log("info", message)).await?;
+                Instance::new(linked, limits)
+                    .await
+                    .map_err(|error| self.code.unloadable(&refused(error)))?
+            }
         };
         let output =
             instance.run(caller.clone(), limits, rule, input).await.map_err(|error| match error
@@ -114,34 +123,57 @@ impl Plugin {
 }
 
 impl Code {
-    async fn instantiate(&self, limits: Limits) -> Result<Instance> {
-        let linked = self.linked.get_or_try_init(|| self.link()).await?;
-        Instance::new(linked, limits)
-            .await
-            .map_err(|error| self.unloadable(&error.root_cause().to_string(), &[]))
-    }
-
-    async fn link(&self) -> Result<PluginPre<Guest>> {
+    async fn describe(&self) -> Result<Manifest> {
+        check_bytes(&self.source.bytes)?;
         let (runtime, source) = (self.runtime.clone(), self.source.clone());
-        let component = match runtime.load_compiled(&source.digest) {
-            Some(component) => component,
-            None => {
-                let compiled = tokio::task::spawn_blocking(move || {
-                    runtime.compile(&source.digest, &source.bytes)
-                })
-                .await;
-                compiled
-                    .map_err(Diagnostic::bug)?
-                    .map_err(|error| self.unloadable(&format!("{error:#}"), &[]))?
-            }
+        let compile = move || {
+            let ready = runtime
+                .load_compiled(&source.digest)
+                .or_else(|| runtime.compile_quickly(&source.bytes));
+            ready.map_or_else(|| runtime.compile(&source.digest, &source.bytes), Ok)
         };
-        self.runtime.link(&component).map_err(|error| self.unloadable(&format!("{error:#}"), &[]))
-    }
-
-    fn unloadable(&self, reason: &str, hints: &[String]) -> Diagnostic {
-        hints.iter().fold(
-            Diagnostic::input(format!("cannot load the plugin `{}`: {reason}", self.source.label)),
-            Diagnostic::hint,
+        let component = tokio::task::spawn_blocking(compile)
+            .await
+            .map_err(Diagnostic::bug)?
+            .map_err(refused)?;
+        check_version(&component)?;
+        let (linked, _ticks) =
+            (self.runtime.link(&component).map_err(refused)?, self.runtime.tick_while_running());
+        Manifest::from_wit(
+            Instance::new(&linked, Limits::default()).await.map_err(refused)?.describe().await?,
         )
     }
+
+    async fn linked(&self, announce: impl FnOnce(&str)) -> Result<&PluginPre<Guest>> {
+        let link = async {
+            let (runtime, source) = (self.runtime.clone(), self.source.clone());
+            let component = match runtime.load_compiled(&source.digest) {
+                Some(component) => component,
+                None => {
+                    announce("compiling this plugin for this machine, once");
+                    let compile = move || runtime.compile(&source.digest, &source.bytes);
+                    tokio::task::spawn_blocking(compile)
+                        .await
+                        .map_err(Diagnostic::bug)?
+                        .map_err(refused)?
+                }
+            };
+            self.runtime.link(&component).map_err(refused)
+        };
+        self.linked.get_or_try_init(|| link).await.map_err(|error| self.unloadable(&error))
+    }
+
+    fn unloadable(&self, cause: &Diagnostic) -> Diagnostic {
+        let error = Diagnostic::input(format!(
+            "cannot load the plugin `{}`: {}",
+            self.source.label, cause.message
+        ));
+        cause.hints.iter().fold(error, Diagnostic::hint)
+    }
+}
+
+fn refused(error: wasmtime::Error) -> Diagnostic {
+    let causes =
+        error.chain().map(ToString::to_string).filter(|cause| !cause.contains("wasm backtrace"));
+    Diagnostic::input(causes.collect::<Vec<_>>().join(": "))
 }

@@ -67,7 +67,7 @@ impl Setup {
         let mut all = Vec::new();
         for (plugin, _) in plugins {
             let name = plugin.manifest.name.as_str();
-            if all.iter().any(|(other, _)| *other == name) {
+            if plugins.iter().filter(|(other, _)| other.manifest.name == name).count() > 1 {
                 return Err(Diagnostic::input(format!("two plugins are named `{name}`"))
                     .hint("remove one of them"));
             }

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt, symlink};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
@@ -26,12 +26,29 @@ pub enum Placement {
 impl Store {
     /// Writes a tree into `folder`, which must exist and hold none of the tree's names.
     pub fn materialize(&self, tree: Digest, folder: &Path, placement: Placement) -> Result<()> {
+        self.prefetch(tree)?;
+        self.place(tree, folder, placement)
+    }
+
+    /// Gets all of a tree's files that are only upstream, which is faster than one at a time.
+    pub fn prefetch(&self, tree: Digest) -> Result<()> {
+        if let Some(upstream) = &self.upstream {
+            let mut blobs = Vec::from_iter(self.blobs_of(tree)?);
+            blobs.retain(|blob| !self.has(*blob));
+            if !blobs.is_empty() {
+                upstream.fetch(self, blobs);
+            }
+        }
+        Ok(())
+    }
+
+    fn place(&self, tree: Digest, folder: &Path, placement: Placement) -> Result<()> {
         for (name, entry) in self.directory(tree)?.iter() {
             let path = folder.join(name);
             match entry {
                 Entry::Directory(inner) => {
                     fs::create_dir(&path).on("create", &path)?;
-                    self.materialize(*inner, &path, placement)?;
+                    self.place(*inner, &path, placement)?;
                 }
                 Entry::Symlink(target) => symlink(target, &path).on("create", &path)?,
                 Entry::File { digest, executable } => {
@@ -72,10 +89,29 @@ impl Store {
         Ok(path)
     }
 
-    /// A folder that holds the tree, made once and shared. It must only be mounted read-only.
-    pub fn unpacked(&self, tree: Digest) -> Result<PathBuf> {
+    /// A folder that holds the tree, made once and shared. It must only be mounted read-only, and
+    /// is not collected while the returned handle is open.
+    pub fn unpacked(&self, tree: Digest) -> Result<(PathBuf, File)> {
+        loop {
+            let path = self.unpack(tree)?;
+            let held = File::open(&path).and_then(|held| held.lock_shared().map(|()| held));
+            let inode = |found: io::Result<fs::Metadata>| found.ok().map(|found| found.ino());
+            match held {
+                Ok(held) if inode(held.metadata()) == inode(path.metadata()) => {
+                    return Ok((path, held));
+                }
+                Err(error) if error.kind() != ErrorKind::NotFound => {
+                    return Err(error).on("open", path);
+                }
+                // It was collected a moment ago.
+                _ => {}
+            }
+        }
+    }
+
+    fn unpack(&self, tree: Digest) -> Result<PathBuf> {
         let path = self.path("unpacked", tree);
-        if path.exists() {
+        if self.mark_used(&path).is_some() {
             return Ok(path);
         }
         for folder in [&self.scratch_folder(), path.parent().unwrap_or(&self.root)] {

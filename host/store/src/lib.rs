@@ -4,6 +4,7 @@
 //! processes can share a store without locks. Every read is checked against its hash. What fails
 //! the check is deleted, so that the next run makes it again.
 
+mod collect;
 mod digest;
 mod disk;
 mod tree;
@@ -13,12 +14,15 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::SystemTime;
 
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 use tempfile::NamedTempFile;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 
+pub use collect::{Collected, Lease, Usage, size_of};
 pub use digest::{Digest, HashFunction};
 pub use disk::{Placement, remove_tree};
 pub use tree::{Directory, Entry, check_relative_path};
@@ -28,17 +32,56 @@ pub const FORMAT_VERSION: u32 = 1;
 
 const MAX_CACHED_DIRECTORIES: usize = 20_000;
 
+/// Has blobs that the store may name without holding them yet.
+pub trait Upstream: Send + Sync {
+    /// Puts as many of the blobs in the store as it can.
+    fn fetch(&self, store: &Store, blobs: Vec<Digest>);
+}
+
 pub struct Store {
     root: PathBuf,
     hash: HashFunction,
-    directories: Mutex<FxHashMap<Digest, Arc<Directory>>>,
+    directories: Arc<Mutex<FxHashMap<Digest, Arc<Directory>>>>,
+    upstream: Option<Arc<dyn Upstream>>,
+    /// What is used through this view is marked as used since then.
+    opened_at: SystemTime,
+    written_bytes: AtomicU64,
+    losses: AtomicU64,
 }
 
 impl Store {
     /// Nothing is created on disk until something is written.
     pub fn new(folder: &Path, hash: HashFunction) -> Self {
         let root = folder.join(format!("v{FORMAT_VERSION}-{}", hash.name()));
-        Self { root, hash, directories: Mutex::default() }
+        Self::at(root, hash, Arc::default(), None)
+    }
+
+    /// The same store for another command.
+    pub fn view(&self, upstream: Option<Arc<dyn Upstream>>) -> Self {
+        Self::at(self.root.clone(), self.hash, self.directories.clone(), upstream)
+    }
+
+    fn at(
+        root: PathBuf,
+        hash: HashFunction,
+        directories: Arc<Mutex<FxHashMap<Digest, Arc<Directory>>>>,
+        upstream: Option<Arc<dyn Upstream>>,
+    ) -> Self {
+        let (written_bytes, losses) = Default::default();
+        Self {
+            root,
+            hash,
+            directories,
+            upstream,
+            opened_at: SystemTime::now(),
+            written_bytes,
+            losses,
+        }
+    }
+
+    /// How often this view has found a blob missing or damaged.
+    pub fn losses(&self) -> u64 {
+        self.losses.load(Ordering::Relaxed)
     }
 
     pub fn root(&self) -> &Path {
@@ -62,7 +105,7 @@ impl Store {
     fn next_generation(&self) -> Result<String> {
         self.directories.lock().clear();
         let mut file = self.scratch_file()?;
-        let token = format!("{}{:?}", file.path().display(), std::time::SystemTime::now());
+        let token = format!("{}{:?}", file.path().display(), SystemTime::now());
         let token = &blake3::hash(token.as_bytes()).as_bytes()[..8].to_vec();
         file.write_all(token).on("write", file.path())?;
         self.publish(file, &self.root.join("generation"), 0o644)?;
@@ -75,9 +118,23 @@ impl Store {
                 .is_ok_and(|found| found.len() == digest.size)
     }
 
+    /// As [`Store::has`], for a blob that is about to be used and so should not be collected.
+    pub fn keeps(&self, digest: Digest) -> bool {
+        digest.size == 0 || self.mark_used(&self.path("blobs", digest)) == Some(digest.size)
+    }
+
+    /// Returns the length of what is at the path.
+    fn mark_used(&self, path: &Path) -> Option<u64> {
+        let found = fs::metadata(path).ok()?;
+        if found.modified().is_ok_and(|at| at < self.opened_at) {
+            let _ = File::open(path).and_then(|file| file.set_modified(SystemTime::now()));
+        }
+        Some(found.len())
+    }
+
     pub fn put(&self, bytes: &[u8]) -> Result<Digest> {
         let digest = self.hash.digest(bytes);
-        if !self.has(digest) {
+        if !self.keeps(digest) {
             self.put_stream(bytes, Path::new("memory"))?;
         }
         Ok(digest)
@@ -88,7 +145,7 @@ impl Store {
         let mut file = self.scratch_file()?;
         let action = format!("copy `{}` to", origin.display());
         let digest = self.hash.copy(reader, file.as_file_mut()).on(&action, &self.root)?;
-        if !self.has(digest) {
+        if !self.keeps(digest) {
             self.publish(file, &self.path("blobs", digest), 0o444)?;
         }
         Ok(digest)
@@ -97,7 +154,7 @@ impl Store {
     pub fn put_file(&self, path: &Path) -> Result<Digest> {
         let open = || File::open(path).on("read", path);
         let digest = self.hash.copy(open()?, io::sink()).on("read", path)?;
-        if self.has(digest) { Ok(digest) } else { self.put_stream(open()?, path) }
+        if self.keeps(digest) { Ok(digest) } else { self.put_stream(open()?, path) }
     }
 
     pub fn read(&self, digest: Digest) -> Result<Vec<u8>> {
@@ -108,24 +165,31 @@ impl Store {
 
     /// Writes a blob to `writer`, and fails at the end if it was damaged.
     pub fn copy_to(&self, digest: Digest, writer: impl Write, destination: &Path) -> Result<()> {
-        if digest.size == 0 {
-            return Ok(());
-        }
-        let path = self.path("blobs", digest);
-        let file = match File::open(&path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => {
-                return Err(self.lost(digest, "is missing"));
-            }
-            file => file.on("read", &path)?,
-        };
-        if self.hash.copy(file, writer).on("write", destination)? != digest {
-            let _ = fs::remove_file(&path);
+        if digest.size > 0
+            && self.hash.copy(self.open(digest)?, writer).on("write", destination)? != digest
+        {
+            let _ = fs::remove_file(self.path("blobs", digest));
             return Err(self.lost(digest, "was damaged"));
         }
         Ok(())
     }
 
+    /// A blob that is not empty, for a reader that checks it by other means.
+    pub fn open(&self, digest: Digest) -> Result<File> {
+        if let Some(upstream) = self.upstream.as_ref().filter(|_| !self.has(digest)) {
+            upstream.fetch(self, vec![digest]);
+        }
+        let path = self.path("blobs", digest);
+        match File::open(&path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                Err(self.lost(digest, "is missing"))
+            }
+            file => file.on("read", &path),
+        }
+    }
+
     fn lost(&self, digest: Digest, what: &str) -> Diagnostic {
+        self.losses.fetch_add(1, Ordering::Relaxed);
         let _ = self.next_generation();
         Diagnostic::environment(format!(
             "the file {digest} in the store at `{}` {what}",
@@ -136,6 +200,7 @@ impl Store {
 
     /// What was recorded for an action, unless it is absent or damaged.
     pub fn action_result(&self, action: Digest) -> Option<Vec<u8>> {
+        self.mark_action_used(action);
         let bytes = fs::read(self.path("actions", action)).ok()?;
         let (checksum, result) = bytes.split_first_chunk::<32>()?;
         (blake3::keyed_hash(&action.hash, result) == *checksum).then(|| result.to_vec())
@@ -148,8 +213,9 @@ impl Store {
         self.publish(file, &self.path("actions", action), 0o644)
     }
 
-    pub fn remove_action_result(&self, action: Digest) {
-        let _ = fs::remove_file(self.path("actions", action));
+    /// Keeps an action's result, and what it names, from being collected soon.
+    pub fn mark_action_used(&self, action: Digest) {
+        self.mark_used(&self.path("actions", action));
     }
 
     fn path(&self, area: &str, digest: Digest) -> PathBuf {
@@ -161,7 +227,8 @@ impl Store {
         self.root.join("tmp")
     }
 
-    fn scratch_file(&self) -> Result<NamedTempFile> {
+    /// An empty file on the store's disk, which is deleted when it is dropped.
+    pub fn scratch_file(&self) -> Result<NamedTempFile> {
         let folder = self.scratch_folder();
         NamedTempFile::new_in(&folder)
             .or_else(|_| fs::create_dir_all(&folder).and_then(|()| NamedTempFile::new_in(&folder)))
@@ -171,6 +238,8 @@ impl Store {
 
     fn publish(&self, file: NamedTempFile, path: &Path, mode: u32) -> Result<()> {
         file.as_file().set_permissions(fs::Permissions::from_mode(mode)).on("write", path)?;
+        let size = file.as_file().metadata().on("write", path)?.len();
+        self.written_bytes.fetch_add(collect::on_disk(size), Ordering::Relaxed);
         let Err(first_try) = file.persist(path) else { return Ok(()) };
         let folder = path.parent().unwrap_or(&self.root);
         fs::create_dir_all(folder).on("create", folder)?;

@@ -1,6 +1,6 @@
 //! Trees of files, stored as the Remote Execution API's `Directory` messages.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use bazel_remote_apis::build::bazel::remote::execution::v2 as reapi;
@@ -55,7 +55,7 @@ impl Store {
         cache.entry(digest).or_insert(Arc::new(directory)).clone()
     }
 
-    pub(crate) fn put_directory(&self, directory: Directory) -> Result<Digest> {
+    pub fn put_directory(&self, directory: Directory) -> Result<Digest> {
         let digest = self.put(&encode(&directory))?;
         self.remember(digest, directory);
         Ok(digest)
@@ -145,6 +145,25 @@ impl Store {
         Ok(leaves)
     }
 
+    /// The digests of a tree's files and directories, its own included.
+    pub fn blobs_of(&self, tree: Digest) -> Result<BTreeSet<Digest>> {
+        let (mut blobs, mut visited, mut pending) = (BTreeSet::new(), BTreeSet::new(), vec![tree]);
+        while let Some(digest) = pending.pop() {
+            if !visited.insert(digest) {
+                continue;
+            }
+            for entry in self.directory(digest)?.values() {
+                match entry {
+                    Entry::File { digest, .. } => drop(blobs.insert(*digest)),
+                    Entry::Directory(inner) => pending.push(*inner),
+                    Entry::Symlink(_) => {}
+                }
+            }
+        }
+        blobs.append(&mut visited);
+        Ok(blobs)
+    }
+
     /// Whether the tree and everything in it are present.
     pub fn has_tree(&self, tree: Digest) -> bool {
         let has_entry = |entry: &Entry| match entry {
@@ -184,7 +203,7 @@ fn encode(directory: &Directory) -> Vec<u8> {
 }
 
 /// Any blob can be offered as a tree, so names are checked here, before they reach a disk.
-fn decode(bytes: &[u8]) -> Result<Directory> {
+pub(crate) fn decode(bytes: &[u8]) -> Result<Directory> {
     let message = reapi::Directory::decode(bytes)
         .map_err(|_| Diagnostic::input("this digest does not name a tree"))?;
     let mut directory = Directory::new();

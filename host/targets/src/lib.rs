@@ -17,7 +17,7 @@ mod target;
 mod traverse;
 
 pub use address::Address;
-pub use build::{Directive, directives, locate};
+pub use build::{Directive, Metered, directives, locate};
 pub use dependencies::{Origin, Traversal, direct_dependencies, edges_with_origins};
 pub use generate::{Declared, TargetDirectories};
 pub use lookup::{owners, resolve_reference, target_named, targets_named};

@@ -124,7 +124,7 @@ pub async fn snapshot(cx: &Context, paths: Vec<String>) -> Result<Digest> {
         let mut entries = Vec::with_capacity(paths.len());
         for (path, state) in paths.into_iter().zip(states) {
             let FileContent { mut digest, executable } = state.ok_or_else(|| missing(&path))?;
-            if store.hash_function() != HashFunction::Blake3 || !store.has(digest) {
+            if store.hash_function() != HashFunction::Blake3 || !store.keeps(digest) {
                 let mut file = Rehash {
                     inner: workspace.open_file(&path).on("read", &path)?,
                     hasher: blake3::Hasher::new(),

@@ -34,6 +34,17 @@ use watch::Watcher;
 /// The folder in the build root for Tenon's own state.
 pub const STATE_FOLDER: &str = ".tenon";
 
+/// What a confined plugin may not write in the build root, since it could grant itself more there.
+pub const PROTECTED: [&str; 7] = [
+    ".git",
+    ".pants.bootstrap",
+    ".pants.rc",
+    ".tenon.rc",
+    STATE_FOLDER,
+    "pants.toml",
+    "tenon.toml",
+];
+
 pub fn kinds() -> Vec<Kind> {
     vec![
         Kind::of::<Listing>(),

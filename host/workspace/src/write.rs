@@ -8,7 +8,7 @@ use serde::Deserialize;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_store::{Digest, Entry, Store, check_relative_path};
 
-use crate::{Workspace, on_disk, paths};
+use crate::{PROTECTED, Workspace, on_disk, paths};
 
 #[derive(Deserialize)]
 pub struct WriteRequest {
@@ -22,6 +22,9 @@ pub struct WriteRequest {
     /// If given, a file is written only while it is as it was in this tree, and it keeps its mode.
     #[serde(default)]
     pub expected: Option<Digest>,
+    /// Whether a confined plugin asks. The host sets this.
+    #[serde(skip)]
+    pub confined: bool,
 }
 
 impl Workspace {
@@ -31,6 +34,12 @@ impl Workspace {
         if request.replace || !request.directory.is_empty() {
             check_relative_path(&request.directory)?;
         }
+        store.prefetch(request.tree)?;
+        let leaves = store.leaves(request.tree)?;
+        check_writable(&request.directory, None, request.confined)?;
+        for (inner, entry) in &leaves {
+            check_writable(&paths::join(&request.directory, inner), Some(entry), request.confined)?;
+        }
         if request.replace {
             match self.dir.remove_dir_all(&request.directory) {
                 Err(error) if error.kind() == ErrorKind::NotFound => {}
@@ -38,13 +47,8 @@ impl Workspace {
             }
         }
         let mut skipped = Vec::new();
-        for (inner, entry) in store.leaves(request.tree)? {
+        for (inner, entry) in leaves {
             let path = paths::join(&request.directory, &inner);
-            if path.split('/').any(|name| name == ".git") {
-                return Err(Diagnostic::input(format!(
-                    "refusing to write `{path}`, which belongs to git"
-                )));
-            }
             let expected = request.expected.map(|tree| store.entry_at(tree, &inner)).transpose()?;
             if expected.as_ref().is_some_and(|expected| expected.as_ref() == Some(&entry)) {
                 continue;
@@ -113,4 +117,18 @@ impl Workspace {
         }
         written
     }
+}
+
+fn check_writable(path: &str, entry: Option<&Entry>, confined: bool) -> Result<()> {
+    let parts = || path.split('/').map(str::to_ascii_lowercase);
+    let reason = if parts().any(|name| name == ".git") {
+        "which belongs to git"
+    } else if confined && parts().any(|name| PROTECTED.contains(&name.as_str())) {
+        "through which a confined plugin could grant itself more"
+    } else if confined && matches!(entry, Some(Entry::Symlink(_))) {
+        "a link, for a confined plugin"
+    } else {
+        return Ok(());
+    };
+    Err(Diagnostic::input(format!("refusing to write `{path}`, {reason}")))
 }

@@ -28,6 +28,8 @@ fn plugin() -> Plugin {
     .implement::<UpToDate, up_to_date>(&[COMMAND], ())
     .with(predicates::declare);
     Plugin::new("freshness", env!("CARGO_PKG_VERSION"), env!("CARGO_PKG_DESCRIPTION"))
+        // A predicate gets no capability that this plugin, which calls it, lacks.
+        .needs(&["process", "network", "write", "env:*", "path:/", "unconfined"])
         .backend(backend)
 }
 

@@ -8,4 +8,5 @@ mod protocol;
 mod server;
 
 pub use client::{connect, control};
+pub use protocol::private_folder;
 pub use server::server_main;

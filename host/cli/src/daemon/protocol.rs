@@ -46,6 +46,10 @@ pub fn line(message: &impl Serialize) -> Vec<u8> {
 /// The socket is outside the checkout, whose path may be too long for one. Its folder does not
 /// depend on the environment, so that every shell finds the same daemon.
 pub fn socket_path(root: &Path) -> Result<PathBuf> {
+    Ok(private_folder()?.join(format!("{}.socket", Fingerprint::of(root))))
+}
+
+pub fn private_folder() -> Result<PathBuf> {
     let user = rustix::process::geteuid().as_raw();
     let folder = PathBuf::from(format!("/tmp/tenon-{user}"));
     let _ = DirBuilder::new().mode(0o700).create(&folder);
@@ -56,7 +60,7 @@ pub fn socket_path(root: &Path) -> Result<PathBuf> {
             folder.display()
         )));
     }
-    Ok(folder.join(format!("{}.socket", Fingerprint::of(root))))
+    Ok(folder)
 }
 
 pub fn send_streams(socket: impl AsFd, streams: &[BorrowedFd; 3]) -> io::Result<()> {

@@ -131,6 +131,7 @@ async fn serve(root: PathBuf) -> Result<()> {
     if inode(&daemon.root) == daemon.inodes[0] {
         daemon.host.save_graph();
     }
+    daemon.host.collect();
     if daemon.owns_pid_file() {
         let _ = fs::remove_file(state_folder::path(&daemon.root, PID_FILE));
     }
@@ -199,7 +200,7 @@ impl Daemon {
         console: Console,
         socket: BufReader<UnixStream>,
     ) -> io::Result<()> {
-        let _running = crash::while_running(invocation.args.join(" "));
+        let _running = crash::while_running(invocation.shown());
         let (reader, mut writer) = tokio::io::split(socket);
         writer.write_all(&line(&Reply::Accepted { pid: std::process::id() })).await?;
         let (terminal, mut user) = Terminal::new();

@@ -16,7 +16,7 @@ pub fn json(loaded: &Loaded) -> String {
         .map(|it| (scope_key(it).to_owned(), scope(loaded, it)));
     let named =
         |(name, help): (&str, &str), key: &str| (name.to_owned(), json!({"name": name, key: help}));
-    let backends = loaded.plugins.iter().flat_map(|(plugin, _)| {
+    let backends = loaded.plugins.all.iter().flat_map(|(plugin, _)| {
         plugin.manifest.backends.iter().map(move |backend| (plugin, backend))
     });
     let backends = backends.map(|(plugin, it)| {
@@ -41,7 +41,7 @@ fn scope(loaded: &Loaded, scope: &Scope) -> Value {
     let option = |option: &OptionSpec| {
         let mut history =
             vec![json!({"rank": "HARDCODED", "value": option.default, "details": null})];
-        if let Ok(found) = loaded.options.resolve(&scope.name, &option.name) {
+        if let Ok(found) = loaded.options.resolve_for_display(&scope.name, &option.name) {
             history.extend(found.origins.last().map(|origin| json!({"rank": origin.rank(), "value": found.value, "details": format!("from {origin}")})));
         }
         json!({

@@ -69,7 +69,7 @@ fn topic(loaded: &Loaded, name: &str) -> Result<String> {
         "symbols" => index(functions(loaded)),
         "subsystems" | "tools" => index(subsystems(loaded).map(|it| (&*it.name, &*it.help))),
         "backends" => {
-            let all = loaded.plugins.iter().flat_map(|(plugin, _)| &plugin.manifest.backends);
+            let all = loaded.plugins.all.iter().flat_map(|(plugin, _)| &plugin.manifest.backends);
             let labelled: Vec<_> = all
                 .map(|it| {
                     (
@@ -210,7 +210,7 @@ fn options(loaded: &Loaded, scope: &Scope) -> String {
             option_type(option),
             wrapped(&option.help, 4)
         );
-        let _ = match loaded.options.resolve(&scope.name, &option.name) {
+        let _ = match loaded.options.resolve_for_display(&scope.name, &option.name) {
             Ok(found) if found.origins.is_empty() => {
                 writeln!(out, "    value: {} (the default)", shown(&found.value))
             }

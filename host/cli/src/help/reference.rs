@@ -15,10 +15,10 @@ use crate::global_options;
 
 pub(super) fn markdown(loaded: &Loaded) -> Result<String> {
     let backends: Vec<_> =
-        loaded.plugins.iter().flat_map(|(plugin, _)| &plugin.manifest.backends).collect();
+        loaded.plugins.all.iter().flat_map(|(plugin, _)| &plugin.manifest.backends).collect();
     let names: Vec<_> = backends.iter().map(|backend| backend.name.clone()).collect();
-    let setup = Arc::new(Setup::new(loaded.plugins, &names, global_options::schema(), &[])?);
-    let all = &Loaded { plugins: loaded.plugins, setup, options: loaded.options.clone() };
+    let setup = Arc::new(Setup::new(&loaded.plugins.all, &names, global_options::schema(), &[])?);
+    let all = &Loaded { plugins: loaded.plugins.clone(), setup, options: loaded.options.clone() };
 
     let mut out = String::from(
         "# Reference\n\n`tenon help reference` writes this page from the plugins' manifests, and `./dev docs` updates it.\n",

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use tenon_diagnostic::{Diagnostic, Result};
-use tenon_workspace::Workspace;
+use tenon_workspace::{Workspace, WriteRequest};
 
 use super::{Caller, Reach, Started, value};
 use crate::bindings::tenon::plugin::effects;
@@ -76,14 +76,16 @@ impl effects::Host for Guest {
     fn write(&mut self, request: String) -> Started {
         self.start(|caller| async move {
             caller.require("write", "write to the repository")?;
-            value(&caller.blame(caller.effects()?.write(caller.parse(&request)?).await)?)
+            let request =
+                WriteRequest { confined: caller.grants.is_confined(), ..caller.parse(&request)? };
+            value(&caller.blame(caller.effects()?.write(request).await)?)
         })
     }
 
     fn run_attached(&mut self, process: String) -> Started {
         self.start(|caller| async move {
-            let attached: AttachedProcess = caller.parse(&process)?;
-            caller.check_process(&attached.process)?;
+            let mut attached: AttachedProcess = caller.parse(&process)?;
+            caller.admit(&mut attached.process).await?;
             if attached.in_workspace {
                 caller.require("write", "run a process in the repository")?;
             }

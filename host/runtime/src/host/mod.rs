@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tenon_diagnostic::{Diagnostic, Result};
+use tenon_diagnostic::{Diagnostic, Result, shell_word};
 use tenon_engine::Context;
 use tenon_options::Options;
 use tenon_targets::{locate, target_named};
@@ -19,7 +19,7 @@ use crate::bindings::tenon::plugin::tasks::Reply;
 use crate::bindings::tenon::plugin::{manifest, types};
 use crate::instance::Guest;
 use crate::setup::Enabled;
-use crate::{Effects, Grants, Log};
+use crate::{Effects, Grants, Log, Setup};
 
 /// The number of a task, or a trap.
 type Started = wasmtime::Result<u32>;
@@ -66,8 +66,25 @@ impl Caller {
         if self.grants.allows(capability) {
             return Ok(());
         }
-        let denial = Diagnostic::input(format!("the plugin `{}` may not {action}", self.name()));
-        Err(denial.hint(format!("it needs the capability `{capability}`")))
+        Err(self.denial(capability, action))
+    }
+
+    /// It names the plugin that lacks the capability, which may be a caller of the running one.
+    fn denial(&self, capability: &str, action: &str) -> Diagnostic {
+        let cx = self.cx();
+        let lacks = |name: &&str| {
+            cx.service::<Setup>().plugins.get(*name).is_some_and(|it| !it.grants.allows(capability))
+        };
+        let mut names = self.grants.holders().map(|holder| holder.name.as_str());
+        let name = names.find(lacks).unwrap_or(self.name());
+        let mut denial = Diagnostic::input(format!("the plugin `{name}` may not {action}"));
+        if name != self.name() {
+            denial = denial.context(format!("it asked through a rule of `{}`", self.name()));
+        }
+        denial.hint(format!(
+            "to allow that, run `tenon plugin grant {name} {}`",
+            shell_word(capability)
+        ))
     }
 
     fn parse<T: DeserializeOwned>(&self, json: &str) -> Result<T> {

@@ -43,17 +43,7 @@ impl Caller {
     async fn rule_call(&self, rule: String, input: String) -> Result<(RuleCall, RuleKind)> {
         let rule = if rule.contains('.') { rule } else { format!("{}.{rule}", self.name()) };
         let (callee, kind) = find_rule(&self.cx(), &rule).await?;
-        // Most callers hold all that the callee does, and so share one result.
-        let is_limited =
-            !callee.grants.list().iter().all(|capability| self.grants.allows(capability));
-        Ok((
-            RuleCall {
-                rule,
-                input,
-                limit: is_limited.then(|| callee.grants.limited_to(&self.grants)),
-            },
-            kind,
-        ))
+        Ok((RuleCall { rule, input, limit: callee.grants.limit_for(&self.grants) }, kind))
     }
 }
 

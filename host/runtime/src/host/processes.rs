@@ -1,16 +1,21 @@
 //! The interfaces `processes` and `system`.
 
+use std::path::Path;
+
 use serde_json::json;
-use tenon_diagnostic::Result;
-use tenon_process::{BuildRoot, FindOnSystem, Process, ReadFromSystem, execute};
+use tenon_diagnostic::{Diagnostic, Result};
+use tenon_process::{
+    BuildRoot, Executor, FindOnSystem, Process, ReadFromSystem, SYSTEM_FOLDERS, Settings, execute,
+    has_workers,
+};
 
 use super::{Caller, Started, value};
 use crate::bindings::tenon::plugin::{processes, system};
-use crate::grants::SYSTEM_FOLDERS;
 use crate::instance::Guest;
 
 impl Caller {
-    pub(super) fn check_process(&self, process: &Process) -> Result<()> {
+    /// Checks a process against the grants, and has the kernel hold it to them.
+    pub(super) async fn admit(&self, process: &mut Process) -> Result<()> {
         self.require("process", "run processes")?;
         if process.network {
             self.require("network", "run a process that uses the network")?;
@@ -21,40 +26,65 @@ impl Caller {
                 &format!("pass on the environment variable {name}"),
             )?;
         }
-        process.tools.values().try_for_each(|tool| self.check_system_path(&tool.path))
+        process.tools.values().try_for_each(|tool| self.check_system_path(&tool.path))?;
+        self.blame(process.check())?;
+        process.confinement = self.grants.confinement();
+        let cx = self.cx();
+        if process.confinement.is_some()
+            && let Err(reason) = cx.service::<Executor>().can_confine(cx.service()).await
+        {
+            let action =
+                format!("run a process unconfined, and this system cannot confine it: {reason}");
+            return Err(self
+                .denial("unconfined", &action)
+                .hint("confinement takes Linux 5.12 with user namespaces"));
+        }
+        Ok(())
+    }
+
+    fn may_look_at(&self, path: &str) -> bool {
+        let (cx, place) = (self.cx(), Path::new(path));
+        let is_private =
+            |folder: &std::path::PathBuf| folder.parent().is_some() && place.starts_with(folder);
+        let is_public = SYSTEM_FOLDERS.iter().any(|folder| place.starts_with(folder))
+            && !path.split('/').any(|part| part == "..")
+            && !cx.service::<Settings>().private_folders.iter().any(is_private);
+        is_public && self.grants.allows("process") || self.grants.allows(&format!("path:{path}"))
     }
 
     fn check_system_path(&self, path: &str) -> Result<()> {
-        let system = crate::Grants::new(SYSTEM_FOLDERS.map(|folder| format!("path:{folder}")));
-        let capability = format!("path:{path}");
-        if self.grants.allows("process") && system.allows(&capability) {
+        if self.may_look_at(path) {
             return Ok(());
         }
-        self.require(&capability, &format!("look at `{path}`"))
+        let plain: Vec<_> =
+            path.split('/').take_while(|part| !part.contains(['*', '?', '['])).collect();
+        Err(self.denial(&format!("path:{}", plain.join("/")), &format!("look at `{path}`")))
     }
 }
 
 impl processes::Host for Guest {
     fn run(&mut self, process: String) -> Started {
         self.start(|caller| async move {
-            let process = caller.parse(&process)?;
-            caller.check_process(&process)?;
-            value(&execute(&caller.cx(), process).await?)
+            let mut process = caller.parse(&process)?;
+            caller.admit(&mut process).await?;
+            let result = execute(&caller.cx(), process).await;
+            value(&if caller.grants.is_confined() { caller.blame(result) } else { result }?)
         })
     }
 }
 
 impl system::Host for Guest {
     fn platform(&mut self) -> Started {
-        self.start(|_| async {
-            value(&json!({"os": std::env::consts::OS, "arch": std::env::consts::ARCH}))
+        self.start(|caller| async move {
+            let remote = has_workers(&caller.cx()).await? && !caller.grants.is_confined();
+            value(&json!({"os": std::env::consts::OS, "arch": std::env::consts::ARCH, "remote": remote}))
         })
     }
 
     fn granted(&mut self, capabilities: Vec<String>) -> Started {
         self.start(|caller| async move {
             let holds = |capability: &String| match capability.strip_prefix("path:") {
-                Some(path) => caller.check_system_path(path).is_ok(),
+                Some(path) => caller.may_look_at(path),
                 None => caller.grants.allows(capability),
             };
             value(&capabilities.iter().map(holds).collect::<Vec<_>>())
@@ -68,13 +98,27 @@ impl system::Host for Guest {
     fn find(&mut self, patterns: Vec<String>) -> Started {
         self.start(|caller| async move {
             patterns.iter().try_for_each(|pattern| caller.check_system_path(pattern))?;
-            value(&caller.cx().get_all(patterns.into_iter().map(FindOnSystem).collect()).await?)
+            let found =
+                caller.cx().get_all(patterns.into_iter().map(FindOnSystem).collect()).await?;
+            // A wildcard can match `..`, and a link can lead anywhere.
+            let lists = found.iter().map(|list| {
+                let visible = list
+                    .iter()
+                    .filter(|it| caller.may_look_at(&it.path) && caller.may_look_at(&it.real_path));
+                visible.collect::<Vec<_>>()
+            });
+            value(&lists.collect::<Vec<_>>())
         })
     }
 
     fn read_text(&mut self, path: String) -> Started {
         self.start(|caller| async move {
             caller.check_system_path(&path)?;
+            if let Ok(real) = Path::new(&path).canonicalize() {
+                caller.check_system_path(
+                    real.to_str().ok_or_else(|| Diagnostic::input("a path is not UTF-8"))?,
+                )?;
+            }
             value(&caller.cx().get(ReadFromSystem(path)).await?)
         })
     }

@@ -2,6 +2,7 @@
 
 mod defaults;
 mod interpreter;
+mod memory;
 mod script;
 mod symbols;
 mod values;
@@ -17,6 +18,7 @@ use tenon_options::{GLOBAL, option};
 use tenon_workspace::{EntryKind, Excludes, Glob, Listing, expand_globs, paths, read_text};
 
 pub(crate) use defaults::Defaults;
+pub use memory::Metered;
 
 use crate::{Address, Fields, registry};
 

@@ -1,0 +1,23 @@
+//! Without namespaces, large inputs are linked or copied, and confined processes are refused.
+
+use std::io;
+use std::path::PathBuf;
+use std::process::Command;
+
+use rustix::process::Signal;
+
+use crate::confine::View;
+
+pub(crate) fn become_subreaper() -> io::Result<()> {
+    Ok(())
+}
+
+pub(crate) fn signal_when_parent_dies(_command: &mut Command, _signal: Signal) {}
+
+pub(crate) fn mount_read_only(_mounts: &[(PathBuf, PathBuf)]) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub(crate) fn isolate(_view: &View, _mounts: &[(PathBuf, PathBuf)]) -> io::Result<Option<i32>> {
+    Err(io::Error::other("only Linux can confine a process"))
+}
