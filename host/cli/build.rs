@@ -8,10 +8,6 @@ use std::{env, fs};
 
 const TARGET: &str = "wasm32-unknown-unknown";
 
-/// Debian's compiler, which can build the standard library for a target that rustup lacks.
-const SYSTEM_RUSTC: &str = "/usr/bin/rustc";
-const SYSTEM_CARGO: &str = "/usr/bin/cargo";
-
 fn main() {
     let workspace = Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("../..")
@@ -34,10 +30,7 @@ fn main() {
     names.sort();
 
     let mut cargo = cargo_for_wasm();
-    cargo
-        .current_dir(&workspace)
-        .args(["--profile=plugin", "--target", TARGET, "--target-dir"])
-        .arg(&target_dir);
+    cargo.current_dir(&workspace).args(["--profile=plugin", "--target-dir"]).arg(&target_dir);
     cargo.args(names.iter().map(|name| format!("--package=tenon-plugin-{name}")));
     assert!(cargo.status().expect("cargo starts").success(), "the bundled plugins did not build");
 
@@ -87,32 +80,8 @@ fn componentize(module: &Path, component: &Path) -> PathBuf {
 
 /// A `cargo build` that can target WebAssembly.
 fn cargo_for_wasm() -> Command {
-    let rustc = env::var("RUSTC").unwrap_or_else(|_| "rustc".into());
-    let own = sysroot(&rustc).expect("rustc knows its sysroot");
-    let has_sources = |root: PathBuf| root.join("lib/rustlib/src/rust/library/Cargo.lock").exists();
-    let mut cargo;
-    if own.join("lib/rustlib").join(TARGET).exists() {
-        cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-        cargo.arg("build");
-    } else if sysroot(SYSTEM_RUSTC).is_some_and(has_sources) {
-        let linker = own
-            .join("lib/rustlib")
-            .join(env::var("HOST").expect("cargo sets HOST"))
-            .join("bin/rust-lld");
-        cargo = Command::new(SYSTEM_CARGO);
-        cargo
-            .args(["build", "-Zbuild-std=std,panic_abort"])
-            .env("RUSTC_BOOTSTRAP", "1")
-            .env("RUSTC", SYSTEM_RUSTC);
-        if linker.exists() {
-            cargo.env("CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_LINKER", linker);
-        }
-    } else {
-        println!(
-            "cargo::error=Tenon's plugins need a Rust toolchain for WebAssembly: run `rustup target add {TARGET}`, or `./dev setup`"
-        );
-        std::process::exit(0);
-    }
+    let mut cargo = Command::new("sh");
+    cargo.arg("sdk/rust/cargo-wasm");
     // These describe the outer build, which may be clippy's and is for another target.
     for name in [
         "RUSTC_WORKSPACE_WRAPPER",
@@ -124,9 +93,4 @@ fn cargo_for_wasm() -> Command {
         cargo.env_remove(name);
     }
     cargo
-}
-
-fn sysroot(rustc: &str) -> Option<PathBuf> {
-    let output = Command::new(rustc).args(["--print", "sysroot"]).output().ok()?;
-    Some(String::from_utf8(output.stdout).ok()?.trim().into())
 }

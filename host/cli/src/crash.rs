@@ -1,6 +1,7 @@
 //! Writes panics and fatal signals to `.tenon/logs/`, in a file for the process and a shared one.
 
 use std::backtrace::Backtrace;
+use std::cell::Cell;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
@@ -16,6 +17,7 @@ const FATAL_SIGNALS: [(i32, &str); 5] = [
 ];
 
 const REASON: &str = "reason: ";
+const SIGNAL_STACK_BYTES: usize = 256 << 10;
 
 static ROOT: OnceLock<PathBuf> = OnceLock::new();
 static COMMANDS: parking_lot::Mutex<Vec<String>> = parking_lot::Mutex::new(Vec::new());
@@ -23,6 +25,7 @@ static COMMANDS: parking_lot::Mutex<Vec<String>> = parking_lot::Mutex::new(Vec::
 /// Call it before any plugin runs, since wasmtime passes on the signals that are not its own.
 pub fn log_crashes(root: &Path) {
     let _ = ROOT.set(root.to_owned());
+    prepare_thread();
     std::panic::set_hook(Box::new(|panic| {
         let reason = panic.to_string().replace('\n', " ");
         log(&reason);
@@ -41,6 +44,32 @@ pub fn log_crashes(root: &Path) {
             libc::sigaction(signal, &action, std::ptr::null_mut());
         }
     }
+}
+
+/// Gives this thread a stack for signal handlers on which there is room to write a backtrace.
+pub fn prepare_thread() {
+    struct SignalStack(Vec<u8>);
+    impl Drop for SignalStack {
+        fn drop(&mut self) {
+            let off = libc::stack_t {
+                ss_sp: std::ptr::null_mut(),
+                ss_flags: libc::SS_DISABLE,
+                ss_size: 0,
+            };
+            // SAFETY: it only stops the use of the memory that is about to be freed.
+            unsafe { libc::sigaltstack(&off, std::ptr::null_mut()) };
+        }
+    }
+    thread_local!(static STACK: Cell<Option<SignalStack>> = const { Cell::new(None) });
+    let mut stack = SignalStack(Vec::with_capacity(SIGNAL_STACK_BYTES));
+    let on = libc::stack_t {
+        ss_sp: stack.0.as_mut_ptr().cast(),
+        ss_flags: 0,
+        ss_size: SIGNAL_STACK_BYTES,
+    };
+    STACK.set(Some(stack));
+    // SAFETY: the memory lasts as long as the thread.
+    unsafe { libc::sigaltstack(&on, std::ptr::null_mut()) };
 }
 
 /// Has a command's arguments appear in any crash until the result is dropped.
@@ -101,7 +130,7 @@ fn log(reason: &str) {
     write(&format!(
         "time: {time}\npid: {pid}\ntitle: {title}\narguments: {arguments}\n{commands}{REASON}{reason}\n"
     ));
-    // On a small signal stack this may fault, so the rest is written first.
+    // In a damaged process this may fault, so the rest is written first.
     write(&format!("backtrace:\n{}\n", Backtrace::force_capture()));
 }
 

@@ -117,10 +117,11 @@ impl Host {
                 graph.workspace.clone()
             }
             unloaded => {
-                let fresh = || Workspace::open(&self.root, Engine::new(saved_graph::kinds()));
-                let workspace = saved_graph::load(&file, &self.root).map_or_else(fresh, Ok)?;
-                let workspace =
-                    Arc::new(if self.watches { workspace.watched() } else { workspace });
+                let fresh =
+                    || Workspace::open(&self.root, Engine::new(saved_graph::kinds()), self.watches);
+                let workspace = Arc::new(
+                    saved_graph::load(&file, &self.root, self.watches).map_or_else(fresh, Ok)?,
+                );
                 unloaded
                     .insert(Graph { saved_revision: workspace.revision(), workspace, file })
                     .workspace

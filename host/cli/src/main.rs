@@ -108,6 +108,7 @@ fn run(invocation: &Invocation) -> Result<i32> {
 fn async_runtime() -> Result<tokio::runtime::Runtime> {
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .enable_all()
+        .on_thread_start(crash::prepare_thread)
         .thread_stack_size(THREAD_STACK_BYTES)
         .build();
     runtime.map_err(|error| Diagnostic::environment(format!("cannot start threads: {error}")))

@@ -36,14 +36,14 @@ fn checksum(root: &Path, parts: &[&[u8]]) -> blake3::Hash {
     parts.iter().fold(&mut hasher, |hasher, part| hasher.update(part)).finalize()
 }
 
-pub fn load(file: &Path, root: &Path) -> Option<Workspace> {
+pub fn load(file: &Path, root: &Path, watches: bool) -> Option<Workspace> {
     let bytes = std::fs::read(file).ok()?;
     let (_, content) = bytes
         .split_first_chunk::<32>()
         .filter(|(sum, content)| checksum(root, &[content]) == **sum)?;
     let (length, rest) = content.split_first_chunk::<8>()?;
     let (graph, sightings) = rest.split_at_checked(u64::from_le_bytes(*length) as usize)?;
-    Workspace::open(root, Engine::load(kinds(), graph)?).ok()?.resume(sightings)
+    Workspace::resume(root, watches, sightings, || Engine::load(kinds(), graph))
 }
 
 pub fn save(file: &Path, workspace: &Workspace) -> Result<()> {

@@ -7,6 +7,7 @@ use tenon_diagnostic::{IoContext, Result};
 use tenon_workspace::STATE_FOLDER;
 
 pub const LOGS: &str = "logs";
+pub const PID_FILE: &str = "daemon.pid";
 
 pub fn path(root: &Path, name: &str) -> PathBuf {
     root.join(STATE_FOLDER).join(name)

@@ -18,6 +18,15 @@ impl Fingerprint {
         Self(u64::from_le_bytes(words[0]), u64::from_le_bytes(words[1]))
     }
 
+    pub(crate) fn to_bytes(self) -> [u8; 16] {
+        (u128::from(self.0) << 64 | u128::from(self.1)).to_le_bytes()
+    }
+
+    pub(crate) fn from_bytes(bytes: [u8; 16]) -> Self {
+        let whole = u128::from_le_bytes(bytes);
+        Self((whole >> 64) as u64, whole as u64)
+    }
+
     /// Equal values must serialise alike, so they cannot hold a hash map.
     pub fn of<T: Serialize + ?Sized>(value: &T) -> Self {
         Self::of_bytes(&encode(value))

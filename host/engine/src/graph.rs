@@ -17,7 +17,7 @@ pub(crate) type NodeId = u32;
 /// The hash of the ambient values beneath a result, or `None` if there are none.
 pub(crate) type Assumption = Option<Fingerprint>;
 
-#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Read {
     pub node: NodeId,
     /// The table entries that were looked up, or `None` for the whole value.
@@ -89,6 +89,11 @@ impl Graph {
             sessions: 0,
             revision: 0,
         }
+    }
+
+    pub fn reserve(&mut self, nodes: usize) {
+        self.ids.reserve(nodes);
+        self.nodes.reserve(nodes);
     }
 
     pub fn node(&self, id: NodeId) -> &Node {

@@ -129,6 +129,11 @@ impl Options {
         let mut resolved = self.resolve(scope, name)?;
         if self.schema.find(scope, name)?.1.is_secret && !resolved.origins.is_empty() {
             resolved.value = "<hidden>".into();
+            for origin in &mut resolved.origins {
+                if let Origin::Flag(text) = origin {
+                    text.truncate(text.find(['=', ' ']).unwrap_or(text.len()));
+                }
+            }
         }
         Ok(resolved)
     }

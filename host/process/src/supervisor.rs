@@ -81,6 +81,12 @@ fn supervise() -> io::Result<()> {
 
 fn run(order: &Order) -> io::Result<Report> {
     rustix::process::setsid()?;
+    // Whoever started the daemon must not shape the process. A background job ignores SIGINT.
+    rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o022));
+    for signal in [libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM] {
+        // SAFETY: it only restores the default.
+        unsafe { libc::signal(signal, libc::SIG_DFL) };
+    }
     order.launch.enter()?;
     if order.launch.argv.is_empty() && order.launch.view.is_none() {
         return Ok(Report::Ended { exit_code: 0, timed_out: false, elapsed: Duration::ZERO });

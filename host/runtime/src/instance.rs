@@ -255,6 +255,9 @@ impl Instance {
         Diagnostic::bug(match (&self.store.data().last_panic, trap.downcast_ref::<Trap>()) {
             (Some(panic), _) => format!("it {panic}"),
             (None, Some(Trap::StackOverflow)) => "it overflowed its stack".to_owned(),
+            (None, Some(Trap::MemoryOutOfBounds)) => {
+                "it reached outside its memory, as it does when its own stack overflows".to_owned()
+            }
             (None, _) => format!("{}\n{}", trap.root_cause(), self.output()).trim_end().to_owned(),
         })
     }

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, symlink};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
@@ -59,12 +59,8 @@ impl Store {
                         continue;
                     }
                     let mode = if *executable { 0o755 } else { 0o644 };
-                    let file = File::options()
-                        .write(true)
-                        .create_new(true)
-                        .mode(mode)
-                        .open(&path)
-                        .on("create", &path)?;
+                    let file = File::create_new(&path).on("create", &path)?;
+                    file.set_permissions(fs::Permissions::from_mode(mode)).on("create", &path)?;
                     self.copy_to(*digest, file, &path)?;
                 }
             }

@@ -87,18 +87,14 @@ async fn written(cx: &Context, registry: &Registry, target: &Target) -> Result<W
     Ok(written)
 }
 
-/// What the plugins infer for a target, before any of it is looked up.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Inferred(Address);
-
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Deserialize)]
 #[serde(default)]
-pub(crate) struct Inference {
+struct Inference {
     include: Vec<InferredEdge>,
     exclude: Vec<String>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 struct InferredEdge {
     address: String,
     #[serde(default)]
@@ -107,19 +103,23 @@ struct InferredEdge {
     line: Option<u32>,
 }
 
-impl Query for Inferred {
-    type Value = Inference;
-    const NAME: &str = "inferred";
-
-    async fn compute(&self, cx: &Context) -> Result<Inference> {
-        #[derive(Serialize)]
-        struct Request<'a> {
-            target: View<'a>,
-            included: Vec<&'a str>,
-            excluded: Vec<&'a str>,
-        }
-        let (registry, target) = (registry(cx).await?, target_at(cx, &self.0).await?);
-        let written = written(cx, registry, &target).await?;
+/// What the plugins infer for a target. As a query of its own, it would make the graph a third larger.
+async fn infer(
+    cx: &Context,
+    registry: &Registry,
+    target: &Target,
+    written: &Written,
+) -> Result<Inference> {
+    #[derive(Serialize)]
+    struct Request<'a> {
+        target: View<'a>,
+        included: Vec<&'a str>,
+        excluded: Vec<&'a str>,
+    }
+    let mut all = Inference::default();
+    for implementation in
+        registry.implementations_for(INFER, registry.type_of(&target.type_name)).collect::<Vec<_>>()
+    {
         let explicit =
             written.included.iter().filter(|(_, origin)| matches!(origin, Origin::Explicit { .. }));
         let request = Request {
@@ -128,21 +128,18 @@ impl Query for Inferred {
             excluded: written.excluded.iter().map(Address::as_str).collect(),
         };
         let request = serde_json::to_string(&request).map_err(Diagnostic::bug)?;
-        let mut all = Inference::default();
-        for implementation in registry
-            .implementations_for(INFER, registry.type_of(&target.type_name))
-            .collect::<Vec<_>>()
-        {
-            let Inference { include, exclude } = implementation.call(cx, request.clone()).await?;
-            all.include.extend(include);
-            all.exclude.extend(exclude);
-        }
-        Ok(all)
+        let place = |error: Diagnostic| match error.location {
+            None => {
+                error.context(format!("while inferring the dependencies of {}", target.address))
+            }
+            Some(_) => error,
+        };
+        let Inference { include, exclude } =
+            implementation.call(cx, request).await.map_err(place)?;
+        all.include.extend(include);
+        all.exclude.extend(exclude);
     }
-
-    fn describe(&self) -> String {
-        format!("the inferred dependencies of {}", self.0)
-    }
+    Ok(all)
 }
 
 /// A dependency, with all the reasons for it. Its target is looked up only where it matters.
@@ -153,22 +150,19 @@ async fn reasons(
     registry: &Registry,
     target: &Target,
 ) -> Result<(Reasons, Vec<Address>)> {
-    let Written { mut included, mut excluded, excluded_everywhere } =
-        written(cx, registry, target).await?;
-    if registry.implementations_for(INFER, registry.type_of(&target.type_name)).next().is_some() {
-        let inference = cx.get(Inferred(target.address.clone())).await?;
-        let blame = |error: Diagnostic| {
-            error.context(format!("in what was inferred for {}", target.address))
-        };
-        for InferredEdge { address, path, line } in &inference.include {
-            included.push((
-                target_named(cx, address).await.map_err(blame)?,
-                Origin::Inferred { path: path.clone(), line: *line },
-            ));
-        }
-        for address in &inference.exclude {
-            excluded.push(target_named(cx, address).await.map_err(blame)?.address.clone());
-        }
+    let written = written(cx, registry, target).await?;
+    let inference = infer(cx, registry, target, &written).await?;
+    let Written { mut included, mut excluded, excluded_everywhere } = written;
+    let blame =
+        |error: Diagnostic| error.context(format!("in what was inferred for {}", target.address));
+    for InferredEdge { address, path, line } in inference.include {
+        included.push((
+            target_named(cx, &address).await.map_err(blame)?,
+            Origin::Inferred { path, line },
+        ));
+    }
+    for address in &inference.exclude {
+        excluded.push(target_named(cx, address).await.map_err(blame)?.address.clone());
     }
     let mut reasons: Reasons = target
         .generated

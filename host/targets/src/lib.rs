@@ -17,7 +17,7 @@ mod target;
 mod traverse;
 
 pub use address::Address;
-pub use build::{Directive, Metered, directives, locate};
+pub use build::{Directive, Metered, directives, has_leaked_memory, locate};
 pub use dependencies::{Origin, Traversal, direct_dependencies, edges_with_origins};
 pub use generate::{Declared, TargetDirectories};
 pub use lookup::{owners, resolve_reference, target_named, targets_named};
@@ -40,7 +40,6 @@ pub fn kinds() -> Vec<tenon_engine::Kind> {
         Kind::of::<Declared>(),
         Kind::of::<TargetDirectories>(),
         Kind::of::<lookup::OwnersIn>(),
-        Kind::of::<dependencies::Inferred>(),
         Kind::of::<dependencies::Dependencies>(),
         Kind::of::<traverse::DependentsIndex>(),
         Kind::of::<select::GivenSpecs>(),

@@ -71,7 +71,8 @@ pub struct Workspace {
 
 impl Workspace {
     /// A workspace that reports changes to `engine`. `root` must be canonical.
-    pub fn open(root: &Path, engine: Engine) -> Result<Self> {
+    /// With `watches`, the system reports changes, so that a refresh need not visit every file.
+    pub fn open(root: &Path, engine: Engine, watches: bool) -> Result<Self> {
         let dir = Dir::open_ambient_dir(root, cap_std::ambient_authority()).on("open", root)?;
         Ok(Self {
             root: root.to_owned(),
@@ -79,14 +80,9 @@ impl Workspace {
             engine,
             observations: Mutex::default(),
             reading: RwLock::new(()),
-            watcher: None,
+            watcher: watches.then(|| Watcher::new(root)).flatten(),
             overlay: Overlay::new(),
         })
-    }
-
-    /// Has the system report changes, where it can, so that a refresh need not visit every file.
-    pub fn watched(self) -> Self {
-        Self { watcher: Watcher::new(&self.root), ..self }
     }
 
     pub fn root(&self) -> &Path {

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
+use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use cap_std::fs::{Metadata, MetadataExt};
 use serde::{Deserialize, Serialize};
-use tenon_engine::Fingerprint;
+use tenon_engine::{Engine, Fingerprint};
 
 use crate::watch::Events;
 use crate::{FileState, Listing, Workspace, on_disk, paths};
@@ -70,6 +71,8 @@ pub(crate) struct Observations {
     unwatched: BTreeSet<Key>,
     /// Whether something in `seen` may have changed without the watcher's knowledge.
     needs_scan: bool,
+    /// After a resume, all that may have changed before it.
+    just_checked: Option<BTreeSet<Key>>,
     revision: u64,
 }
 
@@ -135,18 +138,16 @@ impl Workspace {
     pub fn refresh(&self) {
         let _exclusive = self.reading.write();
         let events = self.watcher.as_ref().map_or(Events::Lost, |watcher| watcher.drain());
-        let suspects = self.observations.lock().suspects(events);
+        let suspects = self.observations.lock().suspects(events, self.watcher.is_some());
         suspects.iter().for_each(|(key, earlier)| self.recheck(key, earlier));
     }
 
     fn recheck(&self, key: &Key, earlier: &Sighting) {
         let (path, subject) = (key.0.as_str(), key.1);
         let watched = self.watch(subject, path);
-        let is_unchanged = |stamp| {
-            self.dir.metadata(on_disk(path)).is_ok_and(|found| Stamp::of(&found) == Some(stamp))
-        };
+
         let now = match subject {
-            _ if earlier.stamp.is_some_and(is_unchanged) => {
+            _ if self.has_stamp(path, earlier) => {
                 if self.watcher.is_none() {
                     return;
                 }
@@ -171,23 +172,50 @@ impl Workspace {
         (self.engine.save(), sightings)
     }
 
-    /// Takes up the sightings that were saved with this workspace's engine. A refresh must follow.
-    pub fn resume(self, sightings: &[u8]) -> Option<Self> {
-        let seen = rmp_serde::from_slice(sightings).ok()?;
-        *self.observations.lock() =
-            Observations { seen, needs_scan: true, ..Observations::default() };
-        Some(self)
+    /// Resumes from [`Workspace::save`], checking the files while `load` decodes the engine.
+    /// A refresh must follow.
+    pub fn resume(
+        root: &Path,
+        watches: bool,
+        sightings: &[u8],
+        load: impl FnOnce() -> Option<Engine> + Send,
+    ) -> Option<Self> {
+        std::thread::scope(|scope| {
+            let engine = scope.spawn(load);
+            let workspace = Self::open(root, Engine::new(Vec::new()), watches).ok()?;
+            let seen: BTreeMap<Key, Sighting> = rmp_serde::from_slice(sightings).ok()?;
+            let is_suspect = |((path, subject), sighting): &(&Key, &Sighting)| {
+                let is_unwatched =
+                    watches && (!workspace.watch(*subject, path) || sighting.aliased);
+                is_unwatched || !workspace.has_stamp(path, sighting)
+            };
+            let suspects = seen.iter().filter(is_suspect).map(|(key, _)| key.clone()).collect();
+            *workspace.observations.lock() =
+                Observations { seen, just_checked: Some(suspects), ..Observations::default() };
+            Some(Self { engine: engine.join().ok()??, ..workspace })
+        })
+    }
+
+    fn has_stamp(&self, path: &str, sighting: &Sighting) -> bool {
+        sighting.stamp.is_some()
+            && self
+                .dir
+                .metadata(on_disk(path))
+                .is_ok_and(|found| Stamp::of(&found) == sighting.stamp)
     }
 }
 
 impl Observations {
-    fn suspects(&mut self, events: Events) -> Vec<(Key, Sighting)> {
+    fn suspects(&mut self, events: Events, has_watcher: bool) -> Vec<(Key, Sighting)> {
         let entry = |(key, sighting): (&Key, &Sighting)| (key.clone(), *sighting);
-        let paths = match (events, std::mem::take(&mut self.needs_scan)) {
-            (Events::At(paths), false) => paths,
+        let (needs_scan, just_checked) =
+            (std::mem::take(&mut self.needs_scan), self.just_checked.take());
+        let paths = match events {
+            Events::At(paths) if !needs_scan => paths,
+            _ if just_checked.is_some() && !has_watcher => BTreeSet::new(),
             _ => return self.seen.iter().map(entry).collect(),
         };
-        let mut keys = self.unwatched.clone();
+        let mut keys = &self.unwatched | &just_checked.unwrap_or_default();
         for path in paths {
             let inside =
                 (format!("{path}/"), Subject::Folder)..(format!("{path}0"), Subject::Folder);

@@ -92,7 +92,11 @@ impl Target {
         let named = resolve(&references, &self.address)
             .await
             .map_err(|error| error.at_field(&self.address, field))?;
-        matching(named).expanded().targets().await
+        // A spec that starts with `-` would exclude.
+        matching(named.iter().map(|address| format!("//{}", address.trim_start_matches('/'))))
+            .expanded()
+            .targets()
+            .await
     }
 
     /// The address without its parameters, and those with their `@`.

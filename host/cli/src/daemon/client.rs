@@ -12,7 +12,7 @@ use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use super::protocol::{Greeting, Reply, SERVE, line, send_streams, socket_path};
 use crate::host::build_id;
 use crate::invocation::Invocation;
-use crate::state_folder::{self, LOGS};
+use crate::state_folder::{self, LOGS, PID_FILE};
 use crate::terminal::Operator;
 
 /// A daemon may be retiring, and so may the one that another client starts in its place.
@@ -77,7 +77,11 @@ fn start_daemon(invocation: &Invocation, path: &Path) -> Result<UnixStream> {
         daemon.envs(INHERITED.iter().filter_map(|name| Some((name, invocation.variable(name)?))));
         daemon.stdin(OwnedFd::from(listener)).stdout(log.try_clone()?).stderr(log).spawn()
     };
-    spawn().on("start a daemon for", &invocation.root)?;
+    let pid = spawn().on("start a daemon for", &invocation.root)?.id();
+    state_folder::write_atomically(
+        &state_folder::path(&invocation.root, PID_FILE),
+        &[pid.to_string().as_bytes()],
+    )?;
     Ok(socket)
 }
 

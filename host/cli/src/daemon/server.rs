@@ -19,10 +19,10 @@ use super::protocol::{Greeting, Reply, SERVE, line, receive_streams, socket_path
 use crate::console::Console;
 use crate::host::{Host, build_id};
 use crate::invocation::Invocation;
+use crate::state_folder::PID_FILE;
 use crate::terminal::{Event, Terminal};
 use crate::{command, crash, state_folder};
 
-const PID_FILE: &str = "daemon.pid";
 const HOUSEKEEPING_INTERVAL: Duration = Duration::from_secs(1);
 
 /// How long a daemon that is told to stop waits for its commands to wind down.
@@ -92,10 +92,7 @@ async fn serve(root: PathBuf) -> Result<()> {
         (listen(SignalKind::terminate())?, listen(SignalKind::user_defined2())?);
     // Held open, so that a new folder at this path cannot get the same number.
     let _checkout = fs::File::open(&root).on("open", &root)?;
-    state_folder::write_atomically(
-        &state_folder::prepare(&root, PID_FILE)?,
-        &[std::process::id().to_string().as_bytes()],
-    )?;
+
     let daemon = Arc::new(Daemon {
         host: Host::new(root.clone(), true),
         inodes: [inode(&root), inode(&socket)],
@@ -117,9 +114,9 @@ async fn serve(root: PathBuf) -> Result<()> {
             _ = dump.recv() => drop(writeln!(io::stderr(), "time: {}\n{}", jiff::Timestamp::now(), daemon.status())),
             _ = phase.changed() => {}
             () = tokio::time::sleep(HOUSEKEEPING_INTERVAL) => {
+                let is_spent = !daemon.is_reachable() || tenon_targets::has_leaked_memory();
                 if *phase.borrow() == Phase::Stopping && stopping_since.get_or_insert_with(Instant::now).elapsed() > STOP_PATIENCE {
-                    break;
-                } else if !daemon.is_reachable() || clients.is_empty() && last_active.elapsed() > *daemon.idle_timeout.lock() {
+                    break;} else if is_spent || clients.is_empty() && last_active.elapsed() > *daemon.idle_timeout.lock() {
                     daemon.enter(Phase::Retiring);
                 } else if clients.is_empty() && !std::mem::replace(&mut is_tidy, true) {
                     let daemon = daemon.clone();
@@ -162,8 +159,9 @@ impl Daemon {
         let (pid, seconds, activity) =
             (std::process::id(), self.started.elapsed().as_secs(), self.host.activity());
         format!(
-            "running\npid: {pid}\nversion: {}\nuptime: {seconds}s\ncommands: {}\n{}",
+            "running\npid: {pid}\nversion: {}\nsocket: {}\nuptime: {seconds}s\ncommands: {}\n{}",
             crate::VERSION,
+            self.socket.display(),
             activity.len(),
             activity.concat()
         )

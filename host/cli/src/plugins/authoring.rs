@@ -11,7 +11,7 @@ use wit_parser::{Resolve, SourceMap};
 use super::tell;
 
 /// The files of `wit/` and `sdk/`, by their paths in Tenon's repository.
-const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/authoring.rs"));
+static FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/authoring.rs"));
 
 /// What the templates call their plugin.
 const PLACEHOLDER: &str = "my-plugin";
@@ -57,7 +57,10 @@ pub fn new_project(folder: &Path, language: Option<&str>) -> Result<String> {
     }
     for template in ["any", language].map(|kind| format!("sdk/templates/{kind}")) {
         for (path, text) in files_in(&template) {
-            write(&folder.join(path.trim_end_matches(".in")), &text.replace(PLACEHOLDER, name))?;
+            // Under their own names, git and cargo would act on these in Tenon's repository.
+            let path =
+                path.replace("gitignore.in", ".gitignore").replace("Cargo.toml.in", "Cargo.toml");
+            write(&folder.join(path), &text.replace(PLACEHOLDER, name))?;
         }
     }
     tell(format!("Wrote {}. There, run `./build.sh && tenon plugin test`.", folder.display()));

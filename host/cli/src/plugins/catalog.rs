@@ -21,7 +21,7 @@ use crate::invocation::Invocation;
 use crate::{builtin, global_options};
 
 /// The name, digest and bytes of each.
-const BUNDLED: &[(&str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/bundled.rs"));
+static BUNDLED: &[(&str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/bundled.rs"));
 
 /// A file that changed more recently than this may change again and keep its times.
 const SETTLED: Duration = Duration::from_secs(2);

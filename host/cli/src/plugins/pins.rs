@@ -144,7 +144,10 @@ impl Pin {
         };
         let list = |key| {
             let strings = |item: &Item| {
-                item.as_array()?.iter().map(|it| it.as_str().map(str::to_owned)).collect::<Option<Vec<_>>>()
+                item.as_array()?
+                    .iter()
+                    .map(|it| it.as_str().map(str::to_owned))
+                    .collect::<Option<Vec<_>>>()
             };
             let as_list = |item| {
                 strings(item)

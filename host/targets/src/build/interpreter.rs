@@ -10,16 +10,14 @@ use monty_types::{
 use tenon_diagnostic::{Diagnostic, Location, Result, text};
 use tenon_workspace::{paths, read_file};
 
-use super::memory::Meter;
+use super::memory::MAX_MEMORY_BYTES;
 use super::script::{ANNOUNCE, Script, Statement};
 use super::symbols::{Call, DirectoryState};
 
 const MAX_DURATION: Duration = Duration::from_secs(10);
-const MAX_MEMORY_BYTES: usize = 256 << 20;
 const MAX_RECURSION: usize = 200;
 
 pub(super) fn run(script: &Script, state: &mut DirectoryState) -> Result<()> {
-    let _meter = Meter::start();
     let limits = ResourceLimits::default()
         .max_duration(MAX_DURATION)
         .max_memory(MAX_MEMORY_BYTES)

@@ -2,23 +2,54 @@
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use monty_types::{BASELINE_MEMORY, LIVE_MEMORY};
+use tokio::sync::Notify;
+
+pub(super) const MAX_MEMORY_BYTES: usize = 256 << 20;
+
+/// The interpreter does not look at its limit everywhere, such as while it copies out a value in
+/// which a list occurs a billion times. An allocation cannot fail, so here its thread stops for good.
+const STOP_AT_BYTES: usize = 3 * MAX_MEMORY_BYTES;
+
+static HAS_LEAKED: AtomicBool = AtomicBool::new(false);
+
+/// Whether a stopped thread holds memory that only the end of this process will free.
+pub fn has_leaked_memory() -> bool {
+    HAS_LEAKED.load(Relaxed)
+}
 
 thread_local! {
     /// What this thread has counted, while it runs a BUILD file.
     static COUNTED: Cell<Option<usize>> = const { Cell::new(None) };
+    static ALARM: Cell<Option<Arc<Notify>>> = const { Cell::new(None) };
 }
 
 /// The program's allocator must be wrapped in this, or BUILD files have no limit on memory.
 pub struct Metered<A>(pub A);
 
+#[inline]
 fn count(freed: usize, taken: usize) {
     if let Some(before) = COUNTED.get() {
         let after = before.saturating_sub(freed) + taken;
+        if after > STOP_AT_BYTES {
+            stop_this_thread();
+        }
         COUNTED.set(Some(after));
         LIVE_MEMORY.fetch_add(after.wrapping_sub(before), Relaxed);
+    }
+}
+
+#[cold]
+fn stop_this_thread() -> ! {
+    LIVE_MEMORY.fetch_sub(COUNTED.take().unwrap_or(0), Relaxed);
+    HAS_LEAKED.store(true, Relaxed);
+    ALARM.take().inspect(|alarm| alarm.notify_one());
+    loop {
+        std::thread::park();
     }
 }
 
@@ -53,7 +84,9 @@ unsafe impl<A: GlobalAlloc> GlobalAlloc for Metered<A> {
 pub(super) struct Meter(());
 
 impl Meter {
-    pub fn start() -> Self {
+    /// `alarm` is told if the thread has to be stopped.
+    pub fn start(alarm: Arc<Notify>) -> Self {
+        ALARM.set(Some(alarm));
         BASELINE_MEMORY.store(0, Relaxed);
         COUNTED.set(Some(0));
         Self(())

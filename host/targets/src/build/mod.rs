@@ -3,6 +3,7 @@
 mod defaults;
 mod interpreter;
 mod memory;
+mod nesting;
 mod script;
 mod symbols;
 mod values;
@@ -16,9 +17,10 @@ use tenon_diagnostic::{Diagnostic, Location, Result};
 use tenon_engine::{Context, Query, fan_out};
 use tenon_options::{GLOBAL, option};
 use tenon_workspace::{EntryKind, Excludes, Glob, Listing, expand_globs, paths, read_text};
+use tokio::sync::Notify;
 
 pub(crate) use defaults::Defaults;
-pub use memory::Metered;
+pub use memory::{Metered, has_leaked_memory};
 
 use crate::{Address, Fields, registry};
 
@@ -142,15 +144,20 @@ impl Query for BuildFiles {
         } else {
             effective_defaults(cx, paths::parent(&directory)).await?
         };
-        let cx = cx.clone();
+        let (cx, overrun, first_path) = (cx.clone(), Arc::new(Notify::new()), files[0].1.clone());
+        let alarm = overrun.clone();
         let evaluate = move || {
+            let _meter = memory::Meter::start(alarm);
             let mut state = symbols::DirectoryState::new(&cx, &directory, inherited);
             for (source, path) in &files {
                 interpreter::run(&script::Script::new(path, source, &macros)?, &mut state)?;
             }
             state.finish()
         };
-        tokio::task::spawn_blocking(evaluate).await.map_err(Diagnostic::bug)?
+        tokio::select! {
+            evaluated = tokio::task::spawn_blocking(evaluate) => evaluated.map_err(Diagnostic::bug)?,
+            () = overrun.notified() => Err(Diagnostic::input("the BUILD file exceeded its memory limit").at(Location::line(first_path, 0))),
+        }
     }
 
     fn describe(&self) -> String {

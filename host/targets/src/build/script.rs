@@ -117,6 +117,7 @@ impl<'a> Survey<'a> {
                 MAX_FILE_BYTES >> 20
             )));
         }
+        super::nesting::check(path, source)?;
         let line_starts = [0]
             .into_iter()
             .chain(source.match_indices('\n').map(|(offset, _)| offset + 1))

@@ -20,7 +20,7 @@ pub async fn lock(order: &Order) -> Result<String> {
     let resolved = Contents::parse("uv.lock", &uv::lock(order, true).await?).await?;
     let mut lock = match converted(order, &resolved) {
         Some(lock) => lock,
-        None => through_pex(order).await?,
+        None => with_commits(through_pex(order).await?, &resolved),
     };
     let old = order
         .old
@@ -71,6 +71,21 @@ fn converted(order: &Order, resolved: &Contents) -> Option<Value> {
         "requirements": order.requirements, "requires_python": order.pythons.iter().map(|it| it.trim_start_matches(char::is_alphabetic)).collect::<Vec<_>>(),
         "resolver_version": "pip-2020-resolver", "style": "universal", "target_systems": ["linux", "mac"], "transitive": true, "use_pep517": null,
     }))
+}
+
+/// pex does not always note the commit that a branch stood at, and uv does.
+fn with_commits(mut lock: Value, resolved: &Contents) -> Value {
+    let projects = lock["locked_resolves"][0]["locked_requirements"].as_array_mut();
+    for project in projects.into_iter().flatten() {
+        let same = resolved.packages.iter().find(|it| project["project_name"] == it.package.name);
+        if let Some(Source::Direct(url)) = same.map(|it| &it.package.source)
+            && let Some((_, commit)) = url.strip_prefix("git+").and_then(|url| url.rsplit_once('@'))
+            && let Some(artifact) = project["artifacts"][0].as_object_mut()
+        {
+            artifact.entry("commit_id").or_insert(commit.split('#').next().into());
+        }
+    }
+    lock
 }
 
 async fn through_pex(order: &Order) -> Result<Value> {

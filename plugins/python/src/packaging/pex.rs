@@ -19,6 +19,7 @@ use crate::settings::Python;
 
 const PEX: PythonTool = PythonTool::pinned("pex-cli", "pex", PINS);
 const INSTALLED: &str = ".installed";
+const PACKAGES: &str = "packages.pex";
 
 /// A field, the value of it that calls for a flag, and that flag.
 const SWITCHES: [(&str, bool, &str); 9] = [
@@ -53,6 +54,7 @@ pub fn declare(backend: Backend) -> Backend {
     backend
         .options(Scope::new("pex", "").ignoring(&["*"]))
         .options(Defaults::scope().ignoring(&["resolve_local_platforms"]))
+        .rule::<packages_pex>()
         .implement::<Package, package_pex>(&["pex_binary"], ())
 }
 
@@ -140,12 +142,15 @@ async fn package_pex(address: Address) -> Result<Packaged> {
     } else {
         Vec::new()
     };
-    inputs.push(Entry::new_file("requirements.txt", requirements.join("\n")).await?);
     let resolves_anew = !foreign.is_empty() && !requirements.is_empty();
     if resolves_anew {
         args.extend(pinning(&closure, &python, &mut inputs).await?);
+        inputs.push(Entry::new_file("requirements.txt", requirements.join("\n")).await?);
+        args.push("--requirement=requirements.txt".into());
     } else if !requirements.is_empty() {
-        args.push(format!("--venv-repository={INSTALLED}"));
+        let packages = packages_pex(python.clone(), closure.packages.clone()).await?;
+        inputs.push(Entry::tree("", packages));
+        args.push(format!("--requirements-pex={PACKAGES}"));
     }
     if foreign.is_empty() {
         args.extend(
@@ -157,7 +162,7 @@ async fn package_pex(address: Address) -> Result<Packaged> {
         );
         args.push(format!("--python-path={SANDBOX}/.venv/bin/python"));
     }
-    let mut process = pex_process(
+    let process = pex_process(
         format!("Build {path}"),
         "pex",
         &python,
@@ -165,17 +170,10 @@ async fn package_pex(address: Address) -> Result<Packaged> {
         vec![trees::build(&inputs).await?],
     )
     .await?;
-    if !resolves_anew && !requirements.is_empty() {
-        process = virtualenv(python, vec![closure.packages])
-            .await?
-            .add_to(process, INSTALLED, [])
-            .await?;
-    }
-    let process = process.args(args).args(foreign).args([
-        "--sources-directory=sources",
-        "--requirement=requirements.txt",
-        "--output-file=out.pex",
-    ]);
+    let process = process
+        .args(args)
+        .args(foreign)
+        .args(["--sources-directory=sources", "--output-file=out.pex"]);
     let output = process
         .args(target.strings("extra_build_args"))
         .outputs(["out.pex"])
@@ -186,6 +184,26 @@ async fn package_pex(address: Address) -> Result<Packaged> {
         .await?
         .ok_or_else(|| Error::environment(format!("pex wrote nothing for {address}")))?;
     Ok(Packaged::new(trees::build(&[built.moved_to(&path)]).await?, vec![path]))
+}
+
+/// The packages alone, which binaries share and which an edit to the code leaves as they are.
+#[rule]
+async fn packages_pex(python: Interpreter, packages: Packages) -> Result<Digest> {
+    let (wanted, mut installed) =
+        (requirements(&packages).await?, virtualenv(python.clone(), vec![packages]).await?);
+    // pex takes a folder for a virtualenv only if it says where its Python is.
+    let home = format!("home = {}\n", files::parent(&python.tool.path));
+    installed.skeleton =
+        trees::overlay([trees::of_texts(&[("pyvenv.cfg", &home)]).await?, installed.skeleton])
+            .await?;
+    let input = trees::of_texts(&[("requirements.txt", &wanted.join("\n"))]).await?;
+    let process =
+        pex_process(format!("Gather {}", wanted.join(", ")), "pex", &python, false, vec![input])
+            .await?;
+    let process = process
+        .args([format!("--venv-repository={INSTALLED}"), format!("--output-file={PACKAGES}")])
+        .args(["--requirement=requirements.txt", "--no-compress"]);
+    Ok(installed.add_to(process, INSTALLED, []).await?.outputs([PACKAGES]).succeed().await?.output)
 }
 
 async fn flags(target: &Target, closure: &Closure) -> Result<Vec<String>> {

@@ -3,13 +3,10 @@
 It runs on the interpreter that the package is for, which may be as old as 3.6.
 """
 
-import compileall
 import os
-import py_compile
 import re
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 
 OUT = Path("out")
@@ -38,10 +35,11 @@ def drop_traces_of_this_run() -> None:
 
 def compile_bytecode() -> None:
     """Files lose their times in the store, so the bytecode must not depend on those."""
-    if hasattr(py_compile, "PycInvalidationMode"):
-        warnings.simplefilter("ignore")
-        mode = py_compile.PycInvalidationMode.UNCHECKED_HASH
-        compileall.compile_dir(str(OUT / "lib"), maxlevels=99, quiet=2, invalidation_mode=mode)
+    if sys.version_info >= (3, 7):
+        command = ["-qq", "-r", "99", "--invalidation-mode=unchecked-hash", str(OUT / "lib")]
+        # Before 3.11, the order of a set in bytecode follows the seed.
+        environment = dict(os.environ, PYTHONHASHSEED="0")
+        subprocess.call([sys.executable, "-sWignore", "-m", "compileall", *command], env=environment)
 
 
 def main() -> None:

@@ -1,0 +1,3 @@
+#!/bin/sh
+set -eu
+tenon lint test package ::

@@ -1,0 +1,3 @@
+python_sources()
+
+python_tests(name="tests")

@@ -1,0 +1,156 @@
+// Write Tenon plugins in JavaScript. docs/plugins.md is the guide.
+
+import { host } from "./host.js";
+import { drive, TenonError } from "./tasks.js";
+
+export { effects, files, host, targets } from "./host.js";
+export { reply, TenonError } from "./tasks.js";
+
+/**
+ * @typedef {import("./host.js").Target} Target
+ * @typedef {import("./host.js").Origin} Origin
+ * @typedef {{ id: string, kind: string, help: string, default?: unknown, required?: boolean }} Field
+ *
+ * @typedef {object} HostHooks The input and the output of each.
+ * @property {[
+ *   { target: Target, included: string[], excluded: string[] },
+ *   { include?: { address: string, path?: string, line?: number }[], exclude?: string[] },
+ * ]} infer-dependencies
+ * @property {[
+ *   { target: Target, dependencies: { target: Target, origins: Origin[] }[] },
+ *   void,
+ * ]} validate-dependencies
+ */
+
+/**
+ * @template {string} Name
+ * @typedef {Name extends keyof HostHooks ? HostHooks[Name] : [any, unknown]} Hook
+ */
+
+const extra = "{}";
+
+/** @type {Field[]} */
+const COMMON_FIELDS = [
+  { id: "core.tags", kind: "strings", help: "Labels by which `--tag` selects targets." },
+  { id: "core.description", kind: "string", help: "What the target is for." },
+];
+
+/** @type {(field: Field) => object} */
+const declared = (field) => ({
+  ...field,
+  name: field.id.split(".").pop(),
+  default: JSON.stringify(field.default),
+  required: field.required ?? false,
+  extra,
+});
+
+/** A plugin with one backend. End its module with `export const { describe, run } = plugin;`. */
+export class Plugin {
+  /** @type {Map<string, (input: any) => Promise<unknown>>} */
+  #bodies = new Map();
+  /** @type {Record<string, object[]>} */
+  #lists = {
+    targetTypes: [],
+    addedFields: [],
+    buildFunctions: [],
+    optionScopes: [],
+    goals: [],
+    hooks: [],
+    rules: [],
+    implementations: [],
+  };
+  #about;
+
+  /**
+   * @param {{ name: string, version: string, description: string, backend?: string,
+   *           needs?: string[], requires?: string[] }} about
+   */
+  constructor(about) {
+    this.#about = about;
+  }
+
+  /**
+   * @param {{ name: string, help: string, fields: Field[], traits?: string[], generates?: string }} type
+   */
+  targetType({ fields, ...type }) {
+    const all = [...COMMON_FIELDS, ...fields].map(declared);
+    this.#lists.targetTypes.push({ traits: [], generates: undefined, ...type, fields: all, extra });
+  }
+
+  /**
+   * Adds a field to the target types, of any plugin, that have one of the traits.
+   * @param {string[]} to
+   * @param {Field} field
+   */
+  addField(to, field) {
+    this.#lists.addedFields.push({ to, field: declared(field) });
+  }
+
+  /**
+   * @param {string} scope
+   * @param {{ name: string, kind: string, help: string, default?: unknown }} option
+   */
+  option(scope, option) {
+    const options = [{ ...option, default: JSON.stringify(option.default), extra }];
+    this.#lists.optionScopes.push({ name: scope, help: "", options, extra });
+  }
+
+  /**
+   * Declares a rule, and returns a function that asks the host, which remembers the result.
+   * @template Input, Output
+   * @param {string} name
+   * @param {(input: Input) => Promise<Output>} body Its input and output cross as JSON.
+   * @param {"pure" | "table" | "volatile" | "effect"} [kind]
+   * @returns {(input: Input) => Promise<Output>}
+   */
+  rule(name, body, kind = "pure") {
+    if (this.#bodies.has(name)) throw new Error(`two rules are named \`${name}\``);
+    this.#bodies.set(name, body);
+    this.#lists.rules.push({ name, kind, extra });
+    return (input) => host.call(name, input);
+  }
+
+  /**
+   * @param {string} name
+   * @param {string} help
+   * @param {() => Promise<number>} body It returns the exit code.
+   */
+  goal(name, help, body) {
+    this.rule(name, body, "effect");
+    this.#lists.goals.push({ name, help, rule: name, extra });
+  }
+
+  /**
+   * Adds a rule to a hook, for the targets with one of the traits, or for all.
+   * @template {string} Name
+   * @param {Name} hook
+   * @param {{ rule: string, appliesTo?: string[], details?: unknown }} how
+   * @param {(input: Hook<Name>[0]) => Promise<Hook<Name>[1]>} body
+   */
+  implement(hook, { rule, appliesTo = [], details = null }, body) {
+    this.rule(rule, body);
+    const signature = { input: "true", output: "true" };
+    const implementation = { hook, rule, appliesTo, signature, details: JSON.stringify(details) };
+    this.#lists.implementations.push({ ...implementation, extra });
+  }
+
+  /** @type {() => object} */
+  describe = () => {
+    const { name, version, description, backend = name, needs = [], requires = [] } = this.#about;
+    const own = { name: backend, aliases: [], description, alwaysOn: false, requires, extra };
+    const backends = [{ ...own, ...this.#lists }];
+    return { name, version, description, capabilities: needs, backends, extra };
+  };
+
+  /** @type {(rule: string, input: string) => Promise<string>} */
+  run = async (rule, input) => {
+    try {
+      const output = await drive(async () => this.#bodies.get(rule)?.(JSON.parse(input)));
+      return JSON.stringify(output ?? null);
+    } catch (error) {
+      const place = `the plugin \`${this.#about.name}\` failed in its rule \`${rule}\``;
+      const message = `${place}: ${error}\n${error instanceof Error ? error.stack : ""}`;
+      throw JSON.stringify(error instanceof TenonError ? error.diagnostic : { message, blame: "bug" });
+    }
+  };
+}

@@ -1,0 +1,23 @@
+"""Write Tenon plugins in Python. docs/plugins.md is the guide, and wit/ says what each call does."""
+
+from tenon_sdk import effects, files, host, targets
+from tenon_sdk.hooks import Inference, Inferred, InferredEdge, Validation
+from tenon_sdk.manifest import Field, Plugin
+from tenon_sdk.targets import Target
+from tenon_sdk.tasks import Error, gather
+
+__all__ = [
+    "Error",
+    "Field",
+    "Inference",
+    "Inferred",
+    "InferredEdge",
+    "Plugin",
+    "Target",
+    "Validation",
+    "effects",
+    "files",
+    "gather",
+    "host",
+    "targets",
+]

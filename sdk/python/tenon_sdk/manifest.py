@@ -1,0 +1,169 @@
+"""What a plugin declares."""
+
+import inspect
+import json
+import traceback
+import typing
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ParamSpec, TypeVar
+
+import wit_world
+from componentize_py_types import Err
+from wit_world.imports import manifest, rules
+
+from tenon_sdk.tasks import Error, block_on, reply
+from tenon_sdk.values import decode, encode
+
+P = ParamSpec("P")
+R = TypeVar("R")
+Body = Callable[P, Awaitable[R]]
+
+
+@dataclass(frozen=True)
+class Field:
+    """A field of a target type. `id` is `plugin.keyword`, and wit/manifest.wit lists the kinds."""
+
+    id: str
+    kind: str
+    help: str
+    default: object = None
+    required: bool = False
+    choices: Sequence[str] = ()
+
+    @staticmethod
+    def source() -> "Field":
+        return Field("core.source", "source", "The file that this target owns.", required=True)
+
+    @staticmethod
+    def sources(*default: str) -> "Field":
+        return Field("core.sources", "sources", "Patterns of its files.", default or None)
+
+    @staticmethod
+    def dependencies() -> "Field":
+        return Field("core.dependencies", "dependencies", "What it needs, beyond the inferred.")
+
+    def declared(self) -> manifest.Field:
+        default = None if self.default is None else encode(self.default)
+        name, extra = self.id.rpartition(".")[2], encode({"choices": self.choices})
+        return manifest.Field(self.id, name, self.kind, default, self.required, self.help, extra)
+
+
+COMMON_FIELDS = (
+    Field("core.tags", "strings", "Labels by which `--tag` selects targets."),
+    Field("core.description", "string", "What the target is for."),
+)
+
+
+class Plugin:
+    """A plugin with one backend. End its module with `WitWorld = plugin.world()`."""
+
+    def __init__(
+        self,
+        name: str,
+        version: str,
+        description: str,
+        *,
+        backend: str | None = None,
+        needs: Sequence[str] = (),
+        requires: Sequence[str] = (),
+    ) -> None:
+        self.backend = manifest.Backend(
+            backend or name, [], description, False, [*requires], [], [], [], [], [], [], [], [], "{}"
+        )
+        self._manifest = manifest.PluginManifest(
+            name, version, description, [*needs], [self.backend], "{}"
+        )
+        self._runners: dict[str, Callable[[Any], Awaitable[object]]] = {}
+
+    def target_type(
+        self,
+        name: str,
+        help: str,
+        fields: Sequence[Field],
+        *,
+        traits: Sequence[str] = (),
+        generates: str | None = None,
+    ) -> None:
+        declared = [field.declared() for field in (*COMMON_FIELDS, *fields)]
+        target_type = manifest.TargetType(name, help, [*traits], declared, generates, "{}")
+        self.backend.target_types.append(target_type)
+
+    def add_field(self, to: Sequence[str], field: Field) -> None:
+        """Adds a field to the target types, of any plugin, that have one of the traits."""
+        self.backend.added_fields.append(manifest.AddedField([*to], field.declared()))
+
+    def option(self, scope: str, name: str, kind: str, default: object, help: str) -> None:
+        option = manifest.OptionDeclaration(name, kind, encode(default), help, "{}")
+        self.backend.option_scopes.append(manifest.OptionScope(scope, "", [option], "{}"))
+
+    def rule(self, body: Body[P, R], kind: str = "pure") -> Body[P, R]:
+        """Makes an `async def` into a rule: calling it asks the host, which remembers the result.
+
+        Its arguments and result cross as JSON, and are checked against its type hints.
+        """
+        signature, hints = inspect.signature(body), typing.get_type_hints(body)
+        names = list(signature.parameters)
+
+        async def call(*args: P.args, **kwargs: P.kwargs) -> R:
+            bound = signature.bind(*args, **kwargs)
+            bound.apply_defaults()
+            values = list(bound.arguments.values())
+            given = values[0] if len(names) == 1 else values or None
+            answer = await reply(rules.call(body.__name__, encode(given)))
+            result: R = decode(answer, hints.get("return", Any))
+            return result
+
+        def run(given: Any) -> Awaitable[R]:
+            values = zip(names, [given] if len(names) == 1 else given or [], strict=True)
+            untyped: Callable[..., Awaitable[R]] = body
+            return untyped(**{name: decode(value, hints.get(name, Any)) for name, value in values})
+
+        if self._runners.setdefault(body.__name__, run) is not run:
+            raise ValueError(f"two rules are named `{body.__name__}`")
+        self.backend.rules.append(manifest.Rule(body.__name__, kind, "{}"))
+        return call
+
+    def goal(self, name: str, help: str) -> Callable[[Body[[], int]], Body[[], int]]:
+        """Makes an `async def` that returns an exit code into a goal."""
+
+        def declare(body: Body[[], int]) -> Body[[], int]:
+            self.backend.goals.append(manifest.Goal(name, help, body.__name__, "{}"))
+            return self.rule(body, "effect")
+
+        return declare
+
+    def implements(
+        self, hook: str, *applies_to: str, details: object = None, kind: str = "pure"
+    ) -> Callable[[Body[P, R]], Body[P, R]]:
+        """Adds a rule to a hook, for the targets with one of the traits, or for all."""
+
+        def declare(body: Body[P, R]) -> Body[P, R]:
+            anything = manifest.Signature("true", "true")
+            implementation = manifest.Implementation(
+                hook, body.__name__, [*applies_to], anything, encode(details), "{}"
+            )
+            self.backend.implementations.append(implementation)
+            return self.rule(body, kind)
+
+        return declare
+
+    def world(self) -> type:
+        """The class that componentize-py exports."""
+        plugin = self
+
+        class WitWorld(wit_world.WitWorld):
+            def describe(self) -> manifest.PluginManifest:
+                return plugin._manifest
+
+            def run(self, rule: str, input: str) -> str:
+                try:
+                    return encode(block_on(plugin._runners[rule](json.loads(input))))
+                except Error as error:
+                    failure = error.diagnostic
+                except Exception:
+                    place = f"the plugin `{plugin._manifest.name}` failed in its rule `{rule}`"
+                    failure = {"message": f"{place}:\n{traceback.format_exc()}", "blame": "bug"}
+                raise Err(encode(failure))
+
+        return WitWorld

@@ -1,0 +1,26 @@
+"""Runs the transcripts in cases/, whose format is that of `tenon plugin test`.
+
+Those named tenon-* specify what Pants lacks. The output of the others was recorded from Pants 2.17.1.
+"""
+
+import re
+from pathlib import Path
+
+import pytest
+
+CASES = sorted(Path(__file__).with_name("cases").glob("*.txt"))
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.stem)
+def test_transcript(repo, case):
+    head, _, tail = case.read_text().partition("-- steps --\n")
+    files = re.split(r"^-- (.+) --\n", head, flags=re.MULTILINE)[1:]
+    steps = re.split(r"^\$ (.+)\n", tail, flags=re.MULTILINE)[1:]
+    repo.write({name: text.encode() for name, text in zip(files[::2], files[1::2], strict=True)})
+    del repo.env["TENON_PANTSRC"]
+    assert steps
+    for command, expected in zip(steps[::2], steps[1::2], strict=True):
+        result = repo.sh(command, ok=None)
+        actual = result.out.replace(str(repo.root), "$ROOT")
+        actual += "\n" * (actual[-1:] not in ("", "\n")) + "[fails]\n" * (result.code != 0)
+        assert actual == expected, f"$ {command}\n{result.err}"

@@ -1,0 +1,43 @@
+"""New projects and the examples are built from source, outside the checkout, and pass their cases."""
+
+import shutil
+
+import pytest
+
+from support import DEV_CACHE, PROJECT, build_rust_plugin
+
+EXAMPLES = PROJECT / "examples/plugins"
+
+
+def build_and_test(repo, folder="project"):
+    repo.sh("./build.sh", cwd=folder, env={"CARGO_TARGET_DIR": str(DEV_CACHE / "new-plugin")})
+    assert repo.run("plugin test", cwd=folder).out.endswith(" passed, 0 failed\n")
+
+
+@pytest.mark.parametrize(("language", "example"), [("rust", None), ("python", "markdown"), ("js", "stability")])
+def test_a_new_project_works_and_so_does_the_example_in_it(repo, language, example):
+    repo.run(f"plugin new project --lang {language}")
+    build_and_test(repo)
+    assert "is not empty" in repo.fails(f"plugin new project --lang {language}")
+    if example:
+        shutil.rmtree(repo / "project/tests")
+        shutil.copytree(EXAMPLES / example, repo / "project", dirs_exist_ok=True)
+        build_and_test(repo)
+
+
+def test_the_linter_in_rust_works_confined_and_obeys_tags(repo):
+    component = build_rust_plugin("yamllint", repo.root)
+    assert repo.run("plugin test", component, EXAMPLES / "yamllint/tests").out == "3 passed, 0 failed\n"
+
+
+def test_the_predicate_in_c_works(repo):
+    shutil.copytree(EXAMPLES / "same-day", repo / "project")
+    build_and_test(repo)
+
+
+def test_a_wrong_answer_and_a_rule_with_state_both_fail(repo, probe):
+    calls = " ".join(f"""'["rules.call", "relay", ["count", {number}]]'""" for number in range(2))
+    case = f"-- steps --\n$ echo a\nb\n$ tenon probe-a -- {calls}\n0\n1\n"
+    result = repo.write({"plugin.wasm": probe, "tests/a.txt": case}).run("plugin test", ok=False)
+    assert result.out == "0 passed, 2 failed\n"
+    assert "Expected:\nb\nGot:\na\n" in result.err and "keeps state between calls" in result.err
