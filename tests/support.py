@@ -193,6 +193,7 @@ def build_rust_plugin(package, folder):
     """Builds a member of the workspace beside the bundled plugins, which it shares crates with."""
     target, component = Path(os.environ["TENON_PLUGIN_TARGET_DIR"]), folder / f"{package}.wasm"
     flags = ["--profile=plugin", f"--target-dir={target}", f"--package={package}"]
+    flags += [f"--package=tenon-plugin-{it.name}" for it in (PROJECT / "plugins").iterdir()]
     subprocess.run(["sdk/rust/cargo-wasm", *flags], cwd=PROJECT, check=True)
     module = target / f"wasm32-unknown-unknown/plugin/{package}.wasm"
     subprocess.run([TENON, "plugin", "pack", module, component], check=True)

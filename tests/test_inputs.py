@@ -31,7 +31,8 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_file_reads_the_same(repo, form):
     line = "--spec-files=specs list --transitive"
-    clean = repo.write(FILES).run(line)
+    repo.write(FILES).run(line)
+    clean = repo.run(line)
     assert {"//:txt#six", "//:toml#idna", "//b.py:lib", "//:f"} <= set(clean.lines)
     assert repo.write({path: FORMS[form](text) for path, text in FILES.items()}).run(line) == clean
     repo.run(f"{line} --output-format=json --fingerprints")

@@ -55,6 +55,15 @@ def test_init_sets_up_a_plain_project(repo):
     assert "already has" in repo.fails("init")
 
 
+def test_a_version_module_follows_git(repo):
+    build = "python_sources(name='lib')\nvcs_version(name='v', generate_to='built.py', template='V = \"{version}\"')"
+    repo.configure(PYTHON).write({"BUILD": build, "main.py": "import built\nprint(built.V)"})
+    repo.sh("git init -q && git add . && git commit -qm one && git tag v1.2")
+    assert repo.run("run main.py").out == "1.2\n"
+    repo.sh("git commit -qm two --allow-empty && git tag v1.3")
+    assert repo.run("run main.py").out == "1.3\n"
+
+
 def test_wheels_install_with_pip_and_name_their_siblings(library, tmp_path):
     library.run("package src/core:dist src/app:dist")
     metadata = zipfile.ZipFile(library / "dist/tn_app-3.4-py3-none-any.whl").read("tn_app-3.4.dist-info/METADATA")

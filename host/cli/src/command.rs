@@ -192,7 +192,7 @@ impl Command<'_> {
         let monitor = Arc::new(Monitor {
             console: self.console.clone(),
             command_line: self.invocation.shown(),
-            history: History::new(store.clone(), options.clone()),
+            history: Arc::new(History::new(store.clone(), options.clone())),
             explains: options.get(GLOBAL, "explain")?,
             trace: options.get::<Option<String>>(GLOBAL, "trace")?.map(|_| Arc::new(Trace::new())),
             footprint: options.get::<bool>(GLOBAL, "loop")?.then(|| Footprint::new(inputs)),

@@ -150,6 +150,11 @@ impl Host {
         self.save_graph();
         self.catalog.trim();
         self.collect();
+        unsafe extern "C" {
+            /// Has the allocator give its free memory back to the system.
+            safe fn mi_collect(force: bool);
+        }
+        mi_collect(true);
     }
 
     pub fn track(&self, monitor: &Arc<Monitor>) {

@@ -18,7 +18,7 @@ use crate::trace::Trace;
 pub struct Monitor {
     pub console: Console,
     pub command_line: String,
-    pub history: History,
+    pub history: Arc<History>,
     pub explains: bool,
     pub trace: Option<Arc<Trace>>,
     pub footprint: Option<Footprint>,
@@ -99,8 +99,8 @@ impl Listener for Monitor {
 
 impl Observer for Monitor {
     fn started(&self, process: &Process) -> Box<dyn Send> {
-        let earlier = self.history.replace(process);
         if self.explains {
+            let earlier = self.history.replace(process);
             self.console.report(format!(
                 "{}\n{}",
                 process.description,
@@ -108,6 +108,8 @@ impl Observer for Monitor {
             ));
         } else {
             self.console.debug(format!("Starting: {}", process.description));
+            let (history, process) = (self.history.clone(), process.clone());
+            tokio::task::spawn_blocking(move || history.replace(&process));
         }
         let span = self.trace.as_ref().map(|trace| trace.until_dropped(&process.description));
         Box::new((self.console.board().start(&process.description), span))

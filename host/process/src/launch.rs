@@ -29,6 +29,7 @@ impl Launch {
         if self.view.is_some() {
             return self.through_helper(confine::CONFINE);
         }
+        crate::kernel::allow_huge_pages();
         let program = &self.argv[0];
         let mut command = Command::new(if program.contains('/') {
             self.cwd.join(program)

@@ -162,6 +162,13 @@ impl Run {
                     return Err(Diagnostic::environment("the process was stopped from outside"));
                 }
             };
+            // The process may not have noticed that what it wrote was cut short.
+            if rustix::fs::statvfs(sandbox.folder())
+                .is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail == 0)
+            {
+                let full = std::io::Error::from_raw_os_error(libc::ENOSPC);
+                return Err(full).on("write in", &settings.sandboxes);
+            }
             let exit_code = process.reported(exit_code);
             let keep = |path: &PathBuf| match process.relative_paths {
                 true => store.put(&without_folder(

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, IoContext, Result, text};
@@ -31,10 +31,24 @@ impl Query for FindOnSystem {
 
     async fn compute(&self, _cx: &Context) -> Result<Vec<Found>> {
         let pattern = absolute(&self.0)?;
-        let matches = glob::glob(pattern).map_err(|error| {
-            Diagnostic::input(format!("the pattern `{pattern}` is invalid: {}", error.msg))
-        })?;
-        Ok(matches.flatten().filter_map(|path| describe(&path)).collect())
+        let mut found = vec![PathBuf::from("/")];
+        for part in pattern.split('/').filter(|part| !part.is_empty()) {
+            if !part.contains(['*', '?', '[']) {
+                found.iter_mut().for_each(|path| path.push(part));
+                continue;
+            }
+            let wanted = glob::Pattern::new(part).map_err(|error| {
+                Diagnostic::input(format!("the pattern `{pattern}` is invalid: {}", error.msg))
+            })?;
+            // Only names are compared. The crate's own search would look at every link in `/usr/bin`.
+            let entries = found.iter().flat_map(fs::read_dir).flatten().flatten();
+            let matching = entries.filter(|entry| {
+                entry.file_name().to_str().is_some_and(|name| wanted.matches(name))
+            });
+            found = matching.map(|entry| entry.path()).collect();
+        }
+        found.sort_unstable();
+        Ok(found.iter().filter_map(|path| describe(path)).collect())
     }
 }
 

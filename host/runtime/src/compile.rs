@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use tenon_diagnostic::{Diagnostic, Result};
 use wasmtime::component::{Component, HasSelf, Linker};
-use wasmtime::{Config, Engine, Strategy};
+use wasmtime::{Config, Engine, OptLevel, Strategy};
 
 use crate::bindings::{Plugin, PluginPre};
 use crate::instance::Guest;
@@ -42,6 +42,8 @@ fn engine(strategy: Strategy) -> wasmtime::Result<Engine> {
     config.relaxed_simd_deterministic(true).generate_address_map(false);
     if strategy == Strategy::Cranelift {
         config.native_unwind_info(false);
+        // The guest's compiler has optimised the code. Doing so again adds 40% to the wait for 10% in speed.
+        config.cranelift_opt_level(OptLevel::None);
     }
     Engine::new(&config)
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::{Context, Query};
 
@@ -245,12 +245,22 @@ async fn validate(
     target: &Target,
     reasons: &Reasons,
 ) -> Result<()> {
+    #[derive(Serialize)]
+    struct Request<'a> {
+        target: View<'a>,
+        dependencies: Vec<Dependency<'a>>,
+    }
+    #[derive(Serialize)]
+    struct Dependency<'a> {
+        target: View<'a>,
+        origins: &'a [Origin],
+    }
     for validator in registry
         .implementations_for(VALIDATE, registry.type_of(&target.type_name))
         .collect::<Vec<_>>()
     {
-        let compared: Option<Vec<_>> =
-            validator.details.get("compares").map(|names| strings(names).collect());
+        let listed = |key| validator.details.get(key).map(|names| Vec::from_iter(strings(names)));
+        let (compared, fields) = (listed("compares"), listed("shows"));
         let mut shown = Vec::new();
         for (address, (found, origins)) in reasons {
             let other = match found {
@@ -260,12 +270,18 @@ async fn validate(
             if compared.as_ref().is_none_or(|names| {
                 names.iter().any(|name| target.fields.get(*name) != other.fields.get(*name))
             }) {
-                shown.push(json!({"target": other.view(registry), "origins": origins}));
+                shown.push((other, origins));
             }
         }
         if !shown.is_empty() {
-            let request = json!({"target": target.view(registry), "dependencies": shown});
-            validator.call::<serde::de::IgnoredAny>(cx, request.to_string()).await?;
+            let dependencies = shown.iter().map(|(other, origins)| Dependency {
+                target: other.view(registry).showing(fields.as_deref()),
+                origins,
+            });
+            let request =
+                Request { target: target.view(registry), dependencies: dependencies.collect() };
+            let request = serde_json::to_string(&request).map_err(Diagnostic::bug)?;
+            validator.call::<serde::de::IgnoredAny>(cx, request).await?;
         }
     }
     Ok(())

@@ -66,7 +66,7 @@ impl Target {
             name: self.address.name(),
             generator: self.generator.as_ref().map(Address::as_str),
             is_generator: self.generated.is_some(),
-            fields: FieldsView { target: self, target_type },
+            fields: FieldsView { target: self, target_type, only: None },
             sources: &self.sources,
         }
     }
@@ -99,19 +99,28 @@ pub struct View<'a> {
 struct FieldsView<'a> {
     target: &'a Target,
     target_type: &'a TargetType,
+    only: Option<&'a [&'a str]>,
+}
+
+impl<'a> View<'a> {
+    /// With names, it has only those fields.
+    pub(crate) fn showing(mut self, names: Option<&'a [&'a str]>) -> Self {
+        self.fields.only = names;
+        self
+    }
 }
 
 impl Serialize for FieldsView<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
-        for (name, value) in self.target.fields.iter() {
+        let is_shown = |name: &str| self.only.is_none_or(|only| only.contains(&name));
+        for (name, value) in self.target.fields.iter().filter(|(name, _)| is_shown(name)) {
             map.serialize_entry(name, value)?;
         }
-        for field in self
-            .target_type
-            .fields
-            .iter()
-            .filter(|field| !self.target.fields.contains_key(&field.name))
+        for field in
+            self.target_type.fields.iter().filter(|field| {
+                is_shown(&field.name) && !self.target.fields.contains_key(&field.name)
+            })
         {
             match self.target.address.file() {
                 Some(file) if field.kind == FieldKind::Source => {

@@ -103,5 +103,5 @@ async fn own_fingerprints(targets: &[Target]) -> Result<BTreeMap<Address, String
             hash(&(&target.address, &target.type_name, fields, sources, extra)),
         ))
     };
-    Ok(all(targets.iter().map(|target| own(target))).await?.into_iter().collect())
+    Ok(all(targets.iter().map(own)).await?.into_iter().collect())
 }

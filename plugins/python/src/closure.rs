@@ -20,13 +20,6 @@ pub fn declare(backend: Backend) -> Backend {
 pub async fn closure(roots: Vec<Address>) -> Result<Closure> {
     let (members, python, resolves) =
         try_join!(targets::with_closure(&roots, Traversal::USUAL), Python::read(), resolves())?;
-    if let Some(generated) = members.iter().find(|target| target.is("vcs_version")) {
-        return Err(Error::new(format!(
-            "Tenon cannot generate the module of {}",
-            generated.address
-        ))
-        .at_target(&generated.address));
-    }
     let packages = packages(&members, &python, &resolves)?;
     let (importable, plain, inits) = try_join!(
         sources_of(&members, &[SOURCE, RESOURCE]),

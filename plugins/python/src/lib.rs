@@ -18,6 +18,7 @@ mod setup;
 mod target_types;
 mod testing;
 mod validate;
+mod vcs_version;
 
 use tenon_sdk::prelude::*;
 use tenon_sdk::python;
@@ -36,6 +37,7 @@ fn plugin() -> Plugin {
         .with(requirements::declare)
         .with(infer::declare)
         .with(validate::declare)
+        .with(vcs_version::declare)
         .with(describe::declare)
         .with(closure::declare)
         .with(partition::declare)

@@ -244,7 +244,7 @@ fn python_distribution() -> TargetType {
 fn vcs_version() -> TargetType {
     TargetType::new(
         "vcs_version",
-        "A module with the version from git. It loads, but Tenon cannot generate the module.",
+        "A generated module with the version that setuptools-scm derives from git.",
     )
     .fields([
         Field::string("python.generate_to", "The path of the module.").required(),

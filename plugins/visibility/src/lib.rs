@@ -40,7 +40,11 @@ fn plugin() -> Plugin {
                 "Sets of rules on what may depend on the targets in and beneath this directory.",
             )
             .rule::<rules_in>()
-            .implement::<ValidateDependencies, enforce_rules>(&[], Validator::default())
+            .rule::<verdict::survey>()
+            .implement::<ValidateDependencies, enforce_rules>(
+                &[],
+                Validator::default().showing(&["tags"]),
+            )
             .implement::<Lint, lint_rules>(&[], ToolInfo::new("visibility", "visibility"))
             .with(questions::declare);
     Plugin::new("visibility", env!("CARGO_PKG_VERSION"), env!("CARGO_PKG_DESCRIPTION"))

@@ -65,7 +65,9 @@ fn reaches_end(tokens: &[Token], text: &str, starts_anywhere: bool) -> bool {
 
 /// For the names of types, targets and tags.
 pub fn matches(pattern: &str, text: &str) -> bool {
-    pattern == text || pattern.contains('*') && reaches_end(&tokens(pattern), text, false)
+    pattern == text
+        || pattern == "*" && !text.contains('/')
+        || pattern.contains('*') && reaches_end(&tokens(pattern), text, false)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -113,7 +115,23 @@ impl PathPattern {
                 .and_then(|base| files::relative(path, base)),
             _ => Some(path),
         };
-        let (mut tokens, is_floating) = (tokens(&self.pattern), self.anchor == Anchor::Floating);
+        let is_floating = self.anchor == Anchor::Floating;
+        // Most rules are settled by the text before their first wildcard.
+        let (head, tail) =
+            self.pattern.split_at(self.pattern.find('*').unwrap_or(self.pattern.len()));
+        let head = head.trim_end_matches('/');
+        match path.map(|path| (path.contains(head), path.strip_prefix(head))) {
+            None | Some((false, _)) => return false,
+            Some((_, None)) if !is_floating => return false,
+            Some(_) if is_floating && self.pattern == "*" => return true,
+            Some((_, Some(rest)))
+                if !is_floating && tail == "**" && self.pattern.ends_with("/**") =>
+            {
+                return rest.is_empty() || rest.starts_with('/');
+            }
+            _ => {}
+        }
+        let mut tokens = tokens(&self.pattern);
         if is_floating && self.pattern.starts_with(char::is_alphanumeric) {
             tokens.insert(0, Token::Boundary);
         }

@@ -1,7 +1,10 @@
 //! Decides whether one target may depend on another.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
+use serde::{Deserialize, Serialize};
 use tenon_sdk::prelude::*;
 
 use crate::rules::{Action, DEPENDENCIES, DEPENDENTS, Rule, RuleSet, Subject, rules_in};
@@ -9,7 +12,48 @@ use crate::rules::{Action, DEPENDENCIES, DEPENDENTS, Rule, RuleSet, Subject, rul
 /// Some targets, and the rules of their directories.
 pub struct Judge {
     subjects: BTreeMap<Address, Subject>,
-    rules: BTreeMap<String, [Vec<RuleSet>; 2]>,
+    rules: BTreeMap<String, Rc<InForce>>,
+}
+
+/// The sets of rules on dependencies, and those on dependents.
+type InForce = [Vec<RuleSet>; 2];
+
+/// What a judge needs of a directory. It is small, since each file that depends on one reads it.
+#[derive(Serialize, Deserialize)]
+pub struct Survey {
+    /// A hash of the rules in force.
+    rules: String,
+    /// The type and the tags of each, which stand for those of its targets.
+    generators: BTreeMap<Address, (String, Vec<String>)>,
+}
+
+#[rule]
+pub async fn survey(directory: String) -> Result<Survey> {
+    let (rules, declared) =
+        try_join!(rules_in(directory.clone()), targets::declared_in(&directory))?;
+    let generators = declared.iter().filter(|target| target.is_generator);
+    Ok(Survey {
+        rules: hash_of(&rules),
+        generators: generators
+            .map(|it| (it.address.clone(), (it.type_name.clone(), it.strings("tags"))))
+            .collect(),
+    })
+}
+
+/// Keeping these between calls is pure, since the hash decides them and the caller depends on that.
+async fn parsed_rules(directory: &str, hash: &str) -> Result<Rc<InForce>> {
+    thread_local!(static BY_HASH: RefCell<BTreeMap<String, Rc<InForce>>> = RefCell::default());
+    if let Some(known) = BY_HASH.with_borrow(|known| known.get(hash).cloned()) {
+        return Ok(known);
+    }
+    let rules = rules_in(directory.into()).await?;
+    let (hash, rules) = (hash_of(&rules), Rc::new(rules));
+    BY_HASH.with_borrow_mut(|known| known.insert(hash, rules.clone()));
+    Ok(rules)
+}
+
+fn hash_of(rules: &InForce) -> String {
+    blake3::hash(serde_json::json!(rules).to_string().as_bytes()).to_hex()[..32].into()
 }
 
 /// What the rules at one end of an edge say.
@@ -31,18 +75,22 @@ impl Judge {
     pub async fn of<'a>(members: impl Iterator<Item = &'a Target> + Clone) -> Result<Self> {
         let directories: BTreeSet<_> =
             members.clone().map(|target| target.directory.clone()).collect();
-        let generators = Vec::from_iter(
-            members.clone().filter_map(|target| target.generator.clone()).collect::<BTreeSet<_>>(),
-        );
-        let (rules, generators) =
-            try_join!(all(directories.iter().cloned().map(rules_in)), targets::get(&generators))?;
-        let generators: BTreeMap<_, _> =
-            generators.iter().map(|generator| (&generator.address, generator)).collect();
+        let surveys = all(directories.iter().cloned().map(survey)).await?;
+        let rules = all(directories
+            .iter()
+            .zip(&surveys)
+            .map(|(directory, it)| parsed_rules(directory, &it.rules)))
+        .await?;
+        let surveys: BTreeMap<_, _> = directories.iter().zip(&surveys).collect();
         let subject = |target: &Target| {
-            let (declared, address) = (
-                target.generator.as_ref().map_or(target, |it| generators[it]),
-                target.split_parameters().0,
-            );
+            let declared = target
+                .generator
+                .as_ref()
+                .and_then(|it| surveys[&target.directory].generators.get(it));
+            let (type_name, tags) = declared
+                .cloned()
+                .unwrap_or_else(|| (target.type_name.clone(), target.strings("tags")));
+            let address = target.split_parameters().0;
             let file = target.sources.first().filter(|path| {
                 target.generator.is_some() && address.trim_start_matches('/').starts_with(*path)
             });
@@ -52,9 +100,9 @@ impl Judge {
                 .then(|| address.replace(':', "/").trim_start_matches('/').to_owned());
             let subject = Subject {
                 address: target.address.clone(),
-                type_name: declared.type_name.clone(),
+                type_name,
                 name: target.name.clone(),
-                tags: declared.strings("tags"),
+                tags,
                 path: file.cloned().or(named).unwrap_or(target.directory.clone()),
                 residence: file
                     .map_or(target.directory.as_str(), |path| files::parent(path))

@@ -120,7 +120,7 @@ fn topic(loaded: &Loaded, name: &str) -> Result<String> {
     })
 }
 
-fn goals<'a>(loaded: &'a Loaded) -> Vec<(&'a str, &'a str)> {
+fn goals(loaded: &Loaded) -> Vec<(&str, &str)> {
     let mut goals: Vec<_> = loaded
         .setup
         .goals
@@ -132,18 +132,18 @@ fn goals<'a>(loaded: &'a Loaded) -> Vec<(&'a str, &'a str)> {
     goals
 }
 
-fn functions<'a>(loaded: &'a Loaded) -> impl Iterator<Item = (&'a str, &'a str)> {
+fn functions(loaded: &Loaded) -> impl Iterator<Item = (&str, &str)> {
     BUILT_IN_FUNCTIONS
         .into_iter()
         .chain(loaded.setup.registry.functions.values().map(|it| (&*it.name, &*it.help)))
 }
 
-fn public_types<'a>(loaded: &'a Loaded) -> impl Iterator<Item = &'a TargetType> {
+fn public_types(loaded: &Loaded) -> impl Iterator<Item = &TargetType> {
     loaded.setup.registry.target_types.values().filter(|it| !it.name.starts_with('_'))
 }
 
 /// The scopes that have an effect and belong to no goal.
-fn subsystems<'a>(loaded: &'a Loaded) -> impl Iterator<Item = &'a Scope> {
+fn subsystems(loaded: &Loaded) -> impl Iterator<Item = &Scope> {
     let is_goal = |name: &str| builtin::is_goal(name) || loaded.setup.goals.contains_key(name);
     loaded.setup.schema.scopes().filter(move |scope| {
         scope.name != GLOBAL && !is_goal(&scope.name) && scope.used_options().next().is_some()

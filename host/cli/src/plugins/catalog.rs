@@ -47,9 +47,11 @@ impl Plugins {
 pub struct Catalog {
     runtime: OnceCell<Arc<Runtime>>,
     bundled: OnceCell<Vec<Arc<Plugin>>>,
-    /// By name, each with what identifies its pin and its file.
-    installed: Mutex<HashMap<String, (Option<Fingerprint>, Arc<Plugin>)>>,
+    installed: Mutex<HashMap<String, Opened>>,
 }
+
+/// A plugin, with what identifies its pin and its file.
+type Opened = (Option<Fingerprint>, Arc<Plugin>);
 
 impl Catalog {
     async fn runtime(&self, invocation: &Invocation) -> Result<&Arc<Runtime>> {

@@ -167,8 +167,8 @@ impl<'a> Installer<'a> {
         open.iter().try_for_each(|request| {
             meaning(request).map(drop).map_err(|error| error.hint("upgrade Tenon"))
         })?;
-        if !open.is_empty() && !(std::io::stdin().is_terminal() && std::io::stderr().is_terminal())
-        {
+        let can_ask = std::io::stdin().is_terminal() && std::io::stderr().is_terminal();
+        if !open.is_empty() && !can_ask {
             let flags: Vec<_> = open
                 .iter()
                 .map(|request| format!("--grant={}", shell_word(&harmless(request))))

@@ -8,6 +8,8 @@ use rustix::process::Signal;
 
 use crate::confine::View;
 
+pub(crate) fn allow_huge_pages() {}
+
 pub(crate) fn become_subreaper() -> io::Result<()> {
     Ok(())
 }

@@ -100,7 +100,7 @@ impl system::Host for Guest {
             patterns.iter().try_for_each(|pattern| caller.check_system_path(pattern))?;
             let found =
                 caller.cx().get_all(patterns.into_iter().map(FindOnSystem).collect()).await?;
-            // A wildcard can match `..`, and a link can lead anywhere.
+            // A link can lead anywhere.
             let lists = found.iter().map(|list| {
                 let visible = list
                     .iter()

@@ -63,6 +63,7 @@ pub async fn contents(members: &[Target]) -> Result<Contents> {
             SOURCE,
             RESOURCE,
             DISTRIBUTION,
+            "vcs_version",
             "experimental_wrap_as_python_sources",
             "experimental_wrap_as_resources",
         ]

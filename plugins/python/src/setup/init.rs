@@ -81,6 +81,19 @@ async fn init_python(paths: Vec<String>) -> Result<InitialSetup> {
             .or_default()
             .insert("tailor_requirements_targets".into(), json!(false));
     }
+    root.extend(version_target(&project));
+    // A test may load its project by name, or in another process.
+    let has_modules = |package: &&str| {
+        let is_module = |path: &&String| {
+            path.ends_with(".py") && !is_named(path, &["__init__.py", "conftest.py"])
+        };
+        let modules: Vec<_> =
+            paths.iter().filter(|path| files::parent(path) == *package).filter(is_module).collect();
+        !modules.is_empty() && !modules.iter().any(|path| is_named(path, &TEST_FILES))
+    };
+    let own = top_packages(&paths, &roots).into_iter().filter(has_modules);
+    for_tests
+        .extend(own.filter(|package| !files::name(package).starts_with("test")).map(str::to_owned));
     let mut defaults = String::new();
     let (package_data, test_data) = data_patterns(&paths, &roots);
     if !package_data.is_empty() {
@@ -277,6 +290,27 @@ async fn setup_requirements() -> Result<Vec<Requirement>> {
     Ok(texts.into_iter().filter_map(|text| Requirement::parse(text).ok()).collect())
 }
 
+fn top_packages<'a>(paths: &'a [String], roots: &BTreeSet<String>) -> BTreeSet<&'a str> {
+    let inits = paths.iter().filter(|path| !is_aside(path) && files::name(path) == "__init__.py");
+    inits
+        .map(|path| files::parent(path))
+        .filter(|folder| !folder.is_empty() && roots.contains(files::parent(folder)))
+        .collect()
+}
+
+/// Declares the module that hatch-vcs or setuptools-scm would write when the project is installed.
+fn version_target(project: &Value) -> Option<String> {
+    let (hatch, scm) =
+        (&project["tool"]["hatch"]["build"]["hooks"]["vcs"], &project["tool"]["setuptools_scm"]);
+    let path = [&hatch["version-file"], &scm["version_file"], &scm["write_to"]]
+        .into_iter()
+        .find(|it| it.is_string())?;
+    let template = json!("__version__ = version = '{version}'\n");
+    Some(format!(
+        "vcs_version(\n    name=\"version\",\n    generate_to={path},\n    template={template},\n)\n\n"
+    ))
+}
+
 /// Patterns of the files that are not code, inside packages and beside tests.
 fn data_patterns(paths: &[String], roots: &BTreeSet<String>) -> (Vec<String>, Vec<String>) {
     let test_folders: BTreeSet<_> = paths
@@ -288,13 +322,7 @@ fn data_patterns(paths: &[String], roots: &BTreeSet<String>) -> (Vec<String>, Ve
                 .last()
         })
         .collect();
-    let packages = paths
-        .iter()
-        .filter(|path| !is_aside(path) && files::name(path) == "__init__.py")
-        .map(|path| files::parent(path));
-    let packages: BTreeSet<_> = packages
-        .filter(|folder| !folder.is_empty() && roots.contains(files::parent(folder)))
-        .collect();
+    let packages = top_packages(paths, roots);
     let (mut package_data, mut test_data) = (BTreeSet::new(), BTreeSet::new());
     for path in paths.iter().filter(|path| !is_named(path, &["*.py", "*.pyi", "py.typed", "BUILD"]))
     {

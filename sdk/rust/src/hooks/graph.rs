@@ -135,12 +135,19 @@ hook! {
 pub struct Validator {
     #[serde(skip_serializing_if = "Option::is_none")]
     compares: Option<Vec<String>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    shows: Option<Vec<String>>,
 }
 
 impl Validator {
     /// Only those that differ from the target in one of these fields, which saves most calls.
     pub fn comparing(fields: &[&str]) -> Self {
-        Self { compares: Some(fields.iter().map(ToString::to_string).collect()) }
+        Self { compares: Some(fields.iter().map(ToString::to_string).collect()), shows: None }
+    }
+
+    /// Leaves all other fields out of the dependencies, which makes each call cheaper.
+    pub fn showing(self, fields: &[&str]) -> Self {
+        Self { shows: Some(fields.iter().map(ToString::to_string).collect()), ..self }
     }
 }
 

@@ -141,7 +141,7 @@ impl PythonTool {
     /// Installs it, for a Python that also meets the constraints of the code if there is one.
     pub async fn virtualenv(&self, code: &[Constraint], more: &[Packages]) -> Result<Virtualenv> {
         let tool = self.packages().await?;
-        let packages = [&[tool.packages.clone()], more].concat();
+        let packages = [std::slice::from_ref(&tool.packages), more].concat();
         super::virtualenv(&tool.interpreter(code).await?, &packages).await
     }
 

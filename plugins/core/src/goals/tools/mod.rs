@@ -171,7 +171,7 @@ async fn rewrite(goal: &str, tools: Vec<Tool>) -> Result<i32> {
         Ok((before, tree, outcomes))
     };
     let (mut befores, mut afters, mut outcomes) = (Vec::new(), Vec::new(), Vec::new());
-    for (before, after, own) in all(batches.iter().map(|batch| run_chain(batch))).await? {
+    for (before, after, own) in all(batches.iter().map(run_chain)).await? {
         outcomes.extend(own);
         if before != after {
             befores.push(before);
