@@ -20,12 +20,14 @@ def main() -> None:
             seconds = row["seconds"][tool]
             size = f'width="{position(seconds) - LEFT:.0f}" height="{BAR - 2}"'
             shapes.append(f'<rect x="{LEFT}" y="{top}" {size} fill="{COLORS[tool]}"/>')
-            shapes.append(f'<text x="{position(seconds) + 5:.0f}" y="{top + 11}">{tool} {seconds:.3g} s</text>')
+            place = f'x="{position(seconds) + 5:.0f}" y="{top + 11}"'
+            shapes.append(f"<text {place}>{tool} {seconds:.3g} s</text>")
             top += BAR
         top += 10
-    print(f'<svg xmlns="http://www.w3.org/2000/svg" width="720" height="{top}" font-family="sans-serif" font-size="12">')
+    font = 'font-family="sans-serif" font-size="12"'
+    print(f'<svg xmlns="http://www.w3.org/2000/svg" width="720" height="{top}" {font}>')
     print('<rect width="100%" height="100%" fill="white"/>')
-    print(f'<text x="{LEFT}" y="18">Seconds on a logarithmic scale, from 1 ms. Shorter is better.</text>')
+    print(f'<text x="{LEFT}" y="18">Logarithmic, from 1 ms. Shorter is better.</text>')
     print(*shapes, "</svg>", sep="\n")
 
 

@@ -25,7 +25,12 @@ class Bench:
         variables = {**os.environ, "TENON_LOCAL_STORE_DIR": str(repo.store), **env}
         argv = [str(self.tenon), *args.split()]
         return subprocess.Popen(
-            argv, cwd=repo.root, env=variables, text=True, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+            argv,
+            cwd=repo.root,
+            env=variables,
+            text=True,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
         )
 
     def once(self, repo: Repo, args: str, **env: str) -> tuple[float, int]:
@@ -37,10 +42,14 @@ class Bench:
         assert status == 0, said
         return time.perf_counter() - started, usage.ru_maxrss >> 10
 
-    def report(self, label: str, repo: Repo, args: str, before: Callable[[], object] = object) -> None:
+    def report(
+        self, label: str, repo: Repo, args: str, before: Callable[[], object] = object
+    ) -> None:
         rounds = [(before(), self.once(repo, args))[1] for _ in range(4)][1:]
         seconds, megabytes = map(statistics.median, zip(*rounds, strict=True))
-        print(f"{label}: {seconds:.3f} s" + f", {megabytes} MB" * ("--no-daemon" in args), flush=True)
+        print(
+            f"{label}: {seconds:.3f} s" + f", {megabytes} MB" * ("--no-daemon" in args), flush=True
+        )
 
     def written(self, name: str, files: dict[str, str]) -> Repo:
         repo = Repo(self.scratch / name, self.scratch / f"{name}.store")
@@ -56,7 +65,10 @@ class Bench:
         for _ in range(3):
             shutil.rmtree(cache, ignore_errors=True)
             repo.empty_store()
-            first, second = (self.once(repo, "--no-daemon dependencies ::", XDG_CACHE_HOME=str(cache))[0] for _ in "12")
+            first, second = (
+                self.once(repo, "--no-daemon dependencies ::", XDG_CACHE_HOME=str(cache))[0]
+                for _ in "12"
+            )
             waits.append(first - second)
         print(f"the first run ever, over the second: {statistics.median(waits):.2f} s")
 
@@ -66,7 +78,9 @@ class Bench:
 
         self.report(f"{name}, cold", repo, "--no-daemon dependencies ::", repo.empty_store)
         self.report(f"{name}, restart", repo, "--no-daemon dependencies ::")
-        self.report(f"{name}, edit and its dependencies", repo, f"dependencies {edited}", append("A"))
+        self.report(
+            f"{name}, edit and its dependencies", repo, f"dependencies {edited}", append("A")
+        )
         self.report(f"{name}, edit and all its dependents", repo, CHANGED, append("B"))
         self.once(repo, "daemon stop")
 
@@ -78,8 +92,13 @@ class Bench:
     def many_tests(self) -> None:
         repo = make_repo(self.scratch, "tests", 50_000)
         self.once(repo, "--no-daemon test src/domain0/pkg0:")
-        started, process = time.perf_counter(), self.start(repo, "--no-daemon --level=debug test ::")
-        times = (time.perf_counter() - started for line in process.stderr or [] if "Run pytest" in line)
+        started, process = (
+            time.perf_counter(),
+            self.start(repo, "--no-daemon --level=debug test ::"),
+        )
+        times = (
+            time.perf_counter() - started for line in process.stderr or [] if "Run pytest" in line
+        )
         first, *_ = (next(times) for _ in range(100))
         process.send_signal(signal.SIGINT)
         peak = os.wait4(process.pid, 0)[2].ru_maxrss >> 10
@@ -87,24 +106,41 @@ class Bench:
 
     def depth(self) -> None:
         for name, count, closes in [("chain", 10_000, False), ("cycle", 1000, True)]:
-            files = {f"m{n}.py": f"import m{(n + 1) % count}\n" * (closes or n + 1 < count) for n in range(count)}
+            files = {
+                f"m{n}.py": f"import m{(n + 1) % count}\n" * (closes or n + 1 < count)
+                for n in range(count)
+            }
             repo = self.written(name, {**files, "BUILD": "python_sources(name='all')"})
-            self.report(f"a {name} of {count}", repo, "--no-daemon dependencies --transitive m0.py", repo.empty_store)
+            self.report(
+                f"a {name} of {count}",
+                repo,
+                "--no-daemon dependencies --transitive m0.py",
+                repo.empty_store,
+            )
 
     def large_package(self) -> None:
-        files = {"light_test.py": "def test(): pass", "heavy_test.py": "import heavy\ndef test(): pass"}
-        files["BUILD"] = "python_tests(name='t')\npython_requirement(name='h', requirements=['heavy'])"
+        files = {
+            "light_test.py": "def test(): pass",
+            "heavy_test.py": "import heavy\ndef test(): pass",
+        }
+        files["BUILD"] = (
+            "python_tests(name='t')\npython_requirement(name='h', requirements=['heavy'])"
+        )
         files["tenon.toml"] = CONFIG + '[python-repos]\nfind_links = ["%(buildroot)s/.."]'
         repo, info = self.written("large", files), "heavy-1.dist-info"
         with zipfile.ZipFile(self.scratch / "heavy-1-py3-none-any.whl", "w") as wheel:
             wheel.writestr(f"{info}/METADATA", "Metadata-Version: 2.1\nName: heavy\nVersion: 1\n")
-            wheel.writestr(f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
+            wheel.writestr(
+                f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
+            )
             wheel.writestr(f"{info}/RECORD", "")
             wheel.writestr("heavy/__init__.py", "")
             for number in range(5000):
                 wheel.writestr(f"heavy/d{number % 100}/{number}.bin", os.urandom(100_000))
         self.report("a test without it", repo, "test --force light_test.py")
-        self.report("a test with a package of 500 MB in 5000 files", repo, "test --force heavy_test.py")
+        self.report(
+            "a test with a package of 500 MB in 5000 files", repo, "test --force heavy_test.py"
+        )
         self.once(repo, "daemon stop")
 
 
@@ -113,7 +149,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tenon", type=Path)
     parser.add_argument("--only", nargs="*", choices=parts, default=parts)
-    parser.add_argument("--real", type=Path, nargs=2, metavar=("CHECKOUT", "FILE"), help="FILE is edited and restored")
+    parser.add_argument(
+        "--real",
+        type=Path,
+        nargs=2,
+        metavar=("CHECKOUT", "FILE"),
+        help="FILE is edited and restored",
+    )
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="scale-") as scratch:
         bench = Bench(args.tenon.resolve(), Path(scratch))

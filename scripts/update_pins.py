@@ -27,7 +27,9 @@ Sections = dict[str, list[str]]
 
 def read_sections(path: Path) -> Sections:
     parts = re.split(r"^\[(.+)\]\n", path.read_text() if path.exists() else "", flags=re.MULTILINE)
-    return {heading: body.splitlines() for heading, body in zip(parts[1::2], parts[2::2])}
+    return {
+        heading: body.splitlines() for heading, body in zip(parts[1::2], parts[2::2], strict=True)
+    }
 
 
 def lock(requirements: list[str], hashes: dict[str, str]) -> list[str]:
@@ -62,10 +64,14 @@ def update(source: Path) -> None:
         for version in defaults.values():
             heading, operator = f"{name} {version}", "<=" if tool.get("older_pythons") else "=="
             extra = [*tool.get("with", []), *tool.get("with_version", {}).get(version, [])]
-            sections[heading] = known.get(heading) or lock([name + operator + version, *extra], hashes)
+            sections[heading] = known.get(heading) or lock(
+                [name + operator + version, *extra], hashes
+            )
     used = {line.split(" ")[0] for lines in sections.values() for line in lines}
     sections[HASHES] = [f"{pin} {hashes[pin]}" for pin in sorted(hashes) if pin in used]
-    body = "".join(f"[{heading}]\n" + "\n".join(lines) + "\n" for heading, lines in sections.items())
+    body = "".join(
+        f"[{heading}]\n" + "\n".join(lines) + "\n" for heading, lines in sections.items()
+    )
     target.write_text(f"# Written by scripts/update_pins.py from {source.name}.\n{body}")
 
 

@@ -180,7 +180,9 @@ class QuietHandler(http.server.SimpleHTTPRequestHandler):
 def serve_folder(folder, handler=QuietHandler):
     """Yields a server with `url`, and with `requests`, the paths that it was asked for."""
     folder.mkdir(exist_ok=True)
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), partial(handler, directory=folder)) as it:
+    with http.server.ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(handler, directory=folder)
+    ) as it:
         it.url, it.requests, it.folder = f"http://127.0.0.1:{it.server_port}", [], folder
         threading.Thread(target=it.serve_forever, args=[0.02], daemon=True).start()
         try:

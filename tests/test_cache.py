@@ -9,8 +9,8 @@ from support import SHELL, wait_until
 
 BUILD = """
     for n in range(8):
-        package_shell_command(name=f"p{n}", command=f"yes {n} | head -c 1000000 >out", tools=["yes", "head"],
-                              output_files=["out"], output_path=f"p{n}")
+        package_shell_command(name=f"p{n}", command=f"yes {n} | head -c 1000000 >out",
+                              tools=["yes", "head"], output_files=["out"], output_path=f"p{n}")
 """
 LIMIT = "--local-store-max-size-bytes=4000000"
 
@@ -55,7 +55,9 @@ def test_the_least_recently_used_goes_first_without_a_daemon(maker, tmp_path):
 def test_the_daemon_keeps_the_limit_too(maker, tmp_path):
     repo = maker()
     repo.run(f"{LIMIT} package ::")
-    wait_until(lambda: "size: 3." in repo.run("cache info").out or "size: 2." in repo.run("cache info").out)
+    wait_until(
+        lambda: "size: 3." in repo.run("cache info").out or "size: 2." in repo.run("cache info").out
+    )
     check_outputs(repo)
     repo.run("package ::")
     check_outputs(repo)
@@ -76,7 +78,10 @@ def test_info_gc_and_clean(maker, tmp_path):
 def test_eight_commands_over_two_checkouts_survive_constant_collection(maker):
     checkouts = [maker("one"), maker("two")]
     for _ in range(3):
-        running = [checkouts[n % 2].start(f"{'--no-daemon' * (n > 3)} package :p{n} :p{7 - n}") for n in range(8)]
+        running = [
+            checkouts[n % 2].start(f"{'--no-daemon' * (n > 3)} package :p{n} :p{7 - n}")
+            for n in range(8)
+        ]
         while any(command.poll() is None for command in running):
             checkouts[0].run("cache clean")
         assert [command.communicate()[1] for command in running if command.returncode] == []
@@ -91,7 +96,9 @@ def test_a_damaged_store_heals(maker, tmp_path, damage, seed):
     mode = "--daemon" if seed % 2 else "--no-daemon"
     repo.run(f"{mode} package ::")
     check_outputs(repo)
-    files = sorted(path for path in (tmp_path / "store").rglob("*") if path.is_file() and path.stat().st_size)
+    files = sorted(
+        path for path in (tmp_path / "store").rglob("*") if path.is_file() and path.stat().st_size
+    )
     for path in chance.sample(files, len(files) // 2):
         content, at = bytearray(path.read_bytes()), chance.randrange(path.stat().st_size)
         content[at] ^= 1

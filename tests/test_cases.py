@@ -1,6 +1,6 @@
 """Runs the transcripts in cases/, whose format is that of `tenon plugin test`.
 
-Those named tenon-* specify what Pants lacks. The output of the others was recorded from Pants 2.17.1.
+Those named tenon-* specify what Pants lacks. The others were recorded from Pants 2.17.1.
 """
 
 import re

@@ -15,7 +15,10 @@ def monorepo(new_repo):
     def make(files):
         repo = new_repo(f"of{files}")
         repo.root.rmdir()
-        repo.execute([sys.executable, PROJECT / "bench/make_monorepo.py", repo.root, f"--files={files}"], cwd="..")
+        repo.execute(
+            [sys.executable, PROJECT / "bench/make_monorepo.py", repo.root, f"--files={files}"],
+            cwd="..",
+        )
         repo.sh("git init -q && git add . && git commit -qm start")
         return repo
 
@@ -62,9 +65,14 @@ def test_an_edit_starts_one_process_for_each_linter_and_cached_tests_start_none(
     assert work(repo, "test src/domain0/pkg0:") == {}
 
 
-@pytest.mark.parametrize(("count", "closes"), [(10_000, False), (1000, True)], ids=["chain", "cycle"])
+@pytest.mark.parametrize(
+    ("count", "closes"), [(10_000, False), (1000, True)], ids=["chain", "cycle"]
+)
 def test_a_long_chain_and_a_large_cycle(repo, count, closes):
-    build = f"for n in range({count}): target(name=str(n), dependencies=[f':{{(n + 1) % {count}}}'][:{closes} or {count} - 1 - n])"
+    build = (
+        f"for n in range({count}): target(name=str(n), "
+        f"dependencies=[f':{{(n + 1) % {count}}}'][:{closes} or {count} - 1 - n])"
+    )
     repo.configure().write({"BUILD": build})
     assert len(repo.run("dependencies --transitive :0").lines) == count - (not closes)
     assert len(repo.run("list --transitive --output-format=json --fingerprints :0").lines) == count

@@ -23,7 +23,9 @@ def command(repo, script, kind="test_shell_command", more=""):
     """Declares `:job`, which runs the script with `$OUT` as a folder beside the repository."""
     script = f"OUT={repo.root.parent}; {script}"
     tools = 'tools=["sleep", "setsid", "cat"], ' if kind != "run_shell_command" else ""
-    build = f"{kind}(name='job', command={script!r}, {tools}{more})\nfile(name='in', source='in.txt')"
+    build = (
+        f"{kind}(name='job', command={script!r}, {tools}{more})\nfile(name='in', source='in.txt')"
+    )
     return repo.configure(SHELL).write({"BUILD": build, "in.txt": "one\n"})
 
 
@@ -88,7 +90,9 @@ def test_it_notices_an_edit_once_the_watches_are_used_up(code):
     code.write({"sub/BUILD": "python_sources()", "sub/x.py": "import a\n"})
     steps = "tenon dependencies sub/x.py; echo 'import b' >sub/x.py; tenon dependencies sub/x.py"
     limited = f"echo 1 >/proc/sys/user/max_inotify_watches; {steps}; tenon daemon stop"
-    result = code.execute(["unshare", "--user", "--map-current-user", "--keep-caps", "sh", "-ec", limited])
+    result = code.execute(
+        ["unshare", "--user", "--map-current-user", "--keep-caps", "sh", "-ec", limited]
+    )
     assert result.lines == ["//a.py:lib", "//b.py:lib"]
 
 
@@ -166,7 +170,9 @@ def test_loop_reruns_a_goal_when_its_inputs_change(code, mode):
 
 def test_loop_restarts_a_restartable_program(code):
     code.write({"BUILD": "python_sources(name='lib', restartable=True)"})
-    code.write({"main.py": "import os, time\nprint('one', os.getpid(), flush=True)\ntime.sleep(999)"})
+    code.write(
+        {"main.py": "import os, time\nprint('one', os.getpid(), flush=True)\ntime.sleep(999)"}
+    )
     looping = code.start("--loop run main.py")
     _, first = looping.stdout.readline().split()
     code.edit("main.py", "one", "two")
@@ -177,7 +183,9 @@ def test_loop_restarts_a_restartable_program(code):
 @pytest.mark.parametrize("mode", ["--daemon", "--no-daemon"])
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "death"])
 def test_ending_a_command_runs_handlers_and_leaves_no_child(repo, tmp_path, mode, ending):
-    script = "trap 'echo >$OUT/handled; exit' INT; setsid sleep 999 & echo $! >$OUT/child; sleep 999"
+    script = (
+        "trap 'echo >$OUT/handled; exit' INT; setsid sleep 999 & echo $! >$OUT/child; sleep 999"
+    )
     running = command(repo, script).start(f"{mode} test :job")
     child = wait_until(lambda: (tmp_path / "child").exists() and (tmp_path / "child").read_text())
     os.killpg(running.pid, ending)
@@ -223,11 +231,17 @@ def test_sigusr2_dumps_the_work_without_stopping_it(repo):
     assert running.wait() == 0
 
 
-@pytest.mark.parametrize(("variable", "is_live", "has_color"), [("A", True, True), ("NO_COLOR", True, False), ("CI", False, True)])
+@pytest.mark.parametrize(
+    ("variable", "is_live", "has_color"),
+    [("A", True, True), ("NO_COLOR", True, False), ("CI", False, True)],
+)
 def test_a_terminal_shows_progress(repo, tmp_path, variable, is_live, has_color):
     _, started, go = waiting_job(repo)
     tmux = f"tmux -S {tmp_path}/tmux"
-    repo.sh(f"{tmux} -u new -d -x 100 -y 20 'tenon test :job; echo over; sleep 999'", env={variable: "1"})
+    repo.sh(
+        f"{tmux} -u new -d -x 100 -y 20 'tenon test :job; echo over; sleep 999'",
+        env={variable: "1"},
+    )
     try:
         wait_until(started.exists)
         live = r"test: 0/1 done, \d+s\n +[\d.]+s  Run //:job"
@@ -276,7 +290,12 @@ def test_random_changes_give_the_answers_of_a_cold_run(code, tmp_path):
         code.write({any_path(): "".join(f"import {module}\n" for module in imports)})
 
     def write_build():
-        choices = ["python_sources()", "python_sources(sources=['**/x.py'])", "files(sources=['*'])", ""]
+        choices = [
+            "python_sources()",
+            "python_sources(sources=['**/x.py'])",
+            "files(sources=['*'])",
+            "",
+        ]
         code.write({f"{chance.choice(folders)}/BUILD": chance.choice(choices)})
 
     def move(pick):
@@ -293,7 +312,9 @@ def test_random_changes_give_the_answers_of_a_cold_run(code, tmp_path):
     for step in range(60):
         for change in chance.choices(changes, k=3):
             change()
-        line = chance.choice(["dependencies --format=json ::", "dependents --format=json ::", "filedeps ::"])
+        line = chance.choice(
+            ["dependencies --format=json ::", "dependents --format=json ::", "filedeps ::"]
+        )
         warm = code.run(line, ok=None)
         cold = code.run(f"--no-daemon --local-store-dir={tmp_path}/cold{step} {line}", ok=None)
         assert (warm.code, warm.out) == (cold.code, cold.out), step

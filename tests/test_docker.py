@@ -27,18 +27,27 @@ def images(repo, new_repo, registry):
     with tempfile.TemporaryDirectory() as state:
         storage = f'[storage]\ndriver = "vfs"\ngraphroot = "{state}/root"\nrunroot = "{state}/run"'
         registries = f'[[registry]]\nlocation = "{registry}"\ninsecure = true'
-        settings = new_repo("engine").write({"CONF": ENGINE, "STORAGE_CONF": storage, "REGISTRIES_CONF": registries})
+        settings = new_repo("engine").write(
+            {"CONF": ENGINE, "STORAGE_CONF": storage, "REGISTRIES_CONF": registries}
+        )
         repo.env |= {f"CONTAINERS_{path.name}": str(path) for path in settings.root.iterdir()}
-        options = f'[docker]\nengine = "podman"\n[docker.registries.local]\naddress = "{registry}"\ndefault = true'
+        options = (
+            f'[docker]\nengine = "podman"\n[docker.registries.local]\naddress = "{registry}"\n'
+            "default = true"
+        )
         files = {
             "BUILD": "__defaults__({docker_image: dict(build_network='none')})",
-            "base/BUILD": "file(name='box', source='busybox')\ndocker_image(name='base', skip_push=True)",
+            "base/BUILD": (
+                "file(name='box', source='busybox')\ndocker_image(name='base', skip_push=True)"
+            ),
             "base/Dockerfile": "FROM scratch\nCOPY base/busybox /bin/busybox",
             "app/BUILD": """
                 file(name="note", source="note.txt")
                 archive(name="pack", format="tar", files=[":note"])
-                docker_image(name="image", repository="shop/{directory}", image_tags=["{build_args.VERSION}", "{pants.hash}"],
-                             extra_build_args=["VERSION=1.2"], image_labels={"version": "{build_args.VERSION}"})
+                docker_image(name="image", repository="shop/{directory}",
+                             image_tags=["{build_args.VERSION}", "{pants.hash}"],
+                             extra_build_args=["VERSION=1.2"],
+                             image_labels={"version": "{build_args.VERSION}"})
             """,
             "app/note.txt": "from the archive\n",
             "app/Dockerfile": """
@@ -80,11 +89,15 @@ def test_the_context_has_only_the_dependencies_and_a_secret_stays_out_of_the_ima
         ARG BASE=base:base
         FROM $BASE
         COPY . /context
-        RUN --mount=type=secret,id=key ["/bin/busybox", "cmp", "/run/secrets/key", "/context/app/note.txt"]
+        RUN --mount=type=secret,id=key \\
+            ["/bin/busybox", "cmp", "/run/secrets/key", "/context/app/note.txt"]
         ENTRYPOINT ["/bin/busybox", "find", "/context", "-type", "f"]
     """
     images.write({"x/BUILD": build, "x/Dockerfile": recipe, "x/key.txt": "from the archive\n"})
-    assert sorted(images.run("run x:image").lines) == ["/context/app/note.txt", "/context/x/Dockerfile"]
+    assert sorted(images.run("run x:image").lines) == [
+        "/context/app/note.txt",
+        "/context/x/Dockerfile",
+    ]
 
 
 def test_publish_builds_nothing_that_it_will_not_push(images):
@@ -94,5 +107,7 @@ def test_publish_builds_nothing_that_it_will_not_push(images):
 
 def test_a_missing_engine_is_one_line(repo):
     repo.configure(DOCKER, more='[docker]\nexecutable_search_paths = ["/nowhere"]')
-    said = repo.write({"Dockerfile": "FROM scratch"}).run("tailor ::").out + repo.fails("package ::")
+    said = repo.write({"Dockerfile": "FROM scratch"}).run("tailor ::").out + repo.fails(
+        "package ::"
+    )
     assert "docker_image" in said and "error: cannot find docker or podman" in said

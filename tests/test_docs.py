@@ -10,7 +10,9 @@ PAGES = sorted([*PROJECT.glob("*.md"), *PROJECT.glob("docs/*.md")])
 BLOCK = re.compile(r"^```(\w+)(?: (\S+))?\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```console" in page.read_text()], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```console" in page.read_text()], ids=lambda page: page.name
+)
 def test_transcripts(repo, page):
     """A block with a path after its language is written there. The README's run in the example."""
     if page.name == "README.md":
@@ -18,17 +20,27 @@ def test_transcripts(repo, page):
     for language, path, text in BLOCK.findall(page.read_text()):
         if path:
             repo.write({path: text})
-        steps = re.split(r"^\$ (.+)\n", text, flags=re.MULTILINE)[1:] if language == "console" else []
+        steps = (
+            re.split(r"^\$ (.+)\n", text, flags=re.MULTILINE)[1:] if language == "console" else []
+        )
         for command, shown in zip(steps[::2], steps[1::2], strict=True):
             printed = repo.sh(f"({command}) 2>&1").out
             for line in shown.splitlines():
-                assert re.search(".*".join(map(re.escape, line.split("…"))), printed), f"$ {command}\n{printed}"
+                assert re.search(".*".join(map(re.escape, line.split("…"))), printed), (
+                    f"$ {command}\n{printed}"
+                )
 
 
 def test_links_lead_to_files():
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())]
+    links = [
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    ]
     assert links and [link for page, link in links if not (page.parent / link).exists()] == []
 
 
 def test_the_reference_is_current(repo):
-    assert repo.run("help reference").out == (PROJECT / "docs/reference.md").read_text(), "run ./dev docs"
+    assert repo.run("help reference").out == (PROJECT / "docs/reference.md").read_text(), (
+        "run ./dev docs"
+    )

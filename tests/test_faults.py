@@ -29,7 +29,9 @@ BUILD = """
 def busy(repo, tmp_path):
     (tmp_path / "sandboxes").mkdir()
     repo.env["TMPDIR"] = str(tmp_path / "sandboxes")
-    return repo.configure(PYTHON, SHELL, f"{PYTHON}.lint.ruff.format").write({"BUILD": BUILD, "in.txt": "", **MESSY})
+    return repo.configure(PYTHON, SHELL, f"{PYTHON}.lint.ruff.format").write(
+        {"BUILD": BUILD, "in.txt": "", **MESSY}
+    )
 
 
 def check(repo, goal, token, flags=""):
@@ -38,7 +40,9 @@ def check(repo, goal, token, flags=""):
     if goal == "test":
         assert said.count(f"\n{token}\n") == 4
     elif goal == "fmt":
-        assert {path: repo.read(path) for path in TIDY} == {path: f"# {token}\n{text}" for path, text in TIDY.items()}
+        assert {path: repo.read(path) for path in TIDY} == {
+            path: f"# {token}\n{text}" for path, text in TIDY.items()
+        }
     else:
         expected = "".join(f"{number}\n" for number in range(1, 10000)) + token
         assert [path.read_text() for path in repo.root.glob("dist/*/out")] == [expected] * 4
@@ -72,7 +76,10 @@ def test_kill_9_at_random_moments(busy, tmp_path, goal):
         time.sleep(chance.random() * usual)
         victims = [[busy.daemon], [command.pid], descendants(busy.daemon)][number % 3]
         with contextlib.suppress(ProcessLookupError):
-            os.kill((victims or [command.pid])[chance.randrange(99) % max(len(victims), 1)], signal.SIGKILL)
+            os.kill(
+                (victims or [command.pid])[chance.randrange(99) % max(len(victims), 1)],
+                signal.SIGKILL,
+            )
         command.communicate()
         wait_until(lambda: not processes_mentioning(f"{tmp_path}/sandboxes"))
         for path in MESSY:
@@ -81,7 +88,9 @@ def test_kill_9_at_random_moments(busy, tmp_path, goal):
 
 
 def in_namespace(repo, script):
-    return repo.execute(["unshare", "--user", "--map-root-user", "--mount", "bash", "-ec", script], ok=None)
+    return repo.execute(
+        ["unshare", "--user", "--map-root-user", "--mount", "bash", "-ec", script], ok=None
+    )
 
 
 @pytest.mark.parametrize("full", ["store", "sandboxes", "repo/dist"])
@@ -136,7 +145,10 @@ def test_a_test_that_rewrites_its_inputs_damages_nothing(repo):
                     os.chmod(path, 0o777)
                     open(path, "w").write("broken")
     """
-    build = "python_sources(name='lib')\npython_tests(name='tests')\npython_requirement(name='i', requirements=['inflection==0.5.1'])"
+    build = (
+        "python_sources(name='lib')\npython_tests(name='tests')\n"
+        "python_requirement(name='i', requirements=['inflection==0.5.1'])"
+    )
     repo.configure(PYTHON).write({"BUILD": build, "lib.py": "WORD = 'whole'", "a_test.py": vandal})
     for _ in range(2):
         repo.run("test --force ::")

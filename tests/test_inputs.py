@@ -9,12 +9,17 @@ from support import PYTHON, SHELL
 
 FILES = {
     "pants.toml": f'[GLOBAL]\nbackend_packages = ["{PYTHON}", "pants.backend.docker"]\n[python]\n'
-    'interpreter_constraints = ["==3.11.*"]\nenable_resolves = true\nresolves = { python-default = "pylock.toml" }\n',
-    "BUILD": "# Café\npython_sources(name='lib')\npython_requirements(name='txt')\nfile(name='f', source='specs')\n"
+    'interpreter_constraints = ["==3.11.*"]\nenable_resolves = true\n'
+    'resolves = { python-default = "pylock.toml" }\n',
+    "BUILD": "# Café\npython_sources(name='lib')\npython_requirements(name='txt')\n"
+    "file(name='f', source='specs')\n"
     "python_requirements(name='toml', source='pyproject.toml')\ndocker_image(name='image')\n",
     "requirements.txt": "# Café\nsix==1.16.0 \\\n  --hash=sha256:ab\n",
     "pyproject.toml": '[project]\nname = "x"\ndependencies = [\n  "idna",\n]\n',
-    "pylock.toml": 'lock-version = "1.0"\n[[packages]]\nname = "six"\nversion = "1.16.0"\n[[packages]]\nname = "idna"\nversion = "3.7"\n',
+    "pylock.toml": (
+        'lock-version = "1.0"\n[[packages]]\nname = "six"\nversion = "1.16.0"\n[[packages]]\n'
+        'name = "idna"\nversion = "3.7"\n'
+    ),
     "Dockerfile": "FROM scratch\nCOPY \\\n  specs /\n",
     "specs": "a.py\n//:image\n",
     "a.py": "import six, \\\n  idna\nimport b\nprint('café')\n",
@@ -39,24 +44,47 @@ def test_every_file_reads_the_same(repo, form):
 
 
 def test_a_code_page_is_read_in_python_and_named_elsewhere(repo):
-    repo.write(FILES).write({"a.py": "# coding: latin-1\nimport b\nprint('café')".encode("latin-1")})
+    repo.write(FILES).write(
+        {"a.py": "# coding: latin-1\nimport b\nprint('café')".encode("latin-1")}
+    )
     assert repo.run("dependencies a.py").lines == ["//b.py:lib"]
     said = repo.write({"requirements.txt": "six\n# café".encode("latin-1")}).fails("list ::")
     assert "not valid UTF-8" in said and "requirements.txt:2" in said
 
 
-@pytest.mark.parametrize("name", ["with space", "it's", 'a"b', "-dash", "café", "$(touch pwned)", "a&<b>", "back\\slash"])
+@pytest.mark.parametrize(
+    "name", ["with space", "it's", 'a"b', "-dash", "café", "$(touch pwned)", "a&<b>", "back\\slash"]
+)
 def test_an_odd_name_stays_text_everywhere(repo, name):
-    test = f"def test_it():\n    with open({name + '/' + name + '.txt'!r}) as file:\n        assert file.read() == 'data'\n"
-    build = "files(name='f', sources=['*.txt'])\npython_tests(name='t', dependencies=[':f'])\nshell_sources(name='s')\n"
-    build += "test_shell_command(name='c', command='cat ./*.txt', tools=['cat'], execution_dependencies=[':f'])"
-    files = {"BUILD": build, f"{name}.txt": "data", f"{name}_test.py": test, f"{name}.sh": "#!/bin/sh\necho\n"}
+    test = (
+        f"def test_it():\n    with open({name + '/' + name + '.txt'!r}) as file:\n"
+        "        assert file.read() == 'data'\n"
+    )
+    build = (
+        "files(name='f', sources=['*.txt'])\npython_tests(name='t', dependencies=[':f'])\n"
+        "shell_sources(name='s')\n"
+    )
+    build += (
+        "test_shell_command(name='c', command='cat ./*.txt', tools=['cat'], "
+        "execution_dependencies=[':f'])"
+    )
+    files = {
+        "BUILD": build,
+        f"{name}.txt": "data",
+        f"{name}_test.py": test,
+        f"{name}.sh": "#!/bin/sh\necho\n",
+    }
     repo.configure(PYTHON, SHELL, f"{PYTHON}.lint.ruff.check", f"{SHELL}.lint.shellcheck")
-    repo.write({f"{name}/{path}": text for path, text in files.items()}).run("test --report lint ::")
+    repo.write({f"{name}/{path}": text for path, text in files.items()}).run(
+        "test --report lint ::"
+    )
     graph = json.loads(repo.run("dependencies --format=json ::").out)
     assert graph[f"{name}/{name}_test.py:t"] == [f"{name}/{name}.txt:f"]
     assert repo.run("list", f"//{name}/{name}.txt:f").lines == [f"{name}/{name}.txt:f"]
-    assert json.dumps(f"{name}/{name}.txt:f", ensure_ascii=False) in repo.run("dependencies --format=dot ::").out
+    assert (
+        json.dumps(f"{name}/{name}.txt:f", ensure_ascii=False)
+        in repo.run("dependencies --format=dot ::").out
+    )
     [report] = repo.root.glob("dist/test/reports/*.xml")
     assert ElementTree.parse(report).find(".//testcase").get("name") == "test_it"
     assert not list(repo.root.rglob("pwned"))

@@ -13,7 +13,10 @@ HOSTILE = {
     "lambdas": ("x = " + "lambda: " * 200_000 + "1", "nested"),
     "branches": ("if 0: pass\n" + "elif 0: pass\n" * 200_000, "nested"),
     "values": ("x = []\nfor _ in range(999_999): x = [x]\ntarget(name='a', tags=x)", "BUILD"),
-    "sharing": ("x = ['a']\nfor _ in range(60): x = [x, x]\ntarget(name='a', tags=x)", "memory limit"),
+    "sharing": (
+        "x = ['a']\nfor _ in range(60): x = [x, x]\ntarget(name='a', tags=x)",
+        "memory limit",
+    ),
     "recursion": ("def f(): f()\nf()", "RecursionError"),
     "time": ("while True: pass", "time limit"),
     "memory": ("x = []\nwhile True: x.append('a' * 50_000 + str(len(x)))", "memory limit"),
@@ -38,13 +41,21 @@ def test_no_build_file_hangs_or_aborts_the_daemon(repo, build, message):
     assert not (repo / ".tenon/logs/crashes.log").exists()
 
 
-@pytest.mark.parametrize("source", ["x = " + "(" * 200_000, "x = " + "1 + " * 400_000 + "1", "x = " + "-" * 900_000 + "1"], ids=len)
+@pytest.mark.parametrize(
+    "source",
+    ["x = " + "(" * 200_000, "x = " + "1 + " * 400_000 + "1", "x = " + "-" * 900_000 + "1"],
+    ids=len,
+)
 def test_deeply_nested_code_is_named_or_read(repo, source):
-    repo.configure(PYTHON).write({"BUILD": "python_sources(name='lib')", "a.py": f"import b\n{source}\n", "b.py": ""})
+    repo.configure(PYTHON).write(
+        {"BUILD": "python_sources(name='lib')", "a.py": f"import b\n{source}\n", "b.py": ""}
+    )
     result = repo.run("dependencies a.py", ok=None)
     assert result.lines == ["//b.py:lib"] or "a.py" in result.err
 
 
 def test_a_process_that_floods_its_output_is_stopped(repo):
-    repo.configure(SHELL).write({"BUILD": "test_shell_command(name='t', command='yes', tools=['yes'])"})
+    repo.configure(SHELL).write(
+        {"BUILD": "test_shell_command(name='t', command='yes', tools=['yes'])"}
+    )
     assert "printed more than 256 MiB" in repo.fails("test ::")

@@ -4,9 +4,9 @@ import json
 import sys
 
 import pytest
-from wheels import source_project, write_sdist, write_wheel
 
 from support import PYTHON, free_port, server
+from wheels import source_project, write_sdist, write_wheel
 
 PASSWORD = "open-sesame-7"
 
@@ -22,7 +22,8 @@ def index(tmp_path):
     start = (
         "import pypiserver; from pypiserver.bottle_wrapper import run;"
         f"run(pypiserver.app(roots=[{str(packages)!r}], disable_fallback=True,"
-        f" authenticate=['list', 'download'], password_file='.', auther=lambda _, it: it == {PASSWORD!r}),"
+        " authenticate=['list', 'download'], password_file='.', auther=lambda _, it: it == "
+        f"{PASSWORD!r}),"
         f" host='127.0.0.1', port={port})"
     )
     with server([sys.executable, "-c", start], port, tmp_path / "index.log") as process:
@@ -31,20 +32,34 @@ def index(tmp_path):
 
 
 def project(repo, lockfile, requirements, main, repos=""):
-    options = f'enable_resolves = true\nresolves = {{ python-default = "{lockfile}" }}\n[python-repos]\n{repos}'
-    files = {"BUILD": "python_sources(name='lib')\npython_requirements(name='reqs')", "main.py": main}
+    options = (
+        f'enable_resolves = true\nresolves = {{ python-default = "{lockfile}" }}\n[python-repos]\n'
+        f"{repos}"
+    )
+    files = {
+        "BUILD": "python_sources(name='lib')\npython_requirements(name='reqs')",
+        "main.py": main,
+    }
     return repo.configure(PYTHON, more=options).write({**files, "requirements.txt": requirements})
 
 
 def private_project(repo, index, lockfile):
     repo.env["INDEX"] = index.url
-    main = "import importlib.util as u, tn_top\nprint(*(bool(u.find_spec(f'tn_{it}')) for it in ['leaf', 'extra', 'absent']))"
+    main = (
+        "import importlib.util as u, tn_top\n"
+        "print(*(bool(u.find_spec(f'tn_{it}')) for it in ['leaf', 'extra', 'absent']))"
+    )
     return project(repo, lockfile, "tn_top[more]", main, 'indexes = ["<default>", "%(env.INDEX)s"]')
 
 
 @pytest.mark.parametrize(
     ("lockfile", "mark"),
-    [("a.lock", '"locked_resolves"'), ("uv.lock", "[[package]]"), ("pylock.toml", "lock-version"), ("pins.txt", "--hash")],
+    [
+        ("a.lock", '"locked_resolves"'),
+        ("uv.lock", "[[package]]"),
+        ("pylock.toml", "lock-version"),
+        ("pins.txt", "--hash"),
+    ],
 )
 def test_each_format_is_written_read_and_kept(repo, index, lockfile, mark):
     private_project(repo, index, lockfile)
@@ -58,11 +73,17 @@ def test_each_format_is_written_read_and_kept(repo, index, lockfile, mark):
 
 def test_a_password_is_in_no_file_or_message_and_cached_packages_work_offline(repo, index):
     store = private_project(repo, index, "a.lock").own_store()
-    said = repo.run("--level=debug --explain generate-lockfiles").err + repo.run("--level=debug run main.py").err
+    said = (
+        repo.run("--level=debug --explain generate-lockfiles").err
+        + repo.run("--level=debug run main.py").err
+    )
     index.kill()
     repo.run("daemon stop")
     repo.write({"main.py": "import tn_top\nprint(tn_top.VERSION)"})
-    assert repo.run("--no-daemon run main.py", env={"HTTPS_PROXY": "http://127.0.0.1:9"}).out == "1.0\n"
+    assert (
+        repo.run("--no-daemon run main.py", env={"HTTPS_PROXY": "http://127.0.0.1:9"}).out
+        == "1.0\n"
+    )
     repo.write({"requirements.txt": "tn_missing"})
     said += repo.fails("--no-daemon generate-lockfiles")
     files = [path for top in (store, repo.root) for path in top.rglob("*") if path.is_file()]
@@ -89,29 +110,43 @@ def test_find_links_source_distributions_and_git(repo, new_repo, web, lockfile):
     library.sh("git init -q && git add . && git commit -qm one")
     requirements = f"tn_source\ntn_git @ git+file://localhost{library.root}"
     main = "import tn_git, tn_source\nprint(tn_source.VERSION, tn_git.VERSION)"
-    project(repo, lockfile, requirements, main, f'find_links = ["{web.url}"]').run("generate-lockfiles")
+    project(repo, lockfile, requirements, main, f'find_links = ["{web.url}"]').run(
+        "generate-lockfiles"
+    )
     library.sh("sed -i s/4.0/5.0/ * && git commit -qam two")
     assert repo.run("run main.py").out == "3.0 4.0\n"
 
 
 def test_metadata_stays_in_its_own_file(repo, index):
-    private_project(repo, index, "a.lock").run("--python-separate-lockfile-metadata-file generate-lockfiles")
+    private_project(repo, index, "a.lock").run(
+        "--python-separate-lockfile-metadata-file generate-lockfiles"
+    )
     repo.run("generate-lockfiles")
     assert json.loads(repo.read("a.lock"))["locked_resolves"]
-    assert json.loads(repo.read("a.lock.metadata"))["generated_with_requirements"] == ["tn_top[more]"]
+    assert json.loads(repo.read("a.lock.metadata"))["generated_with_requirements"] == [
+        "tn_top[more]"
+    ]
 
 
 def test_a_constraints_file_holds_versions_without_a_lockfile(repo, web):
     for version in ("1.0", "2.0"):
         write_wheel(web.folder, "tn_leaf", version)
-    project(repo, "", "tn_leaf", "import tn_leaf\nprint(tn_leaf.VERSION)", f'find_links = ["{web.url}"]')
+    project(
+        repo, "", "tn_leaf", "import tn_leaf\nprint(tn_leaf.VERSION)", f'find_links = ["{web.url}"]'
+    )
     repo.edit("tenon.toml", "enable_resolves = true", 'requirement_constraints = "limits.txt"')
     assert repo.write({"limits.txt": "tn_leaf<2"}).run("run main.py").out == "1.0\n"
 
 
 def test_an_export_can_be_changed_without_harm_and_stays_current(repo, web):
     write_wheel(web.folder, "tn_leaf", "1.0")
-    project(repo, "uv.lock", "tn_leaf", "import tn_leaf\nprint(tn_leaf.VERSION)", f'find_links = ["{web.url}"]')
+    project(
+        repo,
+        "uv.lock",
+        "tn_leaf",
+        "import tn_leaf\nprint(tn_leaf.VERSION)",
+        f'find_links = ["{web.url}"]',
+    )
     repo.write({".vscode/settings.json": "{}"}).run("generate-lockfiles")
     repo.run("export --py-editable")
     [exported] = repo.root.glob("dist/export/python/virtualenvs/python-default/*")

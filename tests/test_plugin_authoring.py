@@ -1,4 +1,4 @@
-"""New projects and the examples are built from source, outside the checkout, and pass their cases."""
+"""New projects and the examples build from source outside the checkout, and pass their cases."""
 
 import shutil
 
@@ -14,7 +14,9 @@ def build_and_test(repo, folder="project"):
     assert repo.run("plugin test", cwd=folder).out.endswith(" passed, 0 failed\n")
 
 
-@pytest.mark.parametrize(("language", "example"), [("rust", None), ("python", "markdown"), ("js", "stability")])
+@pytest.mark.parametrize(
+    ("language", "example"), [("rust", None), ("python", "markdown"), ("js", "stability")]
+)
 def test_a_new_project_works_and_so_does_the_example_in_it(repo, language, example):
     repo.run(f"plugin new project --lang {language}")
     build_and_test(repo)
@@ -27,7 +29,10 @@ def test_a_new_project_works_and_so_does_the_example_in_it(repo, language, examp
 
 def test_the_linter_in_rust_works_confined_and_obeys_tags(repo):
     component = build_rust_plugin("yamllint", repo.root)
-    assert repo.run("plugin test", component, EXAMPLES / "yamllint/tests").out == "3 passed, 0 failed\n"
+    assert (
+        repo.run("plugin test", component, EXAMPLES / "yamllint/tests").out
+        == "3 passed, 0 failed\n"
+    )
 
 
 def test_the_predicate_in_c_works(repo):

@@ -32,15 +32,24 @@ def pin(repo, name="probe-a"):
 
 def push(registry, name, tag, component):
     def put(url, content, kind):
-        urllib.request.urlopen(urllib.request.Request(url, content, {"Content-Type": kind}, method="PUT"))
+        urllib.request.urlopen(
+            urllib.request.Request(url, content, {"Content-Type": kind}, method="PUT")
+        )
 
     def blob(content, kind):
         started = urllib.request.urlopen(f"http://{registry}/v2/{name}/blobs/uploads/", b"")
-        put(f"{started.headers['Location']}&digest=sha256:{sha256(content)}", content, "application/octet-stream")
+        put(
+            f"{started.headers['Location']}&digest=sha256:{sha256(content)}",
+            content,
+            "application/octet-stream",
+        )
         return {"mediaType": kind, "digest": f"sha256:{sha256(content)}", "size": len(content)}
 
     kind = "application/vnd.oci.image.manifest.v1+json"
-    config, layer = blob(b"{}", "application/vnd.wasm.config.v0+json"), blob(component, "application/wasm")
+    config, layer = (
+        blob(b"{}", "application/vnd.wasm.config.v0+json"),
+        blob(component, "application/wasm"),
+    )
     manifest = {"schemaVersion": 2, "mediaType": kind, "config": config, "layers": [layer]}
     put(f"http://{registry}/v2/{name}/manifests/{tag}", json.dumps(manifest).encode(), kind)
 
@@ -48,7 +57,12 @@ def push(registry, name, tag, component):
 def test_a_url_is_pinned_listed_and_removed_and_comments_stay(home, web, probe):
     (web.folder / "p.wasm").write_bytes(probe)
     assert "goals: probe-a" in home.run(f"plugin add {web.url}/p.wasm").err
-    assert pin(home) == {"source": f"{web.url}/p.wasm", "sha256": sha256(probe), "grants": [], "format": 1}
+    assert pin(home) == {
+        "source": f"{web.url}/p.wasm",
+        "sha256": sha256(probe),
+        "grants": [],
+        "format": 1,
+    }
     assert home.read("tenon.toml").startswith(CONFIG)
     assert home.run(HELLO).out == '"hi"\n'
     assert f"probe-a 1.0.0 {web.url}/p.wasm" in home.run("plugin list").lines
@@ -65,14 +79,19 @@ def test_a_pin_holds_when_a_registrys_tag_moves(home, registry, probe, tmp_path)
     home.run(f"plugin add oci://{registry}/acme/probe:1")
     newer = variant(probe, goal="renamed")
     push(registry, "acme/probe", "1", newer)
-    assert home.run("--no-daemon " + HELLO, env={"XDG_CACHE_HOME": str(tmp_path / "cache")}).out == '"hi"\n'
+    assert (
+        home.run("--no-daemon " + HELLO, env={"XDG_CACHE_HOME": str(tmp_path / "cache")}).out
+        == '"hi"\n'
+    )
     home.run("plugin update")
     assert pin(home)["sha256"] == sha256(newer)
     home.run("renamed")
     assert "404" in home.fails(f"plugin add oci://{registry}/acme/absent")
 
 
-def test_the_hash_is_checked_before_compiling_and_fetch_prepares_for_offline(home, web, probe, tmp_path):
+def test_the_hash_is_checked_before_compiling_and_fetch_prepares_for_offline(
+    home, web, probe, tmp_path
+):
     served, cache = web.folder / "p.wasm", tmp_path / "cache"
     served.write_bytes(probe)
     assert f"not {'0' * 64}" in home.fails(f"plugin add {web.url}/p.wasm --sha256={'0' * 64}")
@@ -80,7 +99,9 @@ def test_the_hash_is_checked_before_compiling_and_fetch_prepares_for_offline(hom
     home.env["XDG_CACHE_HOME"] = str(cache)
     other = variant(probe, goal="swapped")
     served.write_bytes(other)
-    assert f"has the SHA-256 {sha256(other)}, but is pinned to {sha256(probe)}" in home.fails("list ::")
+    assert f"has the SHA-256 {sha256(other)}, but is pinned to {sha256(probe)}" in home.fails(
+        "list ::"
+    )
     assert not list(cache.rglob(f"{sha256(other)}*"))
     served.write_bytes(probe)
     home.run("plugin fetch")
@@ -95,7 +116,9 @@ def test_compiled_code_is_never_kept_in_the_repository(home, probe):
     assert not list(home.root.rglob("*.native"))
 
 
-def test_only_a_plugin_of_the_repository_may_go_unpinned_and_a_rebuild_is_picked_up(home, probe, tmp_path):
+def test_only_a_plugin_of_the_repository_may_go_unpinned_and_a_rebuild_is_picked_up(
+    home, probe, tmp_path
+):
     home.write({"tools/p.wasm": probe}).run("plugin add p.wasm", cwd="tools")
     assert pin(home) == {"source": "tools/p.wasm", "grants": [], "format": 1}
     home.run(HELLO)
@@ -136,9 +159,15 @@ def test_a_terminal_is_asked_about_each_request(home, probe):
         (lambda probe: b"<html>", "the file is not WebAssembly"),
         (lambda probe: b"\0asm\1\0\0\0", "a core module, not a component"),
         (lambda probe: b"\0asm\x0d\0\1\0", "not built for the world"),
-        (lambda probe: probe.replace(b"@1.0.0", b"@1.7.0"), "needs version 1.7.0 of the plugin contract"),
+        (
+            lambda probe: probe.replace(b"@1.0.0", b"@1.7.0"),
+            "needs version 1.7.0 of the plugin contract",
+        ),
         (lambda probe: variant(probe, name="python", goal="x"), "two plugins are named `python`"),
-        (lambda probe: variant(probe, goal="list"), "`core` and `probe-a` both declare the goal `list`"),
+        (
+            lambda probe: variant(probe, goal="list"),
+            "`core` and `probe-a` both declare the goal `list`",
+        ),
         (lambda probe: variant(probe, asks=["teleport"]), "`teleport` is not a capability"),
     ],
 )

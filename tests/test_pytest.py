@@ -38,7 +38,7 @@ def test_without_its_backend_the_host_knows_no_python(repo):
 
 
 def test_a_timeout_kills_the_whole_tree_and_keeps_the_output(suite, tmp_path):
-    test = f"""
+    test = """
         import subprocess, time
         def test_hangs():
             child = subprocess.Popen(["sleep", "999"], start_new_session=True)
@@ -67,24 +67,33 @@ def test_xdist_slots_and_variables_reach_the_test(suite):
             assert "HIDDEN" not in os.environ
     """
     options = '[pytest]\nxdist_enabled = true\nexecution_slot_var = "SLOT"'
-    repo = suite({"a_test.py": test}, "xdist_concurrency=2, extra_env_vars=['OWN=1', 'TAKEN']", options)
+    repo = suite(
+        {"a_test.py": test}, "xdist_concurrency=2, extra_env_vars=['OWN=1', 'TAKEN']", options
+    )
     repo.run("test ::", env={"TAKEN": "2", "HIDDEN": "3"})
 
 
 def test_a_flaky_test_is_tried_again(suite, tmp_path):
-    test = f"import os\ndef test_flaky(): assert os.path.exists('{tmp_path}/seen') or os.mkdir('{tmp_path}/seen')"
+    test = (
+        f"import os\ndef test_flaky(): assert os.path.exists('{tmp_path}/seen') or "
+        f"os.mkdir('{tmp_path}/seen')"
+    )
     assert "after 2 attempts" in suite({"a_test.py": test}).run("test --attempts-default=3 ::").err
 
 
 def test_single_tests_are_sharded(suite):
     repo = suite({"a_test.py": "".join(f"def test_{number}(): pass\n" for number in range(20))})
-    shards = [repo.run(f"test --output=all --shard-by=test --shard={k}/3 :: -- -v").err for k in range(3)]
+    shards = [
+        repo.run(f"test --output=all --shard-by=test --shard={k}/3 :: -- -v").err for k in range(3)
+    ]
     each = [re.findall(r"test_(\d+) PASSED", said) for said in shards]
     assert all(each) and sorted(map(int, sum(each, []))) == list(range(20))
 
 
 def test_debug_gives_the_test_a_terminal(suite):
-    repo = suite({"a_test.py": "import os\ndef test_terminal(): assert os.isatty(0) and input() == 'hi'"})
+    repo = suite(
+        {"a_test.py": "import os\ndef test_terminal(): assert os.isatty(0) and input() == 'hi'"}
+    )
     ours, theirs = pty.openpty()
     os.write(ours, b"hi\n")
     argv = [TENON, "test", "--debug", "::", "--", "-s"]
@@ -98,16 +107,23 @@ def test_coverage_is_merged_into_each_report(suite):
     repo = suite({"lib.py": library, **tests}, more=options)
     assert re.search(r"lib.py +6 +1 +83%", repo.run("test --use-coverage ::").out)
     reports = repo / "dist/coverage/python"
-    assert json.loads((reports / "coverage.json").read_text())["files"]["lib.py"]["missing_lines"] == [6]
+    assert json.loads((reports / "coverage.json").read_text())["files"]["lib.py"][
+        "missing_lines"
+    ] == [6]
     assert ElementTree.parse(reports / "coverage.xml").find(".//class").get("filename") == "lib.py"
     assert (reports / "htmlcov/index.html").exists()
     assert repo.run("--coverage-py-fail-under=90 test --use-coverage ::", ok=False).code == 2
 
 
 def test_a_packaged_dependency_is_in_the_sandbox(suite):
-    test = "import zipfile\ndef test_it(): assert zipfile.ZipFile('pack.zip').read('note.txt') == b'hi'"
+    test = (
+        "import zipfile\ndef test_it(): assert zipfile.ZipFile('pack.zip').read('note.txt') == "
+        "b'hi'"
+    )
     repo = suite({"a_test.py": test, "note.txt": "hi"}, "runtime_package_dependencies=[':pack']")
-    more = "file(name='note', source='note.txt')\narchive(name='pack', format='zip', files=[':note'])"
+    more = (
+        "file(name='note', source='note.txt')\narchive(name='pack', format='zip', files=[':note'])"
+    )
     repo.write({"BUILD": repo.read("BUILD") + more}).run("test ::")
 
 

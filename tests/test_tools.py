@@ -11,7 +11,9 @@ SOURCES = "python_sources(name='lib')"
 
 
 def with_tools(repo, *tools, more=""):
-    return repo.configure(PYTHON, *(f"{PYTHON}.{tool}" for tool in tools), more=more).write({"BUILD": SOURCES})
+    return repo.configure(PYTHON, *(f"{PYTHON}.{tool}" for tool in tools), more=more).write(
+        {"BUILD": SOURCES}
+    )
 
 
 @pytest.mark.parametrize(
@@ -65,7 +67,11 @@ def test_build_files_are_formatted(repo, tool):
 
 
 def test_the_shell_and_docker_tools(repo):
-    backends = [f"{SHELL}.lint.shellcheck", f"{SHELL}.lint.shfmt", "pants.backend.docker.lint.hadolint"]
+    backends = [
+        f"{SHELL}.lint.shellcheck",
+        f"{SHELL}.lint.shfmt",
+        "pants.backend.docker.lint.hadolint",
+    ]
     repo.configure(*backends).write(
         {
             "BUILD": "shell_sources(name='sh')\ndocker_image(name='image')",
@@ -83,11 +89,15 @@ def test_the_default_versions_are_those_of_the_pants_release(repo):
     with_tools(repo, "lint.flake8").write({"a.py": "x = 1\n"})
     assert "6.1.0 (" in repo.run("--pants-version=2.29.0 --flake8-args=--version lint ::").err
     assert "6.1.0 (" not in repo.run("--flake8-args=--version lint ::").err
-    assert "7.0.0 (" in repo.run("--flake8-version=flake8==7.0.0 --flake8-args=--version lint ::").err
+    assert (
+        "7.0.0 (" in repo.run("--flake8-version=flake8==7.0.0 --flake8-args=--version lint ::").err
+    )
 
 
 def test_configuration_is_discovered_or_named(repo):
-    with_tools(repo, "lint.flake8").write({"a.py": "import os\n", "other.cfg": "[flake8]\nselect = E"})
+    with_tools(repo, "lint.flake8").write(
+        {"a.py": "import os\n", "other.cfg": "[flake8]\nselect = E"}
+    )
     repo.run("--flake8-config=other.cfg lint ::")
     repo.write({".flake8": "[flake8]\nextend-ignore = F401"}).run("lint ::")
     assert "F401" in repo.fails("--no-flake8-config-discovery lint ::")
@@ -95,7 +105,9 @@ def test_configuration_is_discovered_or_named(repo):
 
 def test_a_tool_comes_from_a_resolve(repo):
     resolves = 'enable_resolves = true\nresolves = { python-default = "a.lock" }\n'
-    with_tools(repo, "lint.flake8", more=resolves + '[flake8]\ninstall_from_resolve = "python-default"')
+    with_tools(
+        repo, "lint.flake8", more=resolves + '[flake8]\ninstall_from_resolve = "python-default"'
+    )
     requirement = "python_requirement(name='f', requirements=['flake8==7.1.0'])"
     repo.write({"BUILD": f"{SOURCES}\n{requirement}", "a.py": ""}).run("generate-lockfiles")
     assert "7.1.0 (" in repo.run("--flake8-args=--version lint ::").err
@@ -106,14 +118,20 @@ def test_mixed_constraints_are_partitioned_or_limited(repo):
         python_source(name='old', source='old.py', interpreter_constraints=['==3.10.*'])
         python_source(name='new', source='new.py', interpreter_constraints=['==3.12.*'])
     """
-    with_tools(repo, "lint.flake8").write({"BUILD": build, "old.py": "import os\n", "new.py": "type X = int\n"})
+    with_tools(repo, "lint.flake8").write(
+        {"BUILD": build, "old.py": "import os\n", "new.py": "type X = int\n"}
+    )
     said = repo.fails("lint ::")
     assert "old.py:1:1: F401" in said and "E999" not in said
-    assert "//:old" in repo.run("""--python-lint-interpreter-constraints="['==3.12.*']" lint ::""").err
+    assert (
+        "//:old" in repo.run("""--python-lint-interpreter-constraints="['==3.12.*']" lint ::""").err
+    )
 
 
 def test_an_edit_reruns_one_batch(repo):
-    with_tools(repo, "lint.ruff.check").write({f"m{number}.py": f"x = {number}\n" for number in range(40)})
+    with_tools(repo, "lint.ruff.check").write(
+        {f"m{number}.py": f"x = {number}\n" for number in range(40)}
+    )
     assert repo.run("lint --batch-size=4 ::").count("run") > 4
     repo.write({"m7.py": "y = 1\n"})
     assert repo.run("lint --batch-size=4 ::").count("run") == 1

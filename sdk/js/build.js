@@ -13,10 +13,10 @@ const PACKAGE = /^package .*;$/m;
 const texts = readdirSync(witFolder).map((name) => readFileSync(join(witFolder, name), "utf8"));
 const witWorld = [texts[0].match(PACKAGE), ...texts.map((text) => text.replace(PACKAGE, ""))];
 
+const world = { witWorld: witWorld.join("\n"), worldName: "plugin" };
 const { component } = await componentize({
   sourcePath,
-  witWorld: witWorld.join("\n"),
-  worldName: "plugin",
+  ...world,
   disableFeatures: ["clocks", "fetch-event", "http", "random"],
 });
 writeFileSync(output, component);

@@ -44,8 +44,10 @@ export const targets = {
   /** @type {(addresses: string[]) => Promise<Target[]>} */
   get: (addresses) => reply(hostTargets.get(addresses)),
   /** @type {(...traits: string[]) => Promise<Target[]>} */
-  selected: async (...traits) =>
-    targets.get(await reply(hostTargets.select(JSON.stringify({ traits, expand: true })))),
+  async selected(...traits) {
+    const addresses = await reply(hostTargets.select(JSON.stringify({ traits, expand: true })));
+    return reply(hostTargets.get(addresses));
+  },
   /** @type {(path: string) => Promise<string[]>} */
   owners: async (path) => (await reply(hostTargets.owners([path])))[0],
   /** @type {(address: string) => Promise<string[]>} */

@@ -46,7 +46,9 @@ def modules_of(project: str, version: str) -> list[str]:
         download += ["--only-binary=:all:", "--ignore-requires-python", f"{project}=={version}"]
         subprocess.run(download, check=True)
         with zipfile.ZipFile(next(Path(folder).glob("*.whl"))) as wheel:
-            files = {PurePosixPath(name) for name in wheel.namelist() if name.endswith((".py", ".so"))}
+            files = {
+                PurePosixPath(name) for name in wheel.namelist() if name.endswith((".py", ".so"))
+            }
     modules = modules_beneath(PurePosixPath(), files)
     return sorted(name for name in modules if "._" not in name and "__mypyc" not in name)
 

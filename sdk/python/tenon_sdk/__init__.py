@@ -1,4 +1,4 @@
-"""Write Tenon plugins in Python. docs/plugins.md is the guide, and wit/ says what each call does."""
+"""Write Tenon plugins in Python. docs/plugins.md is the guide, and wit/ documents each call."""
 
 from tenon_sdk import effects, files, host, targets
 from tenon_sdk.hooks import Inference, Inferred, InferredEdge, Validation

@@ -69,7 +69,20 @@ class Plugin:
         requires: Sequence[str] = (),
     ) -> None:
         self.backend = manifest.Backend(
-            backend or name, [], description, False, [*requires], [], [], [], [], [], [], [], [], "{}"
+            backend or name,
+            [],
+            description,
+            False,
+            [*requires],
+            [],
+            [],
+            [],
+            [],
+            [],
+            [],
+            [],
+            [],
+            "{}",
         )
         self._manifest = manifest.PluginManifest(
             name, version, description, [*needs], [self.backend], "{}"

@@ -1,5 +1,4 @@
 import inflection
-
 from pricing.discount import total_cents
 
 

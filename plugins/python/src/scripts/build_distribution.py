@@ -17,7 +17,13 @@ def normalize(sdist: Path) -> None:
     with tarfile.open(sdist) as old, tarfile.open(fileobj=packed, mode="w") as new:
         for member in sorted(old.getmembers(), key=lambda member: member.name):
             content = old.extractfile(member) if member.isfile() else None
-            member.mtime, member.uid, member.gid, member.uname, member.gname = modified, 0, 0, "", ""
+            member.mtime, member.uid, member.gid, member.uname, member.gname = (
+                modified,
+                0,
+                0,
+                "",
+                "",
+            )
             member.mode, member.pax_headers = 0o755 if member.mode & 0o100 else 0o644, {}
             new.addfile(member, content)
     with sdist.open("wb") as file, gzip.GzipFile("", "wb", fileobj=file, mtime=0) as compressed:
@@ -31,9 +37,13 @@ def main() -> None:
     os.chdir(sys.argv[1])
     sys.path[:1] = [os.path.abspath(folder) for folder in order["path"] or []]
     module, _, attribute = order["backend"].partition(":")
-    backend = functools.reduce(getattr, filter(None, attribute.split(".")), importlib.import_module(module))
+    backend = functools.reduce(
+        getattr, filter(None, attribute.split(".")), importlib.import_module(module)
+    )
     for kind, settings in order["builds"].items():
-        single = {key: value[0] if len(value) == 1 else value for key, value in (settings or {}).items()}
+        single = {
+            key: value[0] if len(value) == 1 else value for key, value in (settings or {}).items()
+        }
         name = getattr(backend, "build_" + kind)(str(out), single or None)
         if kind == "sdist":
             normalize(out / name)

@@ -39,7 +39,9 @@ def compile_bytecode() -> None:
         command = ["-qq", "-r", "99", "--invalidation-mode=unchecked-hash", str(OUT / "lib")]
         # Before 3.11, the order of a set in bytecode follows the seed.
         environment = dict(os.environ, PYTHONHASHSEED="0")
-        subprocess.call([sys.executable, "-sWignore", "-m", "compileall", *command], env=environment)
+        subprocess.call(
+            [sys.executable, "-sWignore", "-m", "compileall", *command], env=environment
+        )
 
 
 def main() -> None:
