@@ -1,5 +1,6 @@
 """The counts on which the benchmark's times depend."""
 
+import subprocess
 import sys
 
 import pytest
@@ -15,10 +16,8 @@ def monorepo(new_repo):
     def make(files):
         repo = new_repo(f"of{files}")
         repo.root.rmdir()
-        repo.execute(
-            [sys.executable, PROJECT / "bench/make_monorepo.py", repo.root, f"--files={files}"],
-            cwd="..",
-        )
+        writer = PROJECT / "bench/make_monorepo.py"
+        subprocess.run([sys.executable, writer, repo.root, f"--files={files}"], check=True)
         repo.sh("git init -q && git add . && git commit -qm start")
         return repo
 

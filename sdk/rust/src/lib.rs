@@ -75,6 +75,8 @@
 
 #![warn(missing_docs)]
 
+#[cfg(any(test, all(target_family = "wasm", target_os = "unknown")))]
+mod compare;
 pub mod effects;
 mod error;
 mod executor;

@@ -1,4 +1,5 @@
 import inflection
+
 from pricing.discount import total_cents
 
 

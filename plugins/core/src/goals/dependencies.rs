@@ -1,4 +1,4 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
 use serde_json::{Map, json};
 use tenon_sdk::prelude::*;
@@ -50,17 +50,11 @@ async fn dependencies_text() -> Result<String> {
             sorted(targets::closure(&roots, Traversal::ALL).await?, &roots),
             &options.sep,
         ),
-        Format::Text => output::lines(
-            sorted(
-                targets::dependencies(&roots, Traversal::ALL)
-                    .await?
-                    .into_iter()
-                    .flatten()
-                    .collect(),
-                &roots,
-            ),
-            &options.sep,
-        ),
+        Format::Text => {
+            let edges = targets::dependencies(&roots, Traversal::ALL).await?;
+            let distinct: HashSet<_> = edges.into_iter().flatten().collect();
+            output::lines(sorted(Vec::from_iter(distinct), &roots), &options.sep)
+        }
         Format::Json => {
             let each = match options.transitive {
                 true => {

@@ -92,7 +92,9 @@ async fn infer_for_file(request: Inference) -> Result<Inferred> {
     let source = match bytes.as_deref().unwrap_or_default() {
         [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] => files::text(path).await?.into(),
         bytes => {
-            String::from_utf8_lossy(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes))
+            let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+            // The strict check is several times faster than the lossy one.
+            str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Into::into)
         }
     };
     let package = around

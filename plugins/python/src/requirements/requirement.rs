@@ -12,6 +12,29 @@ pub fn normalize_name(name: &str) -> String {
         .join("-")
 }
 
+fn parse_checked(written: &str, name: &str, extras: &str) -> Result<pep508_rs::Requirement> {
+    let is_place = written.contains("://") || written.starts_with(['.', '/']);
+    let refuse = |reason: String| {
+        Error::new(format!("`{written}` is not a requirement: {reason}")).hint(if is_place {
+            "give the project's name first, as in `name @ URL`"
+        } else {
+            "write it like `name`, `name==1.2` or `name[extra]>=1,<2`"
+        })
+    };
+    // The parser panics on these.
+    let mut names = extras.split(|c| !is_in_name(c)).chain([name]);
+    if !written.starts_with('.')
+        && let Some(name) = names.find(|name| name.ends_with(['-', '_', '.']))
+    {
+        return Err(refuse(format!("`{name}` does not end in a letter or a digit")));
+    }
+    written.parse().map_err(|error: pep508_rs::Pep508Error| refuse(error.message.to_string()))
+}
+
+fn is_in_name(c: char) -> bool {
+    c.is_ascii_alphanumeric() || "-_.".contains(c)
+}
+
 #[derive(Debug)]
 pub struct Requirement {
     /// As it was written.
@@ -25,23 +48,12 @@ pub struct Requirement {
 impl Requirement {
     pub fn parse(written: &str) -> Result<Self> {
         let written = written.trim();
-        let parsed: pep508_rs::Requirement =
-            written.parse().map_err(|error: pep508_rs::Pep508Error| {
-                let error =
-                    Error::new(format!("`{written}` is not a requirement: {}", error.message));
-                let is_place = written.contains("://") || written.starts_with(['.', '/']);
-                error.hint(if is_place {
-                    "give the project's name first, as in `name @ URL`"
-                } else {
-                    "write it like `name`, `name==1.2` or `name[extra]>=1,<2`"
-                })
-            })?;
-        let name_end = written
-            .find(|c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c))
-            .unwrap_or(written.len());
+        let name_end = written.find(|c| !is_in_name(c)).unwrap_or(written.len());
         let (name, rest) = (&written[..name_end], written[name_end..].trim_start());
-        let (extras, rest) =
-            rest.strip_prefix('[').and_then(|rest| rest.split_once(']')).unwrap_or(("", rest));
+        let (extras, rest) = rest
+            .strip_prefix('[')
+            .map_or(("", rest), |rest| rest.split_once(']').unwrap_or((rest, "")));
+        let parsed = parse_checked(written, name, extras)?;
         let extras = Some(sorted_list(extras))
             .filter(|extras| !extras.is_empty())
             .map(|extras| format!("[{extras}]"))

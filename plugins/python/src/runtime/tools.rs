@@ -97,7 +97,9 @@ async fn tool_interpreter(
     mut code: Vec<Constraint>,
 ) -> Result<Interpreter> {
     if pythons.is_empty() {
-        pythons.push(Constraint { any_of: vec![">=3.6".into()], origin: "uv".into() });
+        // Nothing is known of the tool, and few still support the oldest Pythons that uv does.
+        let from = |oldest| Constraint { any_of: vec![format!(">={oldest}")], origin: "uv".into() };
+        pythons = ["3.10", "3.9", "3.6"].map(from).into();
         if code.is_empty() {
             // A lockfile of the repository is most likely made for its own Python.
             let any_of = get("python", "interpreter_constraints").await.unwrap_or_default();
@@ -114,5 +116,5 @@ async fn tool_interpreter(
             }
         }
     }
-    interpreter(pythons).await
+    interpreter(pythons.pop().into_iter().collect()).await
 }
