@@ -36,6 +36,7 @@ def append(repo, text):
 
 def test_a_cold_graph_reads_each_file_once_and_a_restart_reads_none(monorepo):
     repo = monorepo(200)
+    (repo / ".tenon").mkdir()  # Else the daemon would change the root's listing by making it.
     cold = work(repo, "--no-daemon dependencies ::")
     assert (cold["file"], cold["dependencies"], cold["table"]) == (220, 240, 1)
     assert cold["rule"] < 80 and "run" not in cold

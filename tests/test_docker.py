@@ -111,3 +111,10 @@ def test_a_missing_engine_is_one_line(repo):
         "package ::"
     )
     assert "docker_image" in said and "error: cannot find docker or podman" in said
+
+
+def test_an_engine_that_is_down_is_one_line(repo, tmp_path):
+    repo.configure(DOCKER, more='[docker]\nengine = "podman"')
+    repo.write({"Dockerfile": "FROM scratch", "BUILD": "docker_image(name='image')"})
+    said = repo.fails("package ::", env={"CONTAINER_HOST": f"unix://{tmp_path}/absent"})
+    assert "error: podman has no engine: " in said and "exit code" not in said

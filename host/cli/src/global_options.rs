@@ -25,7 +25,7 @@ const ONLY_FOR_PANTS: &[&str] = &[
     "pants_workdir",
     "pantsd_invalidation_globs",
     "pantsd_max_memory_usage",
-    "pantsd_nailgun_port",
+    "pantsd_pailgun_port",
     "plugins",
     "plugins_force_resolve",
     "print_stacktrace",

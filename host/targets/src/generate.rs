@@ -207,8 +207,18 @@ impl Family<'_> {
         mut fields: Fields,
         supplied: &[FieldKind],
     ) -> Result<Arc<Fields>> {
-        for (name, value) in &fields {
+        for (name, value) in &mut fields {
             match target_type.field(name) {
+                // Pants takes any iterable for a list.
+                Some(field) if field.kind == FieldKind::Strings && value.is_object() => {
+                    let text = format!(
+                        "the field `{name}` takes a list, so only the keys of this dict count"
+                    );
+                    self.cx.warn(self.blame(name, Diagnostic::input(text)));
+                    *value =
+                        value.as_object().into_iter().flat_map(|it| it.keys().cloned()).collect();
+                    check_value(field, value).map_err(|error| self.blame(name, error))?
+                }
                 Some(field) if !value.is_null() => {
                     check_value(field, value).map_err(|error| self.blame(name, error))?
                 }

@@ -75,11 +75,14 @@ pub async fn build_image(address: Address) -> Result<Built> {
         tenon_sdk::info(format!("The image of {address} is unchanged."));
         return Ok(Built { id, names, outputs: None });
     }
-    let result = process.succeed().await.map_err(|error| {
-        error
-            .at_target(&address)
-            .hint("an image's context has only the files and packages of its `dependencies`")
-    })?;
+    let result = match process.succeed().await {
+        Ok(result) => result,
+        Err(error) => {
+            engine::require_answer(&engine).await?;
+            let hint = "an image's context has only the files and packages of its `dependencies`";
+            return Err(error.at_target(&address).hint(hint));
+        }
+    };
     if options.build_verbose {
         tenon_sdk::info(result.console().await?);
     }

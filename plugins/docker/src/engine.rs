@@ -48,3 +48,16 @@ pub async fn process(description: String, options: &Docker) -> Result<Process> {
     (process.local, process.network) = (true, true);
     Ok(process)
 }
+
+/// Fails with one line if the client is there but its engine is not.
+pub async fn require_answer(engine: &Process) -> Result<()> {
+    let mut ask = engine.clone().args(["version"]);
+    ask.description = "Ask whether the container engine is up".into();
+    let result = ask.run().await?;
+    if result.exit_code == 0 {
+        return Ok(());
+    }
+    let said = trees::read_text(&result.stderr).await?;
+    let reason = said.lines().rfind(|line| !line.trim().is_empty()).unwrap_or("it says nothing");
+    Err(Error::environment(format!("{} has no engine: {reason}", files::name(&engine.argv[0]))))
+}

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Rewrites the files under data/ from their sources.
 
-modules   reads the wheel of each project in modules.txt that lists no modules yet
+modules   reads the wheel of each project in modules.txt that is alone on its line
 stdlib    adds the standard modules of each interpreter that is given
 """
 
@@ -40,28 +40,30 @@ def modules_beneath(package: PurePosixPath, files: set[PurePosixPath]) -> set[st
     return names
 
 
-def modules_of(project: str, version: str) -> list[str]:
+def describe(project: str) -> str:
+    """The project's line, with the version and the modules of its newest wheel."""
     with tempfile.TemporaryDirectory() as folder:
         download = [sys.executable, "-m", "pip", "download", "-q", "--no-deps", "--dest", folder]
-        download += ["--only-binary=:all:", "--ignore-requires-python", f"{project}=={version}"]
-        subprocess.run(download, check=True)
-        with zipfile.ZipFile(next(Path(folder).glob("*.whl"))) as wheel:
-            files = {
-                PurePosixPath(name) for name in wheel.namelist() if name.endswith((".py", ".so"))
-            }
-    modules = modules_beneath(PurePosixPath(), files)
-    return sorted(name for name in modules if "._" not in name and "__mypyc" not in name)
+        download += ["--only-binary=:all:", "--ignore-requires-python", project]
+        if subprocess.run(download, check=False).returncode:
+            subprocess.run([*download, "--platform=win_amd64"], check=True)
+        path = next(Path(folder).glob("*.whl"))
+        with zipfile.ZipFile(path) as wheel:
+            names = (name for name in wheel.namelist() if name.endswith((".py", ".pyd", ".so")))
+            modules = modules_beneath(PurePosixPath(), set(map(PurePosixPath, names)))
+    kept = sorted(name for name in modules if "__mypyc" not in name)
+    return " ".join([project, path.name.split("-")[1], *kept])
 
 
 def update_modules() -> None:
     path = DATA / "modules.txt"
     lines = path.read_text().splitlines()
     for index, line in enumerate(lines):
-        if not line.startswith("#") and len(words := line.split()) == 2:
+        if " " not in line:
             try:
-                lines[index] = " ".join([line, *modules_of(*words)])
+                lines[index] = describe(line)
             except subprocess.CalledProcessError:
-                print(f"{words[0]} has no wheel for this machine", file=sys.stderr)
+                print(f"{line} has no wheel", file=sys.stderr)
             path.write_text("\n".join(lines) + "\n")
 
 

@@ -159,6 +159,10 @@ fn pex_binary() -> TargetType {
             "`file` or `resource` targets with the JSON of each platform to build for.",
         ),
         Field::strings("python.platforms", "Abbreviated platforms to build for."),
+        Field::strings(
+            "python.uv_platforms",
+            "Platforms as uv names them, which Tenon does not build for.",
+        ),
         Field::strings("python.extra_build_args", "More arguments for pex."),
         Field::bool("python.emit_warnings", "Whether it prints pex's warnings."),
         Field::bool(
@@ -237,6 +241,8 @@ fn python_distribution() -> TargetType {
                 "python.repositories",
                 "The indexes to which `publish` uploads it: URLs, or `@name` from `.pypirc`.",
             ),
+            Field::bool("python.uses_mypyc", "For compiling with mypyc, which Tenon does not do.")
+                .default(false),
             Field::bool("python.skip_twine", "Whether `publish` leaves it out.").default(false),
         ])
 }
@@ -252,7 +258,7 @@ fn vcs_version() -> TargetType {
         Field::string("python.tag_regex", "The pattern of version tags."),
         Field::string("python.version_scheme", "A version scheme of setuptools-scm."),
         Field::string("python.local_scheme", "A local scheme of setuptools-scm."),
-        resolve(),
+        resolve().alias("python_resolve"),
         interpreter_constraints(),
     ])
 }

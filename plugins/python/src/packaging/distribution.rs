@@ -59,6 +59,11 @@ pub async fn package_distribution(address: Address) -> Result<Packaged> {
         Generation::read()
     )?;
     let target = &members[0];
+    if target.flag("uses_mypyc") {
+        let error = Error::new("Tenon cannot give mypyc to a build, as `uses_mypyc` asks");
+        let remedy = "add mypy to `[build-system].requires`, and set `generate_setup=False`";
+        return Err(error.at_field(&address, "uses_mypyc").hint(remedy));
+    }
     let kinds = ["wheel", "sdist"].into_iter().filter(|kind| target.flag(kind));
     let builds: BTreeMap<_, _> =
         kinds.map(|kind| (kind, target.fields.get(&format!("{kind}_config_settings")))).collect();

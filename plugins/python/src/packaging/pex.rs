@@ -93,6 +93,10 @@ async fn package_pex(address: Address) -> Result<Packaged> {
         ))
         .at_field(&address, field));
     }
+    if !target.strings("uv_platforms").is_empty() {
+        let error = Error::new("Tenon cannot build for `uv_platforms`");
+        return Err(error.at_field(&address, "uv_platforms").hint("use `complete_platforms`"));
+    }
     if let Some(loose) = members.iter().find(|member| member.is(FILE)) {
         let warning = Error::new(format!(
             "{address} depends on {}, but a pex holds no `file` targets",

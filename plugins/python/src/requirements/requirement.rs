@@ -1,6 +1,9 @@
 //! A requirement in the syntax of PEP 508.
 
-use pep508_rs::{ExtraName, MarkerEnvironment, VersionOrUrl};
+use std::collections::BTreeSet;
+
+use pep440_rs::VersionSpecifiers;
+use pep508_rs::{ExtraName, MarkerEnvironment, MarkerTree};
 use tenon_sdk::prelude::*;
 
 /// The form in which names of projects are compared.
@@ -12,85 +15,86 @@ pub fn normalize_name(name: &str) -> String {
         .join("-")
 }
 
-fn parse_checked(written: &str, name: &str, extras: &str) -> Result<pep508_rs::Requirement> {
-    let is_place = written.contains("://") || written.starts_with(['.', '/']);
-    let refuse = |reason: String| {
-        Error::new(format!("`{written}` is not a requirement: {reason}")).hint(if is_place {
-            "give the project's name first, as in `name @ URL`"
-        } else {
-            "write it like `name`, `name==1.2` or `name[extra]>=1,<2`"
-        })
-    };
-    // The parser panics on these.
-    let mut names = extras.split(|c| !is_in_name(c)).chain([name]);
-    if !written.starts_with('.')
-        && let Some(name) = names.find(|name| name.ends_with(['-', '_', '.']))
-    {
-        return Err(refuse(format!("`{name}` does not end in a letter or a digit")));
-    }
-    written.parse().map_err(|error: pep508_rs::Pep508Error| refuse(error.message.to_string()))
-}
-
-fn is_in_name(c: char) -> bool {
-    c.is_ascii_alphanumeric() || "-_.".contains(c)
-}
-
+/// Its versions and marker are read by libraries, and its outline here. pep508_rs' parser for the
+/// whole panics on some names, and would add a quarter to this plugin with its URLs and regexes.
 #[derive(Debug)]
 pub struct Requirement {
     /// As it was written.
     pub name: String,
     /// The whole of it, as Python's `packaging` prints it.
     pub text: String,
+    project: String,
+    extras: Vec<ExtraName>,
     url: Option<String>,
-    parsed: pep508_rs::Requirement,
+    versions: VersionSpecifiers,
+    condition: MarkerTree,
 }
 
 impl Requirement {
     pub fn parse(written: &str) -> Result<Self> {
         let written = written.trim();
-        let name_end = written.find(|c| !is_in_name(c)).unwrap_or(written.len());
-        let (name, rest) = (&written[..name_end], written[name_end..].trim_start());
-        let (extras, rest) = rest
-            .strip_prefix('[')
-            .map_or(("", rest), |rest| rest.split_once(']').unwrap_or((rest, "")));
-        let parsed = parse_checked(written, name, extras)?;
-        let extras = Some(sorted_list(extras))
-            .filter(|extras| !extras.is_empty())
-            .map(|extras| format!("[{extras}]"))
-            .unwrap_or_default();
+        Self::read(written).map_err(|reason| {
+            let is_place = written.contains('/') && !written.contains(" @") || is_archive(written);
+            let error = Error::new(format!("`{written}` is not a requirement: {reason}"));
+            error.hint(if is_place {
+                "give the project's name first, as in `name @ URL`"
+            } else {
+                "write it like `name`, `name==1.2` or `name[extra]>=1,<2`"
+            })
+        })
+    }
 
-        // A URL may hold a `;` itself, so there the marker comes after white space.
-        let url = rest
-            .trim_start()
-            .strip_prefix('@')
-            .and_then(|rest| rest.split_whitespace().next())
-            .map(|url| url.trim_end_matches(';'));
-        let after_url = url.and_then(|url| rest.split_once(url)).map_or(rest, |(_, after)| after);
-        let (versions, marker) =
-            after_url.split_once(';').map_or((after_url, None), |(versions, marker)| {
-                (versions, Some(format_marker(marker)))
-            });
-        let text = match (url, marker) {
-            (Some(url), marker) => format!(
-                "{name}{extras}@ {url}{}",
-                marker.map(|marker| format!(" ; {marker}")).unwrap_or_default()
-            ),
-            (None, marker) => format!(
-                "{name}{extras}{}{}",
-                sorted_list(versions),
-                marker.map(|marker| format!("; {marker}")).unwrap_or_default()
-            ),
+    fn read(written: &str) -> Result<Self, String> {
+        let name_end = written.find(|c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c));
+        let (name, rest) = written.split_at(name_end.unwrap_or(written.len()));
+        let is_whole =
+            name.trim_matches(['-', '_', '.']) == name && !rest.starts_with(['/', ':', '+']);
+        if name.is_empty() || !is_whole || is_archive(name) {
+            return Err("it does not start with the name of a project".into());
+        }
+        let (extras, rest) = match rest.trim_start().strip_prefix('[') {
+            Some(rest) => rest.split_once(']').ok_or("its `[` is never closed")?,
+            None => ("", rest),
         };
-        Ok(Self { name: name.into(), text, url: url.map(str::to_owned), parsed })
+        let (url, rest) = split_url(rest.trim_start())?;
+        let (versions, marker) =
+            rest.split_once(';').map_or((rest, None), |(it, marker)| (it, Some(marker)));
+        let versions = versions.trim();
+        if url.is_some() && !versions.is_empty() {
+            return Err(format!("`{versions}` follows its URL"));
+        }
+        let versions =
+            versions.strip_prefix('(').and_then(|it| it.strip_suffix(')')).unwrap_or(versions);
+
+        let extras_text = match sorted_list(extras) {
+            none if none.is_empty() => none,
+            some => format!("[{some}]"),
+        };
+        let (source, separator) =
+            url.map_or((sorted_list(versions), "; "), |url| (format!("@ {url}"), " ; "));
+        let marker_text = marker.map(|marker| format!("{separator}{}", format_marker(marker)));
+        let extra =
+            |name: &str| name.parse().map_err(|_| format!("`{name}` is not the name of an extra"));
+        let specifier = |text: &str| text.parse().map_err(|error| format!("`{text}`: {error}"));
+        let condition = marker.map(str::parse::<MarkerTree>).transpose();
+        Ok(Self {
+            name: name.into(),
+            text: format!("{name}{extras_text}{source}{}", marker_text.unwrap_or_default()),
+            project: normalize_name(name),
+            extras: items(extras).map(extra).collect::<Result<_, _>>()?,
+            url: url.map(str::to_owned),
+            versions: items(versions).map(specifier).collect::<Result<_, _>>()?,
+            condition: condition.map_err(|error| error.message.to_string())?.unwrap_or_default(),
+        })
     }
 
     /// The name in its normal form.
     pub fn project(&self) -> &str {
-        self.parsed.name.as_ref()
+        &self.project
     }
 
     pub fn extras(&self) -> &[ExtraName] {
-        &self.parsed.extras
+        &self.extras
     }
 
     pub fn url(&self) -> Option<&str> {
@@ -102,35 +106,43 @@ impl Requirement {
     }
 
     pub fn pinned_version(&self) -> Option<String> {
-        let Some(VersionOrUrl::VersionSpecifier(specifiers)) = &self.parsed.version_or_url else {
-            return None;
-        };
-        specifiers.first().map(|specifier| specifier.version().to_string())
+        self.versions.first().map(|specifier| specifier.version().to_string())
     }
 
     pub fn allows(&self, version: &str) -> bool {
-        match (&self.parsed.version_or_url, version.parse()) {
-            (Some(VersionOrUrl::VersionSpecifier(specifiers)), Ok(version)) => {
-                specifiers.contains(&version)
-            }
-            _ => true,
-        }
+        version.parse().ok().is_none_or(|version| self.versions.contains(&version))
     }
 
     /// Whether its marker holds for an interpreter or, with `None`, for some interpreter.
     pub fn applies(&self, markers: Option<&MarkerEnvironment>, extras: &[ExtraName]) -> bool {
         markers.map_or_else(
-            || self.parsed.marker.evaluate_extras(extras),
-            |markers| self.parsed.marker.evaluate(markers, extras),
+            || self.condition.evaluate_extras(extras),
+            |markers| self.condition.evaluate(markers, extras),
         )
     }
 }
 
-fn sorted_list(text: &str) -> String {
-    let compact = text.replace(|c: char| c.is_whitespace() || "()".contains(c), "");
-    let items: std::collections::BTreeSet<_> =
-        compact.split(',').filter(|item| !item.is_empty()).collect();
-    Vec::from_iter(items).join(",")
+fn is_archive(name: &str) -> bool {
+    [".whl", ".zip", ".tar.gz", ".tar.bz2", ".tgz"].iter().any(|suffix| name.ends_with(suffix))
+}
+
+/// A URL may hold a `;` itself, so the marker after it starts at white space.
+fn split_url(text: &str) -> Result<(Option<&str>, &str), String> {
+    let Some(text) = text.strip_prefix('@').map(str::trim_start) else { return Ok((None, text)) };
+    let url = text.split(char::is_whitespace).next().unwrap_or(text).trim_end_matches(';');
+    if !url.contains(':') {
+        return Err(format!("`{url}` is not a URL, such as `file:///path`"));
+    }
+    Ok((Some(url), &text[url.len()..]))
+}
+
+fn items(list: &str) -> impl Iterator<Item = &str> {
+    list.split(',').map(str::trim).filter(|item| !item.is_empty())
+}
+
+fn sorted_list(list: &str) -> String {
+    let compact = items(list).map(|item| item.replace(char::is_whitespace, ""));
+    Vec::from_iter(compact.collect::<BTreeSet<_>>()).join(",")
 }
 
 /// Spaces a marker evenly, and gives its strings double quotes.
@@ -179,6 +191,26 @@ mod tests {
         );
     }
 
+    #[test]
+    fn what_is_malformed_is_refused_with_the_reason() {
+        for (written, reason) in [
+            ("a-", "the name of a project"),
+            ("./a", "the name of a project"),
+            ("git+https://example.invalid/a", "the name of a project"),
+            ("a-1-py3-none-any.whl", "the name of a project"),
+            ("a[b", "never closed"),
+            ("a[b-]", "`b-` is not the name of an extra"),
+            ("a=1", "`=1`"),
+            ("a b", "`b`"),
+            ("a @ here", "`here` is not a URL"),
+            ("a @ file:///b ==1", "`==1` follows its URL"),
+            ("a; python_version", "marker"),
+        ] {
+            let error = Requirement::parse(written).unwrap_err();
+            assert!(error.message().contains(reason), "{}", error.message());
+        }
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, cases: 1000, ..ProptestConfig::default() })]
 
@@ -186,7 +218,7 @@ mod tests {
         fn printing_keeps_the_meaning(written in "[aB][-_.]?c ?(\\[x ?(, ?y)?\\])? ?([<>=!~]= ?[12]\\.[01](, ?<3)?)?( ?; ?os_name ?[=!]= ?['\"]n t['\"])?") {
             if let Ok(first) = Requirement::parse(&written) {
                 let second = Requirement::parse(&first.text).unwrap();
-                prop_assert_eq!((&second.text, &second.parsed.marker, second.allows("2.0")), (&first.text, &first.parsed.marker, first.allows("2.0")));
+                prop_assert_eq!((&second.text, &second.condition, second.allows("2.0")), (&first.text, &first.condition, first.allows("2.0")));
             }
         }
 

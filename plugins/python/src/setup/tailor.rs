@@ -20,6 +20,10 @@ options! {
         tailor_pex_binary_targets: bool = false,
         /// Whether it adds a `resource` for each `py.typed`.
         tailor_py_typed_targets: bool = true,
+        /// The names of the files that it takes for tests.
+        tailor_test_file_globs: Vec<String> = TEST_FILES,
+        /// The names of the files that it takes for helpers of tests.
+        tailor_testutils_file_globs: Vec<String> = TEST_HELPERS,
     }
 }
 
@@ -33,9 +37,10 @@ async fn tailor_python(request: TailorRequest) -> Result<Vec<Proposal>> {
     let named = |patterns: &'static [&str]| {
         request.unowned.iter().filter(move |path| is_named(path, patterns))
     };
+    let is_test = |path: &&String| is_named(path, &options.tailor_test_file_globs);
+    let is_helper = |path: &&String| is_named(path, &options.tailor_testutils_file_globs);
     if options.tailor_source_targets {
-        let code = named(&["*.py", "*.pyi"])
-            .filter(|path| !is_named(path, &TEST_FILES) && !is_named(path, &TEST_HELPERS));
+        let code = named(&["*.py", "*.pyi"]).filter(|path| !is_test(path) && !is_helper(path));
         for proposal in Proposal::by_directory("python_sources", None, code) {
             let is_hollow = match &proposal.files[..] {
                 [only]
@@ -49,11 +54,15 @@ async fn tailor_python(request: TailorRequest) -> Result<Vec<Proposal>> {
             };
             proposals.extend((!is_hollow).then_some(proposal));
         }
-        proposals.extend(Proposal::by_directory("python_tests", Some("tests"), named(&TEST_FILES)));
+        proposals.extend(Proposal::by_directory(
+            "python_tests",
+            Some("tests"),
+            request.unowned.iter().filter(is_test),
+        ));
         proposals.extend(Proposal::by_directory(
             "python_test_utils",
             Some("test_utils"),
-            named(&TEST_HELPERS),
+            request.unowned.iter().filter(is_helper),
         ));
     }
     if options.tailor_py_typed_targets {

@@ -120,8 +120,9 @@ fn batches<'a>(tests: Vec<&'a Target>, must_agree: &[String], size: u32) -> Vec<
             .or_default()
             .push(test);
     }
-    let shared =
-        groups.into_values().flat_map(|group| batches::stable(group, size, |test| &test.address));
+    let shared = groups.into_values().flat_map(|group| {
+        batches::stable(group, size, size.saturating_mul(2), |test| &test.address)
+    });
     shared.chain(alone.into_iter().map(|test| vec![test])).collect()
 }
 

@@ -85,9 +85,9 @@ async fn lint() -> Result<i32> {
         unless("lint", "skip_formatters", formatters)
     )?;
     let tools = with_items("lint", [linters, fixers, formatters].concat()).await?;
-    let size = get("lint", "batch_size").await?;
+    let size: u32 = get("lint", "batch_size").await?;
     let jobs = tools.iter().flat_map(|(tool, items)| {
-        batches::stable(Item::by_file(items), size, |same| same[0].key())
+        batches::stable(Item::by_file(items), size, size.saturating_mul(4), |same| same[0].key())
             .into_iter()
             .map(move |batch| (tool, batch.concat()))
     });
@@ -138,7 +138,7 @@ async fn fix() -> Result<i32> {
 type Chain<'a> = (&'a str, BTreeMap<usize, &'a Item>);
 
 async fn rewrite(goal: &str, tools: Vec<Tool>) -> Result<i32> {
-    let (tools, size) = try_join!(with_items(goal, tools), get(goal, "batch_size"))?;
+    let (tools, size) = try_join!(with_items(goal, tools), get::<u32>(goal, "batch_size"))?;
     let mut chains = BTreeMap::<_, BTreeMap<_, _>>::new();
     for (index, (_, items)) in tools.iter().enumerate() {
         for (path, item) in items.iter().filter_map(|item| Some((item.path.as_deref()?, item))) {
@@ -152,7 +152,7 @@ async fn rewrite(goal: &str, tools: Vec<Tool>) -> Result<i32> {
     }
     let batches: Vec<_> = groups
         .into_values()
-        .flat_map(|group| batches::stable(group, size, |chain| chain.0))
+        .flat_map(|group| batches::stable(group, size, size.saturating_mul(4), |chain| chain.0))
         .collect();
     let tally = Tally::start(goal, batches.iter().map(|batch| batch[0].1.len()).sum()).await?;
     let run_chain = async |batch: &Vec<Chain<'_>>| {
