@@ -21,15 +21,16 @@ def platform_tag(binary: Path) -> str:
     return f"manylinux_2_{minor}_{platform.machine()}"
 
 
+def without_owner(entry: tarfile.TarInfo) -> tarfile.TarInfo:
+    entry.uid, entry.gid, entry.uname, entry.gname = 0, 0, "", ""
+    return entry
+
+
 def write_tarball(binary: Path, folder: Path, version: str) -> Path:
     name = f"tenon-{version}-{sys.platform}-{platform.machine()}"
     with tarfile.open(path := folder / f"{name}.tar.gz", "w:gz") as tarball:
         for file in (binary, PROJECT / "LICENSE", PROJECT / "README.md", PROJECT / "docs"):
-            tarball.add(
-                file,
-                f"{name}/{file.name}",
-                filter=lambda it: it.replace(uid=0, gid=0, uname="", gname=""),
-            )
+            tarball.add(file, f"{name}/{file.name}", filter=without_owner)
     return path
 
 
