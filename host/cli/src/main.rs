@@ -22,6 +22,7 @@ mod state_folder;
 mod terminal;
 mod trace;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -48,8 +49,7 @@ fn main() -> ExitCode {
         return exit_code;
     }
     let args: Vec<_> = std::env::args_os().skip(1).collect();
-    if matches!(&args[..], [only] if only == "--version" || only == "-V" || only == "-v" || only == "version")
-    {
+    if asks_for_version(&args) {
         let _ = writeln!(std::io::stdout(), "{VERSION}");
         return ExitCode::SUCCESS;
     }
@@ -65,6 +65,13 @@ fn main() -> ExitCode {
     });
     // Freeing the graph would take a noticeable share of a short command.
     std::process::exit(exit_code)
+}
+
+/// After a goal, `--version` may be one of that goal's options.
+fn asks_for_version(args: &[OsString]) -> bool {
+    let is_flag = |arg: &OsString| arg != "--" && arg.as_encoded_bytes().starts_with(b"-");
+    let mut leading = args.iter().take_while(|arg| is_flag(arg));
+    args == ["version"] || leading.any(|arg| arg == "--version" || arg == "-V" || arg == "-v")
 }
 
 fn run(invocation: &Invocation) -> Result<i32> {

@@ -34,7 +34,7 @@ impl CommandLine {
         goal_named: impl Fn(&str) -> Option<String>,
     ) -> Self {
         let mut line = Self::default();
-        let mut goal_scope = None;
+        let mut goal_scopes = Vec::new();
         let mut args = args.iter();
         while let Some(arg) = args.next() {
             if arg == "--" {
@@ -42,12 +42,14 @@ impl CommandLine {
             } else if matches!(arg.as_str(), "-h" | "--help" | "--help-advanced") {
                 line.wants_help = true;
             } else if let Some(flag) = long_form(arg) {
-                match parse_flag(arg, &flag, schema, goal_scope) {
+                match parse_flag(arg, &flag, schema, &goal_scopes) {
                     Ok(flag) => line.flags.push(flag),
                     Err(error) => line.unknown_flags.push(error),
                 }
             } else if let Some(goal) = goal_named(arg) {
-                goal_scope = schema.scope(&goal);
+                // Another name for a goal may have options of its own, as `filter` does.
+                let own = schema.scopes().find(|scope| scope.name == *arg && *arg != goal);
+                goal_scopes = own.into_iter().chain(schema.scope(&goal)).collect();
                 if !line.goals.contains(&goal) {
                     line.goals.push(goal);
                 }
@@ -70,7 +72,7 @@ fn long_form(arg: &str) -> Option<String> {
     }
 }
 
-fn parse_flag(as_typed: &str, flag: &str, schema: &Schema, goal: Option<&Scope>) -> Result<Flag> {
+fn parse_flag(as_typed: &str, flag: &str, schema: &Schema, goal: &[&Scope]) -> Result<Flag> {
     let (name, value) =
         flag.split_once('=').map_or((flag, None), |(name, value)| (name, Some(value)));
     let negated = || {
@@ -106,11 +108,11 @@ fn is_switch(option: &OptionSpec) -> bool {
 fn find_flag<'a>(
     name: &str,
     schema: &'a Schema,
-    goal: Option<&'a Scope>,
+    goal: &[&'a Scope],
 ) -> Option<(&'a Scope, &'a OptionSpec)> {
     let name = name.replace('-', "_");
     let unprefixed =
-        goal.into_iter().chain(schema.scope(GLOBAL)).map(|scope| (scope, name.as_str()));
+        goal.iter().copied().chain(schema.scope(GLOBAL)).map(|scope| (scope, name.as_str()));
     let prefixed = schema.scopes().flat_map(|scope| {
         let rest = scope
             .names()
@@ -122,15 +124,15 @@ fn find_flag<'a>(
     found.min_by_key(|(_, option)| option.name.ends_with('*'))
 }
 
-fn unknown_flag(name: &str, schema: &Schema, goal: Option<&Scope>) -> Diagnostic {
+fn unknown_flag(name: &str, schema: &Schema, goal: &[&Scope]) -> Diagnostic {
     let everywhere = schema
         .scopes()
         .flat_map(|scope| scope.used_options().map(|option| scope.flag(&option.name)));
     let after_goal = goal
-        .into_iter()
-        .flat_map(Scope::used_options)
+        .iter()
+        .flat_map(|scope| scope.used_options())
         .map(|option| format!("--{}", option.name.replace('_', "-")));
-    let topic = goal.map_or("global", |goal| &goal.name);
+    let topic = goal.first().map_or("global", |goal| &goal.name);
     Diagnostic::input(format!("unknown flag `--{name}`"))
         .suggest(&format!("--{}", name.trim_start_matches("no-")), after_goal.chain(everywhere))
         .hint(format!("`tenon help {topic}` lists the options"))
