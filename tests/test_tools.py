@@ -154,3 +154,9 @@ def test_a_file_that_changes_while_it_is_formatted_is_left_alone(repo):
         repo.write({"a.py": "mine=2\n"})
     assert "left alone" in formatting.communicate()[1]
     assert repo.read("a.py") == "mine=2\n"
+
+
+def test_what_a_formatter_wrote_before_it_failed_is_discarded(repo):
+    with_tools(repo, "lint.ruff.format").write({"a.py": "x=1\n", "broken.py": "def (\n"})
+    assert "ruff-format failed" in repo.fails("fmt ::")
+    assert repo.read("a.py") == "x=1\n"

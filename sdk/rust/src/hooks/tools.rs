@@ -103,7 +103,7 @@ pub struct ToolOutput {
     pub runs: Vec<ToolRun>,
     /// Problems that it found without a process. The tool fails if there are any.
     pub findings: Vec<String>,
-    /// From a formatter or a fixer: the files as they should be.
+    /// From a formatter or a fixer: the files as they should be. Ignored if a run failed.
     pub files: Option<Digest>,
 }
 

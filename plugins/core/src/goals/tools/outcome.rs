@@ -73,7 +73,11 @@ impl Tally {
             effects::report(format!("{name}:\n{}\n", output.findings.join("\n")));
         }
         let (mut tree, mut changed) = (request.tree.clone(), Vec::new());
-        if let Some(rewritten) = output.files.filter(|_| tool.kind == Kind::Rewrites) {
+        // A tool that was killed, or ran out of disk, may have written half of a file.
+        let has_finished = output.runs.iter().all(|run| run.process.exit_code == 0);
+        if let Some(rewritten) =
+            output.files.filter(|_| tool.kind == Kind::Rewrites && has_finished)
+        {
             changed = trees::changed_paths(&tree, &rewritten).await?;
             if let Some(other) = changed.iter().find(|path| !request.files.contains(path)) {
                 return Err(Error::bug(format!(
