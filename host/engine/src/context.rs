@@ -173,12 +173,58 @@ impl Context {
         let session = &self.0.session;
         // The slot is taken before the node is started. A node that queued after starting could
         // wait for the slot of a sibling that in turn waits for it.
-        let _slot = match session.progress(id) {
+        let progress = match session.progress(id) {
+            Progress::NotStarted if self.confirm(id).is_some() => session.progress(id),
+            progress => progress,
+        };
+        let _slot = match progress {
             Progress::Settled(outcome) => return outcome,
             Progress::Running => None,
             Progress::NotStarted => Some(self.slot().await),
         };
         session.wait_for(id, self).await
+    }
+
+    /// Finds that a clean result's assumption holds, if that takes no waiting. Many results share
+    /// one, and verifying them all at once, each in a task, was most of a command with no work.
+    fn confirm(&self, id: NodeId) -> Option<Stamp> {
+        let session = &self.0.session;
+        let (kind, memo) = {
+            let graph = session.engine.graph.lock();
+            let node = graph.node(id);
+            (node.kind, node.memo.clone().filter(|_| node.clean))
+        };
+        if kind.ambient {
+            return self.read_at_once(id, kind).map(|outcome| outcome.stamp);
+        }
+        let memo = memo?;
+        if session.holds(memo.stamp.assumption) {
+            return Some(memo.stamp);
+        }
+        let mut stamps = Vec::with_capacity(memo.reads.len());
+        for read in &memo.reads {
+            let kind = session.engine.graph.lock().node(read.node).kind;
+            stamps.push(match kind.ambient {
+                true => {
+                    let outcome = self.read_at_once(read.node, kind)?;
+                    (seen(&outcome, kind, read.parts.as_deref()) == read.seen)
+                        .then_some(outcome.stamp)?
+                }
+                false => self.confirm(read.node)?,
+            });
+        }
+        // Hashed again, since another session may have replaced a result beneath it meanwhile.
+        let found = stamp(memo.stamp.value, &stamps, &memo.remarks);
+        session.assume(found.assumption);
+        (found.assumption == memo.stamp.assumption).then_some(memo.stamp)
+    }
+
+    fn read_at_once(&self, id: NodeId, kind: &Kind) -> Option<Outcome> {
+        match self.0.session.progress(id) {
+            Progress::Settled(outcome) => Some(outcome),
+            Progress::NotStarted if !kind.waits => self.child(id).settle(id).now_or_never(),
+            _ => None,
+        }
     }
 
     async fn slot(&self) -> SemaphorePermit<'_> {
@@ -196,12 +242,12 @@ impl Context {
     }
 
     /// Verifies or computes this context's node, and wakes its waiters.
-    pub(crate) fn settle(self, id: NodeId) -> BoxFuture<'static, ()> {
+    pub(crate) fn settle(self, id: NodeId) -> BoxFuture<'static, Outcome> {
         Box::pin(async move {
             let outcome = AssertUnwindSafe(self.verify_or_compute(id)).catch_unwind().await;
             let outcome =
                 outcome.unwrap_or_else(|panic| Outcome::failed(self.panicked(id, &*panic)));
-            self.0.session.finish(id, outcome);
+            self.0.session.finish(id, outcome)
         })
     }
 
@@ -234,18 +280,20 @@ impl Context {
         let started = Instant::now();
         let result = (kind.compute)(&key, self.clone()).await;
         session.listener.computed(kind.name, started, &|| (kind.describe)(&key));
+        if kind.ambient {
+            // A failure is assumed too, since a reader may go on without the value.
+            let mut outcome = result.map_or_else(Outcome::failed, |value| Outcome {
+                stamp: Stamp { value: value.fingerprint, assumption: None, has_remarks: false },
+                result: Ok(Arc::new(value)),
+            });
+            outcome.stamp.assumption =
+                Some(Fingerprint::of(&(Fingerprint::of_bytes(&key), outcome.stamp.value)));
+            return outcome;
+        }
         let value = match result {
             Ok(value) => Arc::new(value),
             Err(error) => return Outcome::failed(error),
         };
-        if kind.ambient {
-            let assumption =
-                Some(Fingerprint::of(&(Fingerprint::of_bytes(&key), value.fingerprint)));
-            return Outcome {
-                stamp: Stamp { value: value.fingerprint, assumption, has_remarks: false },
-                result: Ok(value),
-            };
-        }
         let mut record = std::mem::take(&mut *self.0.record.lock());
         let mut distinct = FxHashSet::default();
         record.reads.retain(|(read, stamp)| {

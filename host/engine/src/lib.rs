@@ -14,10 +14,10 @@
 //!   result carries an *assumption*: a hash of all the ambient values beneath it. Few distinct
 //!   assumptions exist, and a session keeps the set of those that it has found to hold.
 //!
-//! A clean result whose assumption is in that set is returned at once. Any other is *verified*:
-//! its reads are repeated in order, and it is recomputed at the first that differs. A recomputed
-//! value with an unchanged fingerprint lets the queries above it pass verification, which is early
-//! cutoff.
+//! A clean result whose assumption is in that set is returned at once, and so is one whose ambient
+//! values turn out to be the same. Any other is *verified*: its reads are repeated in order, and
+//! it is recomputed at the first that differs. A recomputed value with an unchanged fingerprint
+//! lets the queries above it pass verification, which is early cutoff.
 //!
 //! Errors are remembered for the session only, so a failure of the environment never sticks.
 

@@ -22,6 +22,9 @@ pub trait Query: Debug + Serialize + DeserializeOwned + Send + Sync + 'static {
     /// Whether the value belongs to the session, and is computed again in each.
     const AMBIENT: bool = false;
 
+    /// Whether an ambient query waits for anything. Those that do not are tried without a task.
+    const WAITS: bool = false;
+
     fn compute(&self, cx: &Context) -> impl Future<Output = Result<Self::Value>> + Send;
 
     /// Names the query in the report of a cycle and in the list of running work.
@@ -68,6 +71,7 @@ type Parts<'a> = Option<Vec<(&'a str, Fingerprint)>>;
 pub struct Kind {
     pub(crate) name: &'static str,
     pub(crate) ambient: bool,
+    pub(crate) waits: bool,
     pub(crate) compute: fn(&[u8], Context) -> BoxFuture<'static, Result<Value>>,
     pub(crate) describe: fn(&[u8]) -> String,
     pub(crate) encode: fn(&AnyValue) -> Vec<u8>,
@@ -80,6 +84,7 @@ impl Kind {
         Self {
             name: Q::NAME,
             ambient: Q::AMBIENT,
+            waits: Q::WAITS,
             compute: |key, cx| {
                 let query = decode_key::<Q>(key);
                 Box::pin(async move { Ok(Value::computed(query.compute(&cx).await?)) })

@@ -10,7 +10,7 @@ use tenon_diagnostic::{Diagnostic, Result};
 use tokio::sync::{Semaphore, oneshot};
 use tokio::task::AbortHandle;
 
-use crate::graph::{Graph, Memo, NodeId, Remark, Stamp};
+use crate::graph::{Assumption, Graph, Memo, NodeId, Remark, Stamp};
 use crate::value::Value;
 use crate::{Context, Engine, Fingerprint, Footprint};
 
@@ -211,17 +211,27 @@ impl Shared {
             .unwrap_or_else(|_| Outcome::failed(Diagnostic::environment("the work was cancelled")))
     }
 
-    pub fn finish(&self, id: NodeId, outcome: Outcome) {
-        let flight = {
+    /// Two threads may read an ambient value at once. The first one's counts.
+    pub fn finish(&self, id: NodeId, outcome: Outcome) -> Outcome {
+        let (outcome, flight) = {
             let mut state = self.state.lock();
+            let outcome = state.finished.entry(id).or_insert(outcome).clone();
             state.assumptions.extend(outcome.stamp.assumption);
             state.replayed.extend(outcome.stamp.has_remarks.then_some(id));
-            state.finished.insert(id, outcome.clone());
-            state.flights.remove(&id)
+            (outcome, state.flights.remove(&id))
         };
         for waiter in flight.into_iter().flat_map(|flight| flight.waiters) {
             let _ = waiter.wake.send(outcome.clone());
         }
+        outcome
+    }
+
+    pub fn holds(&self, assumption: Assumption) -> bool {
+        assumption.is_none_or(|it| self.state.lock().assumptions.contains(&it))
+    }
+
+    pub fn assume(&self, assumption: Assumption) {
+        self.state.lock().assumptions.extend(assumption);
     }
 }
 

@@ -27,6 +27,7 @@ impl Query for Ignores {
     type Value = IgnoreRules;
     const NAME: &str = "ignores";
     const AMBIENT: bool = true;
+    const WAITS: bool = true;
 
     async fn compute(&self, cx: &Context) -> Result<IgnoreRules> {
         IgnoreRules::new(cx.service::<Options>())

@@ -1,3 +1,4 @@
+mod ambient;
 mod model;
 mod scheduling;
 

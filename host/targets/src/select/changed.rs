@@ -27,6 +27,7 @@ impl Query for Changed {
     type Value = Option<Vec<Address>>;
     const NAME: &str = "changed";
     const AMBIENT: bool = true;
+    const WAITS: bool = true;
 
     async fn compute(&self, cx: &Context) -> Result<Self::Value> {
         let options = cx.service::<Options>();
