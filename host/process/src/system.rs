@@ -1,14 +1,21 @@
 //! Looks at this machine outside the repository. Nothing watches it, so each command looks again.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
+use glob::Pattern;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, IoContext, Result, text};
 use tenon_engine::{Context, Fingerprint, Query};
 
 const MAX_READ_BYTES: u64 = 1 << 20;
+
+/// A change this soon after the last may leave the times of a folder as they were.
+const CLOCK_TICK_SECONDS: i64 = 2;
 
 /// What matches an absolute path with wildcards, sorted.
 #[derive(Debug, Serialize, Deserialize)]
@@ -37,24 +44,62 @@ impl Query for FindOnSystem {
                 found.iter_mut().for_each(|path| path.push(part));
                 continue;
             }
-            let wanted = glob::Pattern::new(part).map_err(|error| {
+            let wanted = Pattern::new(part).map_err(|error| {
                 Diagnostic::input(format!("the pattern `{pattern}` is invalid: {}", error.msg))
             })?;
-            // Only names are compared. The crate's own search would look at every link in `/usr/bin`.
-            let entries = found.iter().flat_map(fs::read_dir).flatten().flatten();
-            let matching = entries.filter(|entry| {
-                entry.file_name().to_str().is_some_and(|name| wanted.matches(name))
-            });
-            found = matching.map(|entry| entry.path()).collect();
+            found = found.iter().flat_map(|folder| matching_entries(folder, &wanted)).collect();
         }
         found.sort_unstable();
-        Ok(found.iter().filter_map(|path| describe(path)).collect())
+        let by_folder = found.chunk_by(|left, right| left.parent() == right.parent());
+        Ok(by_folder.flat_map(describe_all).collect())
     }
 }
 
-fn describe(path: &Path) -> Option<Found> {
-    let (metadata, real_path) = (fs::metadata(path).ok()?, path.canonicalize().ok()?);
-    let stamp = (&real_path, metadata.len(), metadata.mtime(), metadata.mtime_nsec());
+/// Listing a folder such as `/usr/bin` for each command would be slow, so the matches are kept
+/// while its change time stands.
+fn matching_entries(folder: &Path, wanted: &Pattern) -> Vec<PathBuf> {
+    type Stamp = (u64, u64, i64, i64);
+    type Listed = BTreeMap<(PathBuf, Pattern), (Stamp, Vec<PathBuf>)>;
+    static LISTED: Mutex<Listed> = Mutex::new(BTreeMap::new());
+
+    let Ok(about) = fs::metadata(folder) else { return Vec::new() };
+    let key = (folder.to_owned(), wanted.clone());
+    let stamp = (about.dev(), about.ino(), about.ctime(), about.ctime_nsec());
+    if let Some((_, matches)) = LISTED.lock().get(&key).filter(|(earlier, _)| *earlier == stamp) {
+        return matches.clone();
+    }
+    let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |now| now.as_secs() as i64);
+    let matches: Vec<_> = (fs::read_dir(folder).into_iter().flatten().flatten())
+        .filter(|entry| entry.file_name().to_str().is_some_and(|name| wanted.matches(name)))
+        .map(|entry| entry.path())
+        .collect();
+    // The kernel's own folders have no size, and change without a trace.
+    if now - about.ctime() > CLOCK_TICK_SECONDS && about.len() > 0 {
+        LISTED.lock().insert(key, (stamp, matches.clone()));
+    }
+    matches
+}
+
+/// The paths are in one folder, whose links are followed once for them all.
+fn describe_all(paths: &[PathBuf]) -> Vec<Found> {
+    let folder = paths[0].parent().and_then(|folder| folder.canonicalize().ok());
+    let resolve = |path: &Path| match (&folder, path.file_name()) {
+        (Some(folder), Some(name)) if !path.is_symlink() => Some(folder.join(name)),
+        (Some(folder), _) => {
+            let link = fs::read_link(path).ok().map(|target| folder.join(target));
+            let sibling = link.filter(|it| it.parent() == Some(folder) && !it.is_symlink());
+            sibling
+                .and_then(|it| Some(folder.join(it.file_name()?)))
+                .or_else(|| path.canonicalize().ok())
+        }
+        _ => path.canonicalize().ok(),
+    };
+    paths.iter().filter_map(|path| describe(path, &resolve(path)?)).collect()
+}
+
+fn describe(path: &Path, real_path: &Path) -> Option<Found> {
+    let metadata = fs::metadata(real_path).ok()?;
+    let stamp = (real_path, metadata.len(), metadata.mtime(), metadata.mtime_nsec());
     Some(Found {
         path: path.to_str()?.to_owned(),
         real_path: real_path.to_str()?.to_owned(),

@@ -19,6 +19,7 @@ use std::time::SystemTime;
 
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
+use rustix::fs::{AtFlags, CWD, Timespec, Timestamps, UTIME_NOW, utimensat};
 use tempfile::NamedTempFile;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 
@@ -215,7 +216,9 @@ impl Store {
 
     /// Keeps an action's result, and what it names, from being collected soon.
     pub fn mark_action_used(&self, action: Digest) {
-        self.mark_used(&self.path("actions", action));
+        let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
+        let times = Timestamps { last_access: now, last_modification: now };
+        let _ = utimensat(CWD, self.path("actions", action), &times, AtFlags::empty());
     }
 
     fn path(&self, area: &str, digest: Digest) -> PathBuf {
