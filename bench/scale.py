@@ -82,6 +82,15 @@ class Bench:
             f"{name}, edit and its dependencies", repo, f"dependencies {edited}", append("A")
         )
         self.report(f"{name}, edit and all its dependents", repo, CHANGED, append("B"))
+
+        def add_module() -> None:
+            added.append(edited.with_name(f"added{len(added)}.py"))
+            added[-1].touch()
+
+        added: list[Path] = []
+        self.report(f"{name}, new file and all its dependents", repo, CHANGED, add_module)
+        for path in added:
+            path.unlink()
         self.once(repo, "daemon stop")
 
     def growth(self) -> None:
@@ -92,17 +101,17 @@ class Bench:
     def many_tests(self) -> None:
         repo = make_repo(self.scratch, "tests", 50_000)
         self.once(repo, "--no-daemon test src/domain0/pkg0:")
-        started, process = (
-            time.perf_counter(),
-            self.start(repo, "--no-daemon --level=debug test ::"),
-        )
-        times = (
-            time.perf_counter() - started for line in process.stderr or [] if "Run pytest" in line
-        )
-        first, *_ = (next(times) for _ in range(100))
+        started = time.perf_counter()
+        process = self.start(repo, "--no-daemon --level=debug test ::")
+        starts = (line for line in process.stderr or [] if "Run pytest" in line)
+        for count, _ in zip(range(1, 1001), starts, strict=False):
+            if count in (1, 100, 1000):
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                peak = int(status.split("VmHWM:")[1].split()[0]) >> 10
+                seconds = time.perf_counter() - started
+                print(f"test file {count} of 10000 starts: {seconds:.1f} s, {peak} MB", flush=True)
         process.send_signal(signal.SIGINT)
-        peak = os.wait4(process.pid, 0)[2].ru_maxrss >> 10
-        print(f"10000 test files: the first starts after {first:.1f} s, and 100 take {peak} MB")
+        process.communicate()
 
     def depth(self) -> None:
         for name, count, closes in [("chain", 10_000, False), ("cycle", 1000, True)]:
