@@ -8,7 +8,16 @@ import ssl
 import pytest
 
 from proxy import Proxy
-from support import DEV_CACHE, SHELL, free_port, processes_mentioning, server, wait_until
+from support import (
+    DEV_CACHE,
+    PROJECT,
+    PYTHON,
+    SHELL,
+    free_port,
+    processes_mentioning,
+    server,
+    wait_until,
+)
 
 BUILDGRID = """
 server:
@@ -308,3 +317,20 @@ def test_a_timeout_holds_on_a_worker(checkout, workers):
     repo = checkout("one", workers, executes=True)
     sleepers(repo, 1, 60)
     assert "timed out" in repo.fails("test --timeout-default=1 ::")
+
+
+def test_installed_bytecode_does_not_depend_on_what_else_python_holds(repo):
+    """If it did, a test's key would differ between machines."""
+    repo.configure(PYTHON).write(
+        {
+            "BUILD": "python_sources(name='lib', interpreter_constraints=['==3.10.*'])",
+            "lib/a.py": "import os\nos.seldom_seen_name\n",
+            "precompile.py": (PROJECT / "plugins/python/src/scripts/precompile.py").read_text(),
+            "holding.py": "import precompile as seldom_seen_name\n",
+        }
+    )
+    written = set()
+    for script in ("precompile.py", "holding.py"):
+        repo.run(f"run {script} -- lib")
+        written.add((repo / "lib/__pycache__/a.cpython-310.pyc").read_bytes())
+    assert len(written) == 1

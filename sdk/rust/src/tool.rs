@@ -302,6 +302,9 @@ impl ToolSpec {
         process.passing_codes = self.passing_codes.into();
         let mut result = process.run().await?;
         for _ in (1..MAX_PASSES).filter(|_| self.until_stable) {
+            if result.exit_code != 0 {
+                break;
+            }
             let again = process.clone().input(
                 trees::overlay([result.output.clone()].into_iter().chain(process.input.clone()))
                     .await?,
@@ -379,7 +382,11 @@ impl ToolSpec {
         process.env.extend(variables);
         process.relative_paths = true;
         // What a tool would keep in the user's home is not in its cache key.
-        let fixed = [("HOME", "{chroot}/.home"), ("PYTHONDONTWRITEBYTECODE", "1")];
+        let fixed = [
+            ("HOME", "{chroot}/.home"),
+            ("PYTHONDONTWRITEBYTECODE", "1"),
+            (python::SHORT_LIVED_VARIABLE, "1"),
+        ];
         Ok(fixed
             .iter()
             .chain(self.env)

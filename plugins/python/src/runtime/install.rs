@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use tenon_sdk::prelude::*;
-use tenon_sdk::python::{Interpreter, Packages, SOURCE_ROOTS_VARIABLE, Virtualenv};
+use tenon_sdk::python::{
+    Interpreter, Packages, SHORT_LIVED_VARIABLE, SOURCE_ROOTS_VARIABLE, Virtualenv,
+};
 
 use super::interpreters::markers;
 use super::lockfile;
@@ -30,8 +32,16 @@ pub async fn virtualenv(interpreter: Interpreter, wanted: Vec<Packages>) -> Resu
     let add_roots = format!(
         "import os, sys; sys.path.extend(filter(None, os.environ.get('{SOURCE_ROOTS_VARIABLE}', '').split(':')))\n"
     );
+    let collect_seldom = format!(
+        "import atexit, gc, os; os.environ.get('{SHORT_LIVED_VARIABLE}') and hasattr(gc, 'freeze') \
+         and (gc.set_threshold(100000), atexit.register(gc.freeze))\n"
+    );
     let own = [
-        Entry::new_file(format!("{}/~tenon.pth", interpreter.site_packages), add_roots).await?,
+        Entry::new_file(
+            format!("{}/~tenon.pth", interpreter.site_packages),
+            add_roots + &collect_seldom,
+        )
+        .await?,
         Entry::new_file("pyvenv.cfg", "include-system-site-packages = false\n").await?,
         Entry::symlink("bin/python3", "python"),
     ];
@@ -162,6 +172,7 @@ async fn install_package(interpreter: Interpreter, package: Package) -> Result<D
     let inputs = [
         Entry::new_file(name, text).await?,
         Entry::new_file("install.py", include_str!("../scripts/install.py")).await?,
+        Entry::new_file("precompile.py", include_str!("../scripts/precompile.py")).await?,
     ];
     let description = format!(
         "Install {} {} for Python {}",

@@ -33,17 +33,6 @@ def drop_traces_of_this_run() -> None:
         record.write_bytes(b"\n".join(rows) + b"\n")
 
 
-def compile_bytecode() -> None:
-    """Files lose their times in the store, so the bytecode must not depend on those."""
-    if sys.version_info >= (3, 7):
-        command = ["-qq", "-r", "99", "--invalidation-mode=unchecked-hash", str(OUT / "lib")]
-        # Before 3.11, the order of a set in bytecode follows the seed.
-        environment = dict(os.environ, PYTHONHASHSEED="0")
-        subprocess.call(
-            [sys.executable, "-sWignore", "-m", "compileall", *command], env=environment
-        )
-
-
 def main() -> None:
     # The store's copy of each file must be its own, since the scripts are rewritten.
     exit_code = subprocess.call(sys.argv[1:], env=dict(os.environ, UV_LINK_MODE="copy"))
@@ -51,7 +40,10 @@ def main() -> None:
         sys.exit(exit_code)
     relocate_scripts()
     drop_traces_of_this_run()
-    compile_bytecode()
+    if sys.version_info >= (3, 7):
+        # Before 3.11, the order of a set in bytecode follows the seed.
+        command = [sys.executable, "-sWignore", "precompile.py", str(OUT / "lib")]
+        subprocess.check_call(command, env=dict(os.environ, PYTHONHASHSEED="0"))
 
 
 main()

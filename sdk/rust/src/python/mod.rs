@@ -46,6 +46,10 @@ pub const VIRTUALENV: &str = ".venv";
 /// The variable whose folders a [`Virtualenv`] appends to `sys.path`.
 pub const SOURCE_ROOTS_VARIABLE: &str = "TENON_SOURCE_ROOTS";
 
+/// Set it for a tool that starts, checks and exits. Its Python then collects garbage seldom, and
+/// not at all when it ends, which saves a tenth of a short run.
+pub const SHORT_LIVED_VARIABLE: &str = "TENON_SHORT_LIVED";
+
 /// The versions of Python that something accepts.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 pub struct Constraint {
