@@ -10,11 +10,39 @@ import tempfile
 import time
 import zipfile
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from race import CHANGED, EDITED, Repo, make_repo
 
 CONFIG = '[GLOBAL]\nbackend_packages = ["pants.backend.python"]\n'
+RUNS = 5
+ADDED = "added_by_the_benchmark_"
+
+
+@dataclass
+class Case:
+    label: str
+    repo: Repo
+    args: str
+    before: Callable[[], object] = object
+
+
+def graph_cases(repo: Repo, edited: Path) -> list[Case]:
+    def edit() -> None:
+        edited.write_text(f"{edited.read_text()}\nA{time.time_ns()} = 1\n")
+
+    def add_module() -> None:
+        edited.with_name(f"{ADDED}{time.time_ns()}.py").touch()
+
+    name = repo.root.name
+    return [
+        Case(f"{name}, cold", repo, "--no-daemon dependencies ::", repo.empty_store),
+        Case(f"{name}, restart", repo, "--no-daemon dependencies ::"),
+        Case(f"{name}, edit and its dependencies", repo, f"dependencies {edited}", edit),
+        Case(f"{name}, edit and all its dependents", repo, CHANGED, edit),
+        Case(f"{name}, new file and all its dependents", repo, CHANGED, add_module),
+    ]
 
 
 class Bench:
@@ -42,14 +70,16 @@ class Bench:
         assert status == 0, said
         return time.perf_counter() - started, usage.ru_maxrss >> 10
 
-    def report(
-        self, label: str, repo: Repo, args: str, before: Callable[[], object] = object
-    ) -> None:
-        rounds = [(before(), self.once(repo, args))[1] for _ in range(4)][1:]
-        seconds, megabytes = map(statistics.median, zip(*rounds, strict=True))
-        print(
-            f"{label}: {seconds:.3f} s" + f", {megabytes} MB" * ("--no-daemon" in args), flush=True
-        )
+    def report(self, *cases: Case) -> None:
+        """The cases take turns, so that their ratio holds while the machine's speed drifts."""
+        rounds = [
+            [(case.before(), self.once(case.repo, case.args))[1] for case in cases]
+            for _ in range(RUNS + 1)
+        ]
+        for case, results in zip(cases, zip(*rounds[1:], strict=True), strict=True):
+            seconds, megabytes = map(statistics.median, zip(*results, strict=True))
+            memory = f", {megabytes} MB" if "--no-daemon" in case.args else ""
+            print(f"{case.label}: {seconds:.3f} s{memory}", flush=True)
 
     def written(self, name: str, files: dict[str, str]) -> Repo:
         repo = Repo(self.scratch / name, self.scratch / f"{name}.store")
@@ -60,9 +90,9 @@ class Bench:
 
     def startup(self) -> None:
         repo, cache = make_repo(self.scratch, "start", 200), self.scratch / "cache"
-        self.report("--version", repo, "--version")
+        self.report(Case("--version", repo, "--version"))
         waits = []
-        for _ in range(3):
+        for _ in range(RUNS):
             shutil.rmtree(cache, ignore_errors=True)
             repo.empty_store()
             first, second = (
@@ -72,31 +102,17 @@ class Bench:
             waits.append(first - second)
         print(f"the first run ever, over the second: {statistics.median(waits):.2f} s")
 
-    def graph(self, name: str, repo: Repo, edited: Path) -> None:
-        def append(text: str) -> Callable[[], object]:
-            return lambda: edited.write_text(f"{edited.read_text()}\n{text}{time.time_ns()} = 1\n")
-
-        self.report(f"{name}, cold", repo, "--no-daemon dependencies ::", repo.empty_store)
-        self.report(f"{name}, restart", repo, "--no-daemon dependencies ::")
-        self.report(
-            f"{name}, edit and its dependencies", repo, f"dependencies {edited}", append("A")
-        )
-        self.report(f"{name}, edit and all its dependents", repo, CHANGED, append("B"))
-
-        def add_module() -> None:
-            added.append(edited.with_name(f"added{len(added)}.py"))
-            added[-1].touch()
-
-        added: list[Path] = []
-        self.report(f"{name}, new file and all its dependents", repo, CHANGED, add_module)
-        for path in added:
-            path.unlink()
-        self.once(repo, "daemon stop")
+    def graphs(self, *edits: tuple[Repo, Path]) -> None:
+        for cases in zip(*(graph_cases(repo, edited) for repo, edited in edits), strict=True):
+            self.report(*cases)
+        for repo, edited in edits:
+            for path in edited.parent.glob(f"{ADDED}*.py"):
+                path.unlink()
+            self.once(repo, "daemon stop")
 
     def growth(self) -> None:
-        for files in (5000, 50_000):
-            repo = make_repo(self.scratch, "growth", files)
-            self.graph(f"{files} files", repo, repo.root / EDITED)
+        repos = [make_repo(self.scratch, "growth", files) for files in (5000, 50_000)]
+        self.graphs(*((repo, repo.root / EDITED) for repo in repos))
 
     def many_tests(self) -> None:
         repo = make_repo(self.scratch, "tests", 50_000)
@@ -120,12 +136,8 @@ class Bench:
                 for n in range(count)
             }
             repo = self.written(name, {**files, "BUILD": "python_sources(name='all')"})
-            self.report(
-                f"a {name} of {count}",
-                repo,
-                "--no-daemon dependencies --transitive m0.py",
-                repo.empty_store,
-            )
+            args = "--no-daemon dependencies --transitive m0.py"
+            self.report(Case(f"a {name} of {count}", repo, args, repo.empty_store))
 
     def large_package(self) -> None:
         files = {
@@ -146,9 +158,9 @@ class Bench:
             wheel.writestr("heavy/__init__.py", "")
             for number in range(5000):
                 wheel.writestr(f"heavy/d{number % 100}/{number}.bin", os.urandom(100_000))
-        self.report("a test without it", repo, "test --force light_test.py")
         self.report(
-            "a test with a package of 500 MB in 5000 files", repo, "test --force heavy_test.py"
+            Case("a test with 500 MB in 5000 files", repo, "test --force heavy_test.py"),
+            Case("a test without them", repo, "test --force light_test.py"),
         )
         self.once(repo, "daemon stop")
 
@@ -174,7 +186,7 @@ def main() -> None:
             root = args.real[0].resolve()
             original = (root / args.real[1]).read_bytes()
             try:
-                bench.graph(root.name, Repo(root, bench.scratch / "store"), root / args.real[1])
+                bench.graphs((Repo(root, bench.scratch / "store"), root / args.real[1]))
             finally:
                 (root / args.real[1]).write_bytes(original)
 
