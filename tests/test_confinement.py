@@ -152,7 +152,8 @@ def test_writing_cannot_widen_its_own_grants(stranger):
     config = repo.read("tenon.toml")
     link = stranger.does("trees.build", [{"path": "alias", "symlink": "."}])
     requests = [
-        {"tree": stranger.tree(path)} for path in ("tenon.toml", ".tenon.rc", ".git/hooks/x")
+        {"tree": stranger.tree(path)}
+        for path in ("tenon.toml", ".tenon.rc", ".env", ".git/hooks/x")
     ]
     for request in [
         *requests,

@@ -88,3 +88,34 @@ def test_an_odd_name_stays_text_everywhere(repo, name):
     [report] = repo.root.glob("dist/test/reports/*.xml")
     assert ElementTree.parse(report).find(".//testcase").get("name") == "test_it"
     assert not list(repo.root.rglob("pwned"))
+
+
+TAGGED = {"tenon.toml": "", "BUILD": "target(name='t', tags=[env('TAG', 'none')])", "sub/x": ""}
+
+
+def tag(repo, **options):
+    result = repo.run("peek //:t", **options)
+    return json.loads(result.out)[0]["tags"][0], result.err
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_dotenv_sets_the_variables_and_options_that_are_not_set(repo, form):
+    content = '# Café\nA=caf\nhunter2\nTAG="${A}é"\nPANTS_PEEK_EXCLUDE_DEFAULTS=true\n'
+    found, said = tag(repo.write(TAGGED | {".env": FORMS[form](content)}), cwd="sub")
+    assert found == "café" and "line 3 of `.env`" in said and "hunter2" not in said
+    assert "description" not in repo.run("peek //:t").out
+    assert tag(repo, env={"TAG": "mine"})[0] == "mine"
+
+
+def test_a_virtualenv_named_dotenv_is_left_alone(repo):
+    assert tag(repo.write(TAGGED | {".env/pyvenv.cfg": ""})) == ("none", "")
+
+
+def test_the_bootstrap_script_runs_when_asked_to(repo):
+    repo.write(TAGGED | {".pants.bootstrap": "echo noise\nexport TAG=$(cat name)", "name": "set"})
+    found, said = tag(repo)
+    assert found == "none" and "`.pants.bootstrap` was not run" in said
+    assert tag(repo, env={"TENON_BOOTSTRAP_SCRIPT": "ignore"}) == ("none", "")
+    repo.configure(more='bootstrap_script = "run"')
+    assert tag(repo, cwd="sub") == ("set", "noise\n")
+    assert "ended early" in repo.write({".pants.bootstrap": "false"}).fails("list ::")

@@ -7,15 +7,14 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tenon_diagnostic::{Diagnostic, Result, quoted_list};
 use tenon_engine::{Listener, Session};
-use tenon_options::{GLOBAL, UnknownSetting};
+use tenon_options::{GLOBAL, Options, UnknownSetting};
 use tenon_targets::{Declared, TargetDirectories};
 use tenon_workspace::Workspace;
 
 use crate::command::{Command, Loaded};
 use crate::console::Console;
+use crate::environment_files::BOOTSTRAP_SCRIPT;
 
-/// Pants' launcher runs this shell script before each command.
-const BOOTSTRAP_SCRIPT: &str = ".pants.bootstrap";
 const MAX_LISTED: usize = 6;
 const SEE_COMPAT: &str = "`tenon compat` lists all that is not supported";
 
@@ -27,6 +26,11 @@ fn with_suggestion(setting: &UnknownSetting) -> String {
 fn shortened(mut items: Vec<String>) -> String {
     let more = items.split_off(MAX_LISTED.min(items.len())).len();
     items.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
+}
+
+fn has_undecided_script(options: &Options) -> Result<bool> {
+    Ok(options.root.join(BOOTSTRAP_SCRIPT).exists()
+        && options.get::<String>(GLOBAL, "bootstrap_script")? == "warn")
 }
 
 /// Warns of what is meant for Pants, and fails on an unknown option that is meant for Tenon.
@@ -57,10 +61,10 @@ pub fn check(Loaded { setup, options, plugins }: &Loaded, console: &Console) -> 
             .fold(warning, |warning, name| warning.suggest(name, known()));
         console.warn(&warning.hint(SEE_COMPAT));
     }
-    if options.root.join(BOOTSTRAP_SCRIPT).exists() {
+    if has_undecided_script(options)? {
         console.warn(
-            &Diagnostic::input(format!("Tenon does not run `{BOOTSTRAP_SCRIPT}`"))
-                .hint("source it in your shell, if it sets variables that you need"),
+            &Diagnostic::input(format!("`{BOOTSTRAP_SCRIPT}` was not run"))
+                .hint("in tenon.toml, set `[GLOBAL].bootstrap_script` to `run` or `ignore`"),
         );
     }
     let mut unknown =
@@ -130,12 +134,7 @@ pub async fn report(command: &Command<'_>, loaded: &Loaded) -> Result<String> {
         )
     };
     let scripts = Vec::from_iter(
-        loaded
-            .options
-            .root
-            .join(BOOTSTRAP_SCRIPT)
-            .exists()
-            .then(|| quoted_list([BOOTSTRAP_SCRIPT])),
+        has_undecided_script(&loaded.options)?.then(|| quoted_list([BOOTSTRAP_SCRIPT])),
     );
     let sections = [
         ("Backends that Tenon lacks", loaded.setup.missing_backends.clone()),

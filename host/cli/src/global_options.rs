@@ -123,6 +123,11 @@ fn configuration() -> Vec<OptionSpec> {
             json!(["/etc/pantsrc", "~/.pants.rc", "~/.tenon.rc", ".pants.rc", ".tenon.rc"]),
             "Personal configuration files, laid over the others if they exist.",
         ),
+        OptionSpec::choice(
+            "bootstrap_script",
+            &["warn", "run", "ignore"],
+            "What to do with a `.pants.bootstrap`. `run` sources it before every command.",
+        ),
         OptionSpec::new("verify_config", Bool, true, "Report options that nothing declares."),
         OptionSpec::new(
             "ca_certs_path",

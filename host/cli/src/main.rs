@@ -7,6 +7,7 @@ mod compat;
 mod console;
 mod crash;
 mod daemon;
+mod environment_files;
 mod explain;
 mod global_options;
 mod goal;
@@ -28,7 +29,7 @@ use std::process::ExitCode;
 
 use mimalloc::MiMalloc;
 use tenon_diagnostic::{Diagnostic, Result};
-use tenon_options::GLOBAL;
+use tenon_options::{GLOBAL, Options};
 use tenon_targets::Metered;
 
 use console::Console;
@@ -53,8 +54,8 @@ fn main() -> ExitCode {
         let _ = writeln!(std::io::stdout(), "{VERSION}");
         return ExitCode::SUCCESS;
     }
-    let exit_code = Invocation::current(args).and_then(|invocation| {
-        run(&invocation).or_else(|error| {
+    let exit_code = Invocation::current(args).and_then(|mut invocation| {
+        run(&mut invocation).or_else(|error| {
             console::print_error(&error, &invocation.root);
             Ok(1)
         })
@@ -74,8 +75,22 @@ fn asks_for_version(args: &[OsString]) -> bool {
     args == ["version"] || leading.any(|arg| arg == "--version" || arg == "-V" || arg == "-v")
 }
 
-fn run(invocation: &Invocation) -> Result<i32> {
+/// Completes the environment, which options may come from, and reads the host's options.
+fn prepare(invocation: &mut Invocation) -> Result<Options> {
+    if invocation.in_repository {
+        environment_files::load_dotenv(invocation);
+    }
     let (options, _) = invocation.bootstrap()?;
+    if options.get::<String>(GLOBAL, "bootstrap_script")? == "run"
+        && environment_files::run_bootstrap_script(invocation)?
+    {
+        return Ok(invocation.bootstrap()?.0);
+    }
+    Ok(options)
+}
+
+fn run(invocation: &mut Invocation) -> Result<i32> {
+    let options = prepare(invocation)?;
     // These need neither the backends nor the daemon.
     let words =
         options.command_line.specs.split_first().filter(|_| !options.command_line.wants_help);

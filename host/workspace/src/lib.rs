@@ -35,7 +35,8 @@ use watch::Watcher;
 pub const STATE_FOLDER: &str = ".tenon";
 
 /// What a confined plugin may not write in the build root, since it could grant itself more there.
-pub const PROTECTED: [&str; 7] = [
+pub const PROTECTED: [&str; 8] = [
+    ".env",
     ".git",
     ".pants.bootstrap",
     ".pants.rc",
