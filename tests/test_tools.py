@@ -1,6 +1,7 @@
 """Each tool finds or fixes something, and the goals treat them all alike."""
 
 import fcntl
+import json
 import stat
 
 import pytest
@@ -160,3 +161,10 @@ def test_what_a_formatter_wrote_before_it_failed_is_discarded(repo):
     with_tools(repo, "lint.ruff.format").write({"a.py": "x=1\n", "broken.py": "def (\n"})
     assert "ruff-format failed" in repo.fails("fmt ::")
     assert repo.read("a.py") == "x=1\n"
+
+
+def test_a_generator_keeps_the_skip_field_that_it_hands_on(repo):
+    build = "python_sources(name='lib', skip_black=True, overrides={'b.py': {'skip_black': False}})"
+    with_tools(repo, "lint.black").write({"BUILD": build, "a.py": "", "b.py": ""})
+    shown = {it["address"]: it["skip_black"] for it in json.loads(repo.run("peek ::").out)}
+    assert shown == {"//:lib": True, "//a.py:lib": True, "//b.py:lib": False}

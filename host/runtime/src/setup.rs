@@ -7,7 +7,7 @@ use serde_json::Value;
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::Fingerprint;
 use tenon_options::{OptionKind, OptionSpec, Schema, Scope};
-use tenon_targets::Registry;
+use tenon_targets::{FieldType, Registry};
 
 use crate::manifest::RuleKind;
 use crate::signature::Signature;
@@ -215,21 +215,7 @@ fn registry<'a>(on: &[Member<'a>], claims: &mut Claims<'a>) -> Result<Registry> 
     }
     for (plugin, backend) in on {
         for (traits, field) in &backend.added_fields {
-            for target_type in
-                registry.target_types.values_mut().filter(|target_type| target_type.matches(traits))
-            {
-                match target_type.field(&field.name) {
-                    None => target_type.fields.push(field.clone()),
-                    Some(same) if same.id == field.id => {}
-                    Some(other) => {
-                        let clash = format!(
-                            "the plugin `{plugin}` adds the field `{}` to `{}`, which already has `{}`",
-                            field.name, target_type.name, other.id
-                        );
-                        return Err(Diagnostic::input(clash));
-                    }
-                }
-            }
+            add_field(&mut registry, plugin, traits, field)?;
         }
         if let Some(generated) = backend
             .target_types
@@ -261,4 +247,31 @@ fn registry<'a>(on: &[Member<'a>], claims: &mut Claims<'a>) -> Result<Registry> 
         }
     }
     Ok(registry)
+}
+
+fn add_field(
+    registry: &mut Registry,
+    plugin: &str,
+    traits: &[String],
+    field: &FieldType,
+) -> Result<()> {
+    let matching = registry.target_types.values().filter(|it| it.matches(traits));
+    let names: Vec<_> = matching.map(|it| it.name.clone()).collect();
+    for target_type in registry.target_types.values_mut() {
+        let generated = target_type.generates.as_ref().filter(|_| field.on_generators);
+        if !names.contains(&target_type.name) && !generated.is_some_and(|it| names.contains(it)) {
+            continue;
+        }
+        match target_type.field(&field.name) {
+            None => target_type.fields.push(field.clone()),
+            Some(same) if same.id == field.id => {}
+            Some(other) => {
+                return Err(Diagnostic::input(format!(
+                    "the plugin `{plugin}` adds the field `{}` to `{}`, which already has `{}`",
+                    field.name, target_type.name, other.id
+                )));
+            }
+        }
+    }
+    Ok(())
 }

@@ -70,6 +70,9 @@ pub struct FieldType {
     /// A field whose presence takes the default away.
     #[serde(default)]
     pub default_unless: Option<String>,
+    /// Whether, as an added field, the generators of a type get it with that type.
+    #[serde(default)]
+    pub on_generators: bool,
     #[serde(default)]
     pub fallback_option: Option<String>,
     #[serde(default)]
@@ -121,7 +124,12 @@ impl TargetType {
             ("tags", "strings"),
         ];
         let field = |(name, kind)| {
-            let field = serde_json::json!({"id": name, "name": name, "kind": kind, "transitive_excludes": true});
+            let field = serde_json::json!({
+                "id": name,
+                "name": name,
+                "kind": kind,
+                "transitive_excludes": true,
+            });
             serde_json::from_value(field).expect("these are field kinds")
         };
         Self {

@@ -212,7 +212,7 @@ impl ToolSpec {
             let field = format!("skip_{}", name.replace('-', "_"));
             let declared =
                 Field::bool(&format!("tools.{field}"), &format!("Whether {name} leaves it out."));
-            backend = backend.add_field(self.traits, declared.default(false));
+            backend = backend.add_field(self.traits, declared.default(false).on_generators());
             info.skip_fields.push(field);
         }
         match self.role {

@@ -165,6 +165,11 @@ impl Field {
         self.with("default_unless", json!(other))
     }
 
+    /// As an added field, it stays on generators too, instead of only being handed on by them.
+    pub fn on_generators(self) -> Self {
+        self.with("on_generators", json!(true))
+    }
+
     /// Allows only these strings.
     pub fn choices(self, choices: &[&str]) -> Self {
         self.with("choices", json!(choices))
