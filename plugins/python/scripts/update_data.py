@@ -35,8 +35,10 @@ def modules_beneath(package: PurePosixPath, files: set[PurePosixPath]) -> set[st
             names.add(".".join([*package.parts, stem]))
         elif stem == child:
             inner = modules_beneath(path, files)
-            is_shared = not package.parts or len(inner) < 4
-            names |= inner if is_shared else {".".join(path.parts)}
+            whole = ".".join(path.parts)
+            # A wheel with only a version there stands for the projects that fill the namespace.
+            is_shared = not package.parts or (len(inner) < 4 and inner != {f"{whole}.version"})
+            names |= inner if is_shared else {whole}
     return names
 
 
