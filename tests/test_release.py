@@ -182,6 +182,13 @@ def test_repl_imports_the_targets(library):
     assert "hello" in library.run("repl src/core", stdin="import core; print(core.WORD)").out
 
 
+def test_the_users_pythonpath_shadows_nothing(repo):
+    files = {"BUILD": "python_sources(name='lib')", "main.py": "import word", "word.py": "print(1)"}
+    repo.configure(PYTHON).write(files | {"other/word.py": "print(2)", ".env": "PYTHONPATH=other"})
+    assert repo.run("run main.py").lines == ["1"]
+    assert repo.run("repl main.py", stdin="import word").lines == ["1"]
+
+
 def test_run_passes_signals_on(repo):
     main = """
         import signal, sys, time

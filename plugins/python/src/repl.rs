@@ -8,6 +8,7 @@ use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{Packages, PythonTool, SOURCE_ROOTS_VARIABLE};
 
 use crate::closure::closure;
+use crate::run::without_user_path;
 use crate::runtime::{PINS, interpreter, virtualenv};
 
 const IPYTHON: PythonTool = PythonTool::pinned("ipython", "ipython", PINS);
@@ -37,9 +38,9 @@ async fn open(program: &str, shell: Option<Packages>, request: ReplRequest) -> R
     let environment = virtualenv(interpreter(closure.constraints.clone()).await?, packages).await?;
     let process =
         environment.process(format!("Open {program}"), program, [closure.sources.clone()]).await?;
-    let mut attached = Attached::in_workspace(
-        process.args(request.args).env(SOURCE_ROOTS_VARIABLE, closure.search_path(SANDBOX)),
-    );
+    let process = without_user_path(process).args(request.args);
+    let mut attached =
+        Attached::in_workspace(process.env(SOURCE_ROOTS_VARIABLE, closure.search_path(SANDBOX)));
     attached.restartable = request.restartable;
     attached.run().await
 }

@@ -92,13 +92,18 @@ async fn run_python(request: RunRequest) -> Result<i32> {
         try_join!(targets::one(&request.target), Python::default_run_goal_use_sandbox())?;
     let in_sandbox =
         !target.is(SOURCE) || target.field("run_goal_use_sandbox")?.unwrap_or(by_default);
-    let mut process = program(&target, in_sandbox).await?.args(request.args);
+    let mut process = without_user_path(program(&target, in_sandbox).await?).args(request.args);
     let preset: BTreeMap<String, String> = target.field("env")?.unwrap_or_default();
     let own = environment(&Vec::from_iter(preset.keys())).await?;
     process.env.extend(preset.into_iter().filter(|(name, _)| !own.contains_key(name)));
     let mut attached = Attached::in_workspace(process);
     attached.restartable = target.flag("restartable");
     attached.run().await
+}
+
+/// The user's `PYTHONPATH` would come before the locked packages and the generated code.
+pub fn without_user_path(process: Process) -> Process {
+    process.env("PYTHONPATH", "")
 }
 
 async fn program(target: &Target, in_sandbox: bool) -> Result<Process> {
