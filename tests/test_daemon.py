@@ -48,7 +48,7 @@ def test_the_first_command_starts_it_and_stop_ends_it(code):
 
 def test_only_its_user_can_reach_the_socket(code):
     code.run("list ::")
-    inodes = {os.readlink(fd)[8:-1] for fd in Path(f"/proc/{code.daemon}/fd").iterdir()}
+    inodes = re.findall(r"socket:\[(\d+)\]", code.sh(f"ls -l /proc/{code.daemon}/fd", ok=None).out)
     rows = [row.split() for row in Path("/proc/net/unix").read_text().splitlines()]
     [path] = {row[7] for row in rows if row[6] in inodes and len(row) > 7}
     assert stat.S_IMODE(Path(path).parent.stat().st_mode) == 0o700

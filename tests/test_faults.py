@@ -1,6 +1,7 @@
 """After any fault, the result is right or the error is clear, and the next run heals."""
 
 import contextlib
+import glob
 import os
 import random
 import signal
@@ -55,9 +56,9 @@ def change(repo, token):
 
 def descendants(pid):
     children = []
-    for task in Path(f"/proc/{pid}/task").glob("*/children"):
+    for task in glob.glob(f"/proc/{pid}/task/*/children"):
         with contextlib.suppress(OSError):
-            children += map(int, task.read_text().split())
+            children += map(int, Path(task).read_text().split())
     return children + [below for child in children for below in descendants(child)]
 
 
@@ -85,6 +86,11 @@ def test_kill_9_at_random_moments(busy, tmp_path, goal):
         for path in MESSY:
             assert busy.read(path) in (f"# {token}\n{MESSY[path]}", f"# {token}\n{TIDY[path]}")
         check(busy, goal, token)
+
+
+def test_what_a_killed_writer_staged_is_removed(busy):
+    change(busy.write({"src/.tenon-12345.tmp": "x = ["}), "again")
+    check(busy, "fmt", "again")
 
 
 def in_namespace(repo, script):

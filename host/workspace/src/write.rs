@@ -1,5 +1,6 @@
 //! Writes into the repository.
 
+use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 
@@ -9,6 +10,9 @@ use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_store::{Digest, Entry, Store, check_relative_path};
 
 use crate::{PROTECTED, Workspace, on_disk, paths};
+
+/// A file is written beside its place, with the id of the process between these as its name.
+const STAGED: [&str; 2] = [".tenon-", ".tmp"];
 
 #[derive(Deserialize)]
 pub struct WriteRequest {
@@ -46,7 +50,7 @@ impl Workspace {
                 removed => removed.on("remove", &request.directory)?,
             }
         }
-        let mut skipped = Vec::new();
+        let (mut skipped, mut prepared) = (Vec::new(), BTreeSet::new());
         for (inner, entry) in leaves {
             let path = paths::join(&request.directory, &inner);
             let expected = request.expected.map(|tree| store.entry_at(tree, &inner)).transpose()?;
@@ -55,7 +59,10 @@ impl Workspace {
             }
             let folder =
                 if matches!(entry, Entry::Directory(_)) { &path } else { paths::parent(&path) };
-            self.dir.create_dir_all(on_disk(folder)).on("create", folder)?;
+            if prepared.insert(folder.to_owned()) {
+                self.dir.create_dir_all(on_disk(folder)).on("create", folder)?;
+                self.remove_staged_files(folder);
+            }
             match entry {
                 Entry::Directory(_) => {}
                 Entry::Symlink(target) => {
@@ -72,6 +79,17 @@ impl Workspace {
         Ok(skipped)
     }
 
+    /// Writers take turns, so any that are there were left by one that was killed.
+    fn remove_staged_files(&self, folder: &str) {
+        let writer =
+            |name: &str| name.strip_prefix(STAGED[0])?.strip_suffix(STAGED[1])?.parse::<u32>().ok();
+        for entry in self.dir.read_dir(on_disk(folder)).into_iter().flatten().flatten() {
+            if entry.file_name().to_str().and_then(writer).is_some() {
+                let _ = entry.remove_file();
+            }
+        }
+    }
+
     fn write_file(
         &self,
         store: &Store,
@@ -83,7 +101,7 @@ impl Workspace {
         // An edit goes through a link rather than replacing it.
         let real = expected.as_ref().and_then(|_| self.dir.canonicalize(path).ok());
         let real = real.as_deref().unwrap_or(Path::new(path));
-        let staged = real.with_file_name(format!(".tenon-{}.tmp", std::process::id()));
+        let staged = real.with_file_name(STAGED.join(&std::process::id().to_string()));
         let _ = self.dir.remove_file(&staged);
         let mode = if executable { 0o777 } else { 0o666 };
         let file = self
