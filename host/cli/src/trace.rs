@@ -51,7 +51,14 @@ impl Trace {
     pub fn write(&self, path: &Path) -> Result<()> {
         let mut spans = std::mem::take(&mut *self.spans.lock());
         spans.sort_by_key(|span| span.start);
-        let group = |id, name| json!({"ph": "M", "name": "process_name", "pid": id, "args": {"name": name}});
+        let group = |id, name| {
+            json!({
+                "ph": "M",
+                "name": "process_name",
+                "pid": id,
+                "args": {"name": name},
+            })
+        };
         let mut events = vec![group(1, "processes"), group(2, "queries")];
         // Spans in one row may not overlap, so each takes the first row that is free.
         let mut busy_until = [Vec::new(), Vec::new()];
@@ -61,7 +68,15 @@ impl Trace {
             let row = rows.iter().position(|until| *until <= start).unwrap_or(rows.len());
             rows.resize(rows.len().max(row + 1), 0);
             rows[row] = end;
-            events.push(json!({"ph": "X", "cat": kind, "name": name, "ts": start as u64, "dur": (end - start) as u64, "pid": group + 1, "tid": row + 1}));
+            events.push(json!({
+                "ph": "X",
+                "cat": kind,
+                "name": name,
+                "ts": start as u64,
+                "dur": (end - start) as u64,
+                "pid": group + 1,
+                "tid": row + 1,
+            }));
         }
         std::fs::write(path, json!({"traceEvents": events}).to_string()).on("write the trace", path)
     }

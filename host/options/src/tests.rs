@@ -127,7 +127,11 @@ fn aliases_nest_but_may_not_loop() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
     fn a_list_literal_gives_back_its_strings(names in prop::collection::vec("\\PC{0,8}", 0..4)) {

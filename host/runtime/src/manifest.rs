@@ -91,7 +91,14 @@ fn field(
     declared(
         &name,
         &extra,
-        json!({"id": id, "name": name, "kind": kind, "default": default, "required": required, "help": help}),
+        json!({
+            "id": id,
+            "name": name,
+            "kind": kind,
+            "default": default,
+            "required": required,
+            "help": help,
+        }),
     )
 }
 
@@ -102,7 +109,13 @@ fn target_type(
     declared(
         &name,
         &extra,
-        json!({"name": name, "help": help, "traits": traits, "generates": generates, "fields": each(fields, field)?}),
+        json!({
+            "name": name,
+            "help": help,
+            "traits": traits,
+            "generates": generates,
+            "fields": each(fields, field)?,
+        }),
     )
 }
 

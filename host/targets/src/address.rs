@@ -181,7 +181,11 @@ mod tests {
     use crate::reference::Reference;
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
 
         #[test]
         fn an_address_gives_back_its_parts_and_parses_as_a_reference(
@@ -192,7 +196,13 @@ mod tests {
             parameters in prop::collection::btree_map("[a-c]", "[a-c.]{1,2}", 0..3),
         ) {
             let generated = generated.filter(|_| file.is_none());
-            let parts = AddressParts { directory: &directory, name: Some(&name), file: file.as_deref(), generated: generated.as_deref(), parameters };
+            let parts = AddressParts {
+                directory: &directory,
+                name: Some(&name),
+                file: file.as_deref(),
+                generated: generated.as_deref(),
+                parameters,
+            };
             let address = parts.build();
             prop_assert_eq!((address.directory(), address.name(), address.file()), (&*directory, &*name, parts.file));
             prop_assert_eq!(&address.parts().build(), &address);

@@ -297,7 +297,11 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(5), failure_persistence: None, ..ProptestConfig::default() })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(5),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
 
         #[test]
         fn any_text_gives_stages_or_an_error(text in "((FROM|COPY|ARG|RUN|#|as|--|<<|[aé=:@${}\\[\\]\"'`\\\\-]) ?\n?){0,30}") {

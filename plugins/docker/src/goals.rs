@@ -27,10 +27,26 @@ async fn package_image(address: Address) -> Result<Packaged> {
     let (image, Built { id, names, outputs }) =
         try_join!(targets::one(&address), build_image(address.clone()))?;
     let describe = |names: &[Name]| {
-        let tags = names.iter().map(|it| json!({"template": it.template, "tag": it.tag, "uses_local_alias": it.uses_local_alias, "name": it.full}));
-        json!({"alias": names[0].alias, "address": names[0].address, "repository": names[0].repository, "tags": tags.collect::<Vec<_>>()})
+        let tags = names.iter().map(|it| {
+            json!({
+                "template": it.template,
+                "tag": it.tag,
+                "uses_local_alias": it.uses_local_alias,
+                "name": it.full,
+            })
+        });
+        json!({
+            "alias": names[0].alias,
+            "address": names[0].address,
+            "repository": names[0].repository,
+            "tags": tags.collect::<Vec<_>>(),
+        })
     };
-    let info = json!({"version": 1, "image_id": id, "registries": names.chunk_by(|a, b| a.address == b.address).map(describe).collect::<Vec<_>>()});
+    let info = json!({
+        "version": 1,
+        "image_id": id,
+        "registries": names.chunk_by(|a, b| a.address == b.address).map(describe).collect::<Vec<_>>(),
+    });
     let path = output_path(&image, "docker-info.json")?;
     let files = trees::merge(
         outputs.into_iter().chain([trees::of_texts(&[(&path, &info.to_string())]).await?]),

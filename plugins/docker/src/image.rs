@@ -77,7 +77,9 @@ pub fn declare(backend: Backend) -> Backend {
         Field::dict("docker.extra_build_hosts", "More hosts for the build, with their addresses."),
         Field::any("docker.cache_from", "A dict, or a list of them, for each `--cache-from`."),
         Field::dict("docker.cache_to", "The keys of `--cache-to`."),
-        Field::dict("docker.output", "The keys of buildx's `--output`.").default(serde_json::json!({"type": "docker"})),
+        Field::dict("docker.output", "The keys of buildx's `--output`.").default(serde_json::json!({
+            "type": "docker",
+        })),
         Field::strings("docker.output_files", "Files that an `output` writes in the sandbox, for `package` to keep."),
         Field::strings("docker.output_directories", "The same for folders."),
         Field::string("docker.outputs_match_mode", "Has no effect: a missing output is left out."),

@@ -113,7 +113,14 @@ async fn export_virtualenvs(request: ExportRequest) -> Result<Vec<String>> {
             source_roots.iter().map(|it| files::join(&root, it)).collect(),
         );
         let place = files::join(&root, &folder);
-        let order = json!({"place": place, "prompt": format!("{name}/{version}"), "source_roots": roots, "stamp": STAMP, "made_from": environment}).to_string();
+        let order = json!({
+            "place": place,
+            "prompt": format!("{name}/{version}"),
+            "source_roots": roots,
+            "stamp": STAMP,
+            "made_from": environment,
+        })
+        .to_string();
         let is_current = system::read_text(&files::join(&place, STAMP))
             .await?
             .is_some_and(|stamp| stamp == order);
@@ -163,8 +170,15 @@ async fn editor_settings(
 ) -> Result<Vec<String>> {
     let roots: Vec<_> =
         source_roots.iter().map(|root| if root.is_empty() { "." } else { root }).collect();
-    let pyright = json!({"venvPath": files::parent(virtualenv), "venv": files::name(virtualenv), "extraPaths": roots});
-    let code = json!({"python.defaultInterpreterPath": format!("${{workspaceFolder}}/{virtualenv}/bin/python"), "python.analysis.extraPaths": roots});
+    let pyright = json!({
+        "venvPath": files::parent(virtualenv),
+        "venv": files::name(virtualenv),
+        "extraPaths": roots,
+    });
+    let code = json!({
+        "python.defaultInterpreterPath": format!("${{workspaceFolder}}/{virtualenv}/bin/python"),
+        "python.analysis.extraPaths": roots,
+    });
     // pyright would take a new file instead of the user's table.
     let has_table = files::read_text("pyproject.toml")
         .await?

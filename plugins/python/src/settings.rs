@@ -21,7 +21,9 @@ options! {
         /// an alternative, such as `>=3.11,<3.13` or `PyPy>=3.9`.
         interpreter_constraints: Vec<String> = ["CPython>=3.7,<4"],
         /// The versions that are tried to decide whether one constraint is within another.
-        interpreter_versions_universe: Vec<String> = ["2.7", "3.5", "3.6", "3.7", "3.8", "3.9", "3.10", "3.11", "3.12", "3.13", "3.14", "3.15"],
+        interpreter_versions_universe: Vec<String> = [
+            "2.7", "3.5", "3.6", "3.7", "3.8", "3.9", "3.10", "3.11", "3.12", "3.13", "3.14", "3.15"
+        ],
         /// Take packages from the lockfiles in `resolves`.
         enable_resolves: bool = false,
         /// The path of the lockfile for each resolve.

@@ -82,18 +82,30 @@ fn python_source() -> TargetType {
 }
 
 fn python_test() -> TargetType {
-    TargetType::new("python_test", "A file of tests for pytest.").traits(&[SOURCE, CONSTRAINED]).fields([
+    let fields = [
         Field::source().extensions(&EXTENSIONS[..2]),
         Field::dependencies().with_transitive_excludes(),
         resolve(),
         interpreter_constraints(),
         use_sandbox(),
         Field::environment(),
-
-        Field::string("core.batch_compatibility_tag", "Files with the same value, and otherwise the same settings, may run in one process."),
-
-        Field::int("python.xdist_concurrency", "How many workers pytest-xdist may use for it. 0 switches that off."),
-        Field::dict("python.entry_point_dependencies", "For each `python_distribution`, the entry points that the test uses."), ]).fields(Field::for_tests())
+        Field::string(
+            "core.batch_compatibility_tag",
+            "Files with the same value, and otherwise the same settings, may run in one process.",
+        ),
+        Field::int(
+            "python.xdist_concurrency",
+            "How many workers pytest-xdist may use for it. 0 switches that off.",
+        ),
+        Field::dict(
+            "python.entry_point_dependencies",
+            "For each `python_distribution`, the entry points that the test uses.",
+        ),
+    ];
+    TargetType::new("python_test", "A file of tests for pytest.")
+        .traits(&[SOURCE, CONSTRAINED])
+        .fields(fields)
+        .fields(Field::for_tests())
 }
 
 fn pex_binary() -> TargetType {

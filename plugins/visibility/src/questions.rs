@@ -103,7 +103,12 @@ async fn may_depend() -> Result<i32> {
     }
     let described = all(verdicts.map(async |verdict| {
         let side = verdict.deciding_side();
-        Ok(json!({"address": verdict.from.address, "action": verdict.action(), "rule": side.rule.map(ToString::to_string), "declared_in": side.place().await?}))
+        Ok(json!({
+            "address": verdict.from.address,
+            "action": verdict.action(),
+            "rule": side.rule.map(ToString::to_string),
+            "declared_in": side.place().await?,
+        }))
     }));
     effects::print(format!("{:#}\n", json!(described.await?)));
     Ok(0)

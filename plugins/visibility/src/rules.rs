@@ -117,7 +117,12 @@ fn parts_of(text: &str) -> Value {
     let is_bare = !text.starts_with(['<', '[', '(']);
     let place = if is_bare { text } else { between('[', ']').unwrap_or_default() };
     let (path, name) = place.split_once(':').unwrap_or((place, ""));
-    json!({"path": path, "name": name, "type": between('<', '>').filter(|_| !is_bare), "tags": between('(', ')').filter(|_| !is_bare)})
+    json!({
+        "path": path,
+        "name": name,
+        "type": between('<', '>').filter(|_| !is_bare),
+        "tags": between('(', ')').filter(|_| !is_bare),
+    })
 }
 
 impl fmt::Display for Selector {
@@ -264,7 +269,11 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..ProptestConfig::default() })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(7),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
 
         #[test]
         fn any_text_is_a_rule_or_an_error(text in "[!?<>\\[\\]():,./*a-cé \"]{0,14}", path in "[a-cé/.]{0,10}") {

@@ -9,7 +9,7 @@ use std::process::Command;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 
-use super::protocol::{Greeting, Reply, SERVE, line, send_streams, socket_path};
+use super::protocol::{Greeting, Reply, SERVE, line, message, send_streams, socket_path};
 use crate::host::build_id;
 use crate::invocation::Invocation;
 use crate::state_folder::{self, LOGS, PID_FILE};
@@ -93,13 +93,14 @@ impl Connection {
             .build()
             .map_err(Diagnostic::environment)?;
         runtime.block_on(async {
-            let socket = self.socket.set_nonblocking(true).and_then(|()| tokio::net::UnixStream::from_std(self.socket));
+            self.socket.set_nonblocking(true).map_err(Diagnostic::environment)?;
+            let socket = tokio::net::UnixStream::from_std(self.socket);
             let (reader, mut writer) = socket.map_err(Diagnostic::environment)?.into_split();
             let (mut replies, mut operator) = (BufReader::new(reader).lines(), Operator::new()?);
             loop {
                 tokio::select! {
                     event = operator.next_event() => drop(writer.write_all(&line(&event)).await),
-                    reply = replies.next_line() => match reply.ok().flatten().and_then(|reply| serde_json::from_str(&reply).ok()) {
+                    reply = replies.next_line() => match message(reply) {
                         Some(Reply::Exited(exit_code)) => return Ok(exit_code),
                         Some(Reply::Terminal(request)) => operator.handle(request),
                         _ => return Err(died(&self.root, self.daemon)),

@@ -9,6 +9,7 @@ use rustix::net::{
     RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
     SendAncillaryMessage, SendFlags,
 };
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_engine::Fingerprint;
@@ -41,6 +42,11 @@ pub fn line(message: &impl Serialize) -> Vec<u8> {
     let mut line = serde_json::to_vec(message).expect("a message can be written as JSON");
     line.push(b'\n');
     line
+}
+
+/// `None` if the other side has gone, or speaks another version.
+pub fn message<T: DeserializeOwned>(line: io::Result<Option<String>>) -> Option<T> {
+    serde_json::from_str(&line.ok()??).ok()
 }
 
 /// The socket is outside the checkout, whose path may be too long for one. Its folder does not

@@ -15,7 +15,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-use super::protocol::{Greeting, Reply, SERVE, line, receive_streams, socket_path};
+use super::protocol::{Greeting, Reply, SERVE, line, message, receive_streams, socket_path};
 use crate::console::Console;
 use crate::host::{Host, build_id};
 use crate::invocation::Invocation;
@@ -108,15 +108,24 @@ async fn serve(root: PathBuf) -> Result<()> {
     let mut stopping_since = None;
     while *phase.borrow_and_update() == Phase::Serving || !clients.is_empty() {
         tokio::select! {
-            Ok((client, _)) = listener.accept() => drop(clients.spawn(daemon.clone().serve_client(client))),
+            Ok((client, _)) = listener.accept() => {
+                clients.spawn(daemon.clone().serve_client(client));
+            }
             Some(_) = clients.join_next() => (last_active, is_tidy) = (Instant::now(), false),
             _ = terminate.recv() => daemon.enter(Phase::Stopping),
-            _ = dump.recv() => drop(writeln!(io::stderr(), "time: {}\n{}", jiff::Timestamp::now(), daemon.status())),
+            _ = dump.recv() => {
+                let now = jiff::Timestamp::now();
+                let _ = writeln!(io::stderr(), "time: {now}\n{}", daemon.status());
+            }
             _ = phase.changed() => {}
             () = tokio::time::sleep(HOUSEKEEPING_INTERVAL) => {
                 let is_spent = !daemon.is_reachable() || tenon_targets::has_leaked_memory();
-                if *phase.borrow() == Phase::Stopping && stopping_since.get_or_insert_with(Instant::now).elapsed() > STOP_PATIENCE {
-                    break;} else if is_spent || clients.is_empty() && last_active.elapsed() > *daemon.idle_timeout.lock() {
+                let is_overdue = last_active.elapsed() > *daemon.idle_timeout.lock();
+                if *phase.borrow() == Phase::Stopping
+                    && stopping_since.get_or_insert_with(Instant::now).elapsed() > STOP_PATIENCE
+                {
+                    break;
+                } else if is_spent || clients.is_empty() && is_overdue {
                     daemon.enter(Phase::Retiring);
                 } else if clients.is_empty() && !std::mem::replace(&mut is_tidy, true) {
                     let daemon = daemon.clone();
@@ -207,6 +216,7 @@ impl Daemon {
         let (mut events, mut phase, mut is_cancelled) =
             (BufReader::new(reader).lines(), self.phase.subscribe(), false);
         let exit_code = loop {
+            let stopping = async { drop(phase.wait_for(|phase| *phase == Phase::Stopping).await) };
             let event = tokio::select! {
                 exit_code = &mut command => break exit_code,
                 Some(request) = user.requests.recv() => {
@@ -215,9 +225,9 @@ impl Daemon {
                 }
                 // The client's death cancels its command.
                 event = events.next_line(), if !is_cancelled => {
-                    event.ok().flatten().and_then(|event| serde_json::from_str(&event).ok()).unwrap_or(Event::Cancelled(1))
+                    message(event).unwrap_or(Event::Cancelled(1))
                 }
-                () = async { drop(phase.wait_for(|phase| *phase == Phase::Stopping).await) }, if !is_cancelled => {
+                () = stopping, if !is_cancelled => {
                     console.error(&Diagnostic::environment("the daemon was told to stop"));
                     Event::Cancelled(1)
                 }

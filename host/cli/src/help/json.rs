@@ -21,12 +21,22 @@ pub fn json(loaded: &Loaded) -> String {
     });
     let backends = backends.map(|(plugin, it)| {
         let enabled = setup.backends.contains(&it.name);
-        (it.name.clone(), json!({"name": it.name, "description": it.description, "enabled": enabled, "provider": plugin.manifest.name}))
+        (
+            it.name.clone(),
+            json!({
+                "name": it.name,
+                "description": it.description,
+                "enabled": enabled,
+                "provider": plugin.manifest.name,
+            }),
+        )
     });
     let all = json!({
         "scope_to_help_info": Map::from_iter(scopes),
         "name_to_goal_info": Map::from_iter(goals(loaded).into_iter().map(|goal| named(goal, "description"))),
-        "name_to_target_type_info": Map::from_iter(public_types(loaded).map(|it| (it.name.clone(), target_type(loaded, it)))),
+        "name_to_target_type_info": Map::from_iter(
+            public_types(loaded).map(|it| (it.name.clone(), target_type(loaded, it)))
+        ),
         "name_to_backend_help_info": Map::from_iter(backends),
         "name_to_build_file_info": Map::from_iter(functions(loaded).map(|function| named(function, "documentation"))),
     });
@@ -42,12 +52,20 @@ fn scope(loaded: &Loaded, scope: &Scope) -> Value {
         let mut history =
             vec![json!({"rank": "HARDCODED", "value": option.default, "details": null})];
         if let Ok(found) = loaded.options.resolve_for_display(&scope.name, &option.name) {
-            history.extend(found.origins.last().map(|origin| json!({"rank": origin.rank(), "value": found.value, "details": format!("from {origin}")})));
+            history.extend(found.origins.last().map(|origin| {
+                json!({
+                    "rank": origin.rank(),
+                    "value": found.value,
+                    "details": format!("from {origin}"),
+                })
+            }));
         }
         json!({
             "config_key": option.name,
             "scoped_cmd_line_args": [scope.flag(&option.name)],
-            "env_var": format!("PANTS_{}", &scope.flag(&option.name).replace("--pants-", "--")[2..]).to_uppercase().replace('-', "_"),
+            "env_var": format!("PANTS_{}", &scope.flag(&option.name).replace("--pants-", "--")[2..])
+                .to_uppercase()
+                .replace('-', "_"),
             "typ": option_type(option),
             "default": option.default,
             "choices": Some(&option.choices).filter(|choices| !choices.is_empty()),
@@ -57,12 +75,31 @@ fn scope(loaded: &Loaded, scope: &Scope) -> Value {
     };
     let (basic, is_goal): (Vec<_>, _) =
         (scope.used_options().map(option).collect(), loaded.setup.goals.contains_key(&scope.name));
-    json!({"scope": scope_key(scope), "description": scope.help, "is_goal": is_goal, "basic": basic, "advanced": [], "deprecated": []})
+    json!({
+        "scope": scope_key(scope),
+        "description": scope.help,
+        "is_goal": is_goal,
+        "basic": basic,
+        "advanced": [],
+        "deprecated": [],
+    })
 }
 
 fn target_type(loaded: &Loaded, target_type: &TargetType) -> Value {
     let fields = loaded.setup.registry.accepted_fields(target_type).map(|it| {
-        json!({"alias": it.name, "id": it.id, "description": it.help, "type_hint": field_type(it), "required": it.required, "default": it.default})
+        json!({
+            "alias": it.name,
+            "id": it.id,
+            "description": it.help,
+            "type_hint": field_type(it),
+            "required": it.required,
+            "default": it.default,
+        })
     });
-    json!({"alias": target_type.name, "summary": target_type.help.lines().next(), "description": target_type.help, "fields": fields.collect::<Vec<_>>()})
+    json!({
+        "alias": target_type.name,
+        "summary": target_type.help.lines().next(),
+        "description": target_type.help,
+        "fields": fields.collect::<Vec<_>>(),
+    })
 }

@@ -209,7 +209,12 @@ fn edit(engine: &Engine, world: &World, file: usize, value: u8) {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 400, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 400,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     /// A cell runs exactly when it is needed and what it reads differs from its last run.
     #[test]

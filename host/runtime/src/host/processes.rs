@@ -77,7 +77,11 @@ impl system::Host for Guest {
     fn platform(&mut self) -> Started {
         self.start(|caller| async move {
             let remote = has_workers(&caller.cx()).await? && !caller.grants.is_confined();
-            value(&json!({"os": std::env::consts::OS, "arch": std::env::consts::ARCH, "remote": remote}))
+            value(&json!({
+                "os": std::env::consts::OS,
+                "arch": std::env::consts::ARCH,
+                "remote": remote,
+            }))
         })
     }
 

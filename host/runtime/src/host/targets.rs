@@ -110,9 +110,22 @@ impl targets::Host for Guest {
         self.start(|caller| async move {
             let (cx, traversal) = (&caller.cx(), caller.parse::<Traversal>(&traversal)?);
             let roots = targets_named(cx, &roots).await?;
-            let all = fan_out(roots, |root| async move { edges_with_origins(cx, &root, traversal).await }).await?;
+            let all =
+                fan_out(
+                    roots,
+                    |root| async move { edges_with_origins(cx, &root, traversal).await },
+                )
+                .await?;
             let listed = |edges: &BTreeMap<Address, Vec<Origin>>| {
-                edges.iter().map(|(address, origins)| json!({"address": address.as_str(), "origins": origins})).collect::<Vec<_>>()
+                edges
+                    .iter()
+                    .map(|(address, origins)| {
+                        json!({
+                            "address": address.as_str(),
+                            "origins": origins,
+                        })
+                    })
+                    .collect::<Vec<_>>()
             };
             value(&all.iter().map(listed).collect::<Vec<_>>())
         })

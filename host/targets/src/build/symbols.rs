@@ -182,64 +182,70 @@ impl<'a> DirectoryState<'a> {
         let args = call.args.iter().map(to_json).collect::<Result<Vec<_>>>()?;
         args.iter().chain(kwargs.values()).for_each(|value| self.mark_used(value));
 
-        let value = match (
-            name.as_str(),
-            self.registry.functions.get(&name).map(|function| function.kind),
-        ) {
-            ("build_file_dir", _) => {
-                return Ok(Some(MontyObject::Path(
-                    if self.directory.is_empty() { "." } else { self.directory }.into(),
-                )));
-            }
-            ("env", _) => return self.env(&call, &kwargs).map(Some),
-            ("parametrize", _) => parametrize::marked(args, kwargs)?,
-            (_, Some(FunctionKind::Value)) => {
-                json!({"function": name, "args": args, "kwargs": kwargs})
-            }
-            (_, Some(FunctionKind::Directive)) => {
-                let (path, line) =
-                    (call.statement.location.path.clone(), call.statement.location.line);
-                self.evaluated.directives.push(Directive {
-                    function: name,
-                    args,
-                    kwargs,
-                    directory: self.directory.to_owned(),
-                    path,
-                    line,
-                });
-                Value::Null
-            }
-            _ if self.evaluated.declarations.len() + self.unknown_calls.len() >= MAX_TARGETS => {
-                return Err(Diagnostic::input(format!(
-                    "one directory cannot declare more than {MAX_TARGETS} targets"
-                )));
-            }
-            _ => match self.registry.find_type(&name) {
-                Some(target_type) => {
-                    let declaration =
-                        self.declare_known(&target_type.name, &args, kwargs, call.statement)?;
-                    self.evaluated.declarations.push(declaration);
+        let value =
+            match (name.as_str(), self.registry.functions.get(&name).map(|function| function.kind))
+            {
+                ("build_file_dir", _) => {
+                    return Ok(Some(MontyObject::Path(
+                        if self.directory.is_empty() { "." } else { self.directory }.into(),
+                    )));
+                }
+                ("env", _) => return self.env(&call, &kwargs).map(Some),
+                ("parametrize", _) => parametrize::marked(args, kwargs)?,
+                (_, Some(FunctionKind::Value)) => {
+                    json!({"function": name, "args": args, "kwargs": kwargs})
+                }
+                (_, Some(FunctionKind::Directive)) => {
+                    let (path, line) =
+                        (call.statement.location.path.clone(), call.statement.location.line);
+                    self.evaluated.directives.push(Directive {
+                        function: name,
+                        args,
+                        kwargs,
+                        directory: self.directory.to_owned(),
+                        path,
+                        line,
+                    });
                     Value::Null
                 }
-                // Such a function usually marks a string, which may then be the key of a dict.
-                None if self.registry.is_incomplete
-                    && kwargs.is_empty()
-                    && matches!(args[..], [Value::String(_)]) =>
+                _ if self.evaluated.declarations.len() + self.unknown_calls.len()
+                    >= MAX_TARGETS =>
                 {
-                    args[0].clone()
+                    return Err(Diagnostic::input(format!(
+                        "one directory cannot declare more than {MAX_TARGETS} targets"
+                    )));
                 }
-                None if self.registry.is_incomplete => {
-                    let value = json!({"function": name, "args": args, "kwargs": kwargs, UNKNOWN_CALL: self.unknown_calls.len()});
-                    let declaration = self
-                        .declare(&name, kwargs, call.statement)
-                        .ok()
-                        .filter(|_| args.is_empty());
-                    self.unknown_calls.push(declaration);
-                    value
-                }
-                None => return Ok(None),
-            },
-        };
+                _ => match self.registry.find_type(&name) {
+                    Some(target_type) => {
+                        let declaration =
+                            self.declare_known(&target_type.name, &args, kwargs, call.statement)?;
+                        self.evaluated.declarations.push(declaration);
+                        Value::Null
+                    }
+                    // Such a function usually marks a string, which may then be the key of a dict.
+                    None if self.registry.is_incomplete
+                        && kwargs.is_empty()
+                        && matches!(args[..], [Value::String(_)]) =>
+                    {
+                        args[0].clone()
+                    }
+                    None if self.registry.is_incomplete => {
+                        let value = json!({
+                            "function": name,
+                            "args": args,
+                            "kwargs": kwargs,
+                            UNKNOWN_CALL: self.unknown_calls.len(),
+                        });
+                        let declaration = self
+                            .declare(&name, kwargs, call.statement)
+                            .ok()
+                            .filter(|_| args.is_empty());
+                        self.unknown_calls.push(declaration);
+                        value
+                    }
+                    None => return Ok(None),
+                },
+            };
         Ok(Some(from_json(&value)))
     }
 

@@ -74,7 +74,11 @@ async fn list_text() -> Result<String> {
         target.string("description").filter(|_| options.documented),
     ) {
         (Format::Json, _) => {
-            let mut line = json!({"address": target.address, "target_type": target.type_name, "was_root": roots.contains(&target.address)});
+            let mut line = json!({
+                "address": target.address,
+                "target_type": target.type_name,
+                "was_root": roots.contains(&target.address),
+            });
             if let Some(found) = hashes.get(&target.address) {
                 (line["intransitive_fingerprint"], line["transitive_fingerprint"]) =
                     (json!(found.own), json!(found.transitive));

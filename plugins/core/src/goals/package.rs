@@ -127,7 +127,13 @@ async fn publish() -> Result<i32> {
             };
             lines.extend(upload.names.iter().map(|name| format!("{mark} {name} {status}.")));
             exit_code = if upload.exit_code == 0 { exit_code } else { upload.exit_code };
-            records.push(json!({"target": target.address, "names": upload.names, "published": is_published, "status": status, "exit_code": upload.exit_code}));
+            records.push(json!({
+                "target": target.address,
+                "names": upload.names,
+                "published": is_published,
+                "status": status,
+                "exit_code": upload.exit_code,
+            }));
         }
     }
     lines.iter().for_each(effects::report);

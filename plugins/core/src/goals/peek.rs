@@ -150,7 +150,13 @@ async fn origins(target: &Target, edges: &[Edge]) -> Result<Vec<Value>> {
                 .unzip(),
         };
         let kind = if origin.kind == "special" { "explicit" } else { &origin.kind };
-        listed.push(json!({"address": edge.address, "origin": kind, "field": origin.field, "file": path, "line": line}));
+        listed.push(json!({
+            "address": edge.address,
+            "origin": kind,
+            "field": origin.field,
+            "file": path,
+            "line": line,
+        }));
     }
     Ok(listed)
 }

@@ -118,8 +118,12 @@ impl Chooser<'_> {
                 if *line > 0 { format!(" (line {line})") } else { String::new() }
             )
         };
-        Error::new(format!("no single target provides these modules, which {} uses:{}", self.request.target.address, imports.iter().map(describe).collect::<String>()))
-            .hint("add a target or a requirement that does, or a `module_mapping`; or mark the import `# pants: no-infer-dep`")
+        let (user, listed) =
+            (&self.request.target.address, imports.iter().map(describe).collect::<String>());
+        let hint = "add a target or a requirement that does, or a `module_mapping`; \
+                    or mark the import `# pants: no-infer-dep`";
+        Error::new(format!("no single target provides these modules, which {user} uses:{listed}"))
+            .hint(hint)
     }
 
     pub async fn complain(&self, error: Error) -> Result<()> {

@@ -40,12 +40,19 @@ fn record(order: &Order, old: Option<Value>, version: u32, format: &str) -> Valu
     let since_version = [
         (
             1,
-            json!({"valid_for_interpreter_constraints": order.pythons.iter().map(with_implementation).collect::<Vec<_>>()}),
+            json!({
+                "valid_for_interpreter_constraints": order.pythons.iter().map(with_implementation).collect::<Vec<_>>(),
+            }),
         ),
         (2, json!({"generated_with_requirements": order.requirements})),
         (
             3,
-            json!({"manylinux": "manylinux2014", "requirement_constraints": order.constraints, "only_binary": order.only_binary, "no_binary": order.no_binary}),
+            json!({
+                "manylinux": "manylinux2014",
+                "requirement_constraints": order.constraints,
+                "only_binary": order.only_binary,
+                "no_binary": order.no_binary,
+            }),
         ),
         (4, json!({"excludes": order.excludes, "overrides": order.overrides})),
         (5, json!({"sources": []})),

@@ -57,7 +57,13 @@ fn converted(order: &Order, resolved: &Contents) -> Option<Value> {
             artifacts.push(json!({"algorithm": algorithm, "hash": hash, "url": file.url}));
         }
         names.insert(&package.name).then_some(())?;
-        projects.push(json!({"artifacts": artifacts, "project_name": package.name, "requires_dists": requires, "requires_python": null, "version": package.version}));
+        projects.push(json!({
+            "artifacts": artifacts,
+            "project_name": package.name,
+            "requires_dists": requires,
+            "requires_python": null,
+            "version": package.version,
+        }));
     }
     let named = |projects: &[String]| {
         projects.iter().filter(|project| !project.starts_with(':')).cloned().collect::<Vec<_>>()
@@ -65,10 +71,14 @@ fn converted(order: &Order, resolved: &Contents) -> Option<Value> {
     let is_all = |projects: &[String]| projects.iter().any(|project| project == ":all:");
     Some(json!({
         "allow_builds": !is_all(&order.only_binary), "allow_prereleases": false, "allow_wheels": !is_all(&order.no_binary), "build_isolation": true,
-        "excluded": order.excludes, "overridden": order.overrides, "only_builds": named(&order.no_binary), "only_wheels": named(&order.only_binary),
+        "excluded": order.excludes, "overridden": order.overrides,
+        "only_builds": named(&order.no_binary), "only_wheels": named(&order.only_binary),
         "locked_resolves": [{"locked_requirements": projects, "platform_tag": null}],
         "path_mappings": {}, "pex_version": "2.1.137", "prefer_older_binary": false,
-        "requirements": order.requirements, "requires_python": order.pythons.iter().map(|it| it.trim_start_matches(char::is_alphabetic)).collect::<Vec<_>>(),
+        "requirements": order.requirements,
+        "requires_python": Vec::from_iter(
+            order.pythons.iter().map(|it| it.trim_start_matches(char::is_alphabetic))
+        ),
         "resolver_version": "pip-2020-resolver", "style": "universal", "target_systems": ["linux", "mac"], "transitive": true, "use_pep517": null,
     }))
 }

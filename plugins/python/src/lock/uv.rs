@@ -57,7 +57,11 @@ async fn python_range(order: &Order) -> Result<(String, String)> {
 
 /// `for_pex` asks for what pex's format can hold: one version of each project, for Linux and macOS.
 pub async fn lock(order: &Order, for_pex: bool) -> Result<String> {
-    let mut settings = json!({"package": false, "override-dependencies": order.overrides, "exclude-dependencies": order.excludes});
+    let mut settings = json!({
+        "package": false,
+        "override-dependencies": order.overrides,
+        "exclude-dependencies": order.excludes,
+    });
     let (mut files, mut flags) =
         (Vec::new(), binary_flags(order, ["--no-binary-package", "--no-build-package"]));
     settings["constraint-dependencies"] = json!(order.constraints);
@@ -69,7 +73,12 @@ pub async fn lock(order: &Order, for_pex: bool) -> Result<String> {
         files.push(("uv.lock", old));
     }
     let name = format!("{PROJECT_PREFIX}{}", order.name);
-    let project = json!({"name": name, "version": "0.0.0", "requires-python": python_range(order).await?.0, "dependencies": order.requirements});
+    let project = json!({
+        "name": name,
+        "version": "0.0.0",
+        "requires-python": python_range(order).await?.0,
+        "dependencies": order.requirements,
+    });
     let text = toml::to_string(&json!({"project": project, "tool": {"uv": settings}}))
         .map_err(Error::bug)?;
     files.push(("pyproject.toml", &text));

@@ -93,7 +93,11 @@ pub async fn package_distribution(address: Address) -> Result<Packaged> {
         Ok(requirements) => Packages::Resolved { requirements, constraints_file: None },
         Err(_) => SETUPTOOLS.packages().await?.packages,
     };
-    let order = json!({"backend": system["build-backend"].as_str().unwrap_or(LEGACY_BACKEND), "path": system["backend-path"], "builds": builds});
+    let order = json!({
+        "backend": system["build-backend"].as_str().unwrap_or(LEGACY_BACKEND),
+        "path": system["backend-path"],
+        "builds": builds,
+    });
     let input = trees::build(&[
         Entry::tree("project", project),
         Entry::new_file("build.py", include_str!("../scripts/build_distribution.py")).await?,
@@ -218,7 +222,11 @@ fn layout(entries: &[Entry]) -> Value {
         .filter(|path| !path.contains('/') && !["setup.py", "__init__.py"].contains(path))
         .map(|path| path.trim_end_matches(".py"))
         .collect();
-    json!({"packages": packages.iter().map(|folder| folder.replace('/', ".")).collect::<Vec<_>>(), "py_modules": modules, "package_data": package_data})
+    json!({
+        "packages": packages.iter().map(|folder| folder.replace('/', ".")).collect::<Vec<_>>(),
+        "py_modules": modules,
+        "package_data": package_data,
+    })
 }
 
 async fn entry_points(target: &Target) -> Result<Value> {

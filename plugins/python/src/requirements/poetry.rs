@@ -199,7 +199,12 @@ mod tests {
 
     #[test]
     fn a_table_gives_extras_a_repository_and_markers() {
-        let entry = json!({"git": "git@example.invalid:a/b.git", "tag": "v1", "extras": ["x"], "python": "^3.9"});
+        let entry = json!({
+            "git": "git@example.invalid:a/b.git",
+            "tag": "v1",
+            "extras": ["x"],
+            "python": "^3.9",
+        });
         assert_eq!(
             Requirement::parse(&convert("b", &entry, None).unwrap()).unwrap().text,
             "b[x]@ git+ssh://git@example.invalid/a/b.git@v1 ; python_version >= \"3.9\" and python_version < \"4.0\""

@@ -212,7 +212,12 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, cases: 1000, ..ProptestConfig::default() })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            cases: 1000,
+            ..ProptestConfig::default()
+        })]
 
         #[test]
         fn printing_keeps_the_meaning(written in "[aB][-_.]?c ?(\\[x ?(, ?y)?\\])? ?([<>=!~]= ?[12]\\.[01](, ?<3)?)?( ?; ?os_name ?[=!]= ?['\"]n t['\"])?") {

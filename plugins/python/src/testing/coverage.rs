@@ -110,7 +110,12 @@ async fn report_coverage(data: CoverageData) -> Result<Coverage> {
         config(&options).await?,
         if options.global_report { all_sources().await? } else { Vec::new() },
     );
-    let order = json!({"reports": options.report, "config": config.first(), "fail_under": options.fail_under, "unmeasured": unmeasured});
+    let order = json!({
+        "reports": options.report,
+        "config": config.first(),
+        "fail_under": options.fail_under,
+        "unmeasured": unmeasured,
+    });
     let mut inputs: Vec<_> = data
         .trees
         .iter()
