@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -115,6 +116,27 @@ def test_find_links_source_distributions_and_git(repo, new_repo, web, lockfile):
     )
     library.sh("sed -i s/4.0/5.0/ * && git commit -qam two")
     assert repo.run("run main.py").out == "3.0 4.0\n"
+
+
+def test_a_python_that_was_moved_builds_and_runs(repo, web, tmp_path):
+    """CI systems move theirs, and set LD_LIBRARY_PATH so that it still finds its library."""
+    home, moved = Path(sys.base_prefix), tmp_path / "moved"
+    library, renamed = f"libpython3.{sys.version_info[1]}.so.1.0", "libmoved-"
+    renamed += library[len(renamed) :]
+    (moved / "bin").mkdir(parents=True)
+    (moved / "lib").symlink_to(home / "lib")
+    (moved / renamed).symlink_to(home / "lib" / library)
+    program = Path(sys.executable).read_bytes().replace(library.encode(), renamed.encode())
+    (moved / "bin/python3").write_bytes(program)
+    (moved / "bin/python3").chmod(0o755)
+    check = f"import sys\nassert sys.base_prefix == {str(moved)!r}\n"
+    write_sdist(web.folder, "tn_moved", "1.0", before_building=check)
+    options = f'[python-repos]\nfind_links = ["{web.url}"]\n'
+    options += f'[python-bootstrap]\nsearch_path = ["{moved}/bin"]'
+    build = "python_tests(name='t')\npython_requirement(name='r', requirements=['tn_moved'])"
+    repo.configure(PYTHON, more=options)
+    repo.write({"BUILD": build, "a_test.py": f"import tn_moved\n{check}def test_it(): pass"})
+    repo.run("test export --export-resolve=python-default ::", env={"LD_LIBRARY_PATH": str(moved)})
 
 
 def test_metadata_stays_in_its_own_file(repo, index):

@@ -22,16 +22,21 @@ def write_wheel(folder, name, version, requires=(), files=None):
             wheel.writestr(zipfile.ZipInfo(path), content)
 
 
-def source_project(name, version):
-    build = '[build-system]\nrequires = ["flit_core"]\nbuild-backend = "flit_core.buildapi"\n'
+def source_project(name, version, before_building=""):
+    build = '[build-system]\nrequires = ["flit_core"]\n'
+    build += 'build-backend = "backend"\nbackend-path = ["."]\n'
     project = f'[project]\nname = "{name}"\nversion = "{version}"\ndescription = ""\n'
-    return {"pyproject.toml": build + project, f"{name}.py": f"VERSION = {version!r}\n"}
+    return {
+        "pyproject.toml": build + project,
+        "backend.py": f"{before_building}from flit_core.buildapi import *\n",
+        f"{name}.py": f"VERSION = {version!r}\n",
+    }
 
 
-def write_sdist(folder, name, version):
+def write_sdist(folder, name, version, before_building=""):
     about = {"PKG-INFO": f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n"}
     with tarfile.open(folder / f"{name}-{version}.tar.gz", "w:gz") as sdist:
-        for path, text in (source_project(name, version) | about).items():
+        for path, text in (source_project(name, version, before_building) | about).items():
             member = tarfile.TarInfo(f"{name}-{version}/{path}")
             member.size = len(text)
             sdist.addfile(member, io.BytesIO(text.encode()))

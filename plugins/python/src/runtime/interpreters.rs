@@ -46,7 +46,8 @@ async fn probe(program: &system::Found) -> Result<Option<Interpreter>> {
         .tool(argv[0], tool)
         .cache(CachePolicy::Always);
     (process.local, process.timeout_ms) = (true, Some(PROBE_TIMEOUT_MS));
-    process.inherit_env = system::readable_variables(&["PATH", "LD_LIBRARY_PATH"]).await?;
+    process.inherit_env = system::readable_variables(&["PATH"]).await?;
+    process.env = super::readable_environment(&["LD_LIBRARY_PATH"]).await?;
     let Ok(result) = process.run().await else { return Ok(None) };
     Ok(serde_json::from_slice(&trees::read(&result.stdout).await?).ok())
 }

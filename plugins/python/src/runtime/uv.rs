@@ -140,13 +140,10 @@ pub async fn uv_process(
         try_join!(uv_program(), with_network(description, interpreter), Repos::indexes())?;
     let mut process = process.mount(".uv", uv).env("UV_CACHE_DIR", format!("{SANDBOX}/.cache"));
     process.caches.insert(".cache".into(), "uv".into());
+    // Through a link, the Python that builds a source distribution could miss its standard library.
+    process.unkeyed_env.insert("UV_PYTHON".into(), interpreter.tool.path.clone());
     // As with pip, the best version wins, whichever index has it.
-    let flags = [
-        "--quiet",
-        "--system-certs",
-        "--index-strategy=unsafe-best-match",
-        &format!("--python={SANDBOX}/{PYTHON}"),
-    ];
+    let flags = ["--quiet", "--system-certs", "--index-strategy=unsafe-best-match"];
     let argv = [&[format!("{SANDBOX}/.uv/uv").as_str()], command, &flags]
         .concat()
         .into_iter()

@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import subprocess
 import sys
 import sysconfig
 
@@ -32,6 +33,13 @@ identity = " ".join([name, full_version, abi, "-".join(platform.libc_ver())])
 path = os.path.realpath(getattr(sys, "_base_executable", sys.executable))
 folder = ("pypy" if name == "PyPy" else "python") + minor_version + threading
 
+# One that was moved after it was built may find its own library only through this variable.
+needs = ["LD_LIBRARY_PATH"]
+if needs[0] not in os.environ or subprocess.call([path, "-Sc", "pass"], env={}) == 0:
+    needs = []
+
 tool = {"path": path, "identity": identity}
 site_packages = "lib/" + folder + "/site-packages"
-print(json.dumps({"tool": tool, "markers": markers, "site_packages": site_packages}))
+print(
+    json.dumps({"tool": tool, "markers": markers, "site_packages": site_packages, "needs": needs})
+)

@@ -68,6 +68,9 @@ pub struct Interpreter {
     pub markers: BTreeMap<String, String>,
     /// Where a virtualenv has its packages, such as `lib/python3.12/site-packages`.
     pub site_packages: String,
+    /// The user's variables without which it does not start, such as `LD_LIBRARY_PATH`.
+    #[serde(default)]
+    pub needs: Vec<String>,
 }
 
 impl Interpreter {
@@ -141,17 +144,19 @@ impl Virtualenv {
             .add_to(process, VIRTUALENV, inputs)
             .await?
             .env("PATH", format!("{SANDBOX}/{VIRTUALENV}/bin"));
-        process.inherit_env = crate::system::readable_variables(&["PATH"]).await?;
+        process.inherit_env.extend(crate::system::readable_variables(&["PATH"]).await?);
         Ok(process)
     }
 
     /// Puts it in a folder of a process's sandbox, along with more inputs.
     pub async fn add_to(
         &self,
-        process: Process,
+        mut process: Process,
         folder: &str,
         inputs: impl IntoIterator<Item = Digest>,
     ) -> Result<Process> {
+        let needed = self.interpreter.needs.iter().filter(|it| !process.inherit_env.contains(it));
+        process.inherit_env.extend(needed.cloned().collect::<Vec<_>>());
         let mut entries: Vec<_> = inputs
             .into_iter()
             .chain(process.input.clone())
