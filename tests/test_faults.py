@@ -21,7 +21,8 @@ BUILD = """
     for n in range(4):
         inputs = dict(execution_dependencies=[":in"], tools=["sleep", "seq", "cat"])
         test_shell_command(name=f"t{n}", command=f"sleep 0.0{n}; cat in.txt", **inputs)
-        package_shell_command(name=f"p{n}", command=f"(seq 9999; sleep 0.0{n}; cat in.txt) >out",
+        steps = f"seq 9999 && sleep 0.0{n} && cat in.txt"
+        package_shell_command(name=f"p{n}", command=f"({steps}) >out",
                               output_files=["out"], output_path=f"p{n}", **inputs)
 """
 
@@ -105,7 +106,7 @@ def test_a_full_disk(busy, tmp_path, full):
     change(busy, "one")
     place = tmp_path / full
     script = f"""
-        mkdir -p {place}; mount -t tmpfs -o size=60k tmpfs {place}
+        mkdir -p {place}; mount -t tmpfs -o size=40k tmpfs {place}
         ! tenon --no-daemon package ::
         mount -o remount,size=99m {place}
         tenon --no-daemon package :: && tail -qn1 dist/*/out

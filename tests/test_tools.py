@@ -146,15 +146,16 @@ def test_mypy_keeps_a_cache_for_its_resolve_and_python(repo):
     assert "Metadata fresh for builtins" in said or "Updating mtime for builtins" in said
 
 
-def test_a_file_that_changes_while_it_is_formatted_is_left_alone(repo):
+@pytest.mark.parametrize(("edit", "is_conflict"), [("mine=2\n", True), ("x = 1\n", False)])
+def test_a_file_that_changes_while_it_is_formatted_is_left_alone(repo, edit, is_conflict):
     with_tools(repo, "lint.ruff.format").write({"a.py": "x=1\n"}).run("list ::")
     with open(repo / ".tenon/write.lock", "a") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         formatting = repo.start("fmt ::")
         wait_until(lambda: "Waiting" in formatting.stderr.readline())
-        repo.write({"a.py": "mine=2\n"})
-    assert "left alone" in formatting.communicate()[1]
-    assert repo.read("a.py") == "mine=2\n"
+        repo.write({"a.py": edit})
+    assert ("left alone" in formatting.communicate()[1]) == is_conflict
+    assert (formatting.returncode, repo.read("a.py")) == (is_conflict, edit)
 
 
 def test_what_a_formatter_wrote_before_it_failed_is_discarded(repo):

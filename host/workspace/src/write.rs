@@ -123,7 +123,8 @@ impl Workspace {
                 let before = expected.and_then(|entry| {
                     if let Entry::File { digest, .. } = entry { Some(digest) } else { None }
                 });
-                if now != before {
+                // Another command may have made the very same edit.
+                if now != before && now != Some(digest) {
                     return Ok(false);
                 }
             }
