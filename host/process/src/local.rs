@@ -163,9 +163,7 @@ impl Run {
                 }
             };
             // The process may not have noticed that what it wrote was cut short.
-            if rustix::fs::statvfs(sandbox.folder())
-                .is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail == 0)
-            {
+            if sandbox.has_seen_full_disk() {
                 let full = std::io::Error::from_raw_os_error(libc::ENOSPC);
                 return Err(full).on("write in", &settings.sandboxes);
             }

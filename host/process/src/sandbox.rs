@@ -3,6 +3,8 @@
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
 
 use tenon_diagnostic::{Diagnostic, IoContext, Result, shell_word};
 use tenon_engine::Fingerprint;
@@ -13,6 +15,9 @@ use tenon_workspace::paths;
 use crate::confine::{Access, View};
 use crate::{Launch, Process, Settings};
 
+/// How many sandboxes were removed from a full disk, which hides from the others that it was full.
+static REMOVED_WHEN_FULL: AtomicU64 = AtomicU64::new(0);
+
 pub struct Sandbox {
     /// Holds the root, and beside it the captured output streams.
     folder: PathBuf,
@@ -22,6 +27,7 @@ pub struct Sandbox {
     held: Vec<fs::File>,
     view: Option<View>,
     keep: bool,
+    removed_when_full_at_start: u64,
 }
 
 impl Sandbox {
@@ -47,6 +53,7 @@ impl Sandbox {
             held: Vec::new(),
             view: None,
             keep: false,
+            removed_when_full_at_start: REMOVED_WHEN_FULL.load(SeqCst),
         };
         fs::create_dir(&sandbox.root).on("create", &sandbox.root)?;
         if let Some(input) = process.input {
@@ -132,6 +139,14 @@ impl Sandbox {
 
     pub(crate) fn folder(&self) -> &Path {
         &self.folder
+    }
+
+    fn is_disk_full(&self) -> bool {
+        rustix::fs::statvfs(&self.folder).is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail == 0)
+    }
+
+    pub(crate) fn has_seen_full_disk(&self) -> bool {
+        self.is_disk_full() || REMOVED_WHEN_FULL.load(SeqCst) != self.removed_when_full_at_start
     }
 
     /// `environment` is that of the command, which `inherit_env` draws on.
@@ -241,6 +256,7 @@ fn copy_folder(from: &Path, to: &Path) -> std::io::Result<()> {
 impl Drop for Sandbox {
     fn drop(&mut self) {
         if !self.keep {
+            REMOVED_WHEN_FULL.fetch_add(self.is_disk_full().into(), SeqCst);
             let _ = remove_tree(&self.folder);
         }
     }
