@@ -7,6 +7,7 @@
 mod collect;
 mod digest;
 mod disk;
+mod generation;
 mod tree;
 
 use std::fs::{self, File};
@@ -91,26 +92,6 @@ impl Store {
 
     pub fn hash_function(&self) -> HashFunction {
         self.hash
-    }
-
-    /// A token that changes whenever content is removed. A digest that was remembered under
-    /// another token may name something that is gone.
-    pub fn generation(&self) -> Result<String> {
-        let path = self.root.join("generation");
-        match fs::read(&path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => self.next_generation(),
-            token => Ok(hex::encode(token.on("read", path)?)),
-        }
-    }
-
-    fn next_generation(&self) -> Result<String> {
-        self.directories.lock().clear();
-        let mut file = self.scratch_file()?;
-        let token = format!("{}{:?}", file.path().display(), SystemTime::now());
-        let token = &blake3::hash(token.as_bytes()).as_bytes()[..8].to_vec();
-        file.write_all(token).on("write", file.path())?;
-        self.publish(file, &self.root.join("generation"), 0o644)?;
-        Ok(hex::encode(token))
     }
 
     pub fn has(&self, digest: Digest) -> bool {

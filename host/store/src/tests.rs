@@ -1,3 +1,6 @@
+use std::sync::Barrier;
+use std::thread;
+
 use tempfile::{TempDir, tempdir};
 
 use super::*;
@@ -73,6 +76,22 @@ fn a_damaged_blob_is_reported_once_and_can_be_stored_again() {
     assert_ne!(store.generation().unwrap(), generation);
     store.put(b"right").unwrap();
     assert_eq!(store.read(digest).unwrap(), b"right");
+}
+
+#[test]
+fn all_who_begin_a_store_at_once_get_the_generation_that_lasts() {
+    for _ in 0..50 {
+        let (_folder, store) = store();
+        let together = Barrier::new(4);
+        let begin = || {
+            together.wait();
+            store.view(None).generation().unwrap()
+        };
+        let seen = thread::scope(|scope| {
+            [(); 4].map(|()| scope.spawn(begin)).map(|thread| thread.join().unwrap())
+        });
+        assert_eq!(seen, [(); 4].map(|()| store.generation().unwrap()));
+    }
 }
 
 #[test]
