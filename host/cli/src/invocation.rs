@@ -2,12 +2,13 @@
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, IoContext, Result, text};
 use tenon_options::{
-    CommandLine, Config, Environment, GLOBAL, Options, PANTS_CONFIG, TENON_CONFIG, expand_aliases,
+    CommandLine, Config, Environment, GLOBAL, Options, PANTS_CONFIG, Schema, TENON_CONFIG,
+    expand_aliases,
 };
 use tenon_targets::anchor_spec;
 
@@ -67,12 +68,12 @@ impl Invocation {
 
     /// The host's own options, and the arguments with their aliases replaced.
     pub fn bootstrap(&self) -> Result<(Options, Vec<String>)> {
-        let schema = Arc::new(global_options::schema());
-        let parse = |args: &[String]| CommandLine::parse(args, &schema, |_| None);
+        static SCHEMA: LazyLock<Arc<Schema>> = LazyLock::new(|| Arc::new(global_options::schema()));
+        let parse = |args: &[String]| CommandLine::parse(args, &SCHEMA, |_| None);
         let (root, environment) = (self.root.clone(), self.environment.clone());
         let mut options = Options {
             root,
-            schema: schema.clone(),
+            schema: SCHEMA.clone(),
             configs: Vec::new(),
             environment,
             command_line: parse(&self.args),

@@ -64,8 +64,14 @@ fn main() -> ExitCode {
         console::print_error(&error, "".as_ref());
         1
     });
-    // Freeing the graph would take a noticeable share of a short command.
-    std::process::exit(exit_code)
+    exit_at_once(exit_code)
+}
+
+/// Freeing the graph, or the allocator's own pages, would take a noticeable share of a short command.
+fn exit_at_once(exit_code: i32) -> ! {
+    let _ = std::io::stdout().flush();
+    // SAFETY: nothing else is buffered, and no exit handler does more than free memory.
+    unsafe { libc::_exit(exit_code) }
 }
 
 /// After a goal, `--version` may be one of that goal's options.

@@ -5,6 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use tenon_sdk::prelude::*;
 use tenon_sdk::system::{Found, escape};
 
+/// Matches all that [`is_usual_name`] accepts and little else, such as no `python3-config`, since
+/// every command looks at each match again.
+const USUAL_NAMES: &str = "py[tp]*[0-9ny]";
+
 /// Where to look on remote workers, besides the folders of the search path.
 const WORKER_FOLDERS: [&str; 2] = ["/usr/local/bin", "/usr/bin"];
 
@@ -39,7 +43,7 @@ pub async fn candidates() -> Result<Vec<Found>> {
             let others =
                 options.names.iter().filter(|name| !is_usual_name(name)).map(|name| escape(name));
             patterns.extend(
-                ["py[tp][hy]*".to_owned()]
+                [USUAL_NAMES.to_owned()]
                     .into_iter()
                     .chain(others)
                     .map(|name| format!("{folder}/{name}")),
@@ -76,7 +80,7 @@ pub async fn candidates_on_workers() -> Result<Vec<String>> {
     let given = Bootstrap::search_path().await?.into_iter().filter(|entry| entry.starts_with('/'));
     let patterns: Vec<_> = given
         .chain(WORKER_FOLDERS.map(String::from))
-        .map(|folder| format!("{}/py[tp][hy]*", escape(&folder)))
+        .map(|folder| format!("{}/{USUAL_NAMES}", escape(&folder)))
         .collect();
     Ok(system::find_on_workers(&patterns)
         .await?
