@@ -15,14 +15,18 @@ fn main() {
         .expect("the workspace exists");
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
     for input in ["plugins", "sdk", "wit", "Cargo.lock"] {
-        println!("cargo::rerun-if-changed={}", workspace.join(input).display());
+        println!(
+            "cargo::rerun-if-changed={}",
+            workspace.join(input).display()
+        );
     }
     println!("cargo::rerun-if-env-changed=TENON_PLUGIN_TARGET_DIR");
     let target_dir =
         env::var_os("TENON_PLUGIN_TARGET_DIR").map_or_else(|| out.join("target"), PathBuf::from);
 
-    let folders =
-        fs::read_dir(workspace.join("plugins")).expect("the plugins can be listed").flatten();
+    let folders = fs::read_dir(workspace.join("plugins"))
+        .expect("the plugins can be listed")
+        .flatten();
     let mut names: Vec<_> = folders
         .filter(|folder| folder.path().join("Cargo.toml").exists())
         .map(|folder| folder.file_name().display().to_string())
@@ -30,38 +34,62 @@ fn main() {
     names.sort();
 
     let mut cargo = cargo_for_wasm();
-    cargo.current_dir(&workspace).args(["--profile=plugin", "--target-dir"]).arg(&target_dir);
-    cargo.args(names.iter().map(|name| format!("--package=tenon-plugin-{name}")));
-    assert!(cargo.status().expect("cargo starts").success(), "the bundled plugins did not build");
+    cargo
+        .current_dir(&workspace)
+        .args(["--profile=plugin", "--target-dir"])
+        .arg(&target_dir);
+    cargo.args(
+        names
+            .iter()
+            .map(|name| format!("--package=tenon-plugin-{name}")),
+    );
+    assert!(
+        cargo.status().expect("cargo starts").success(),
+        "the bundled plugins did not build"
+    );
 
     let mut listing = String::from("&[\n");
     for name in &names {
-        let module = target_dir
-            .join(format!("{TARGET}/plugin/tenon_plugin_{}.wasm", name.replace('-', "_")));
+        let module = target_dir.join(format!(
+            "{TARGET}/plugin/tenon_plugin_{}.wasm",
+            name.replace('-', "_")
+        ));
         let component = componentize(&module, &out.join(format!("{name}.wasm")));
         let digest = blake3::hash(&fs::read(&component).expect("the component was written"));
-        writeln!(listing, "    ({name:?}, \"{digest}\", include_bytes!({component:?})),")
-            .expect("a string can grow");
+        writeln!(
+            listing,
+            "    ({name:?}, \"{digest}\", include_bytes!({component:?})),"
+        )
+        .expect("a string can grow");
     }
     fs::write(out.join("bundled.rs"), listing + "]\n").expect("OUT_DIR is writable");
 
     let entry = |path: PathBuf| {
-        let name = path.strip_prefix(&workspace).expect("it is in the workspace");
+        let name = path
+            .strip_prefix(&workspace)
+            .expect("it is in the workspace");
         format!("    ({name:?}, include_str!({path:?})),\n")
     };
-    let files = ["sdk", "wit"].into_iter().flat_map(|folder| source_files(workspace.join(folder)));
+    let files = ["sdk", "wit"]
+        .into_iter()
+        .flat_map(|folder| source_files(workspace.join(folder)));
     let listing = format!("&[\n{}]\n", files.map(entry).collect::<String>());
     fs::write(out.join("authoring.rs"), listing).expect("OUT_DIR is writable");
 }
 
 fn source_files(path: PathBuf) -> Vec<PathBuf> {
-    let Ok(entries) = fs::read_dir(&path) else { return vec![path] };
+    let Ok(entries) = fs::read_dir(&path) else {
+        return vec![path];
+    };
     let is_source = |name: &str| {
         !name.starts_with('.') && !["__pycache__", "node_modules", "target"].contains(&name)
     };
-    let entries =
-        entries.flatten().filter(|entry| entry.file_name().to_str().is_some_and(is_source));
-    let mut files: Vec<_> = entries.flat_map(|entry| source_files(entry.path())).collect();
+    let entries = entries
+        .flatten()
+        .filter(|entry| entry.file_name().to_str().is_some_and(is_source));
+    let mut files: Vec<_> = entries
+        .flat_map(|entry| source_files(entry.path()))
+        .collect();
     files.sort();
     files
 }
@@ -71,8 +99,9 @@ fn componentize(module: &Path, component: &Path) -> PathBuf {
     if modified(component) <= modified(module) {
         let bytes = fs::read(module).expect("cargo built the module");
         let encoder = wit_component::ComponentEncoder::default().module(&bytes);
-        let encoded =
-            encoder.and_then(|mut encoder| encoder.encode()).expect("the module fits the contract");
+        let encoded = encoder
+            .and_then(|mut encoder| encoder.encode())
+            .expect("the module fits the contract");
         fs::write(component, encoded).expect("OUT_DIR is writable");
     }
     component.to_owned()

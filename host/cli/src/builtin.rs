@@ -15,12 +15,24 @@ pub const GOALS: [(&str, &str); 9] = [
         "`cache info` describes the local cache, `cache gc` takes it under its limit, and `cache clean` empties it.",
     ),
     ("compat", "List what this repository uses that Tenon lacks."),
-    ("complete", "Print a script that completes Tenon's goals and flags in a shell."),
-    (DAEMON, "`daemon status` describes the daemon of this checkout, and `daemon stop` ends it."),
-    ("help", "Describe the goals, a scope of options or a target type."),
+    (
+        "complete",
+        "Print a script that completes Tenon's goals and flags in a shell.",
+    ),
+    (
+        DAEMON,
+        "`daemon status` describes the daemon of this checkout, and `daemon stop` ends it.",
+    ),
+    (
+        "help",
+        "Describe the goals, a scope of options or a target type.",
+    ),
     ("help-advanced", "The same as `help`."),
     ("help-all", "Print all of the help as JSON."),
-    (PLUGIN, "Install, manage, write and test plugins. `plugin help` says how."),
+    (
+        PLUGIN,
+        "Install, manage, write and test plugins. `plugin help` says how.",
+    ),
     ("version", "Print Tenon's version."),
 ];
 
@@ -31,7 +43,11 @@ pub fn is_goal(word: &str) -> bool {
 /// Runs the command if it is one of these, and returns its exit code.
 pub async fn run(command: &Command<'_>, loaded: &Loaded) -> Result<Option<i32>> {
     let line = &loaded.options.command_line;
-    let own = line.goals.iter().map(String::as_str).find(|goal| is_goal(goal));
+    let own = line
+        .goals
+        .iter()
+        .map(String::as_str)
+        .find(|goal| is_goal(goal));
     let topics = || {
         line.goals
             .iter()
@@ -52,6 +68,12 @@ pub async fn run(command: &Command<'_>, loaded: &Loaded) -> Result<Option<i32>> 
         Some(other) => help::text(loaded, &[other])?,
         None => return Ok(None),
     };
-    loaded.options.command_line.unknown_flags.first().cloned().map_or(Ok(()), Err)?;
+    loaded
+        .options
+        .command_line
+        .unknown_flags
+        .first()
+        .cloned()
+        .map_or(Ok(()), Err)?;
     command.console.print(output).await.map(|()| Some(0))
 }

@@ -47,10 +47,18 @@ fn readable(bytes: u64) -> String {
 }
 
 pub fn control(invocation: &Invocation, options: &Options, words: &[String]) -> Result<i32> {
-    options.command_line.unknown_flags.first().cloned().map_or(Ok(()), Err)?;
+    options
+        .command_line
+        .unknown_flags
+        .first()
+        .cloned()
+        .map_or(Ok(()), Err)?;
     let (folder, limit) = (store_folder(invocation, options)?, size_limit(options)?);
     let stores = [HashFunction::Blake3, HashFunction::Sha256].map(|hash| Store::new(&folder, hash));
-    let (stores, mut out) = (stores.iter().filter(|store| store.root().exists()), String::new());
+    let (stores, mut out) = (
+        stores.iter().filter(|store| store.root().exists()),
+        String::new(),
+    );
     match words {
         [word] if word == "info" => {
             let (bytes, results) = stores
@@ -80,9 +88,16 @@ pub fn control(invocation: &Invocation, options: &Options, words: &[String]) -> 
             let (limit, mut before, mut after) = (if word == "gc" { limit } else { 0 }, 0, 0);
             for store in stores {
                 let collected = store.collect(limit)?;
-                (before, after) = (before + collected.before.bytes, after + collected.after.bytes);
+                (before, after) = (
+                    before + collected.before.bytes,
+                    after + collected.after.bytes,
+                );
             }
-            let reason = if after > limit { ", which running commands are using" } else { "" };
+            let reason = if after > limit {
+                ", which running commands are using"
+            } else {
+                ""
+            };
             let _ = writeln!(
                 out,
                 "Removed {}, and kept {}{reason}.",
@@ -90,7 +105,11 @@ pub fn control(invocation: &Invocation, options: &Options, words: &[String]) -> 
                 readable(after)
             );
         }
-        _ => return Err(Diagnostic::input("`cache` takes one word: `info`, `gc` or `clean`")),
+        _ => {
+            return Err(Diagnostic::input(
+                "`cache` takes one word: `info`, `gc` or `clean`",
+            ));
+        }
     }
     let _ = std::io::stdout().write_all(out.as_bytes());
     Ok(0)

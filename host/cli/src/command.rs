@@ -44,7 +44,11 @@ pub struct Loaded {
 impl Loaded {
     /// What runs next, if the command sets a repository up.
     fn follow_up(&self) -> Option<&Vec<String>> {
-        self.setup.goals.get(self.options.command_line.goals.last()?)?.then.as_ref()
+        self.setup
+            .goals
+            .get(self.options.command_line.goals.last()?)?
+            .then
+            .as_ref()
     }
 }
 
@@ -78,7 +82,9 @@ impl Command<'_> {
                 1
             });
             self.console.board().set_goal("");
-            let Some(run) = started.filter(|run| run.repeats_after(runs)) else { return exit_code };
+            let Some(run) = started.filter(|run| run.repeats_after(runs)) else {
+                return exit_code;
+            };
             self.host.collect();
             self.console.info("Waiting for a change. Ctrl-C stops.");
             run.inputs_changed().await;
@@ -110,11 +116,20 @@ impl Command<'_> {
                     in_repository: true,
                     ..self.invocation.clone()
                 };
-                let (console, terminal, unfinished) =
-                    (self.console.clone(), self.terminal.clone(), self.unfinished.clone());
+                let (console, terminal, unfinished) = (
+                    self.console.clone(),
+                    self.terminal.clone(),
+                    self.unfinished.clone(),
+                );
                 Box::pin(
-                    Command { host: self.host, invocation, console, terminal, unfinished }
-                        .once(&mut None),
+                    Command {
+                        host: self.host,
+                        invocation,
+                        console,
+                        terminal,
+                        unfinished,
+                    }
+                    .once(&mut None),
                 )
                 .await
             }
@@ -128,9 +143,15 @@ impl Command<'_> {
         let plugins = self
             .host
             .catalog
-            .load(&self.invocation, &options, &Pins::read(&self.invocation.root)?.all)
+            .load(
+                &self.invocation,
+                &options,
+                &Pins::read(&self.invocation.root)?.all,
+            )
             .await?;
-        let setup = self.host.setup(&plugins, options.get(GLOBAL, "backend_packages")?)?;
+        let setup = self
+            .host
+            .setup(&plugins, options.get(GLOBAL, "backend_packages")?)?;
         options.schema = setup.schema.clone();
         let goal_named = |word: &str| {
             builtin::is_goal(word)
@@ -138,7 +159,11 @@ impl Command<'_> {
                 .or_else(|| Some(setup.goal_named(word)?.name.clone()))
         };
         options.command_line = CommandLine::parse(&args, &setup.schema, goal_named);
-        Ok(Loaded { plugins, setup, options: Arc::new(options) })
+        Ok(Loaded {
+            plugins,
+            setup,
+            options: Arc::new(options),
+        })
     }
 
     fn check(&self, loaded: &Loaded) -> Result<()> {
@@ -148,7 +173,11 @@ impl Command<'_> {
         let Loaded { setup, options, .. } = loaded;
         let is_word = |spec: &&String| {
             !spec.contains(['/', '.', ':', '*', '#'])
-                && !self.invocation.cwd.join(spec.trim_start_matches('-')).exists()
+                && !self
+                    .invocation
+                    .cwd
+                    .join(spec.trim_start_matches('-'))
+                    .exists()
         };
         if let Some(word) = options.command_line.specs.iter().find(is_word) {
             let error = Diagnostic::input(format!("`{word}` is not a goal, a file or a directory"));
@@ -161,7 +190,9 @@ impl Command<'_> {
                 Some(backend) => {
                     error.hint(format!("add `{backend}` to `[GLOBAL].backend_packages`"))
                 }
-                None => error.suggest(word, goals).hint("`tenon help goals` lists the goals"),
+                None => error
+                    .suggest(word, goals)
+                    .hint("`tenon help goals` lists the goals"),
             });
         }
         options.check()?;
@@ -176,7 +207,11 @@ impl Command<'_> {
     /// Gathers the services for one run of the goals.
     pub async fn start(&self, Loaded { setup, options, .. }: &Loaded) -> Result<Arc<Run>> {
         static RUNS: AtomicU64 = AtomicU64::new(0);
-        let id = (std::process::id(), SystemTime::now(), RUNS.fetch_add(1, Ordering::Relaxed));
+        let id = (
+            std::process::id(),
+            SystemTime::now(),
+            RUNS.fetch_add(1, Ordering::Relaxed),
+        );
         let (id, console) = (Fingerprint::of(&id).to_string(), self.console.clone());
         let remote = Remote::new(options, &id, Box::new(move |warning| console.warn(warning)))?
             .map(Arc::new);
@@ -186,16 +221,27 @@ impl Command<'_> {
             None => HashFunction::Blake3,
         };
         let upstream = remote.as_ref().map(Remote::upstream);
-        let store = self.host.store(folder, hash, upstream, cache::size_limit(options)?)?;
+        let store = self
+            .host
+            .store(folder, hash, upstream, cache::size_limit(options)?)?;
         let workspace = self.host.workspace(&store, options)?;
-        let inputs = vec![FileState::NAME, Listing::NAME, Declared::NAME, TargetDirectories::NAME];
+        let inputs = vec![
+            FileState::NAME,
+            Listing::NAME,
+            Declared::NAME,
+            TargetDirectories::NAME,
+        ];
         let monitor = Arc::new(Monitor {
             console: self.console.clone(),
             command_line: self.invocation.shown(),
             history: Arc::new(History::new(store.clone(), options.clone())),
             explains: options.get(GLOBAL, "explain")?,
-            trace: options.get::<Option<String>>(GLOBAL, "trace")?.map(|_| Arc::new(Trace::new())),
-            footprint: options.get::<bool>(GLOBAL, "loop")?.then(|| Footprint::new(inputs)),
+            trace: options
+                .get::<Option<String>>(GLOBAL, "trace")?
+                .map(|_| Arc::new(Trace::new())),
+            footprint: options
+                .get::<bool>(GLOBAL, "loop")?
+                .then(|| Footprint::new(inputs)),
             counts: Default::default(),
             session: Default::default(),
         });
@@ -221,7 +267,10 @@ impl Command<'_> {
             .with::<Settings>(self.process_settings(options, id, remote, monitor.clone())?)
             .with::<Rules>(Rules(Arc::new(HookRunner)))
             .with::<CommandSpecs>(CommandSpecs(self.invocation.specs(options)?))
-            .with::<SavedValues>(SavedValues { load: saved_values::load, save: saved_values::save })
+            .with::<SavedValues>(SavedValues {
+                load: saved_values::load,
+                save: saved_values::save,
+            })
             .with::<Limits>(limits)
             .with::<Log>(Log(Box::new(log)));
         Ok(Run::new(services, monitor, self.terminal.clone()))
@@ -238,7 +287,9 @@ impl Command<'_> {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let parallelism =
             positive(options, "process_execution_local_parallelism")?.unwrap_or(cores);
-        let temporary = invocation.cwd.join(invocation.variable("TMPDIR").unwrap_or("/tmp"));
+        let temporary = invocation
+            .cwd
+            .join(invocation.variable("TMPDIR").unwrap_or("/tmp"));
         Ok(Settings {
             command_id,
             remote,
@@ -272,7 +323,11 @@ impl Command<'_> {
 }
 
 fn out_of_range(options: &Options, name: &str, range: &str) -> Diagnostic {
-    options.blame(GLOBAL, name, Diagnostic::input(format!("`[GLOBAL].{name}` must be {range}")))
+    options.blame(
+        GLOBAL,
+        name,
+        Diagnostic::input(format!("`[GLOBAL].{name}` must be {range}")),
+    )
 }
 
 fn positive(options: &Options, name: &str) -> Result<Option<usize>> {
@@ -282,7 +337,10 @@ fn positive(options: &Options, name: &str) -> Result<Option<usize>> {
             .filter(|number| *number > 0)
             .ok_or_else(|| out_of_range(options, name, "at least 1"))
     };
-    options.get::<Option<i64>>(GLOBAL, name)?.map(check).transpose()
+    options
+        .get::<Option<i64>>(GLOBAL, name)?
+        .map(check)
+        .transpose()
 }
 
 pub fn seconds(options: &Options, name: &str) -> Result<Duration> {

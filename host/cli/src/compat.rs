@@ -19,13 +19,21 @@ const MAX_LISTED: usize = 6;
 const SEE_COMPAT: &str = "`tenon compat` lists all that is not supported";
 
 fn with_suggestion(setting: &UnknownSetting) -> String {
-    let suggestion = setting.nearest.as_ref().map(|name| format!(" (did you mean `{name}`?)"));
+    let suggestion = setting
+        .nearest
+        .as_ref()
+        .map(|name| format!(" (did you mean `{name}`?)"));
     format!("`{}`{}", setting.name, suggestion.unwrap_or_default())
 }
 
 fn shortened(mut items: Vec<String>) -> String {
     let more = items.split_off(MAX_LISTED.min(items.len())).len();
-    items.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
+    items.join(", ")
+        + &if more > 0 {
+            format!(" and {more} more")
+        } else {
+            String::new()
+        }
 }
 
 fn has_undecided_script(options: &Options) -> Result<bool> {
@@ -34,10 +42,22 @@ fn has_undecided_script(options: &Options) -> Result<bool> {
 }
 
 /// Warns of what is meant for Pants, and fails on an unknown option that is meant for Tenon.
-pub fn check(Loaded { setup, options, plugins }: &Loaded, console: &Console) -> Result<()> {
+pub fn check(
+    Loaded {
+        setup,
+        options,
+        plugins,
+    }: &Loaded,
+    console: &Console,
+) -> Result<()> {
     if !setup.missing_backends.is_empty() {
-        let names =
-            shortened(setup.missing_backends.iter().map(|name| format!("`{name}`")).collect());
+        let names = shortened(
+            setup
+                .missing_backends
+                .iter()
+                .map(|name| format!("`{name}`"))
+                .collect(),
+        );
         let known = || {
             plugins
                 .all
@@ -67,12 +87,18 @@ pub fn check(Loaded { setup, options, plugins }: &Loaded, console: &Console) -> 
                 .hint("in tenon.toml, set `[GLOBAL].bootstrap_script` to `run` or `ignore`"),
         );
     }
-    let mut unknown =
-        if options.get(GLOBAL, "verify_config")? { options.unknown_settings() } else { Vec::new() };
+    let mut unknown = if options.get(GLOBAL, "verify_config")? {
+        options.unknown_settings()
+    } else {
+        Vec::new()
+    };
     if let Some(setting) = unknown.iter().find(|setting| !setting.tolerated) {
         let error = Diagnostic::input(format!("no enabled backend declares `{}`", setting.name))
             .at(setting.location.clone());
-        let hint = setting.nearest.as_ref().map(|name| format!("did you mean `{name}`?"));
+        let hint = setting
+            .nearest
+            .as_ref()
+            .map(|name| format!("did you mean `{name}`?"));
         return Err(error.hint(hint.unwrap_or_else(|| {
             "`tenon help subsystems` lists the sections, and `tenon help SECTION` their options"
                 .into()
@@ -95,9 +121,16 @@ struct Findings(Mutex<BTreeMap<String, (Option<String>, usize)>>);
 
 impl Listener for Findings {
     fn warned(&self, warning: &Diagnostic) {
-        let (mut findings, place) =
-            (self.0.lock(), warning.location.as_ref().map(|at| format!("{}:{}", at.path, at.line)));
-        let (first, count) = findings.entry(warning.message.clone()).or_insert((place.clone(), 0));
+        let (mut findings, place) = (
+            self.0.lock(),
+            warning
+                .location
+                .as_ref()
+                .map(|at| format!("{}:{}", at.path, at.line)),
+        );
+        let (first, count) = findings
+            .entry(warning.message.clone())
+            .or_insert((place.clone(), 0));
         (*first, *count) = (place.min(first.clone()), *count + 1);
     }
 }
@@ -113,10 +146,15 @@ pub async fn report(command: &Command<'_>, loaded: &Loaded) -> Result<String> {
     .context();
     let directories = cx.get(TargetDirectories(String::new())).await?;
     let loads = futures::future::join_all(
-        directories.iter().map(|directory| cx.get(Declared(directory.clone()))),
+        directories
+            .iter()
+            .map(|directory| cx.get(Declared(directory.clone()))),
     )
     .await;
-    loads.iter().filter_map(|load| load.as_ref().err()).for_each(|error| findings.warned(error));
+    loads
+        .iter()
+        .filter_map(|load| load.as_ref().err())
+        .for_each(|error| findings.warned(error));
 
     let setting = |setting: &UnknownSetting| {
         format!(
@@ -127,23 +165,41 @@ pub async fn report(command: &Command<'_>, loaded: &Loaded) -> Result<String> {
         )
     };
     let finding = |(message, (place, count)): (&String, &(Option<String>, usize))| {
-        let others = if *count > 1 { format!(" and {} more", count - 1) } else { String::new() };
+        let others = if *count > 1 {
+            format!(" and {} more", count - 1)
+        } else {
+            String::new()
+        };
         format!(
             "{message}{}",
-            place.as_ref().map(|place| format!(" ({place}{others})")).unwrap_or_default()
+            place
+                .as_ref()
+                .map(|place| format!(" ({place}{others})"))
+                .unwrap_or_default()
         )
     };
     let scripts = Vec::from_iter(
         has_undecided_script(&loaded.options)?.then(|| quoted_list([BOOTSTRAP_SCRIPT])),
     );
     let sections = [
-        ("Backends that Tenon lacks", loaded.setup.missing_backends.clone()),
+        (
+            "Backends that Tenon lacks",
+            loaded.setup.missing_backends.clone(),
+        ),
         (
             "Settings that are ignored",
-            loaded.options.unknown_settings().iter().map(setting).collect(),
+            loaded
+                .options
+                .unknown_settings()
+                .iter()
+                .map(setting)
+                .collect(),
         ),
         ("Scripts that are not run", scripts),
-        ("In BUILD files", findings.0.lock().iter().map(finding).collect()),
+        (
+            "In BUILD files",
+            findings.0.lock().iter().map(finding).collect(),
+        ),
     ];
     let mut out = String::new();
     for (heading, lines) in sections.iter().filter(|(_, lines)| !lines.is_empty()) {

@@ -97,8 +97,10 @@ extern "C" fn on_fatal_signal(signal: i32) {
             libc::signal(signal, libc::SIG_DFL);
         }
     }
-    let name =
-        FATAL_SIGNALS.iter().find(|(number, _)| *number == signal).map_or("", |(_, name)| name);
+    let name = FATAL_SIGNALS
+        .iter()
+        .find(|(number, _)| *number == signal)
+        .map_or("", |(_, name)| name);
     log(&format!("received the fatal signal {name}"));
     // SAFETY: the signal is delivered, and ends the process, when this handler returns.
     unsafe { libc::raise(signal) };
@@ -112,20 +114,30 @@ fn log(reason: &str) {
     let Some(root) = ROOT.get() else { return };
     let (pid, args) = (
         std::process::id(),
-        std::env::args_os().map(|arg| arg.display().to_string()).collect::<Vec<_>>(),
+        std::env::args_os()
+            .map(|arg| arg.display().to_string())
+            .collect::<Vec<_>>(),
     );
     let files: Vec<_> = [own_log(pid), format!("{LOGS}/crashes.log")]
         .iter()
         .filter_map(|name| state_folder::open_for_append(root, name).ok())
         .collect();
-    let write =
-        |text: &str| files.iter().for_each(|mut file| drop(file.write_all(text.as_bytes())));
+    let write = |text: &str| {
+        files
+            .iter()
+            .for_each(|mut file| drop(file.write_all(text.as_bytes())))
+    };
     let commands = COMMANDS.try_lock().map(|commands| {
-        commands.iter().map(|command| format!("running: tenon {command}\n")).collect::<String>()
+        commands
+            .iter()
+            .map(|command| format!("running: tenon {command}\n"))
+            .collect::<String>()
     });
-    let (title, arguments) = args.split_first().map_or(("", String::new()), |(title, rest)| {
-        (title, crate::invocation::without_secrets(rest))
-    });
+    let (title, arguments) = args
+        .split_first()
+        .map_or(("", String::new()), |(title, rest)| {
+            (title, crate::invocation::without_secrets(rest))
+        });
     let (time, commands) = (jiff::Timestamp::now(), commands.unwrap_or_default());
     write(&format!(
         "time: {time}\npid: {pid}\ntitle: {title}\narguments: {arguments}\n{commands}{REASON}{reason}\n"
@@ -138,5 +150,11 @@ fn log(reason: &str) {
 pub fn last_reason(root: &Path, pid: u32) -> Option<(String, PathBuf)> {
     let path = state_folder::path(root, &own_log(pid));
     let log = std::fs::read_to_string(&path).ok()?;
-    Some((log.lines().rev().find_map(|line| line.strip_prefix(REASON))?.to_owned(), path))
+    Some((
+        log.lines()
+            .rev()
+            .find_map(|line| line.strip_prefix(REASON))?
+            .to_owned(),
+        path,
+    ))
 }

@@ -50,10 +50,15 @@ fn add_variables(content: &str, environment: &mut Environment) -> Vec<usize> {
 
     let (mut own, mut unreadable) = (Environment::new(), Vec::new());
     for found in entry.captures_iter(content) {
-        if let Some(line) = found.name("unreadable").filter(|it| !it.as_str().trim().is_empty()) {
+        if let Some(line) = found
+            .name("unreadable")
+            .filter(|it| !it.as_str().trim().is_empty())
+        {
             unreadable.push(content[..line.start()].matches('\n').count() + 1);
         }
-        let Some(name) = group(&found, "name") else { continue };
+        let Some(name) = group(&found, "name") else {
+            continue;
+        };
         let is_quoted = found.name("quoted").is_some();
         let expand = |part: &Captures| match group(part, "escaped") {
             Some("n") if is_quoted => "\n".to_owned(),
@@ -61,8 +66,15 @@ fn add_variables(content: &str, environment: &mut Environment) -> Vec<usize> {
             Some(_) => part[0].to_owned(),
             None => {
                 let name = group(part, "plain").or(group(part, "braced")).unwrap_or("");
-                let value = environment.get(name).or(own.get(name)).filter(|it| !it.is_empty());
-                value.map(String::as_str).or(group(part, "fallback")).unwrap_or("").to_owned()
+                let value = environment
+                    .get(name)
+                    .or(own.get(name))
+                    .filter(|it| !it.is_empty());
+                value
+                    .map(String::as_str)
+                    .or(group(part, "fallback"))
+                    .unwrap_or("")
+                    .to_owned()
             }
         };
         let value = match group(&found, "quoted").or(group(&found, "bare")) {
@@ -87,15 +99,26 @@ pub fn run_bootstrap_script(invocation: &mut Invocation) -> Result<bool> {
     }
     let script = format!("set -euo pipefail; source ./{BOOTSTRAP_SCRIPT} >&2; exec env -0");
     let mut shell = Command::new("bash");
-    shell.args(["-c", &script]).current_dir(&invocation.root).envs(&*invocation.environment);
-    let ended = shell.stderr(Stdio::inherit()).output().on("run bash on", BOOTSTRAP_SCRIPT)?;
+    shell
+        .args(["-c", &script])
+        .current_dir(&invocation.root)
+        .envs(&*invocation.environment);
+    let ended = shell
+        .stderr(Stdio::inherit())
+        .output()
+        .on("run bash on", BOOTSTRAP_SCRIPT)?;
     if !ended.status.success() || ended.stdout.is_empty() {
         let problem = format!("`{BOOTSTRAP_SCRIPT}` ended early, with {}", ended.status);
         return Err(Diagnostic::input(problem).hint("`--bootstrap-script=ignore` leaves it out"));
     }
-    let entries = ended.stdout.split(|byte| *byte == 0).flat_map(str::from_utf8);
+    let entries = ended
+        .stdout
+        .split(|byte| *byte == 0)
+        .flat_map(str::from_utf8);
     let pairs = entries.filter_map(|entry| entry.split_once('='));
-    let mut left: Environment = pairs.map(|(name, value)| (name.into(), value.into())).collect();
+    let mut left: Environment = pairs
+        .map(|(name, value)| (name.into(), value.into()))
+        .collect();
     // The shell ran in the build root, but the command runs where the user is.
     left.insert("PWD".into(), invocation.cwd.display().to_string());
     invocation.environment = Arc::new(left);
@@ -132,6 +155,9 @@ mod tests {
 
     #[test]
     fn a_line_that_cannot_be_read_costs_only_itself() {
-        assert_eq!(read("A=1\nno sign\nB='open\nC=3"), (vec!["1".into(), "3".into()], vec![2, 3]));
+        assert_eq!(
+            read("A=1\nno sign\nB='open\nC=3"),
+            (vec!["1".into(), "3".into()], vec![2, 3])
+        );
     }
 }

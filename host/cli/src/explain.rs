@@ -32,19 +32,28 @@ fn hashed(value: &impl Serialize) -> String {
 
 impl History {
     pub fn new(store: Arc<Store>, options: Arc<Options>) -> Self {
-        Self { store, options, hashed_options: OnceLock::new() }
+        Self {
+            store,
+            options,
+            hashed_options: OnceLock::new(),
+        }
     }
 
     fn record(&self, process: &Process) -> Record {
         let hash_all = || {
             let all = self.options.schema.scopes().flat_map(|scope| {
-                scope.used_options().map(move |option| (&scope.name, &option.name))
+                scope
+                    .used_options()
+                    .map(move |option| (&scope.name, &option.name))
             });
             let set = all.filter_map(|(scope, name)| {
                 Some((
                     scope,
                     name,
-                    self.options.resolve(scope, name).ok().filter(|it| !it.origins.is_empty())?,
+                    self.options
+                        .resolve(scope, name)
+                        .ok()
+                        .filter(|it| !it.origins.is_empty())?,
                 ))
             });
             set.filter(|(_, name, _)| *name != "explain")
@@ -53,17 +62,30 @@ impl History {
         };
         let mut process = process.clone();
         process.unkeyed_env.clear();
-        process.env.values_mut().for_each(|value| *value = hashed(value));
-        Record { process, options: self.hashed_options.get_or_init(hash_all).clone() }
+        process
+            .env
+            .values_mut()
+            .for_each(|value| *value = hashed(value));
+        Record {
+            process,
+            options: self.hashed_options.get_or_init(hash_all).clone(),
+        }
     }
 
     /// Records a process that is starting, and returns the one before it.
     pub fn replace(&self, process: &Process) -> Option<Record> {
         let key = self.store.hash_function().digest(
-            format!("history {} {}", self.options.root.display(), process.description).as_bytes(),
+            format!(
+                "history {} {}",
+                self.options.root.display(),
+                process.description
+            )
+            .as_bytes(),
         );
-        let earlier =
-            self.store.action_result(key).and_then(|bytes| serde_json::from_slice(&bytes).ok());
+        let earlier = self
+            .store
+            .action_result(key)
+            .and_then(|bytes| serde_json::from_slice(&bytes).ok());
         if let Ok(record) = serde_json::to_vec(&self.record(process)) {
             let _ = self.store.put_action_result(key, &record);
         }
@@ -79,7 +101,10 @@ impl History {
             None => vec!["it has not run in this checkout before".to_owned()],
             Some(earlier) => self.differences(&earlier, &self.record(process)),
         };
-        reasons.iter().map(|reason| format!("  because {reason}\n")).collect()
+        reasons
+            .iter()
+            .map(|reason| format!("  because {reason}\n"))
+            .collect()
     }
 
     fn differences(&self, earlier: &Record, now: &Record) -> Vec<String> {
@@ -95,8 +120,14 @@ impl History {
         reasons.extend(
             changed_keys(&old.env, &new.env).map(|name| format!("the variable {name} changed")),
         );
-        let (old_args, new_args) = (BTreeSet::from_iter(&old.argv), BTreeSet::from_iter(&new.argv));
-        for (verb, args) in [("gained", &new_args - &old_args), ("lost", &old_args - &new_args)] {
+        let (old_args, new_args) = (
+            BTreeSet::from_iter(&old.argv),
+            BTreeSet::from_iter(&new.argv),
+        );
+        for (verb, args) in [
+            ("gained", &new_args - &old_args),
+            ("lost", &old_args - &new_args),
+        ] {
             reasons.extend(
                 (!args.is_empty()).then(|| format!("its arguments {verb} {}", quoted_list(args))),
             );
@@ -121,7 +152,10 @@ impl History {
         }
         let options: Vec<_> = changed_keys(&earlier.options, &now.options).collect();
         reasons.extend((!options.is_empty()).then(|| {
-            format!("these options changed, which may be the cause: {}", quoted_list(options))
+            format!(
+                "these options changed, which may be the cause: {}",
+                quoted_list(options)
+            )
         }));
         reasons
     }

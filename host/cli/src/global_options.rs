@@ -51,8 +51,9 @@ pub fn schema() -> Schema {
         crate::remote_options::all(),
     ]
     .concat();
-    let global =
-        global.into_iter().chain(ONLY_FOR_PANTS.iter().map(|name| OptionSpec::ignored(name)));
+    let global = global
+        .into_iter()
+        .chain(ONLY_FOR_PANTS.iter().map(|name| OptionSpec::ignored(name)));
     let alias = OptionSpec::new(
         "alias",
         Dict,
@@ -65,8 +66,11 @@ pub fn schema() -> Schema {
         false,
         "At the end, report how many queries and processes ran.",
     );
-    let shell =
-        OptionSpec::choice("shell", &["bash", "zsh", "fish"], "The shell to print a script for.");
+    let shell = OptionSpec::choice(
+        "shell",
+        &["bash", "zsh", "fish"],
+        "The shell to print a script for.",
+    );
     let mut schema = Schema::default();
     for scope in [
         Scope::new(GLOBAL, "Options for every goal.", global.collect()),
@@ -120,7 +124,13 @@ fn configuration() -> Vec<OptionSpec> {
         OptionSpec::new(
             "pantsrc_files",
             List,
-            json!(["/etc/pantsrc", "~/.pants.rc", "~/.tenon.rc", ".pants.rc", ".tenon.rc"]),
+            json!([
+                "/etc/pantsrc",
+                "~/.pants.rc",
+                "~/.tenon.rc",
+                ".pants.rc",
+                ".tenon.rc"
+            ]),
             "Personal configuration files, laid over the others if they exist.",
         ),
         OptionSpec::choice(
@@ -128,7 +138,12 @@ fn configuration() -> Vec<OptionSpec> {
             &["warn", "run", "ignore"],
             "What to do with a `.pants.bootstrap`. `run` sources it before every command.",
         ),
-        OptionSpec::new("verify_config", Bool, true, "Report options that nothing declares."),
+        OptionSpec::new(
+            "verify_config",
+            Bool,
+            true,
+            "Report options that nothing declares.",
+        ),
         OptionSpec::new(
             "ca_certs_path",
             String,
@@ -170,7 +185,12 @@ fn repository() -> Vec<OptionSpec> {
             true,
             "Also ignore what the `.gitignore` in the build root does. Those below it do not count.",
         ),
-        OptionSpec::new("pants_distdir", String, "dist", "Where packages and reports are written."),
+        OptionSpec::new(
+            "pants_distdir",
+            String,
+            "dist",
+            "Where packages and reports are written.",
+        ),
         OptionSpec::new(
             "build_patterns",
             List,
@@ -199,7 +219,12 @@ fn repository() -> Vec<OptionSpec> {
             &["error", "warn", "ignore"],
             "What to do when a path on the command line matches nothing.",
         ),
-        OptionSpec::new("spec_files", List, Null, "Files with more specs, one on each line."),
+        OptionSpec::new(
+            "spec_files",
+            List,
+            Null,
+            "Files with more specs, one on each line.",
+        ),
         OptionSpec::new(
             "tag",
             List,
@@ -277,7 +302,12 @@ fn daemon() -> Vec<OptionSpec> {
             true,
             "Have the system report changed files. Switch it off on a file system that does not, and each command checks them all.",
         ),
-        OptionSpec::new("loop", Bool, false, "Run the goals again whenever their inputs change."),
+        OptionSpec::new(
+            "loop",
+            Bool,
+            false,
+            "Run the goals again whenever their inputs change.",
+        ),
         OptionSpec::new("loop_max", Int, Null, "Stop `--loop` after this many runs."),
     ]
 }

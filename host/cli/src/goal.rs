@@ -52,7 +52,15 @@ impl Run {
         let (options, workspace) = (services.shared::<Options>(), services.shared::<Workspace>());
         let context = Mutex::new(open_session(&workspace, &services, &monitor));
         let lease = Mutex::new(Some(services.shared::<Store>().lease()));
-        Arc::new(Self { lease, services, monitor, terminal, options, workspace, context })
+        Arc::new(Self {
+            lease,
+            services,
+            monitor,
+            terminal,
+            options,
+            workspace,
+            context,
+        })
     }
 
     /// Lets later reads see what has just been written.
@@ -64,7 +72,8 @@ impl Run {
 
     pub async fn goal(self: &Arc<Self>, goal: &Goal) -> Result<i32> {
         let path = if goal.output_file {
-            self.options.get::<Option<String>>(&goal.name, "output_file")?
+            self.options
+                .get::<Option<String>>(&goal.name, "output_file")?
         } else {
             None
         };
@@ -72,8 +81,10 @@ impl Run {
         board.set_goal(&goal.name);
         let (store, mut attempts) = (self.services.shared::<Store>(), 1);
         let (effects, exit_code) = loop {
-            let (effects, losses) =
-                (GoalEffects::new(self, &goal.name, path.is_some()), store.losses());
+            let (effects, losses) = (
+                GoalEffects::new(self, &goal.name, path.is_some()),
+                store.losses(),
+            );
             match run_goal(goal, effects.clone()).await {
                 Err(error)
                     if store.losses() > losses
@@ -105,13 +116,19 @@ impl Run {
 
     /// Lets go of the stores, and says what the run did, as far as the user asked.
     pub async fn finish(&self, invocation: &Invocation) -> Result<()> {
-        let (settings, store) =
-            (self.services.shared::<Settings>(), self.services.shared::<Store>());
+        let (settings, store) = (
+            self.services.shared::<Settings>(),
+            self.services.shared::<Store>(),
+        );
         if let Some(remote) = &settings.remote {
-            remote.finish(seconds(&self.options, "session_end_tasks_timeout")?).await;
+            remote
+                .finish(seconds(&self.options, "session_end_tasks_timeout")?)
+                .await;
         }
         let (console, counts) = (&self.monitor.console, self.monitor.counts.lock());
-        counts.remembered().for_each(|action| store.mark_action_used(action));
+        counts
+            .remembered()
+            .for_each(|action| store.mark_action_used(action));
         self.lease.lock().take();
         let summary = counts.summary(settings.remote.is_some());
         if self.options.get("stats", "log")? {
@@ -119,20 +136,29 @@ impl Run {
         } else if console.board().has_counts() {
             console.info(summary);
         }
-        match (&self.monitor.trace, self.options.get::<Option<String>>(GLOBAL, "trace")?) {
+        match (
+            &self.monitor.trace,
+            self.options.get::<Option<String>>(GLOBAL, "trace")?,
+        ) {
             (Some(trace), Some(path)) => trace.write(&invocation.cwd.join(path)),
             _ => Ok(()),
         }
     }
 
     pub fn repeats_after(&self, runs: i64) -> bool {
-        let most = self.options.get::<Option<i64>>(GLOBAL, "loop_max").ok().flatten();
+        let most = self
+            .options
+            .get::<Option<i64>>(GLOBAL, "loop_max")
+            .ok()
+            .flatten();
         self.monitor.footprint.is_some() && most.is_none_or(|most| runs < most)
     }
 
     /// Under `--loop`, waits until something that the run has read is different.
     pub async fn inputs_changed(&self) {
-        let Some(footprint) = &self.monitor.footprint else { return std::future::pending().await };
+        let Some(footprint) = &self.monitor.footprint else {
+            return std::future::pending().await;
+        };
         let mut checked_at = None;
         loop {
             let _ = refresh(&self.workspace, &self.options);
@@ -152,8 +178,11 @@ impl Run {
     /// Waits until no other command, with or without a daemon, is writing to the checkout.
     async fn turn_to_write(&self) -> Result<File> {
         let lock = state_folder::open_for_append(self.workspace.root(), "write.lock")?;
-        let (patience, started, mut told) =
-            (self.options.get::<f64>(GLOBAL, WRITE_TIMEOUT_OPTION)?, Instant::now(), 0);
+        let (patience, started, mut told) = (
+            self.options.get::<f64>(GLOBAL, WRITE_TIMEOUT_OPTION)?,
+            Instant::now(),
+            0,
+        );
         while let Err(TryLockError::WouldBlock) = lock.try_lock() {
             let waited = started.elapsed();
             if patience >= 0.0 && waited.as_secs_f64() >= patience {
@@ -175,9 +204,15 @@ impl Run {
 }
 
 fn open_session(workspace: &Workspace, services: &Services, monitor: &Arc<Monitor>) -> Context {
-    let on_workers =
-        services.shared::<Settings>().remote.as_ref().map_or(0, |remote| remote.parallelism());
-    let engine = workspace.engine().clone().with_fan_out(on_workers.max(DEFAULT_FAN_OUT));
+    let on_workers = services
+        .shared::<Settings>()
+        .remote
+        .as_ref()
+        .map_or(0, |remote| remote.parallelism());
+    let engine = workspace
+        .engine()
+        .clone()
+        .with_fan_out(on_workers.max(DEFAULT_FAN_OUT));
     let session = Session::new(&engine, services.clone(), monitor.clone());
     monitor.session.lock().insert(session).context()
 }
@@ -250,7 +285,9 @@ impl Effects for GoalEffects {
                 let _turn = turn;
                 workspace.write(&store, &request)
             };
-            let skipped = tokio::task::spawn_blocking(write).await.map_err(Diagnostic::bug)?;
+            let skipped = tokio::task::spawn_blocking(write)
+                .await
+                .map_err(Diagnostic::bug)?;
             self.run.after_writing()?;
             skipped
         })
@@ -259,15 +296,23 @@ impl Effects for GoalEffects {
     fn run_attached(&self, attached: AttachedProcess) -> BoxFuture<'_, Result<i32>> {
         Box::pin(async move {
             let (cx, run, process) = (self.context(), &self.run, &attached.process);
-            let mut sandbox = cx.service::<Executor>().prepare_attached(&cx, process).await?;
+            let mut sandbox = cx
+                .service::<Executor>()
+                .prepare_attached(&cx, process)
+                .await?;
             let mut launch = sandbox.launch(process, &run.options.environment);
             if attached.in_workspace {
                 launch.cwd = run.workspace.root().join(&process.cwd);
-                launch.view.iter_mut().for_each(|view| view.open_checkout(run.workspace.root()));
+                launch
+                    .view
+                    .iter_mut()
+                    .for_each(|view| view.open_checkout(run.workspace.root()));
             }
             let settings = cx.service::<Settings>();
             if settings.keep_sandboxes == KeepSandboxes::Always {
-                settings.observer.kept_sandbox(process, &sandbox.keep(process, &launch)?);
+                settings
+                    .observer
+                    .kept_sandbox(process, &sandbox.keep(process, &launch)?);
             }
             if attached.whole_env {
                 launch.env = run

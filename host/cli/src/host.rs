@@ -21,7 +21,9 @@ use crate::saved_graph;
 pub fn build_id() -> &'static str {
     static ID: OnceLock<String> = OnceLock::new();
     ID.get_or_init(|| {
-        let file = tenon_process::own_executable().and_then(std::fs::metadata).ok();
+        let file = tenon_process::own_executable()
+            .and_then(std::fs::metadata)
+            .ok();
         Fingerprint::of(&(
             crate::VERSION,
             file.map(|file| (file.len(), file.mtime(), file.mtime_nsec())),
@@ -79,8 +81,11 @@ impl Host {
     }
 
     pub fn setup(&self, plugins: &Plugins, wanted: Vec<String>) -> Result<Arc<Setup>> {
-        let versions: Vec<_> =
-            plugins.all.iter().map(|(plugin, grants)| (plugin.digest(), grants)).collect();
+        let versions: Vec<_> = plugins
+            .all
+            .iter()
+            .map(|(plugin, grants)| (plugin.digest(), grants))
+            .collect();
         let key = Fingerprint::of(&(versions, &wanted, &plugins.backends));
         self.setup.get_or_make(key, |_| plugins.setup(wanted))
     }
@@ -93,9 +98,9 @@ impl Host {
         upstream: Option<Arc<dyn Upstream>>,
         limit: u64,
     ) -> Result<Arc<Store>> {
-        let shared = self
-            .store
-            .get_or_make((folder, hash), |(folder, hash)| Ok(Store::new(folder, *hash)))?;
+        let shared = self.store.get_or_make((folder, hash), |(folder, hash)| {
+            Ok(Store::new(folder, *hash))
+        })?;
         let view = Arc::new(shared.view(upstream));
         self.uncounted.lock().push((view.clone(), limit));
         Ok(view)
@@ -123,7 +128,11 @@ impl Host {
                     saved_graph::load(&file, &self.root, self.watches).map_or_else(fresh, Ok)?,
                 );
                 unloaded
-                    .insert(Graph { saved_revision: workspace.revision(), workspace, file })
+                    .insert(Graph {
+                        saved_revision: workspace.revision(),
+                        workspace,
+                        file,
+                    })
                     .workspace
                     .clone()
             }

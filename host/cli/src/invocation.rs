@@ -41,9 +41,11 @@ impl Invocation {
                 "the path of the working directory, {cwd:?}, is not UTF-8"
             )));
         }
-        let root = cwd
-            .ancestors()
-            .find(|folder| ROOT_MARKERS.iter().any(|marker| folder.join(marker).is_file()));
+        let root = cwd.ancestors().find(|folder| {
+            ROOT_MARKERS
+                .iter()
+                .any(|marker| folder.join(marker).is_file())
+        });
         Ok(Self {
             args: args.into_iter().map(as_text).collect::<Result<_>>()?,
             environment: Arc::new(variables.collect()),
@@ -118,7 +120,8 @@ impl Invocation {
 
     pub fn with_home(&self, path: &str) -> String {
         match (
-            path.strip_prefix('~').filter(|rest| rest.is_empty() || rest.starts_with('/')),
+            path.strip_prefix('~')
+                .filter(|rest| rest.is_empty() || rest.starts_with('/')),
             self.variable("HOME"),
         ) {
             (Some(rest), Some(home)) => format!("{home}{rest}"),
@@ -128,12 +131,19 @@ impl Invocation {
 
     /// A variable that is set to something.
     pub fn variable(&self, name: &str) -> Option<&str> {
-        self.environment.get(name).map(String::as_str).filter(|value| !value.is_empty())
+        self.environment
+            .get(name)
+            .map(String::as_str)
+            .filter(|value| !value.is_empty())
     }
 
     /// No option moves it, since it holds native code that a repository must not be able to supply.
     pub fn user_cache(&self) -> Result<PathBuf> {
-        let absolute = |name| self.variable(name).map(Path::new).filter(|path| path.is_absolute());
+        let absolute = |name| {
+            self.variable(name)
+                .map(Path::new)
+                .filter(|path| path.is_absolute())
+        };
         let cache = absolute("XDG_CACHE_HOME")
             .map(Path::to_owned)
             .or_else(|| Some(absolute("HOME")?.join(".cache")));
@@ -150,10 +160,17 @@ impl Invocation {
     /// where a commit could plant native code.
     pub fn plugin_cache(&self) -> Result<PathBuf> {
         let cache = self.user_cache()?;
-        let real = cache.ancestors().find_map(|folder| folder.canonicalize().ok());
+        let real = cache
+            .ancestors()
+            .find_map(|folder| folder.canonicalize().ok());
         let is_exposed =
             self.in_repository && real.is_some_and(|real| real.starts_with(&self.root));
-        Ok(if is_exposed { crate::daemon::private_folder()? } else { cache }.join("plugins"))
+        Ok(if is_exposed {
+            crate::daemon::private_folder()?
+        } else {
+            cache
+        }
+        .join("plugins"))
     }
 
     /// The arguments for a log, without those that may hold a secret.
@@ -170,16 +187,28 @@ impl Invocation {
 
     /// The specs of the command line and of `--spec-files`, relative to the build root.
     pub fn specs(&self, options: &Options) -> Result<Vec<String>> {
-        let directory = self.cwd.strip_prefix(&self.root).ok().and_then(Path::to_str).unwrap_or("");
-        let typed =
-            options.command_line.specs.iter().map(|spec| anchor_spec(spec, directory, &self.root));
+        let directory = self
+            .cwd
+            .strip_prefix(&self.root)
+            .ok()
+            .and_then(Path::to_str)
+            .unwrap_or("");
+        let typed = options
+            .command_line
+            .specs
+            .iter()
+            .map(|spec| anchor_spec(spec, directory, &self.root));
         let mut specs = typed.collect::<Result<Vec<_>>>()?;
         for path in options.get::<Vec<String>>(GLOBAL, "spec_files")? {
             let content = text::decode(
                 &path,
                 &std::fs::read(self.root.join(&path)).on("read the spec file", &path)?,
             )?;
-            for line in content.lines().map(str::trim).filter(|line| !line.is_empty()) {
+            for line in content
+                .lines()
+                .map(str::trim)
+                .filter(|line| !line.is_empty())
+            {
                 specs.push(anchor_spec(line, "", &self.root)?);
             }
         }
@@ -190,15 +219,23 @@ impl Invocation {
 pub fn without_secrets(args: &[String]) -> String {
     let is_secret = |flag: &str| {
         flag.starts_with("--")
-            && ["token", "headers", "password"].iter().any(|it| flag.contains(it))
+            && ["token", "headers", "password"]
+                .iter()
+                .any(|it| flag.contains(it))
     };
-    let shown = args.iter().enumerate().map(|(index, arg)| match arg.split_once('=') {
-        Some((flag, _)) if is_secret(flag) => format!("{flag}=<hidden>"),
-        _ if args[..index].last().is_some_and(|flag| is_secret(flag) && !flag.contains('=')) => {
-            "<hidden>".into()
-        }
-        _ if arg.contains("://") && arg.contains('@') => "<hidden>".into(),
-        _ => arg.clone(),
-    });
+    let shown = args
+        .iter()
+        .enumerate()
+        .map(|(index, arg)| match arg.split_once('=') {
+            Some((flag, _)) if is_secret(flag) => format!("{flag}=<hidden>"),
+            _ if args[..index]
+                .last()
+                .is_some_and(|flag| is_secret(flag) && !flag.contains('=')) =>
+            {
+                "<hidden>".into()
+            }
+            _ if arg.contains("://") && arg.contains('@') => "<hidden>".into(),
+            _ => arg.clone(),
+        });
     shown.collect::<Vec<_>>().join(" ")
 }

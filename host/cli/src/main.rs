@@ -98,14 +98,22 @@ fn prepare(invocation: &mut Invocation) -> Result<Options> {
 fn run(invocation: &mut Invocation) -> Result<i32> {
     let options = prepare(invocation)?;
     // These need neither the backends nor the daemon.
-    let words =
-        options.command_line.specs.split_first().filter(|_| !options.command_line.wants_help);
+    let words = options
+        .command_line
+        .specs
+        .split_first()
+        .filter(|_| !options.command_line.wants_help);
     match words.map(|(first, rest)| (first.as_str(), rest)) {
         Some((builtin::CACHE, rest)) => return cache::control(invocation, &options, rest),
         Some((builtin::DAEMON, rest)) => return daemon::control(invocation, rest),
         _ => {}
     }
-    if options.command_line.specs.first().is_some_and(|first| first == builtin::PLUGIN) {
+    if options
+        .command_line
+        .specs
+        .first()
+        .is_some_and(|first| first == builtin::PLUGIN)
+    {
         return async_runtime()?.block_on(plugins::control(invocation, &options));
     }
     if invocation.in_repository && options.get(GLOBAL, "pantsd")? {

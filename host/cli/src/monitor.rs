@@ -38,7 +38,10 @@ pub struct Counts {
 impl Counts {
     /// The actions whose results came from memory.
     pub fn remembered(&self) -> impl Iterator<Item = Digest> {
-        self.actions.iter().filter(|(_, was_sought)| !**was_sought).map(|(action, _)| *action)
+        self.actions
+            .iter()
+            .filter(|(_, was_sought)| !**was_sought)
+            .map(|(action, _)| *action)
     }
 
     pub fn summary(&self, has_remote: bool) -> String {
@@ -55,22 +58,36 @@ impl Counts {
     }
 
     pub fn table(&self) -> String {
-        let queries = self.queries.iter().map(|(kind, count)| format!("  {kind}: {count}\n"));
+        let queries = self
+            .queries
+            .iter()
+            .map(|(kind, count)| format!("  {kind}: {count}\n"));
         format!("Queries computed:\n{}", queries.collect::<String>())
     }
 }
 
 impl Monitor {
     pub fn activity(&self) -> String {
-        let queries = self.session.lock().as_ref().map(Session::running).unwrap_or_default();
+        let queries = self
+            .session
+            .lock()
+            .as_ref()
+            .map(Session::running)
+            .unwrap_or_default();
         let processes = self
             .console
             .board()
             .lines()
             .into_iter()
             .map(|line| format!("  process: {}\n", line.trim_start()));
-        let queries = queries.into_iter().map(|query| format!("  query: {query}\n"));
-        format!("tenon {}\n{}", self.command_line, processes.chain(queries).collect::<String>())
+        let queries = queries
+            .into_iter()
+            .map(|query| format!("  query: {query}\n"));
+        format!(
+            "tenon {}\n{}",
+            self.command_line,
+            processes.chain(queries).collect::<String>()
+        )
     }
 }
 
@@ -107,11 +124,15 @@ impl Observer for Monitor {
                 self.history.reasons(earlier, process)
             ));
         } else {
-            self.console.debug(format!("Starting: {}", process.description));
+            self.console
+                .debug(format!("Starting: {}", process.description));
             let (history, process) = (self.history.clone(), process.clone());
             tokio::task::spawn_blocking(move || history.replace(&process));
         }
-        let span = self.trace.as_ref().map(|trace| trace.until_dropped(&process.description));
+        let span = self
+            .trace
+            .as_ref()
+            .map(|trace| trace.until_dropped(&process.description));
         Box::new((self.console.board().start(&process.description), span))
     }
 

@@ -10,20 +10,41 @@ pub fn all() -> Vec<OptionSpec> {
     let number = |name, default: i64, help| OptionSpec::new(name, Int, default, help);
     let headers = |name, help| OptionSpec::new(name, Dict, Null, help).secret();
     vec![
-        flag("remote_cache_read", "Look for the results of processes in the remote cache."),
-        flag("remote_cache_write", "Upload the results of processes that succeed."),
-        flag("remote_execution", "Run processes on remote workers, where they can."),
+        flag(
+            "remote_cache_read",
+            "Look for the results of processes in the remote cache.",
+        ),
+        flag(
+            "remote_cache_write",
+            "Upload the results of processes that succeed.",
+        ),
+        flag(
+            "remote_execution",
+            "Run processes on remote workers, where they can.",
+        ),
         OptionSpec::new(
             "remote_provider",
             String,
             "reapi",
             "The kind of server. Tenon has only `reapi`.",
         ),
-        text("remote_store_address", "The cache, as `grpc://HOST:PORT` or `grpcs://HOST:PORT`."),
-        text("remote_execution_address", "The scheduler of the workers, in the same form."),
+        text(
+            "remote_store_address",
+            "The cache, as `grpc://HOST:PORT` or `grpcs://HOST:PORT`.",
+        ),
+        text(
+            "remote_execution_address",
+            "The scheduler of the workers, in the same form.",
+        ),
         text("remote_instance_name", "The instance of the server to use."),
-        headers("remote_store_headers", "Headers for every call to the cache."),
-        headers("remote_execution_headers", "Headers for every call to the scheduler."),
+        headers(
+            "remote_store_headers",
+            "Headers for every call to the cache.",
+        ),
+        headers(
+            "remote_execution_headers",
+            "Headers for every call to the scheduler.",
+        ),
         text(
             "remote_oauth_bearer_token",
             "A token for the `authorization` header. `@PATH` reads it from a file.",
@@ -38,7 +59,10 @@ pub fn all() -> Vec<OptionSpec> {
             "remote_client_certs_path",
             "A file with the client's PEM certificates, for mutual TLS.",
         ),
-        text("remote_client_key_path", "A file with the client's PEM key, for mutual TLS."),
+        text(
+            "remote_client_key_path",
+            "A file with the client's PEM key, for mutual TLS.",
+        ),
         OptionSpec::new(
             "remote_execution_extra_platform_properties",
             List,
@@ -60,7 +84,11 @@ pub fn all() -> Vec<OptionSpec> {
             1500,
             "How long a call may take, plus its transfer, before a command goes on without the cache.",
         ),
-        number("remote_cache_rpc_concurrency", 128, "How many results are looked up at once."),
+        number(
+            "remote_cache_rpc_concurrency",
+            128,
+            "How many results are looked up at once.",
+        ),
         number(
             "remote_store_rpc_timeout_millis",
             30_000,
@@ -81,7 +109,11 @@ pub fn all() -> Vec<OptionSpec> {
             4 << 20,
             "The most bytes in a batch. Larger files are streamed.",
         ),
-        number("remote_store_chunk_bytes", 1 << 20, "The bytes in each message of a stream."),
+        number(
+            "remote_store_chunk_bytes",
+            1 << 20,
+            "The bytes in each message of a stream.",
+        ),
         OptionSpec::choice(
             "remote_cache_warnings",
             &["backoff", "first_only", "always", "ignore"],

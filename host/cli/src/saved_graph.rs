@@ -27,13 +27,19 @@ pub fn kinds() -> Vec<Kind> {
 }
 
 pub fn file(store: &Store, root: &Path) -> PathBuf {
-    store.root().join("graphs").join(Fingerprint::of(root).to_string())
+    store
+        .root()
+        .join("graphs")
+        .join(Fingerprint::of(root).to_string())
 }
 
 fn checksum(root: &Path, parts: &[&[u8]]) -> blake3::Hash {
     let mut hasher = blake3::Hasher::new();
     hasher.update(format!("{} {}", build_id(), root.display()).as_bytes());
-    parts.iter().fold(&mut hasher, |hasher, part| hasher.update(part)).finalize()
+    parts
+        .iter()
+        .fold(&mut hasher, |hasher, part| hasher.update(part))
+        .finalize()
 }
 
 pub fn load(file: &Path, root: &Path, watches: bool) -> Option<Workspace> {

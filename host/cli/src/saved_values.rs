@@ -20,7 +20,10 @@ struct Saved {
 }
 
 fn name(plugin: &str, key: &str) -> String {
-    format!("saved/{plugin}/{}.json", Fingerprint::of_bytes(key.as_bytes()))
+    format!(
+        "saved/{plugin}/{}.json",
+        Fingerprint::of_bytes(key.as_bytes())
+    )
 }
 
 pub fn load(root: &Path, plugin: &str, key: &str) -> Result<Value> {
@@ -30,8 +33,9 @@ pub fn load(root: &Path, plugin: &str, key: &str) -> Result<Value> {
         bytes => bytes.on("read", &path)?,
     };
     let unusable = |reason: String| {
-        Diagnostic::environment(format!("`{}` {reason}", path.display()))
-            .hint(format!("delete it to forget what `{plugin}` saved for `{key}`"))
+        Diagnostic::environment(format!("`{}` {reason}", path.display())).hint(format!(
+            "delete it to forget what `{plugin}` saved for `{key}`"
+        ))
     };
     match serde_json::from_slice::<Saved>(&bytes)
         .map_err(|error| unusable(format!("is damaged: {error}")))?
@@ -52,7 +56,11 @@ pub fn save(root: &Path, plugin: &str, key: &str, value: Value) -> Result<()> {
             Ok(())
         };
     }
-    let saved = Saved { version: FORMAT_VERSION, key: key.to_owned(), value };
+    let saved = Saved {
+        version: FORMAT_VERSION,
+        key: key.to_owned(),
+        value,
+    };
     state_folder::write_atomically(
         &path,
         &[&serde_json::to_vec_pretty(&saved).map_err(Diagnostic::bug)?],

@@ -28,7 +28,11 @@ pub fn prepare(root: &Path, name: &str) -> Result<PathBuf> {
 
 pub fn open_for_append(root: &Path, name: &str) -> Result<File> {
     let path = prepare(root, name)?;
-    File::options().create(true).append(true).open(&path).on("open", path)
+    File::options()
+        .create(true)
+        .append(true)
+        .open(&path)
+        .on("open", path)
 }
 
 /// Replaces a file so that nobody sees it half written.

@@ -47,11 +47,22 @@ impl Line {
 
 impl Terminal {
     pub fn new() -> (Self, Line) {
-        let (requests, endings, cancelled) =
-            (mpsc::unbounded_channel(), mpsc::unbounded_channel(), watch::channel(None));
-        let line = Line { requests: requests.1, endings: endings.0, cancelled: cancelled.0 };
+        let (requests, endings, cancelled) = (
+            mpsc::unbounded_channel(),
+            mpsc::unbounded_channel(),
+            watch::channel(None),
+        );
+        let line = Line {
+            requests: requests.1,
+            endings: endings.0,
+            cancelled: cancelled.0,
+        };
         (
-            Self { requests: requests.0, endings: Mutex::new(endings.1), cancelled: cancelled.1 },
+            Self {
+                requests: requests.0,
+                endings: Mutex::new(endings.1),
+                cancelled: cancelled.1,
+            },
             line,
         )
     }
@@ -99,21 +110,35 @@ impl Operator {
                 Diagnostic::environment(format!("cannot listen for signals: {error}"))
             })
         };
-        let signals = [listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?];
-        Ok(Self { child: None, signals, pending: Vec::new(), passed_on: false, cancelled: false })
+        let signals = [
+            listen(SignalKind::interrupt())?,
+            listen(SignalKind::terminate())?,
+        ];
+        Ok(Self {
+            child: None,
+            signals,
+            pending: Vec::new(),
+            passed_on: false,
+            cancelled: false,
+        })
     }
 
     pub fn handle(&mut self, request: Request) {
         match request {
             Request::Run(launch) => match AttachedChild::start(&launch) {
                 Ok(child) => self.child = Some(child),
-                Err(error) => self.pending.push(Event::Ended(Err(Diagnostic::environment(
-                    format!("cannot start `{}`: {error}", launch.argv[0]),
-                )))),
+                Err(error) => {
+                    self.pending
+                        .push(Event::Ended(Err(Diagnostic::environment(format!(
+                            "cannot start `{}`: {error}",
+                            launch.argv[0]
+                        )))))
+                }
             },
-            Request::Stop => {
-                self.child.iter().for_each(|child| child.interrupt(Interruption::Stop))
-            }
+            Request::Stop => self
+                .child
+                .iter()
+                .for_each(|child| child.interrupt(Interruption::Stop)),
         }
     }
 

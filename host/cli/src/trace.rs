@@ -32,7 +32,10 @@ impl Drop for OpenSpan {
 
 impl Trace {
     pub fn new() -> Self {
-        Self { started: Instant::now(), spans: Mutex::default() }
+        Self {
+            started: Instant::now(),
+            spans: Mutex::default(),
+        }
     }
 
     /// Adds a span that ends now.
@@ -41,7 +44,12 @@ impl Trace {
             started.saturating_duration_since(self.started).as_micros(),
             self.started.elapsed().as_micros(),
         );
-        self.spans.lock().push(Span { kind, name, start, end });
+        self.spans.lock().push(Span {
+            kind,
+            name,
+            start,
+            end,
+        });
     }
 
     pub fn until_dropped(self: &Arc<Self>, process: &str) -> OpenSpan {
@@ -62,10 +70,19 @@ impl Trace {
         let mut events = vec![group(1, "processes"), group(2, "queries")];
         // Spans in one row may not overlap, so each takes the first row that is free.
         let mut busy_until = [Vec::new(), Vec::new()];
-        for Span { kind, name, start, end } in spans {
+        for Span {
+            kind,
+            name,
+            start,
+            end,
+        } in spans
+        {
             let group = usize::from(kind != PROCESS);
             let rows = &mut busy_until[group];
-            let row = rows.iter().position(|until| *until <= start).unwrap_or(rows.len());
+            let row = rows
+                .iter()
+                .position(|until| *until <= start)
+                .unwrap_or(rows.len());
             rows.resize(rows.len().max(row + 1), 0);
             rows[row] = end;
             events.push(json!({

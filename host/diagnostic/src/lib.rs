@@ -39,7 +39,12 @@ pub struct Location {
 
 impl Location {
     pub fn line(path: impl Into<String>, line: u32) -> Self {
-        Self { path: path.into(), line, column: 0, length: 0 }
+        Self {
+            path: path.into(),
+            line,
+            column: 0,
+            length: 0,
+        }
     }
 
     /// The place of a range of bytes in `source`, cut off at the end of its first line.
@@ -84,7 +89,11 @@ pub struct Diagnostic(Box<Details>);
 
 impl Diagnostic {
     fn new(blame: Blame, message: impl fmt::Display) -> Self {
-        Self(Box::new(Details { message: message.to_string(), blame, ..Details::default() }))
+        Self(Box::new(Details {
+            message: message.to_string(),
+            blame,
+            ..Details::default()
+        }))
     }
 
     /// A mistake in what the user wrote or asked for.
@@ -169,7 +178,11 @@ impl<T> IoContext<T> for io::Result<T> {
 
 /// Names as a message lists them: each in backticks, with commas between.
 pub fn quoted_list<S: fmt::Display>(names: impl IntoIterator<Item = S>) -> String {
-    names.into_iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
+    names
+        .into_iter()
+        .map(|name| format!("`{name}`"))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// Text as one word of a shell, in quotes if it needs them.

@@ -18,7 +18,11 @@ pub fn render(
     colors: bool,
 ) -> String {
     let label = |text: &str, code: u8| {
-        if colors { format!("\x1b[1;{code}m{text}\x1b[0m") } else { text.to_owned() }
+        if colors {
+            format!("\x1b[1;{code}m{text}\x1b[0m")
+        } else {
+            text.to_owned()
+        }
     };
     let heading = match (severity, diagnostic.blame) {
         (Severity::Warning, _) => label("warning", 33),
@@ -40,7 +44,9 @@ pub fn render(
 }
 
 fn excerpt(location: &Location, source: &str) -> Option<String> {
-    let line = source.lines().nth((location.line as usize).checked_sub(1)?)?;
+    let line = source
+        .lines()
+        .nth((location.line as usize).checked_sub(1)?)?;
     let line: String = line
         .chars()
         .take(MAX_EXCERPT_CHARS)
@@ -51,7 +57,12 @@ fn excerpt(location: &Location, source: &str) -> Option<String> {
     let (column, width) = (location.column as usize, line.chars().count());
     if (1..=width + 1).contains(&column) {
         let carets = "^".repeat((location.length as usize).min(width + 1 - column).max(1));
-        let _ = writeln!(out, "{} | {}{carets}", " ".repeat(number.len()), " ".repeat(column - 1));
+        let _ = writeln!(
+            out,
+            "{} | {}{carets}",
+            " ".repeat(number.len()),
+            " ".repeat(column - 1)
+        );
     }
     Some(out)
 }

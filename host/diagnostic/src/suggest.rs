@@ -5,7 +5,10 @@ pub fn nearest<S: AsRef<str>>(name: &str, candidates: impl IntoIterator<Item = S
     candidates
         .into_iter()
         .map(|candidate| {
-            (strsim::osa_distance(&name, &candidate.as_ref().to_lowercase()), candidate)
+            (
+                strsim::osa_distance(&name, &candidate.as_ref().to_lowercase()),
+                candidate,
+            )
         })
         .filter(|(distance, _)| *distance <= allowed)
         .min_by_key(|(distance, _)| *distance)
@@ -18,7 +21,10 @@ mod tests {
 
     #[test]
     fn finds_a_misspelling_but_not_a_different_word() {
-        assert_eq!(nearest("soruces", ["source", "sources", "tags"]), Some("sources"));
+        assert_eq!(
+            nearest("soruces", ["source", "sources", "tags"]),
+            Some("sources")
+        );
         assert_eq!(nearest("colour", ["source", "sources", "tags"]), None);
     }
 }

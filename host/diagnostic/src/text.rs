@@ -9,7 +9,11 @@ pub fn decode(path: &str, bytes: &[u8]) -> Result<String> {
         [0xFE, 0xFF, rest @ ..] => utf16(path, rest, u16::from_be_bytes)?,
         [0xEF, 0xBB, 0xBF, rest @ ..] | rest => utf8(path, rest)?,
     };
-    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text })
+    Ok(if text.contains('\r') {
+        text.replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text
+    })
 }
 
 fn utf8(path: &str, bytes: &[u8]) -> Result<String> {
@@ -21,7 +25,11 @@ fn utf8(path: &str, bytes: &[u8]) -> Result<String> {
         },
         Err(error) => error.valid_up_to(),
     };
-    let line = bytes[..bad_byte].iter().filter(|byte| **byte == b'\n').count() as u32 + 1;
+    let line = bytes[..bad_byte]
+        .iter()
+        .filter(|byte| **byte == b'\n')
+        .count() as u32
+        + 1;
     Err(not_text(path, "UTF-8").at(Location::line(path, line)))
 }
 
@@ -44,7 +52,10 @@ mod tests {
 
     #[test]
     fn marks_and_line_endings_do_not_change_the_text() {
-        let utf16: Vec<u8> = "\u{feff}é\r\nb".encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let utf16: Vec<u8> = "\u{feff}é\r\nb"
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect();
         for bytes in ["é\nb".as_bytes(), "\u{feff}é\r\nb".as_bytes(), &utf16] {
             assert_eq!(decode("f", bytes).unwrap(), "é\nb");
         }

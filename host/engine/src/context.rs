@@ -93,7 +93,10 @@ impl Context {
     {
         let parts = keys.iter().map(|key| part_id(key.as_ref())).collect();
         let table = self.read(query, Some(parts)).await?;
-        Ok(keys.iter().map(|key| table.entry(key.as_ref()).cloned()).collect())
+        Ok(keys
+            .iter()
+            .map(|key| table.entry(key.as_ref()).cloned())
+            .collect())
     }
 
     /// A service of the session. Whatever a query takes from it is not tracked.
@@ -144,24 +147,42 @@ impl Context {
         let (id, kind) = self.intern(&query);
         drop(query);
         let outcome = self.fetch(id).await;
-        let read = Read { node: id, seen: seen(&outcome, kind, parts.as_deref()), parts };
-        if let Some(footprint) = self.0.session.listener.footprint().filter(|_| self.0.in_footprint)
+        let read = Read {
+            node: id,
+            seen: seen(&outcome, kind, parts.as_deref()),
+            parts,
+        };
+        if let Some(footprint) = self
+            .0
+            .session
+            .listener
+            .footprint()
+            .filter(|_| self.0.in_footprint)
         {
             footprint.add(&self.0.session.engine.graph.lock(), &read);
         }
         if self.0.node.is_some() {
             self.0.record.lock().reads.push((read, outcome.stamp));
         }
-        Ok(outcome.result?.decoded(kind).clone().downcast().expect("a value has its query's type"))
+        Ok(outcome
+            .result?
+            .decoded(kind)
+            .clone()
+            .downcast()
+            .expect("a value has its query's type"))
     }
 
     fn intern<Q: Query>(&self, query: &Q) -> (NodeId, &'static Kind) {
         let key = encode_key(query);
         let mut graph = self.0.session.engine.graph.lock();
-        let id =
-            graph.intern(&key).unwrap_or_else(|| panic!("the engine has no kind `{}`", Q::NAME));
+        let id = graph
+            .intern(&key)
+            .unwrap_or_else(|| panic!("the engine has no kind `{}`", Q::NAME));
         // An ambient query keeps no record of its reads, so they count as the session's own.
-        let is_request = self.0.node.is_none_or(|asker| graph.node(asker).kind.ambient);
+        let is_request = self
+            .0
+            .node
+            .is_none_or(|asker| graph.node(asker).kind.ambient);
         let node = graph.node_mut(id);
         if is_request {
             node.requested_in = self.0.session.number;
@@ -244,7 +265,9 @@ impl Context {
     /// Verifies or computes this context's node, and wakes its waiters.
     pub(crate) fn settle(self, id: NodeId) -> BoxFuture<'static, Outcome> {
         Box::pin(async move {
-            let outcome = AssertUnwindSafe(self.verify_or_compute(id)).catch_unwind().await;
+            let outcome = AssertUnwindSafe(self.verify_or_compute(id))
+                .catch_unwind()
+                .await;
             let outcome =
                 outcome.unwrap_or_else(|panic| Outcome::failed(self.panicked(id, &*panic)));
             self.0.session.finish(id, outcome)
@@ -261,7 +284,9 @@ impl Context {
         if let Some(old) = old
             && let Some(stamps) = self.verify(&old.reads).await
         {
-            old.remarks.iter().for_each(|remark| remark.tell(&*session.listener));
+            old.remarks
+                .iter()
+                .for_each(|remark| remark.tell(&*session.listener));
             let stamp = stamp(old.stamp.value, &stamps, &old.remarks);
             let memo = if stamp == old.stamp {
                 old
@@ -273,21 +298,33 @@ impl Context {
                     remarks: old.remarks.clone(),
                 })
             };
-            session.engine.graph.lock().commit(id, epoch, memo.clone(), &stamps);
+            session
+                .engine
+                .graph
+                .lock()
+                .commit(id, epoch, memo.clone(), &stamps);
             return Outcome::of(&memo);
         }
 
         let started = Instant::now();
         let result = (kind.compute)(&key, self.clone()).await;
-        session.listener.computed(kind.name, started, &|| (kind.describe)(&key));
+        session
+            .listener
+            .computed(kind.name, started, &|| (kind.describe)(&key));
         if kind.ambient {
             // A failure is assumed too, since a reader may go on without the value.
             let mut outcome = result.map_or_else(Outcome::failed, |value| Outcome {
-                stamp: Stamp { value: value.fingerprint, assumption: None, has_remarks: false },
+                stamp: Stamp {
+                    value: value.fingerprint,
+                    assumption: None,
+                    has_remarks: false,
+                },
                 result: Ok(Arc::new(value)),
             });
-            outcome.stamp.assumption =
-                Some(Fingerprint::of(&(Fingerprint::of_bytes(&key), outcome.stamp.value)));
+            outcome.stamp.assumption = Some(Fingerprint::of(&(
+                Fingerprint::of_bytes(&key),
+                outcome.stamp.value,
+            )));
             return outcome;
         }
         let value = match result {
@@ -301,10 +338,18 @@ impl Context {
         });
         let (reads, stamps): (Vec<_>, Vec<_>) = record.reads.into_iter().unzip();
         let stamp = stamp(value.fingerprint, &stamps, &record.remarks);
-        let memo =
-            Arc::new(Memo { value, stamp, reads: reads.into(), remarks: record.remarks.into() });
+        let memo = Arc::new(Memo {
+            value,
+            stamp,
+            reads: reads.into(),
+            remarks: record.remarks.into(),
+        });
         if !record.unrepeatable {
-            session.engine.graph.lock().commit(id, epoch, memo.clone(), &stamps);
+            session
+                .engine
+                .graph
+                .lock()
+                .commit(id, epoch, memo.clone(), &stamps);
         }
         Outcome::of(&memo)
     }
@@ -334,15 +379,23 @@ impl Context {
 }
 
 fn seen(outcome: &Outcome, kind: &Kind, parts: Option<&[PartId]>) -> Fingerprint {
-    outcome.result.as_ref().map_or(outcome.stamp.value, |value| value.fingerprint_of(kind, parts))
+    outcome
+        .result
+        .as_ref()
+        .map_or(outcome.stamp.value, |value| {
+            value.fingerprint_of(kind, parts)
+        })
 }
 
 fn stamp(value: Fingerprint, reads: &[Stamp], remarks: &[Remark]) -> Stamp {
     let mut beneath: Vec<_> = reads.iter().filter_map(|read| read.assumption).collect();
     beneath.sort_unstable();
     beneath.dedup();
-    let assumption: Assumption =
-        if beneath.len() > 1 { Some(Fingerprint::of(&beneath)) } else { beneath.pop() };
+    let assumption: Assumption = if beneath.len() > 1 {
+        Some(Fingerprint::of(&beneath))
+    } else {
+        beneath.pop()
+    };
     Stamp {
         value,
         assumption,
@@ -365,7 +418,9 @@ where
         .into_iter()
         .enumerate()
         .map(move |(index, item)| work(item).map(move |result| (index, result)));
-    let results = stream::iter(numbered).buffer_unordered(FAN_OUT_WINDOW).collect::<Vec<_>>();
+    let results = stream::iter(numbered)
+        .buffer_unordered(FAN_OUT_WINDOW)
+        .collect::<Vec<_>>();
     Box::pin(results.map(|mut results| {
         results.sort_unstable_by_key(|(index, _)| *index);
         results.into_iter().map(|(_, result)| result).collect()

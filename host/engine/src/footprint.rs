@@ -21,7 +21,10 @@ impl Footprint {
     /// Records the reads of these kinds of query, and nothing beneath them. They must be cheap
     /// to ask again.
     pub fn new(boundary: Vec<&'static str>) -> Self {
-        Self { boundary, state: Mutex::default() }
+        Self {
+            boundary,
+            state: Mutex::default(),
+        }
     }
 
     pub(crate) fn ends_at(&self, kind: &Kind) -> bool {
@@ -34,8 +37,10 @@ impl Footprint {
             let node = graph.node(read.node);
             if self.ends_at(node.kind) {
                 state.reads.insert(read.clone());
-            } else if let Some(memo) =
-                node.memo.as_ref().filter(|_| state.visited.insert(read.node))
+            } else if let Some(memo) = node
+                .memo
+                .as_ref()
+                .filter(|_| state.visited.insert(read.node))
             {
                 pending.extend(&memo.reads);
             }

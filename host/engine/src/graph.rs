@@ -158,8 +158,14 @@ impl Graph {
         if node.epoch != epoch || node.clean && !clean {
             return;
         }
-        let same_stamp = node.memo.as_ref().is_some_and(|old| old.stamp == memo.stamp);
-        let same_memo = node.memo.as_ref().is_some_and(|old| Arc::ptr_eq(old, &memo));
+        let same_stamp = node
+            .memo
+            .as_ref()
+            .is_some_and(|old| old.stamp == memo.stamp);
+        let same_memo = node
+            .memo
+            .as_ref()
+            .is_some_and(|old| Arc::ptr_eq(old, &memo));
         if same_memo && node.clean == clean {
             return;
         }

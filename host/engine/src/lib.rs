@@ -54,7 +54,10 @@ pub struct Engine {
 impl Engine {
     /// An empty engine that can compute the given kinds of query.
     pub fn new(kinds: Vec<Kind>) -> Self {
-        Self { graph: Arc::new(Mutex::new(Graph::new(kinds))), fan_out: DEFAULT_FAN_OUT }
+        Self {
+            graph: Arc::new(Mutex::new(Graph::new(kinds))),
+            fan_out: DEFAULT_FAN_OUT,
+        }
     }
 
     pub fn with_fan_out(self, fan_out: usize) -> Self {
@@ -63,7 +66,10 @@ impl Engine {
 
     /// An engine that starts with this one's results and then goes its own way.
     pub fn fork(&self) -> Self {
-        Self { graph: Arc::new(Mutex::new(self.graph.lock().clone())), fan_out: self.fan_out }
+        Self {
+            graph: Arc::new(Mutex::new(self.graph.lock().clone())),
+            fan_out: self.fan_out,
+        }
     }
 
     /// Forgets the result of a query that read something outside the engine which has changed.
@@ -84,6 +90,9 @@ impl Engine {
     /// An engine that resumes from [`Engine::save`], or `None` if the bytes are not such output.
     pub fn load(kinds: Vec<Kind>, bytes: &[u8]) -> Option<Self> {
         let graph = saved::load(kinds, bytes)?;
-        Some(Self { graph: Arc::new(Mutex::new(graph)), fan_out: DEFAULT_FAN_OUT })
+        Some(Self {
+            graph: Arc::new(Mutex::new(graph)),
+            fan_out: DEFAULT_FAN_OUT,
+        })
     }
 }

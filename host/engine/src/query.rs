@@ -60,7 +60,12 @@ impl<V: Clone + Serialize> Table for BTreeMap<String, V> {
 }
 
 pub fn table_parts<T: Table>(table: &T) -> Option<Vec<(&str, Fingerprint)>> {
-    Some(table.entries().map(|(key, entry)| (key, Fingerprint::of(&(key, entry)))).collect())
+    Some(
+        table
+            .entries()
+            .map(|(key, entry)| (key, Fingerprint::of(&(key, entry))))
+            .collect(),
+    )
 }
 
 pub(crate) type AnyValue = Arc<dyn Any + Send + Sync>;
@@ -99,7 +104,8 @@ impl Kind {
     }
 
     pub(crate) fn owns(&self, key: &[u8]) -> bool {
-        key.strip_prefix(self.name.as_bytes()).is_some_and(|rest| rest.first() == Some(&0))
+        key.strip_prefix(self.name.as_bytes())
+            .is_some_and(|rest| rest.first() == Some(&0))
     }
 }
 

@@ -77,7 +77,10 @@ pub(crate) fn save(graph: &Graph) -> Vec<u8> {
             memo,
         });
     }
-    encode(&SavedGraph { sessions: graph.sessions, nodes })
+    encode(&SavedGraph {
+        sessions: graph.sessions,
+        nodes,
+    })
 }
 
 pub(crate) fn load(kinds: Vec<Kind>, bytes: &[u8]) -> Option<Graph> {
@@ -94,13 +97,30 @@ pub(crate) fn load(kinds: Vec<Kind>, bytes: &[u8]) -> Option<Graph> {
         return None;
     }
     for (id, node) in saved.nodes.into_iter().enumerate() {
-        let Some(SavedMemo { value, stamp, reads, remarks }) = node.memo else { continue };
+        let Some(SavedMemo {
+            value,
+            stamp,
+            reads,
+            remarks,
+        }) = node.memo
+        else {
+            continue;
+        };
         let reads = unpack(&reads)?;
         if reads.iter().any(|read| read.node as usize >= count) {
             return None;
         }
         let value = Arc::new(Value::loaded(stamp.value, &value));
-        graph.install(id as NodeId, Arc::new(Memo { value, stamp, reads, remarks }), node.clean);
+        graph.install(
+            id as NodeId,
+            Arc::new(Memo {
+                value,
+                stamp,
+                reads,
+                remarks,
+            }),
+            node.clean,
+        );
     }
     Some(graph)
 }
@@ -112,8 +132,18 @@ const WHOLE: u32 = u32::MAX;
 fn pack(read: &Read, node: NodeId, out: &mut Vec<u8>) {
     out.extend(node.to_le_bytes());
     out.extend(read.seen.to_bytes());
-    out.extend(read.parts.as_ref().map_or(WHOLE, |parts| parts.len() as u32).to_le_bytes());
-    out.extend(read.parts.iter().flatten().flat_map(|part| part.to_le_bytes()));
+    out.extend(
+        read.parts
+            .as_ref()
+            .map_or(WHOLE, |parts| parts.len() as u32)
+            .to_le_bytes(),
+    );
+    out.extend(
+        read.parts
+            .iter()
+            .flatten()
+            .flat_map(|part| part.to_le_bytes()),
+    );
 }
 
 fn unpack(mut bytes: &[u8]) -> Option<Box<[Read]>> {

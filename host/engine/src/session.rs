@@ -28,7 +28,10 @@ impl Services {
     }
 
     pub fn shared<T: Send + Sync + 'static>(&self) -> Arc<T> {
-        self.get::<T>().clone().downcast().expect("a service has the type that it is filed under")
+        self.get::<T>()
+            .clone()
+            .downcast()
+            .expect("a service has the type that it is filed under")
     }
 
     pub(crate) fn get<T: Send + Sync + 'static>(&self) -> &Arc<dyn Any + Send + Sync> {
@@ -46,12 +49,22 @@ pub(crate) struct Outcome {
 
 impl Outcome {
     pub fn failed(error: Diagnostic) -> Self {
-        let stamp = Stamp { value: Fingerprint::of(&error), assumption: None, has_remarks: false };
-        Self { result: Err(error), stamp }
+        let stamp = Stamp {
+            value: Fingerprint::of(&error),
+            assumption: None,
+            has_remarks: false,
+        };
+        Self {
+            result: Err(error),
+            stamp,
+        }
     }
 
     pub fn of(memo: &Memo) -> Self {
-        Self { result: Ok(memo.value.clone()), stamp: memo.stamp }
+        Self {
+            result: Ok(memo.value.clone()),
+            stamp: memo.stamp,
+        }
     }
 }
 
@@ -163,7 +176,9 @@ impl Shared {
         let graph = self.engine.graph.lock();
         let node = graph.node(id);
         let holds = |memo: &&Arc<Memo>| {
-            memo.stamp.assumption.is_none_or(|it| state.assumptions.contains(&it))
+            memo.stamp
+                .assumption
+                .is_none_or(|it| state.assumptions.contains(&it))
         };
         let Some(memo) = node.memo.as_ref().filter(|_| node.clean).filter(holds) else {
             return Progress::NotStarted;
@@ -175,7 +190,9 @@ impl Shared {
             Vec::new()
         };
         drop((graph, state));
-        remarks.iter().for_each(|remark| remark.tell(&*self.listener));
+        remarks
+            .iter()
+            .for_each(|remark| remark.tell(&*self.listener));
         Progress::Settled(outcome)
     }
 
@@ -190,8 +207,10 @@ impl Shared {
             }
             if let Some(cycle) = waiter.and_then(|waiter| state.cycle(waiter, id)) {
                 let graph = self.engine.graph.lock();
-                let path: Vec<_> =
-                    cycle.into_iter().map(|id| format!("  {}", graph.describe(id))).collect();
+                let path: Vec<_> = cycle
+                    .into_iter()
+                    .map(|id| format!("  {}", graph.describe(id)))
+                    .collect();
                 return Outcome::failed(Diagnostic::input(format!(
                     "these depend on each other in a cycle:\n{}",
                     path.join("\n")
@@ -201,10 +220,21 @@ impl Shared {
             let ticket = state.tickets;
             let flight = state.flights.entry(id).or_insert_with(|| {
                 let task = tokio::spawn(asker.child(id).settle(id));
-                Flight { waiters: Vec::new(), task: task.abort_handle() }
+                Flight {
+                    waiters: Vec::new(),
+                    task: task.abort_handle(),
+                }
             });
-            flight.waiters.push(Waiter { ticket, node: waiter, wake });
-            Leave { session: self, id, ticket }
+            flight.waiters.push(Waiter {
+                ticket,
+                node: waiter,
+                wake,
+            });
+            Leave {
+                session: self,
+                id,
+                ticket,
+            }
         };
         woken
             .await
@@ -217,7 +247,9 @@ impl Shared {
             let mut state = self.state.lock();
             let outcome = state.finished.entry(id).or_insert(outcome).clone();
             state.assumptions.extend(outcome.stamp.assumption);
-            state.replayed.extend(outcome.stamp.has_remarks.then_some(id));
+            state
+                .replayed
+                .extend(outcome.stamp.has_remarks.then_some(id));
             (outcome, state.flights.remove(&id))
         };
         for waiter in flight.into_iter().flat_map(|flight| flight.waiters) {
@@ -251,7 +283,11 @@ impl State {
                 path.push(wanted);
                 return Some(path);
             }
-            let waiters = self.flights.get(&id).into_iter().flat_map(|flight| &flight.waiters);
+            let waiters = self
+                .flights
+                .get(&id)
+                .into_iter()
+                .flat_map(|flight| &flight.waiters);
             for above in waiters.filter_map(|waiter| waiter.node) {
                 reached_from.entry(above).or_insert_with(|| {
                     pending.push(above);
@@ -272,7 +308,9 @@ struct Leave<'a> {
 impl Drop for Leave<'_> {
     fn drop(&mut self) {
         let mut state = self.session.state.lock();
-        let Some(flight) = state.flights.get_mut(&self.id) else { return };
+        let Some(flight) = state.flights.get_mut(&self.id) else {
+            return;
+        };
         flight.waiters.retain(|waiter| waiter.ticket != self.ticket);
         if flight.waiters.is_empty() {
             let task = flight.task.clone();
@@ -286,7 +324,12 @@ impl Drop for Leave<'_> {
 fn unheard_remarks(graph: &Graph, root: NodeId, replayed: &mut FxHashSet<NodeId>) -> Vec<Remark> {
     let (mut remarks, mut pending) = (Vec::new(), vec![root]);
     while let Some(id) = pending.pop() {
-        let Some(memo) = graph.node(id).memo.as_ref().filter(|memo| memo.stamp.has_remarks) else {
+        let Some(memo) = graph
+            .node(id)
+            .memo
+            .as_ref()
+            .filter(|memo| memo.stamp.has_remarks)
+        else {
             continue;
         };
         if replayed.insert(id) {

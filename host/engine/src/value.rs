@@ -34,7 +34,12 @@ impl Value {
     }
 
     pub fn loaded(fingerprint: Fingerprint, bytes: &[u8]) -> Self {
-        Self { fingerprint, decoded: OnceLock::new(), saved: bytes.into(), parts: OnceLock::new() }
+        Self {
+            fingerprint,
+            decoded: OnceLock::new(),
+            saved: bytes.into(),
+            parts: OnceLock::new(),
+        }
     }
 
     pub fn decoded(&self, kind: &Kind) -> &AnyValue {
@@ -51,7 +56,9 @@ impl Value {
 
     /// The fingerprint of what a reader of these parts saw, or of the whole value.
     pub fn fingerprint_of(&self, kind: &Kind, parts: Option<&[PartId]>) -> Fingerprint {
-        let Some(parts) = parts else { return self.fingerprint };
+        let Some(parts) = parts else {
+            return self.fingerprint;
+        };
         let Some(index) = self.parts.get_or_init(|| self.index(kind)) else {
             return self.fingerprint;
         };

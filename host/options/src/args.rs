@@ -48,7 +48,9 @@ impl CommandLine {
                 }
             } else if let Some(goal) = goal_named(arg) {
                 // Another name for a goal may have options of its own, as `filter` does.
-                let own = schema.scopes().find(|scope| scope.name == *arg && *arg != goal);
+                let own = schema
+                    .scopes()
+                    .find(|scope| scope.name == *arg && *arg != goal);
                 goal_scopes = own.into_iter().chain(schema.scope(&goal)).collect();
                 if !line.goals.contains(&goal) {
                     line.goals.push(goal);
@@ -63,7 +65,9 @@ impl CommandLine {
 
 /// A flag without its dashes. The only short one that takes a value is `-lLEVEL`.
 fn long_form(arg: &str) -> Option<String> {
-    let level = arg.strip_prefix("-l").map(|level| level.trim_start_matches('='));
+    let level = arg
+        .strip_prefix("-l")
+        .map(|level| level.trim_start_matches('='));
     match level {
         Some(level @ ("trace" | "debug" | "info" | "warn" | "error")) => {
             Some(format!("level={level}"))
@@ -73,14 +77,17 @@ fn long_form(arg: &str) -> Option<String> {
 }
 
 fn parse_flag(as_typed: &str, flag: &str, schema: &Schema, goal: &[&Scope]) -> Result<Flag> {
-    let (name, value) =
-        flag.split_once('=').map_or((flag, None), |(name, value)| (name, Some(value)));
+    let (name, value) = flag
+        .split_once('=')
+        .map_or((flag, None), |(name, value)| (name, Some(value)));
     let negated = || {
         find_flag(name.strip_prefix("no-")?, schema, goal).filter(|(_, option)| is_switch(option))
     };
     let (found, is_negated) = find_flag(name, schema, goal)
         .map_or_else(|| (negated(), true), |found| (Some(found), false));
-    let Some((scope, option)) = found else { return Err(unknown_flag(name, schema, goal)) };
+    let Some((scope, option)) = found else {
+        return Err(unknown_flag(name, schema, goal));
+    };
     let value = match (value, is_negated) {
         (Some(value), false) => value.to_owned(),
         (Some(value), true) if value.eq_ignore_ascii_case("false") => "true".to_owned(),
@@ -88,8 +95,10 @@ fn parse_flag(as_typed: &str, flag: &str, schema: &Schema, goal: &[&Scope]) -> R
         (_, true) => "false".to_owned(),
         (None, false) if is_switch(option) => "true".to_owned(),
         (None, false) => {
-            return Err(Diagnostic::input(format!("the flag `--{name}` needs a value"))
-                .hint(format!("write it as `--{name}=VALUE`")));
+            return Err(
+                Diagnostic::input(format!("the flag `--{name}` needs a value"))
+                    .hint(format!("write it as `--{name}=VALUE`")),
+            );
         }
     };
     Ok(Flag {
@@ -111,16 +120,21 @@ fn find_flag<'a>(
     goal: &[&'a Scope],
 ) -> Option<(&'a Scope, &'a OptionSpec)> {
     let name = name.replace('-', "_");
-    let unprefixed =
-        goal.iter().copied().chain(schema.scope(GLOBAL)).map(|scope| (scope, name.as_str()));
+    let unprefixed = goal
+        .iter()
+        .copied()
+        .chain(schema.scope(GLOBAL))
+        .map(|scope| (scope, name.as_str()));
     let prefixed = schema.scopes().flat_map(|scope| {
-        let rest = scope
-            .names()
-            .filter_map(|prefix| name.strip_prefix(&prefix.replace('-', "_"))?.strip_prefix('_'));
+        let rest = scope.names().filter_map(|prefix| {
+            name.strip_prefix(&prefix.replace('-', "_"))?
+                .strip_prefix('_')
+        });
         rest.map(move |rest| (scope, rest))
     });
-    let found =
-        unprefixed.chain(prefixed).filter_map(|(scope, name)| Some((scope, scope.option(name)?)));
+    let found = unprefixed
+        .chain(prefixed)
+        .filter_map(|(scope, name)| Some((scope, scope.option(name)?)));
     found.min_by_key(|(_, option)| option.name.ends_with('*'))
 }
 
@@ -134,7 +148,10 @@ fn unknown_flag(name: &str, schema: &Schema, goal: &[&Scope]) -> Diagnostic {
         .map(|option| format!("--{}", option.name.replace('_', "-")));
     let topic = goal.first().map_or("global", |goal| &goal.name);
     Diagnostic::input(format!("unknown flag `--{name}`"))
-        .suggest(&format!("--{}", name.trim_start_matches("no-")), after_goal.chain(everywhere))
+        .suggest(
+            &format!("--{}", name.trim_start_matches("no-")),
+            after_goal.chain(everywhere),
+        )
         .hint(format!("`tenon help {topic}` lists the options"))
 }
 
@@ -162,14 +179,19 @@ pub fn expand_aliases(args: &[String], aliases: &Map<String, Value>) -> Result<V
         }
         let words = definition.as_str().and_then(shlex::split);
         let words = words.ok_or_else(|| {
-            Diagnostic::input(format!("the alias `{name}` must be a string with balanced quotes"))
+            Diagnostic::input(format!(
+                "the alias `{name}` must be a string with balanced quotes"
+            ))
         })?;
         active.push(name);
-        words.iter().try_for_each(|word| expand(word, aliases, active, out))?;
+        words
+            .iter()
+            .try_for_each(|word| expand(word, aliases, active, out))?;
         active.pop();
         Ok(())
     }
     let mut out = Vec::new();
-    args.iter().try_for_each(|arg| expand(arg, aliases, &mut Vec::new(), &mut out))?;
+    args.iter()
+        .try_for_each(|arg| expand(arg, aliases, &mut Vec::new(), &mut out))?;
     Ok(out)
 }

@@ -51,8 +51,11 @@ impl Config {
             )
         };
         let document = Document::parse(source).map_err(|error| {
-            Diagnostic::input(format!("`{path}` is not valid TOML: {}", error.message().trim_end()))
-                .at(place(error.span()))
+            Diagnostic::input(format!(
+                "`{path}` is not valid TOML: {}",
+                error.message().trim_end()
+            ))
+            .at(place(error.span()))
         })?;
         let key_place =
             |table: &dyn TableLike, name: &str| place(table.key(name).and_then(Key::span));
@@ -61,14 +64,25 @@ impl Config {
             let location = key_place(document.as_table(), name);
             let Some(table) = item.as_table_like() else {
                 let error = Diagnostic::input(format!("`{name}` is not in a section"));
-                return Err(error.at(location).hint("put it under a heading such as `[GLOBAL]`"));
+                return Err(error
+                    .at(location)
+                    .hint("put it under a heading such as `[GLOBAL]`"));
             };
             let setting = |(key, item): (&str, &Item)| {
-                (key.to_owned(), Setting { value: to_json(item), location: key_place(table, key) })
+                (
+                    key.to_owned(),
+                    Setting {
+                        value: to_json(item),
+                        location: key_place(table, key),
+                    },
+                )
             };
             sections.insert(
                 name.to_owned(),
-                Section { location, settings: table.iter().map(setting).collect() },
+                Section {
+                    location,
+                    settings: table.iter().map(setting).collect(),
+                },
             );
         }
         let file_name = path.rsplit('/').next().unwrap_or(path);
@@ -115,7 +129,9 @@ impl Config {
             out.push_str(before);
             let is_name = |name: &str| {
                 !name.is_empty()
-                    && name.chars().all(|c| c.is_ascii_alphanumeric() || "_.".contains(c))
+                    && name
+                        .chars()
+                        .all(|c| c.is_ascii_alphanumeric() || "_.".contains(c))
             };
             let Some((name, after)) = rest.split_once(")s").filter(|(name, _)| is_name(name))
             else {
@@ -155,7 +171,12 @@ fn unknown_placeholder(name: &str) -> Diagnostic {
 
 fn to_json(item: &Item) -> Value {
     fn table(table: &dyn TableLike) -> Value {
-        Value::Object(table.iter().map(|(key, item)| (key.to_owned(), to_json(item))).collect())
+        Value::Object(
+            table
+                .iter()
+                .map(|(key, item)| (key.to_owned(), to_json(item)))
+                .collect(),
+        )
     }
     fn value(toml: &toml_edit::Value) -> Value {
         use toml_edit::Value::*;

@@ -17,7 +17,9 @@ pub(crate) enum Edit {
 }
 
 pub(crate) fn edits(option: &OptionSpec, given: Value, root: &Path) -> Result<Vec<Edit>> {
-    let Some(given) = from_file(given, root)? else { return Ok(Vec::new()) };
+    let Some(given) = from_file(given, root)? else {
+        return Ok(Vec::new());
+    };
     let edits = match (option.kind, given) {
         (OptionKind::List | OptionKind::Words, Value::String(text)) => {
             match text.trim_start().as_bytes() {
@@ -31,7 +33,11 @@ pub(crate) fn edits(option: &OptionSpec, given: Value, root: &Path) -> Result<Ve
             if is_edit_table(option, &table) =>
         {
             let edit = |(verb, value): (String, _)| {
-                if verb == "add" { Edit::Add(value) } else { Edit::Remove(value) }
+                if verb == "add" {
+                    Edit::Add(value)
+                } else {
+                    Edit::Remove(value)
+                }
             };
             table.into_iter().map(edit).collect()
         }
@@ -64,7 +70,9 @@ fn from_file(given: Value, root: &Path) -> Result<Option<Value>> {
     if path.starts_with('@') {
         return Ok(Some(path.into()));
     }
-    let (path, optional) = path.strip_prefix('?').map_or((path, false), |path| (path, true));
+    let (path, optional) = path
+        .strip_prefix('?')
+        .map_or((path, false), |path| (path, true));
     let content = match fs::read(root.join(path)) {
         Err(error) if optional && error.kind() == ErrorKind::NotFound => return Ok(None),
         bytes => text::decode(path, &bytes.on("read", path)?)?,
@@ -109,30 +117,41 @@ fn literal_edits(text: &str) -> Result<Vec<Edit>> {
 fn typed(option: &OptionSpec, value: Value) -> Result<Value> {
     let text = value.as_str().map(str::trim);
     let converted = match option.kind {
-        OptionKind::Bool => {
-            value.as_bool().or_else(|| text?.to_lowercase().parse().ok()).map(Value::from)
-        }
-        OptionKind::Int => {
-            value.as_i64().or_else(|| text?.replace('_', "").parse().ok()).map(Value::from)
-        }
-        OptionKind::Float => {
-            value.as_f64().or_else(|| text?.parse().ok()).filter(|n| n.is_finite()).map(Value::from)
-        }
+        OptionKind::Bool => value
+            .as_bool()
+            .or_else(|| text?.to_lowercase().parse().ok())
+            .map(Value::from),
+        OptionKind::Int => value
+            .as_i64()
+            .or_else(|| text?.replace('_', "").parse().ok())
+            .map(Value::from),
+        OptionKind::Float => value
+            .as_f64()
+            .or_else(|| text?.parse().ok())
+            .filter(|n| n.is_finite())
+            .map(Value::from),
         OptionKind::String => scalar_text(option, &value)?.map(Value::from),
         OptionKind::List | OptionKind::Words => list(option, &value)?,
         OptionKind::Dict => value.is_object().then(|| value.clone()),
         OptionKind::Ignored => Some(Value::Null),
     };
     converted.ok_or_else(|| {
-        Diagnostic::input(format!("expected {}, but found {value}", option.kind.label()))
+        Diagnostic::input(format!(
+            "expected {}, but found {value}",
+            option.kind.label()
+        ))
     })
 }
 
 fn list(option: &OptionSpec, value: &Value) -> Result<Option<Value>> {
-    let Some(items) = value.as_array() else { return Ok(None) };
+    let Some(items) = value.as_array() else {
+        return Ok(None);
+    };
     let mut texts = Vec::new();
     for item in items {
-        let Some(text) = scalar_text(option, item)? else { return Ok(None) };
+        let Some(text) = scalar_text(option, item)? else {
+            return Ok(None);
+        };
         if option.kind == OptionKind::Words {
             texts.extend(
                 split_words(&text)
@@ -149,7 +168,12 @@ fn list(option: &OptionSpec, value: &Value) -> Result<Option<Value>> {
 fn split_words(text: &str) -> Option<Vec<String>> {
     const STAND_IN: &str = "\0";
     let words = shlex::split(&text.replace('#', STAND_IN))?;
-    Some(words.into_iter().map(|word| word.replace(STAND_IN, "#")).collect())
+    Some(
+        words
+            .into_iter()
+            .map(|word| word.replace(STAND_IN, "#"))
+            .collect(),
+    )
 }
 
 fn scalar_text(option: &OptionSpec, value: &Value) -> Result<Option<String>> {
@@ -159,8 +183,10 @@ fn scalar_text(option: &OptionSpec, value: &Value) -> Result<Option<String>> {
         _ => return Ok(None),
     };
     if !option.choices.is_empty() && !option.choices.contains(&text) {
-        let error =
-            Diagnostic::input(format!("`{text}` is not one of {}", quoted_list(&option.choices)));
+        let error = Diagnostic::input(format!(
+            "`{text}` is not one of {}",
+            quoted_list(&option.choices)
+        ));
         return Err(error.suggest(&text, &option.choices));
     }
     Ok(Some(text))

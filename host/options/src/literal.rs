@@ -20,13 +20,20 @@ impl Reader<'_> {
     fn skip_blanks(&mut self) {
         self.rest = self.rest.trim_start();
         while self.rest.starts_with('#') {
-            self.rest = self.rest.split_once('\n').map_or("", |(_, rest)| rest).trim_start();
+            self.rest = self
+                .rest
+                .split_once('\n')
+                .map_or("", |(_, rest)| rest)
+                .trim_start();
         }
     }
 
     fn eat(&mut self, token: char) -> bool {
         self.skip_blanks();
-        self.rest.strip_prefix(token).map(|rest| self.rest = rest).is_some()
+        self.rest
+            .strip_prefix(token)
+            .map(|rest| self.rest = rest)
+            .is_some()
     }
 
     fn expected(&self, what: &str) -> String {
@@ -42,7 +49,9 @@ impl Reader<'_> {
         }
         for (open, close) in [('[', ']'), ('(', ')')] {
             if self.eat(open) {
-                return self.items(close, |reader| reader.value(depth + 1)).map(Value::Array);
+                return self
+                    .items(close, |reader| reader.value(depth + 1))
+                    .map(Value::Array);
             }
         }
         if self.eat('{') {
@@ -62,7 +71,9 @@ impl Reader<'_> {
             "False" | "false" => false.into(),
             "None" | "null" => Value::Null,
             word => Value::Number(
-                word.replace('_', "").parse().map_err(|_| self.expected("a quoted string"))?,
+                word.replace('_', "")
+                    .parse()
+                    .map_err(|_| self.expected("a quoted string"))?,
             ),
         };
         self.rest = &self.rest[end..];
@@ -108,10 +119,13 @@ impl Reader<'_> {
                         'r' => text.push('\r'),
                         't' => text.push('\t'),
                         escape @ ('x' | 'u') => {
-                            let digits: String =
-                                chars.by_ref().take(if escape == 'x' { 2 } else { 4 }).collect();
-                            let decoded =
-                                u32::from_str_radix(&digits, 16).ok().and_then(char::from_u32);
+                            let digits: String = chars
+                                .by_ref()
+                                .take(if escape == 'x' { 2 } else { 4 })
+                                .collect();
+                            let decoded = u32::from_str_radix(&digits, 16)
+                                .ok()
+                                .and_then(char::from_u32);
                             text.push(decoded.ok_or_else(|| {
                                 format!("`\\{escape}{digits}` is not a character")
                             })?);

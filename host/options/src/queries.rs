@@ -9,7 +9,11 @@ use tenon_engine::{Context, Kind, Query};
 use crate::{Environment, Options};
 
 pub fn kinds() -> Vec<Kind> {
-    vec![Kind::of::<OptionValue>(), Kind::of::<EnvVar>(), Kind::of::<EnvVarsMatching>()]
+    vec![
+        Kind::of::<OptionValue>(),
+        Kind::of::<EnvVar>(),
+        Kind::of::<EnvVarsMatching>(),
+    ]
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -24,13 +28,24 @@ impl Query for OptionValue {
     const AMBIENT: bool = true;
 
     async fn compute(&self, cx: &Context) -> Result<Value> {
-        Ok(cx.service::<Options>().resolve_for_display(&self.scope, &self.name)?.value)
+        Ok(cx
+            .service::<Options>()
+            .resolve_for_display(&self.scope, &self.name)?
+            .value)
     }
 }
 
 /// Reads an option as a dependency of the running query.
 pub async fn option<T: DeserializeOwned>(cx: &Context, scope: &str, name: &str) -> Result<T> {
-    decode(scope, name, &*cx.get(OptionValue { scope: scope.into(), name: name.into() }).await?)
+    decode(
+        scope,
+        name,
+        &*cx.get(OptionValue {
+            scope: scope.into(),
+            name: name.into(),
+        })
+        .await?,
+    )
 }
 
 pub(crate) fn decode<T: DeserializeOwned>(scope: &str, name: &str, value: &Value) -> Result<T> {
@@ -68,8 +83,13 @@ impl Query for EnvVarsMatching {
                 self.0, error.msg
             ))
         })?;
-        let matching =
-            cx.service::<Options>().environment.iter().filter(|(name, _)| pattern.matches(name));
-        Ok(matching.map(|(name, value)| (name.clone(), value.clone())).collect())
+        let matching = cx
+            .service::<Options>()
+            .environment
+            .iter()
+            .filter(|(name, _)| pattern.matches(name));
+        Ok(matching
+            .map(|(name, value)| (name.clone(), value.clone()))
+            .collect())
     }
 }

@@ -87,7 +87,10 @@ impl Options {
             (OptionKind::List | OptionKind::Words, Value::Null) => Value::Array(Vec::new()),
             (OptionKind::Dict, Value::Null) => Value::Object(Map::new()),
             (OptionKind::Ignored, _) => {
-                return Ok(Resolved { value: Value::Null, origins: Vec::new() });
+                return Ok(Resolved {
+                    value: Value::Null,
+                    origins: Vec::new(),
+                });
             }
             (_, default) => default.clone(),
         };
@@ -140,7 +143,11 @@ impl Options {
 
     /// Makes an error about an option's value say where it was last set.
     pub fn blame(&self, scope: &str, name: &str, error: Diagnostic) -> Diagnostic {
-        match self.resolve(scope, name).ok().and_then(|mut resolved| resolved.origins.pop()) {
+        match self
+            .resolve(scope, name)
+            .ok()
+            .and_then(|mut resolved| resolved.origins.pop())
+        {
             Some(origin) => origin.blame(error),
             None => error,
         }
@@ -149,12 +156,15 @@ impl Options {
     fn sources(&self, scope: &Scope, option: &OptionSpec) -> Vec<(Result<Value>, Origin)> {
         let mut sources = Vec::new();
         for config in &self.configs {
-            let sections = scope.names().filter(|section| config.sections.contains_key(*section));
+            let sections = scope
+                .names()
+                .filter(|section| config.sections.contains_key(*section));
             for (section, name) in
                 sections.flat_map(|section| option.names().map(move |name| (section, name)))
             {
-                if let Some(setting) =
-                    config.setting(section, name).or_else(|| config.setting(DEFAULT, name))
+                if let Some(setting) = config
+                    .setting(section, name)
+                    .or_else(|| config.setting(DEFAULT, name))
                 {
                     let value =
                         config.interpolate(section, &setting.value, &|name| self.placeholder(name));
@@ -175,9 +185,12 @@ impl Options {
             .flags
             .iter()
             .filter(|flag| flag.scope == scope.name && flag.option == option.name);
-        sources.extend(
-            flags.map(|flag| (Ok(flag.value.as_str().into()), Origin::Flag(flag.as_typed.clone()))),
-        );
+        sources.extend(flags.map(|flag| {
+            (
+                Ok(flag.value.as_str().into()),
+                Origin::Flag(flag.as_typed.clone()),
+            )
+        }));
         sources
     }
 
@@ -244,11 +257,17 @@ impl Options {
                     );
                     continue;
                 };
-                for (name, setting) in
-                    section.settings.iter().filter(|(name, _)| scope.option(name).is_none())
+                for (name, setting) in section
+                    .settings
+                    .iter()
+                    .filter(|(name, _)| scope.option(name).is_none())
                 {
                     let nearest = nearest(name, scope.used_options().map(|option| &option.name));
-                    add(format!("[{section_name}].{name}"), nearest.cloned(), &setting.location);
+                    add(
+                        format!("[{section_name}].{name}"),
+                        nearest.cloned(),
+                        &setting.location,
+                    );
                 }
             }
         }
@@ -257,7 +276,11 @@ impl Options {
 }
 
 fn invalid(scope: &Scope, option: &OptionSpec, error: &Diagnostic) -> Diagnostic {
-    let topic = if scope.name == GLOBAL { "global" } else { &scope.name };
+    let topic = if scope.name == GLOBAL {
+        "global"
+    } else {
+        &scope.name
+    };
     let invalid = Diagnostic::input(format!(
         "invalid value for `[{}].{}`: {}",
         scope.name, option.name, error.message
@@ -272,11 +295,21 @@ fn invalid(scope: &Scope, option: &OptionSpec, error: &Diagnostic) -> Diagnostic
 fn variable_names(prefix: &str, scope: &Scope, option: &OptionSpec) -> Vec<String> {
     let mut names = Vec::new();
     for name in option.names() {
-        names.extend(scope.names().map(|scope| format!("{prefix}_{scope}_{name}")));
+        names.extend(
+            scope
+                .names()
+                .map(|scope| format!("{prefix}_{scope}_{name}")),
+        );
         if scope.name == GLOBAL {
             names.push(format!("{prefix}_{name}"));
-            names.extend(name.strip_prefix("pants_").map(|short| format!("{prefix}_{short}")));
+            names.extend(
+                name.strip_prefix("pants_")
+                    .map(|short| format!("{prefix}_{short}")),
+            );
         }
     }
-    names.into_iter().map(|name| name.to_uppercase().replace(['-', '.'], "_")).collect()
+    names
+        .into_iter()
+        .map(|name| name.to_uppercase().replace(['-', '.'], "_"))
+        .collect()
 }

@@ -68,7 +68,10 @@ impl OptionSpec {
 
     pub fn choice(name: &str, choices: &[&str], help: &str) -> Self {
         let listed = choices.iter().map(|choice| choice.to_string()).collect();
-        Self { choices: listed, ..Self::new(name, OptionKind::String, choices[0], help) }
+        Self {
+            choices: listed,
+            ..Self::new(name, OptionKind::String, choices[0], help)
+        }
     }
 
     pub fn ignored(name: &str) -> Self {
@@ -76,7 +79,10 @@ impl OptionSpec {
     }
 
     pub fn secret(self) -> Self {
-        Self { is_secret: true, ..self }
+        Self {
+            is_secret: true,
+            ..self
+        }
     }
 
     pub fn alias(mut self, alias: &str) -> Self {
@@ -85,7 +91,10 @@ impl OptionSpec {
     }
 
     pub(crate) fn names(&self) -> impl DoubleEndedIterator<Item = &str> {
-        [&self.name].into_iter().chain(&self.aliases).map(String::as_str)
+        [&self.name]
+            .into_iter()
+            .chain(&self.aliases)
+            .map(String::as_str)
     }
 }
 
@@ -100,29 +109,49 @@ pub struct Scope {
 
 impl Scope {
     pub fn new(name: &str, help: &str, options: Vec<OptionSpec>) -> Self {
-        Self { name: name.into(), help: help.into(), aliases: Vec::new(), options }
+        Self {
+            name: name.into(),
+            help: help.into(),
+            aliases: Vec::new(),
+            options,
+        }
     }
 
     pub fn option(&self, name: &str) -> Option<&OptionSpec> {
         let ignores = |option: &&OptionSpec| {
-            option.name.strip_suffix('*').is_some_and(|prefix| name.starts_with(prefix))
+            option
+                .name
+                .strip_suffix('*')
+                .is_some_and(|prefix| name.starts_with(prefix))
         };
-        let named = self.options.iter().find(|option| option.names().any(|known| known == name));
+        let named = self
+            .options
+            .iter()
+            .find(|option| option.names().any(|known| known == name));
         named.or_else(|| self.options.iter().find(ignores))
     }
 
     /// The options that have an effect.
     pub fn used_options(&self) -> impl Iterator<Item = &OptionSpec> {
-        self.options.iter().filter(|option| option.kind != OptionKind::Ignored)
+        self.options
+            .iter()
+            .filter(|option| option.kind != OptionKind::Ignored)
     }
 
     pub(crate) fn names(&self) -> impl DoubleEndedIterator<Item = &str> {
-        [&self.name].into_iter().chain(&self.aliases).map(String::as_str)
+        [&self.name]
+            .into_iter()
+            .chain(&self.aliases)
+            .map(String::as_str)
     }
 
     /// The flag that sets one of this scope's options from anywhere on the command line.
     pub fn flag(&self, option: &str) -> String {
-        let scope = if self.name == GLOBAL { String::new() } else { format!("{}-", self.name) };
+        let scope = if self.name == GLOBAL {
+            String::new()
+        } else {
+            format!("{}-", self.name)
+        };
         format!("--{scope}{option}").replace('_', "-")
     }
 }
@@ -149,7 +178,9 @@ impl Schema {
                 continue;
             }
             if option.kind != OptionKind::Ignored
-                && existing.used_options().any(|other| other.name == option.name)
+                && existing
+                    .used_options()
+                    .any(|other| other.name == option.name)
             {
                 return Err(Diagnostic::input(format!(
                     "the option `[{}].{}` is declared twice",
@@ -165,15 +196,18 @@ impl Schema {
             existing
                 .options
                 .retain(|other| other.kind != OptionKind::Ignored || other.name != option.name);
-            existing.options.insert(position.min(existing.options.len()), option);
+            existing
+                .options
+                .insert(position.min(existing.options.len()), option);
         }
         Ok(())
     }
 
     pub fn scope(&self, name: &str) -> Option<&Scope> {
-        self.scopes
-            .get(name)
-            .or_else(|| self.scopes().find(|scope| scope.aliases.iter().any(|alias| alias == name)))
+        self.scopes.get(name).or_else(|| {
+            self.scopes()
+                .find(|scope| scope.aliases.iter().any(|alias| alias == name))
+        })
     }
 
     pub fn scopes(&self) -> impl Iterator<Item = &Scope> {
@@ -181,7 +215,9 @@ impl Schema {
     }
 
     pub fn find(&self, scope: &str, name: &str) -> Result<(&Scope, &OptionSpec)> {
-        let found = self.scope(scope).and_then(|scope| Some((scope, scope.option(name)?)));
+        let found = self
+            .scope(scope)
+            .and_then(|scope| Some((scope, scope.option(name)?)));
         found.ok_or_else(|| Diagnostic::input(format!("there is no option `[{scope}].{name}`")))
     }
 }

@@ -30,7 +30,10 @@ fn options(config: &str, variables: &[(&str, &str)], args: &str) -> Options {
         schema: Arc::new(schema),
         configs: vec![Config::parse("pants.toml", config).unwrap()],
         environment: Arc::new(
-            variables.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect(),
+            variables
+                .iter()
+                .map(|(name, value)| (name.to_string(), value.to_string()))
+                .collect(),
         ),
     }
 }
@@ -42,14 +45,22 @@ fn value(options: &Options, name: &str) -> Value {
 #[test]
 fn each_source_outranks_the_one_before() {
     let jobs = |config, variables, args| {
-        options(config, variables, args).get::<i64>(GLOBAL, "pants_jobs").unwrap()
+        options(config, variables, args)
+            .get::<i64>(GLOBAL, "pants_jobs")
+            .unwrap()
     };
     let config = "[GLOBAL]\npants_jobs = 2";
     assert_eq!(jobs("", &[], ""), 1);
     assert_eq!(jobs(config, &[], ""), 2);
     assert_eq!(jobs(config, &[("PANTS_JOBS", "3")], ""), 3);
-    assert_eq!(jobs(config, &[("PANTS_JOBS", "3"), ("TENON_JOBS", "4")], ""), 4);
-    assert_eq!(jobs(config, &[("TENON_JOBS", "4")], "my-goal --pants-jobs=5"), 5);
+    assert_eq!(
+        jobs(config, &[("PANTS_JOBS", "3"), ("TENON_JOBS", "4")], ""),
+        4
+    );
+    assert_eq!(
+        jobs(config, &[("TENON_JOBS", "4")], "my-goal --pants-jobs=5"),
+        5
+    );
 }
 
 #[test]
@@ -62,28 +73,43 @@ fn lists_and_dicts_are_edited_across_sources() {
     );
     assert_eq!(value(&edited, "names"), json!(["d", "b", "c", "e"]));
     assert_eq!(value(&edited, "table"), json!({"d": 0, "x": 1, "y": [2]}));
-    assert_eq!(value(&options(config, &[], "--my-goal-names=[]"), "names"), json!([]));
+    assert_eq!(
+        value(&options(config, &[], "--my-goal-names=[]"), "names"),
+        json!([])
+    );
 }
 
 #[test]
 fn words_are_split_like_a_shell_but_keep_a_hash() {
     assert_eq!(
-        value(&options("[my-goal]\nargs = [\"-k 'a b' #1\"]", &[], ""), "args"),
+        value(
+            &options("[my-goal]\nargs = [\"-k 'a b' #1\"]", &[], ""),
+            "args"
+        ),
         json!(["-k", "a b", "#1"])
     );
 }
 
 #[test]
 fn a_command_line_splits_into_its_parts() {
-    let options =
-        options("", &[], "--engine-size=2 my-goal --no-fast a:: -a/b --volume=loud -- -x my-goal");
+    let options = options(
+        "",
+        &[],
+        "--engine-size=2 my-goal --no-fast a:: -a/b --volume=loud -- -x my-goal",
+    );
     let line = &options.command_line;
     assert_eq!(
         (&line.goals[..], &line.specs[..]),
-        (&["my-goal".to_owned()][..], &["a::".to_owned(), "-a/b".to_owned()][..])
+        (
+            &["my-goal".to_owned()][..],
+            &["a::".to_owned(), "-a/b".to_owned()][..]
+        )
     );
     assert_eq!(line.passthrough, ["-x", "my-goal"]);
-    assert_eq!((value(&options, "fast"), value(&options, "mode")), (json!(false), json!("loud")));
+    assert_eq!(
+        (value(&options, "fast"), value(&options, "mode")),
+        (json!(false), json!("loud"))
+    );
     options.check().unwrap();
 }
 
@@ -101,8 +127,13 @@ fn placeholders_are_filled_and_a_loop_is_an_error() {
 
 #[test]
 fn errors_say_where_the_value_was_set_and_what_was_meant() {
-    let error = options("[my-goal]\n\nmode = 'lout'", &[], "").check().unwrap_err();
-    assert_eq!(error.location.as_ref().unwrap().to_string(), "pants.toml:3:1");
+    let error = options("[my-goal]\n\nmode = 'lout'", &[], "")
+        .check()
+        .unwrap_err();
+    assert_eq!(
+        error.location.as_ref().unwrap().to_string(),
+        "pants.toml:3:1"
+    );
     assert_eq!(error.hints, ["did you mean `loud`?"]);
     let error = options("", &[], "my-goal --fsat").check().unwrap_err();
     assert_eq!(error.hints[0], "did you mean `--fast`?");
@@ -122,7 +153,10 @@ fn aliases_nest_but_may_not_loop() {
             aliases.as_object().unwrap(),
         )
     };
-    assert_eq!(expand(&["a", "--", "a"]).unwrap(), ["--flag", "x y", "--", "a"]);
+    assert_eq!(
+        expand(&["a", "--", "a"]).unwrap(),
+        ["--flag", "x y", "--", "a"]
+    );
     assert!(expand(&["c"]).is_err());
 }
 

@@ -31,7 +31,14 @@ impl Action {
             ..Default::default()
         };
         let action = reapi::Action::default();
-        Ok(Self::new(process, store, namespace, input_tree(process, store)?, command, action))
+        Ok(Self::new(
+            process,
+            store,
+            namespace,
+            input_tree(process, store)?,
+            command,
+            action,
+        ))
     }
 
     pub fn new(
@@ -65,14 +72,25 @@ impl Action {
 }
 
 pub(crate) fn input_tree(process: &Process, store: &Store) -> Result<Digest> {
-    let mounts = process.mounts.iter().map(|(path, tree)| (path.as_str(), *tree));
+    let mounts = process
+        .mounts
+        .iter()
+        .map(|(path, tree)| (path.as_str(), *tree));
     let trees = mounts.chain(process.input.map(|tree| ("", tree)));
-    store.tree(&trees.map(|(path, tree)| (path, Entry::Directory(tree))).collect::<Vec<_>>())
+    store.tree(
+        &trees
+            .map(|(path, tree)| (path, Entry::Directory(tree)))
+            .collect::<Vec<_>>(),
+    )
 }
 
 /// What shapes the result and has no field of its own in the API.
 fn salt(process: &Process, namespace: &str) -> String {
-    let tools: Vec<_> = process.tools.iter().map(|(path, tool)| (path, &tool.identity)).collect();
+    let tools: Vec<_> = process
+        .tools
+        .iter()
+        .map(|(path, tool)| (path, &tool.identity))
+        .collect();
     let salt = json!([
         namespace,
         (std::env::consts::OS, std::env::consts::ARCH),

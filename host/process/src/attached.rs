@@ -60,8 +60,9 @@ impl AttachedChild {
 pub(crate) fn helper() -> io::Result<ExitCode> {
     use libc::{SIGALRM, SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
 
-    let signals =
-        Blocked::new(&[SIGALRM, SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2]);
+    let signals = Blocked::new(&[
+        SIGALRM, SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2,
+    ]);
     let launch = Launch::of_this_helper()?;
     launch.enter()?;
     let mut command = launch.command()?;

@@ -17,8 +17,9 @@ use crate::{Confinement, Launch, Settings, kernel};
 pub(crate) const CONFINE: &str = "--internal-confine";
 
 /// What any process may read.
-pub const SYSTEM_FOLDERS: [&str; 9] =
-    ["/bin", "/etc", "/lib", "/lib32", "/lib64", "/nix", "/opt", "/sbin", "/usr"];
+pub const SYSTEM_FOLDERS: [&str; 9] = [
+    "/bin", "/etc", "/lib", "/lib32", "/lib64", "/nix", "/opt", "/sbin", "/usr",
+];
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub enum Access {
@@ -43,7 +44,11 @@ impl View {
         stage: PathBuf,
         settings: &Settings,
     ) -> Self {
-        let mut view = Self { stage, paths: Vec::new(), network };
+        let mut view = Self {
+            stage,
+            paths: Vec::new(),
+            network,
+        };
         view.add(SYSTEM_FOLDERS, Access::Read);
         // The home folder or the checkout may be inside one of those.
         view.add(&settings.private_folders, Access::Hidden);
@@ -51,7 +56,9 @@ impl View {
             match folder.parent() {
                 None => view.add(top_folders(), Access::Read),
                 Some(_) => view.add(
-                    [Some(folder.to_owned()), folder.canonicalize().ok()].iter().flatten(),
+                    [Some(folder.to_owned()), folder.canonicalize().ok()]
+                        .iter()
+                        .flatten(),
                     Access::Read,
                 ),
             }
@@ -59,7 +66,10 @@ impl View {
         // A socket can be used even where nothing can be written.
         view.add(&settings.socket_folders, Access::Hidden);
         view.add(
-            Path::new("/etc/resolv.conf").canonicalize().ok().filter(|_| network),
+            Path::new("/etc/resolv.conf")
+                .canonicalize()
+                .ok()
+                .filter(|_| network),
             Access::Read,
         );
         view
@@ -70,8 +80,11 @@ impl View {
         paths: impl IntoIterator<Item = impl AsRef<Path>>,
         access: Access,
     ) {
-        let paths = paths.into_iter().map(|path| (path.as_ref().to_owned(), access));
-        self.paths.extend(paths.filter(|(path, _)| path.parent().is_some()));
+        let paths = paths
+            .into_iter()
+            .map(|path| (path.as_ref().to_owned(), access));
+        self.paths
+            .extend(paths.filter(|(path, _)| path.parent().is_some()));
     }
 
     /// Lets it write the checkout, apart from what would widen its own grants.
@@ -82,7 +95,11 @@ impl View {
 }
 
 fn top_folders() -> impl Iterator<Item = PathBuf> {
-    let entries = std::fs::read_dir("/").into_iter().flatten().flatten().map(|entry| entry.path());
+    let entries = std::fs::read_dir("/")
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
     entries.filter(|path| !["/dev", "/proc"].iter().any(|own| path == Path::new(own)))
 }
 

@@ -27,9 +27,12 @@ pub struct Download {
 pub async fn download(cx: &Context, request: Download) -> Result<Digest> {
     let store = tenon_workspace::store(cx).await?;
     let expected = request.sha256.to_lowercase();
-    let key =
-        store.hash_function().digest(format!("download {expected} {:?}", request.size).as_bytes());
-    let known = store.action_result(key).and_then(|digest| serde_json::from_slice(&digest).ok());
+    let key = store
+        .hash_function()
+        .digest(format!("download {expected} {:?}", request.size).as_bytes());
+    let known = store
+        .action_result(key)
+        .and_then(|digest| serde_json::from_slice(&digest).ok());
     if let Some(digest) = known.filter(|digest| store.has(*digest)) {
         return Ok(digest);
     }
@@ -43,10 +46,14 @@ pub async fn download(cx: &Context, request: Download) -> Result<Digest> {
         .await
         .map_err(|reason| Diagnostic::environment(format!("cannot download {shown}: {reason}")))?;
     blocking(move || {
-        let found =
-            HashFunction::Sha256.copy(file.as_file(), std::io::sink()).on("read", file.path())?;
+        let found = HashFunction::Sha256
+            .copy(file.as_file(), std::io::sink())
+            .on("read", file.path())?;
         if found.hex() != expected || request.size.is_some_and(|size| size != found.size) {
-            let size = request.size.map(|size| format!(" and {size} bytes")).unwrap_or_default();
+            let size = request
+                .size
+                .map(|size| format!(" and {size} bytes"))
+                .unwrap_or_default();
             let mismatch = format!(
                 "{shown} has the SHA-256 {} and {} bytes, but {expected}{size} was expected",
                 found.hex(),
@@ -118,7 +125,9 @@ async fn fetch(
 ) -> Result<(), String> {
     let mut attempt = 1;
     loop {
-        let Err(error) = fetch_once(client, url, destination, size).await else { return Ok(()) };
+        let Err(error) = fetch_once(client, url, destination, size).await else {
+            return Ok(());
+        };
         let passing = |error: &reqwest::Error| {
             !error.is_builder() && error.status().is_none_or(|status| status.is_server_error())
         };
@@ -126,7 +135,10 @@ async fn fetch(
             let causes = std::iter::successors(Some(&*error as &dyn std::error::Error), |error| {
                 error.source()
             });
-            return Err(causes.map(ToString::to_string).collect::<Vec<_>>().join(": "));
+            return Err(causes
+                .map(ToString::to_string)
+                .collect::<Vec<_>>()
+                .join(": "));
         }
         tokio::time::sleep(Duration::from_millis(200 << attempt)).await;
         attempt += 1;
@@ -139,12 +151,21 @@ async fn fetch_once(
     destination: &Path,
     size: Option<u64>,
 ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
-    let response =
-        client.get(url.clone()).send().await.and_then(reqwest::Response::error_for_status);
-    let (mut response, mut file) =
-        (response.map_err(reqwest::Error::without_url)?, std::fs::File::create(destination)?);
+    let response = client
+        .get(url.clone())
+        .send()
+        .await
+        .and_then(reqwest::Response::error_for_status);
+    let (mut response, mut file) = (
+        response.map_err(reqwest::Error::without_url)?,
+        std::fs::File::create(destination)?,
+    );
     let mut received = 0;
-    while let Some(chunk) = response.chunk().await.map_err(reqwest::Error::without_url)? {
+    while let Some(chunk) = response
+        .chunk()
+        .await
+        .map_err(reqwest::Error::without_url)?
+    {
         received += chunk.len() as u64;
         if let Some(size) = size.filter(|size| received > *size) {
             return Err(format!("it is longer than the expected {size} bytes").into());

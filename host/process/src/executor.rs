@@ -82,16 +82,29 @@ impl Query for CacheSettings {
     const AMBIENT: bool = true;
 
     async fn compute(&self, cx: &Context) -> Result<Fingerprint> {
-        let Settings { use_local_cache, cache_namespace, remote, .. } = cx.service();
+        let Settings {
+            use_local_cache,
+            cache_namespace,
+            remote,
+            ..
+        } = cx.service();
         let workers = remote.as_ref().and_then(|remote| remote.workers());
-        Ok(Fingerprint::of(&(use_local_cache, cache_namespace, workers)))
+        Ok(Fingerprint::of(&(
+            use_local_cache,
+            cache_namespace,
+            workers,
+        )))
     }
 }
 
 /// Whether processes that are not `local` run on remote workers.
 pub async fn has_workers(cx: &Context) -> Result<bool> {
     cx.get(CacheSettings).await?;
-    Ok(cx.service::<Settings>().remote.as_ref().is_some_and(|remote| remote.workers().is_some()))
+    Ok(cx
+        .service::<Settings>()
+        .remote
+        .as_ref()
+        .is_some_and(|remote| remote.workers().is_some()))
 }
 
 /// Runs a process for a query, which is remembered only if the result may be cached.
@@ -145,7 +158,12 @@ impl Run {
         self: &Arc<Self>,
         on_worker: bool,
     ) -> Result<(Digest, ProcessResult, Source)> {
-        let Self { process, store, settings, .. } = &**self;
+        let Self {
+            process,
+            store,
+            settings,
+            ..
+        } = &**self;
         let remote = settings.remote.as_ref().filter(|_| !process.local);
         let workers = remote.filter(|_| on_worker);
         let action = Arc::new(match workers {
@@ -201,5 +219,7 @@ impl Run {
 pub(crate) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.map_err(Diagnostic::bug)?
+    tokio::task::spawn_blocking(work)
+        .await
+        .map_err(Diagnostic::bug)?
 }

@@ -10,7 +10,9 @@ use crate::kernel;
 
 /// As a shell reports it.
 pub(crate) fn exit_code(status: WaitStatus) -> Option<i32> {
-    status.exit_status().or(status.terminating_signal().map(|signal| 128 + signal))
+    status
+        .exit_status()
+        .or(status.terminating_signal().map(|signal| 128 + signal))
 }
 
 /// Keeps descendants that lose their parent beneath this process, and ends `command` if this
@@ -25,7 +27,15 @@ pub(crate) fn signal_descendants(signal: Signal) -> usize {
     let with_parent = |entry: std::fs::DirEntry| {
         let pid: i32 = entry.file_name().to_str()?.parse().ok()?;
         let stat = std::fs::read_to_string(entry.path().join("stat")).ok()?;
-        Some((pid, stat.rsplit_once(") ")?.1.split(' ').nth(1)?.parse::<i32>().ok()?))
+        Some((
+            pid,
+            stat.rsplit_once(") ")?
+                .1
+                .split(' ')
+                .nth(1)?
+                .parse::<i32>()
+                .ok()?,
+        ))
     };
     let processes: Vec<_> = std::fs::read_dir("/proc")
         .into_iter()
@@ -35,11 +45,18 @@ pub(crate) fn signal_descendants(signal: Signal) -> usize {
         .collect();
     let (mut family, mut next) = (vec![std::process::id() as i32], 0);
     while let Some(&member) = family.get(next) {
-        family
-            .extend(processes.iter().filter(|(_, parent)| *parent == member).map(|(pid, _)| *pid));
+        family.extend(
+            processes
+                .iter()
+                .filter(|(_, parent)| *parent == member)
+                .map(|(pid, _)| *pid),
+        );
         next += 1;
     }
-    family[1..].iter().filter_map(|pid| kill_process(Pid::from_raw(*pid)?, signal).ok()).count()
+    family[1..]
+        .iter()
+        .filter_map(|pid| kill_process(Pid::from_raw(*pid)?, signal).ok())
+        .count()
 }
 
 /// Signals that this process takes one at a time, instead of being ended by them.

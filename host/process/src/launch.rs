@@ -36,7 +36,11 @@ impl Launch {
         } else {
             program.into()
         });
-        command.args(&self.argv[1..]).env_clear().envs(&self.env).current_dir(&self.cwd);
+        command
+            .args(&self.argv[1..])
+            .env_clear()
+            .envs(&self.env)
+            .current_dir(&self.cwd);
         Ok(command)
     }
 
@@ -44,12 +48,22 @@ impl Launch {
     pub(crate) fn through_helper(&self, role: &str) -> io::Result<Command> {
         // The arguments and variables travel by themselves, since one argument has a size limit.
         // The variables get a prefix, so that `LD_PRELOAD` and the like do not act on the helper.
-        let rest = Self { argv: Vec::new(), env: BTreeMap::new(), ..self.clone() };
+        let rest = Self {
+            argv: Vec::new(),
+            env: BTreeMap::new(),
+            ..self.clone()
+        };
         let mut command = Command::new(crate::own_executable()?);
-        command.arg0("tenon").arg(role).arg(serde_json::to_string(&rest)?).args(&self.argv);
         command
-            .env_clear()
-            .envs(self.env.iter().map(|(name, value)| (format!("{PASSED}{name}"), value)));
+            .arg0("tenon")
+            .arg(role)
+            .arg(serde_json::to_string(&rest)?)
+            .args(&self.argv);
+        command.env_clear().envs(
+            self.env
+                .iter()
+                .map(|(name, value)| (format!("{PASSED}{name}"), value)),
+        );
         Ok(command)
     }
 

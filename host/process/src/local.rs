@@ -31,23 +31,41 @@ impl Executor {
         // For other users a mount takes a user namespace, in which `sudo` would stop working.
         let can_mount = process.confinement.is_some()
             || rustix::process::geteuid().is_root() && self.can_mount().await;
-        let (process, store, settings) =
-            (process.clone(), cx.shared_service::<Store>(), cx.shared_service::<Settings>());
+        let (process, store, settings) = (
+            process.clone(),
+            cx.shared_service::<Store>(),
+            cx.shared_service::<Settings>(),
+        );
         blocking(move || Sandbox::prepare(&process, &store, &settings, can_mount)).await
     }
 
     async fn can_mount(&self) -> bool {
         let place = std::env::temp_dir();
-        let launch = Launch { read_only: vec![(place.clone(), place)], ..Launch::default() };
-        *self.can_mount.get_or_init(|| async { probe(launch).await.is_ok() }).await
+        let launch = Launch {
+            read_only: vec![(place.clone(), place)],
+            ..Launch::default()
+        };
+        *self
+            .can_mount
+            .get_or_init(|| async { probe(launch).await.is_ok() })
+            .await
     }
 
     /// Says why the kernel cannot confine a process, if it cannot.
     pub async fn can_confine(&self, settings: &Settings) -> Result<(), String> {
         let attempt = async {
             let stage = tempfile::tempdir().map_err(|error| error.to_string())?;
-            let view = View::new(&Confinement::default(), false, stage.path().into(), settings);
-            probe(Launch { view: Some(view), ..Launch::default() }).await
+            let view = View::new(
+                &Confinement::default(),
+                false,
+                stage.path().into(),
+                settings,
+            );
+            probe(Launch {
+                view: Some(view),
+                ..Launch::default()
+            })
+            .await
         };
         self.can_confine.get_or_try_init(|| attempt).await.copied()
     }
@@ -55,13 +73,19 @@ impl Executor {
 
 /// Goes through a launch that has no program.
 async fn probe(launch: Launch) -> Result<(), String> {
-    let order = Order { launch, ..Order::default() };
+    let order = Order {
+        launch,
+        ..Order::default()
+    };
     let (reader, writer) = std::io::pipe().map_err(|error| error.to_string())?;
     match supervise(&order, Stdio::null(), writer.into(), std::future::pending()).await {
         Ok(Some(Report::Ended { exit_code: 0, .. })) => Ok(()),
         _ => {
             let said = std::io::read_to_string(reader).unwrap_or_default();
-            Err(said.trim().trim_start_matches("error: cannot confine the process: ").to_owned())
+            Err(said
+                .trim()
+                .trim_start_matches("error: cannot confine the process: ")
+                .to_owned())
         }
     }
 }
@@ -75,13 +99,22 @@ struct Slot {
 
 impl Slot {
     async fn take(executor: &Arc<Executor>, settings: &Settings) -> Self {
-        let permit =
-            settings.slots.clone().acquire_owned().await.expect("the slots are never closed");
+        let permit = settings
+            .slots
+            .clone()
+            .acquire_owned()
+            .await
+            .expect("the slots are never closed");
         let mut in_use = executor.slots_in_use.lock();
-        let number =
-            (0..in_use.len()).find(|number| !in_use.contains(number)).unwrap_or(in_use.len());
+        let number = (0..in_use.len())
+            .find(|number| !in_use.contains(number))
+            .unwrap_or(in_use.len());
         in_use.insert(number);
-        Self { number, executor: executor.clone(), _permit: permit }
+        Self {
+            number,
+            executor: executor.clone(),
+            _permit: permit,
+        }
     }
 }
 
@@ -119,9 +152,12 @@ impl Run {
                 .await?;
 
         let mut launch = sandbox.launch(&self.process, &self.environment);
-        launch
-            .env
-            .extend(self.process.slot_variable.clone().map(|name| (name, slot.number.to_string())));
+        launch.env.extend(
+            self.process
+                .slot_variable
+                .clone()
+                .map(|name| (name, slot.number.to_string())),
+        );
         let timeout = self.process.timeout_ms.map(Duration::from_millis);
         let order = Order {
             launch,
@@ -140,11 +176,18 @@ impl Run {
         drop((slot, running));
 
         blocking(move || {
-            let Self { process, store, settings, .. } = &*self;
+            let Self {
+                process,
+                store,
+                settings,
+                ..
+            } = &*self;
             let (exit_code, timed_out, elapsed) = match report {
-                Some(Report::Ended { exit_code, timed_out, elapsed }) => {
-                    (exit_code, timed_out, elapsed)
-                }
+                Some(Report::Ended {
+                    exit_code,
+                    timed_out,
+                    elapsed,
+                }) => (exit_code, timed_out, elapsed),
                 Some(Report::NotStarted(reason)) => {
                     return Err(Diagnostic::environment(format!(
                         "cannot start `{}`: {reason}",
@@ -159,7 +202,9 @@ impl Run {
                     return Err(error.hint("have it write to a file instead"));
                 }
                 None => {
-                    return Err(Diagnostic::environment("the process was stopped from outside"));
+                    return Err(Diagnostic::environment(
+                        "the process was stopped from outside",
+                    ));
                 }
             };
             // The process may not have noticed that what it wrote was cut short.
@@ -187,7 +232,9 @@ impl Run {
             if settings.keep_sandboxes == KeepSandboxes::Always
                 || settings.keep_sandboxes == KeepSandboxes::OnFailure && exit_code != 0
             {
-                settings.observer.kept_sandbox(process, &sandbox.keep(process, &order.launch)?);
+                settings
+                    .observer
+                    .kept_sandbox(process, &sandbox.keep(process, &order.launch)?);
             }
             Ok(result)
         })
@@ -214,7 +261,9 @@ async fn supervise(
             .stderr(stderr)
             .spawn()?;
         let mut socket = BufReader::new(UnixStream::from_std(ours)?);
-        socket.write_all(format!("{}\n", serde_json::to_string(order)?).as_bytes()).await?;
+        socket
+            .write_all(format!("{}\n", serde_json::to_string(order)?).as_bytes())
+            .await?;
         let mut line = String::new();
         tokio::select! {
             read = socket.read_line(&mut line) => drop(read),
@@ -224,5 +273,6 @@ async fn supervise(
         helper.wait().await?;
         std::io::Result::Ok(serde_json::from_str(&line).ok())
     };
-    talk.await.map_err(|error| Diagnostic::environment(format!("cannot start a process: {error}")))
+    talk.await
+        .map_err(|error| Diagnostic::environment(format!("cannot start a process: {error}")))
 }

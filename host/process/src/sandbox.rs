@@ -83,9 +83,10 @@ impl Sandbox {
         for (path, name) in &process.caches {
             let cache = match &process.confinement {
                 // One level deep, since a process could put a link where a deeper folder would be.
-                Some(confined) => settings
-                    .named_caches
-                    .join(format!("confined-{}", Fingerprint::of(&(&confined.owners, name)))),
+                Some(confined) => settings.named_caches.join(format!(
+                    "confined-{}",
+                    Fingerprint::of(&(&confined.owners, name))
+                )),
                 None => settings.named_caches.join(name),
             };
             writable.push(cache.clone());
@@ -97,7 +98,9 @@ impl Sandbox {
             let stage = sandbox.folder.join("machine");
             fs::create_dir(&stage).on("create", &stage)?;
             let view =
-                sandbox.view.insert(View::new(confinement, process.network, stage, settings));
+                sandbox
+                    .view
+                    .insert(View::new(confinement, process.network, stage, settings));
             view.add(writable, Access::Write);
         }
         Ok(sandbox)
@@ -156,10 +159,15 @@ impl Sandbox {
             None | Some("") => text.clone(),
             Some(marker) => text.replace(marker, &root),
         };
-        let mut env: Environment =
-            process.env.iter().map(|(name, value)| (name.clone(), fill(value))).collect();
-        for (name, inherited) in
-            process.inherit_env.iter().filter_map(|name| environment.get_key_value(name))
+        let mut env: Environment = process
+            .env
+            .iter()
+            .map(|(name, value)| (name.clone(), fill(value)))
+            .collect();
+        for (name, inherited) in process
+            .inherit_env
+            .iter()
+            .filter_map(|name| environment.get_key_value(name))
         {
             env.entry(name.clone())
                 .and_modify(|own| *own = format!("{own}:{inherited}"))
@@ -214,9 +222,12 @@ impl Sandbox {
             (false, _) => shell_word(&format!("{name}={value}")),
             (true, None) => format!("{}\"${name}\"", shell_word(&format!("{name}="))),
             (true, Some(own)) => {
-                let own = process.sandbox_marker.as_ref().map_or(own.clone(), |marker| {
-                    own.replace(marker, &self.root.to_string_lossy())
-                });
+                let own = process
+                    .sandbox_marker
+                    .as_ref()
+                    .map_or(own.clone(), |marker| {
+                        own.replace(marker, &self.root.to_string_lossy())
+                    });
                 format!("{}\"${name}\"", shell_word(&format!("{name}={own}:")))
             }
         };

@@ -75,15 +75,26 @@ pub struct ProcessResult {
 impl Process {
     pub fn check(&self) -> Result<()> {
         if self.argv.is_empty() {
-            return Err(Diagnostic::input("a process needs at least one argument, its program"));
+            return Err(Diagnostic::input(
+                "a process needs at least one argument, its program",
+            ));
         }
-        let optional = self.outputs.iter().chain([&self.cwd]).filter(|path| !path.is_empty());
-        self.attachments().chain(optional).try_for_each(|path| check_relative_path(path))?;
+        let optional = self
+            .outputs
+            .iter()
+            .chain([&self.cwd])
+            .filter(|path| !path.is_empty());
+        self.attachments()
+            .chain(optional)
+            .try_for_each(|path| check_relative_path(path))?;
         for name in self.caches.values() {
             check_relative_path(name)?;
         }
-        let mut variables =
-            self.env.keys().chain(self.unkeyed_env.keys()).chain(&self.slot_variable);
+        let mut variables = self
+            .env
+            .keys()
+            .chain(self.unkeyed_env.keys())
+            .chain(&self.slot_variable);
         match variables.find(|name| name.is_empty() || name.contains(['=', '\0'])) {
             Some(name) => Err(Diagnostic::input(format!(
                 "`{name}` cannot be the name of an environment variable"
@@ -94,7 +105,10 @@ impl Process {
 
     /// The paths in the sandbox that lead to something outside it.
     pub(crate) fn attachments(&self) -> impl Iterator<Item = &String> {
-        self.mounts.keys().chain(self.tools.keys()).chain(self.caches.keys())
+        self.mounts
+            .keys()
+            .chain(self.tools.keys())
+            .chain(self.caches.keys())
     }
 
     /// A worker has no network, and Tenon cannot confine a process there.
@@ -106,7 +120,11 @@ impl Process {
     }
 
     pub(crate) fn reported(&self, exit_code: i32) -> i32 {
-        if self.passing_codes.contains(&exit_code) { 0 } else { exit_code }
+        if self.passing_codes.contains(&exit_code) {
+            0
+        } else {
+            exit_code
+        }
     }
 
     pub(crate) fn is_cacheable(&self, result: &ProcessResult) -> bool {
@@ -124,7 +142,13 @@ impl Process {
 pub(crate) fn without_folder(output: &[u8], folder: &str) -> Vec<u8> {
     let (inside, mut out) = (format!("{folder}/"), Vec::with_capacity(output.len()));
     for chunk in output.utf8_chunks() {
-        out.extend(chunk.valid().replace(&inside, "").replace(folder, ".").as_bytes());
+        out.extend(
+            chunk
+                .valid()
+                .replace(&inside, "")
+                .replace(folder, ".")
+                .as_bytes(),
+        );
         out.extend(chunk.invalid());
     }
     out

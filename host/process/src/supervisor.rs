@@ -36,7 +36,11 @@ pub(crate) struct Order {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Report {
-    Ended { exit_code: i32, timed_out: bool, elapsed: Duration },
+    Ended {
+        exit_code: i32,
+        timed_out: bool,
+        elapsed: Duration,
+    },
     NotStarted(String),
     TooMuchOutput,
 }
@@ -48,7 +52,11 @@ enum Event {
 
 pub fn own_executable() -> io::Result<PathBuf> {
     // This name still works after the file has been replaced by an upgrade.
-    if cfg!(target_os = "linux") { Ok("/proc/self/exe".into()) } else { std::env::current_exe() }
+    if cfg!(target_os = "linux") {
+        Ok("/proc/self/exe".into())
+    } else {
+        std::env::current_exe()
+    }
 }
 
 /// Acts as the helper if this process was started as one. Call it first thing in `main`.
@@ -89,7 +97,11 @@ fn run(order: &Order) -> io::Result<Report> {
     }
     order.launch.enter()?;
     if order.launch.argv.is_empty() && order.launch.view.is_none() {
-        return Ok(Report::Ended { exit_code: 0, timed_out: false, elapsed: Duration::ZERO });
+        return Ok(Report::Ended {
+            exit_code: 0,
+            timed_out: false,
+            elapsed: Duration::ZERO,
+        });
     }
     let mut command = order.launch.command()?;
     command.stdin(Stdio::null()).process_group(0);
@@ -113,16 +125,22 @@ fn run(order: &Order) -> io::Result<Report> {
 
     let timeout = order.timeout.unwrap_or(Duration::MAX);
     let is_flooding = || {
-        let sizes = [rustix::fs::fstat(io::stdout()), rustix::fs::fstat(io::stderr())];
-        sizes
-            .iter()
-            .flatten()
-            .any(|it| order.max_stream_bytes.is_some_and(|most| it.st_size as u64 > most))
+        let sizes = [
+            rustix::fs::fstat(io::stdout()),
+            rustix::fs::fstat(io::stderr()),
+        ];
+        sizes.iter().flatten().any(|it| {
+            order
+                .max_stream_bytes
+                .is_some_and(|most| it.st_size as u64 > most)
+        })
     };
     let first = loop {
-        match events
-            .recv_timeout(timeout.saturating_sub(started.elapsed()).min(OUTPUT_CHECK_INTERVAL))
-        {
+        match events.recv_timeout(
+            timeout
+                .saturating_sub(started.elapsed())
+                .min(OUTPUT_CHECK_INTERVAL),
+        ) {
             Err(RecvTimeoutError::Timeout) if started.elapsed() < timeout && !is_flooding() => {}
             first => break first,
         }
@@ -134,7 +152,11 @@ fn run(order: &Order) -> io::Result<Report> {
     } else {
         let signal = if timed_out { Signal::TERM } else { Signal::INT };
         let _ = kill_process_group(child, signal);
-        let _ = events.recv_timeout(if is_flooding() { Duration::ZERO } else { order.grace });
+        let _ = events.recv_timeout(if is_flooding() {
+            Duration::ZERO
+        } else {
+            order.grace
+        });
         128 + signal.as_raw()
     };
     let _ = kill_process_group(child, Signal::KILL);
@@ -148,6 +170,10 @@ fn run(order: &Order) -> io::Result<Report> {
     Ok(if is_flooding() {
         Report::TooMuchOutput
     } else {
-        Report::Ended { exit_code, timed_out, elapsed }
+        Report::Ended {
+            exit_code,
+            timed_out,
+            elapsed,
+        }
     })
 }

@@ -48,7 +48,10 @@ impl Query for FindOnSystem {
             let wanted = Pattern::new(part).map_err(|error| {
                 Diagnostic::input(format!("the pattern `{pattern}` is invalid: {}", error.msg))
             })?;
-            found = found.iter().flat_map(|folder| matching_entries(folder, &wanted)).collect();
+            found = found
+                .iter()
+                .flat_map(|folder| matching_entries(folder, &wanted))
+                .collect();
         }
         found.sort_unstable();
         let by_folder = found.chunk_by(|left, right| left.parent() == right.parent());
@@ -63,15 +66,28 @@ fn matching_entries(folder: &Path, wanted: &Pattern) -> Vec<PathBuf> {
     type Listed = BTreeMap<(PathBuf, Pattern), (Stamp, Vec<PathBuf>)>;
     static LISTED: Mutex<Listed> = Mutex::new(BTreeMap::new());
 
-    let Ok(about) = fs::metadata(folder) else { return Vec::new() };
+    let Ok(about) = fs::metadata(folder) else {
+        return Vec::new();
+    };
     let key = (folder.to_owned(), wanted.clone());
     let stamp = (about.dev(), about.ino(), about.ctime(), about.ctime_nsec());
-    if let Some((_, matches)) = LISTED.lock().get(&key).filter(|(earlier, _)| *earlier == stamp) {
+    if let Some((_, matches)) = LISTED
+        .lock()
+        .get(&key)
+        .filter(|(earlier, _)| *earlier == stamp)
+    {
         return matches.clone();
     }
-    let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |now| now.as_secs() as i64);
+    let now = SystemTime::UNIX_EPOCH
+        .elapsed()
+        .map_or(0, |now| now.as_secs() as i64);
     let matches: Vec<_> = (fs::read_dir(folder).into_iter().flatten().flatten())
-        .filter(|entry| entry.file_name().to_str().is_some_and(|name| wanted.matches(name)))
+        .filter(|entry| {
+            entry
+                .file_name()
+                .to_str()
+                .is_some_and(|name| wanted.matches(name))
+        })
         .map(|entry| entry.path())
         .collect();
     // The kernel's own folders have no size, and change without a trace.
@@ -83,8 +99,13 @@ fn matching_entries(folder: &Path, wanted: &Pattern) -> Vec<PathBuf> {
 
 /// The paths are in one folder, whose links are followed once for them all.
 fn describe_all(paths: &[PathBuf]) -> Vec<Found> {
-    let folder = paths[0].parent().and_then(|folder| folder.canonicalize().ok());
-    paths.iter().filter_map(|path| describe(path, folder.as_deref())).collect()
+    let folder = paths[0]
+        .parent()
+        .and_then(|folder| folder.canonicalize().ok());
+    paths
+        .iter()
+        .filter_map(|path| describe(path, folder.as_deref()))
+        .collect()
 }
 
 /// The real path and what is there. Most links lead to a sibling, which spares walking the whole
@@ -98,7 +119,10 @@ fn follow(path: &Path, real_folder: Option<&Path>) -> Option<(PathBuf, fs::Metad
                 return Some((sibling, metadata));
             }
             let target = folder.join(fs::read_link(&sibling).ok()?);
-            match target.file_name().filter(|_| target.parent() == Some(folder)) {
+            match target
+                .file_name()
+                .filter(|_| target.parent() == Some(folder))
+            {
                 Some(name) => sibling = folder.join(name),
                 None => break,
             }
@@ -111,7 +135,12 @@ fn follow(path: &Path, real_folder: Option<&Path>) -> Option<(PathBuf, fs::Metad
 
 fn describe(path: &Path, real_folder: Option<&Path>) -> Option<Found> {
     let (real_path, metadata) = follow(path, real_folder)?;
-    let stamp = (&real_path, metadata.len(), metadata.mtime(), metadata.mtime_nsec());
+    let stamp = (
+        &real_path,
+        metadata.len(),
+        metadata.mtime(),
+        metadata.mtime_nsec(),
+    );
     Some(Found {
         path: path.to_str()?.to_owned(),
         real_path: real_path.to_str()?.to_owned(),
@@ -138,9 +167,9 @@ impl Query for ReadFromSystem {
         let path = absolute(&self.0)?;
         match fs::metadata(path).ok().filter(fs::Metadata::is_file) {
             None => Ok(None),
-            Some(found) if found.len() > MAX_READ_BYTES => {
-                Err(Diagnostic::input(format!("`{path}` is larger than {MAX_READ_BYTES} bytes")))
-            }
+            Some(found) if found.len() > MAX_READ_BYTES => Err(Diagnostic::input(format!(
+                "`{path}` is larger than {MAX_READ_BYTES} bytes"
+            ))),
             Some(_) => text::decode(path, &fs::read(path).on("read", path)?).map(Some),
         }
     }
@@ -150,7 +179,9 @@ fn absolute(path: &str) -> Result<&str> {
     if path.starts_with('/') {
         Ok(path)
     } else {
-        Err(Diagnostic::input(format!("`{path}` is not an absolute path")))
+        Err(Diagnostic::input(format!(
+            "`{path}` is not an absolute path"
+        )))
     }
 }
 
@@ -163,7 +194,11 @@ impl Query for BuildRoot {
     const AMBIENT: bool = true;
 
     async fn compute(&self, cx: &Context) -> Result<String> {
-        Ok(cx.service::<tenon_workspace::Workspace>().root().to_string_lossy().into_owned())
+        Ok(cx
+            .service::<tenon_workspace::Workspace>()
+            .root()
+            .to_string_lossy()
+            .into_owned())
     }
 }
 
@@ -181,16 +216,36 @@ mod tests {
         symlink("bin", &alias).unwrap();
         fs::write(bin.join("file"), "").unwrap();
         fs::write(top.path().join("outer"), "").unwrap();
-        let chain = [("1", "file"), ("2", "./1"), ("3", "2"), ("4", "3"), ("5", "4"), ("6", "5")];
-        let others = [("out", "../outer"), ("via", "out"), ("here", "."), ("up", "..")];
+        let chain = [
+            ("1", "file"),
+            ("2", "./1"),
+            ("3", "2"),
+            ("4", "3"),
+            ("5", "4"),
+            ("6", "5"),
+        ];
+        let others = [
+            ("out", "../outer"),
+            ("via", "out"),
+            ("here", "."),
+            ("up", ".."),
+        ];
         let broken = [("dangling", "nothing"), ("loop", "loop")];
         for (name, target) in chain.into_iter().chain(others).chain(broken) {
             symlink(target, bin.join(name)).unwrap();
         }
-        let paths: Vec<_> = fs::read_dir(&alias).unwrap().map(|it| it.unwrap().path()).collect();
-        let expected: Vec<_> = paths.iter().filter_map(|path| path.canonicalize().ok()).collect();
-        let found: Vec<PathBuf> =
-            describe_all(&paths).into_iter().map(|found| found.real_path.into()).collect();
+        let paths: Vec<_> = fs::read_dir(&alias)
+            .unwrap()
+            .map(|it| it.unwrap().path())
+            .collect();
+        let expected: Vec<_> = paths
+            .iter()
+            .filter_map(|path| path.canonicalize().ok())
+            .collect();
+        let found: Vec<PathBuf> = describe_all(&paths)
+            .into_iter()
+            .map(|found| found.real_path.into())
+            .collect();
         assert_eq!(found, expected);
         assert_eq!(found.len(), paths.len() - broken.len());
     }

@@ -38,8 +38,12 @@ pub struct Runtime {
 fn engine(strategy: Strategy) -> wasmtime::Result<Engine> {
     let mut config = Config::new();
     config.strategy(strategy).epoch_interruption(true);
-    config.max_wasm_stack(WASM_STACK_BYTES).async_stack_size(WASM_STACK_BYTES + (4 << 20));
-    config.relaxed_simd_deterministic(true).generate_address_map(false);
+    config
+        .max_wasm_stack(WASM_STACK_BYTES)
+        .async_stack_size(WASM_STACK_BYTES + (4 << 20));
+    config
+        .relaxed_simd_deterministic(true)
+        .generate_address_map(false);
     if strategy == Strategy::Cranelift {
         config.native_unwind_info(false);
         // The guest's compiler has optimised the code. Doing so again adds 40% to the wait for 10% in speed.
@@ -64,8 +68,10 @@ impl Runtime {
             Diagnostic::environment(format!("cannot start WebAssembly: {error:#}"))
         })?;
         let running = Arc::new(AtomicUsize::new(0));
-        let (ticking, watched) =
-            (Vec::from_iter(baseline.iter().chain([&engine]).cloned()), running.clone());
+        let (ticking, watched) = (
+            Vec::from_iter(baseline.iter().chain([&engine]).cloned()),
+            running.clone(),
+        );
         let ticker = std::thread::spawn(move || {
             loop {
                 if watched.load(Ordering::Acquire) == 0 {
@@ -76,7 +82,14 @@ impl Runtime {
             }
         });
         let ticker = ticker.thread().clone();
-        Ok(Self { engine, baseline, linker: OnceLock::new(), cache, running, ticker })
+        Ok(Self {
+            engine,
+            baseline,
+            linker: OnceLock::new(),
+            cache,
+            running,
+            ticker,
+        })
     }
 
     /// The private folder of compiled plugins.
@@ -104,7 +117,9 @@ impl Runtime {
 
     fn native_file(&self, digest: &str) -> PathBuf {
         let mut hasher = std::hash::DefaultHasher::new();
-        self.engine.precompile_compatibility_hash().hash(&mut hasher);
+        self.engine
+            .precompile_compatibility_hash()
+            .hash(&mut hasher);
         self.cache_file(digest, &format!("{:016x}.native", hasher.finish()))
     }
 
@@ -124,7 +139,10 @@ impl Runtime {
     /// A cache that cannot be written costs only time.
     pub fn write_cache(&self, path: &Path, bytes: &[u8]) {
         let write = || {
-            fs::DirBuilder::new().recursive(true).mode(0o700).create(&self.cache)?;
+            fs::DirBuilder::new()
+                .recursive(true)
+                .mode(0o700)
+                .create(&self.cache)?;
             let mut file = tempfile::NamedTempFile::new_in(&self.cache)?;
             file.write_all(bytes)?;
             file.as_file().sync_all()?;
@@ -137,7 +155,10 @@ impl Runtime {
         for entry in fs::read_dir(&self.cache).into_iter().flatten().flatten() {
             let read_at = entry.metadata().and_then(|found| found.accessed());
             // A download may be all that there is to work from offline.
-            let is_derived = entry.path().extension().is_none_or(|extension| extension != "wasm");
+            let is_derived = entry
+                .path()
+                .extension()
+                .is_none_or(|extension| extension != "wasm");
             if is_derived && read_at.is_ok_and(|at| at.elapsed().is_ok_and(|age| age > UNUSED_FOR))
             {
                 let _ = fs::remove_file(entry.path());
@@ -152,7 +173,10 @@ impl Runtime {
 
     pub(crate) fn link(&self, component: &Component) -> wasmtime::Result<PluginPre<Guest>> {
         PluginPre::new(match Engine::same(component.engine(), &self.engine) {
-            true => self.linker.get_or_init(|| linker(&self.engine)).instantiate_pre(component)?,
+            true => self
+                .linker
+                .get_or_init(|| linker(&self.engine))
+                .instantiate_pre(component)?,
             false => linker(component.engine()).instantiate_pre(component)?,
         })
     }

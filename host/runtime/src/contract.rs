@@ -12,7 +12,9 @@ const CORE_MODULE: [u8; 4] = [1, 0, 0, 0];
 pub(crate) fn check_bytes(bytes: &[u8]) -> Result<()> {
     let truncated =
         || Diagnostic::input("the file is truncated").hint("download or build it again");
-    let Some((version, mut rest)) = bytes.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk)
+    let Some((version, mut rest)) = bytes
+        .strip_prefix(MAGIC)
+        .and_then(<[u8]>::split_first_chunk)
     else {
         let is_cut = MAGIC.starts_with(bytes) || bytes.starts_with(MAGIC);
         return Err(if is_cut {
@@ -27,9 +29,16 @@ pub(crate) fn check_bytes(bytes: &[u8]) -> Result<()> {
     }
     // A section is a byte for its kind, its size in groups of seven bits, and its content.
     while let [_kind, sized @ ..] = rest {
-        let digits = sized.iter().take(5).position(|byte| *byte < 0x80).ok_or_else(truncated)? + 1;
-        let size =
-            sized[..digits].iter().rev().fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f));
+        let digits = sized
+            .iter()
+            .take(5)
+            .position(|byte| *byte < 0x80)
+            .ok_or_else(truncated)?
+            + 1;
+        let size = sized[..digits]
+            .iter()
+            .rev()
+            .fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f));
         rest = sized.get(digits + size..).ok_or_else(truncated)?;
     }
     Ok(())
@@ -37,7 +46,11 @@ pub(crate) fn check_bytes(bytes: &[u8]) -> Result<()> {
 
 pub(crate) fn check_version(component: &Component) -> Result<()> {
     let numbers = |version: &str| {
-        version.split('.').take(2).map(|part| part.parse().unwrap_or(0)).collect::<Vec<u64>>()
+        version
+            .split('.')
+            .take(2)
+            .map(|part| part.parse().unwrap_or(0))
+            .collect::<Vec<u64>>()
     };
     let described = component.component_type();
     let mut imports = described.imports(component.engine()).map(|(name, _)| name);

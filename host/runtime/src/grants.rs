@@ -52,12 +52,22 @@ impl Grants {
             all.iter()
                 .any(|other| other != capability && covers(other, capability) && is_wider(other))
         };
-        let list = all.iter().filter(|capability| !is_implied(capability)).cloned().collect();
-        Self { list, holders: BTreeSet::new() }
+        let list = all
+            .iter()
+            .filter(|capability| !is_implied(capability))
+            .cloned()
+            .collect();
+        Self {
+            list,
+            holders: BTreeSet::new(),
+        }
     }
 
     pub fn held_by(self, holder: Holder) -> Self {
-        Self { holders: [holder].into(), ..self }
+        Self {
+            holders: [holder].into(),
+            ..self
+        }
     }
 
     pub fn allows(&self, capability: &str) -> bool {
@@ -66,9 +76,18 @@ impl Grants {
 
     /// What both allow.
     pub(crate) fn limited_to(&self, other: &Self) -> Self {
-        let ours = self.list.iter().filter(|capability| other.allows(capability));
-        let theirs = other.list.iter().filter(|capability| self.allows(capability));
-        Self { holders: &self.holders | &other.holders, ..Self::new(ours.chain(theirs).cloned()) }
+        let ours = self
+            .list
+            .iter()
+            .filter(|capability| other.allows(capability));
+        let theirs = other
+            .list
+            .iter()
+            .filter(|capability| self.allows(capability));
+        Self {
+            holders: &self.holders | &other.holders,
+            ..Self::new(ours.chain(theirs).cloned())
+        }
     }
 
     /// What a rule with these grants runs under for a caller, or `None` if that is all of them.
@@ -90,7 +109,10 @@ impl Grants {
     }
 
     pub(crate) fn confinement(&self) -> Option<Confinement> {
-        let folders = self.list.iter().filter_map(|capability| capability.strip_prefix("path:"));
+        let folders = self
+            .list
+            .iter()
+            .filter_map(|capability| capability.strip_prefix("path:"));
         self.is_confined().then(|| Confinement {
             owners: self
                 .holders()
@@ -115,10 +137,14 @@ fn covers(granted: &str, wanted: &str) -> bool {
 
 /// A wildcard in `name` is ordinary text here, so only a wildcard in `pattern` covers it.
 fn wildcard_covers(pattern: &str, name: &str) -> bool {
-    let Some((prefix, rest)) = pattern.split_once('*') else { return pattern == name };
+    let Some((prefix, rest)) = pattern.split_once('*') else {
+        return pattern == name;
+    };
     name.strip_prefix(prefix).is_some_and(|name| {
-        (0..=name.len())
-            .any(|skip| name.get(skip..).is_some_and(|tail| wildcard_covers(rest, tail)))
+        (0..=name.len()).any(|skip| {
+            name.get(skip..)
+                .is_some_and(|tail| wildcard_covers(rest, tail))
+        })
     })
 }
 
@@ -134,9 +160,13 @@ mod tests {
     fn a_grant_covers_only_what_is_inside_it() {
         let granted = grants(&["env:AWS_*", "path:/srv/tools"]);
         assert!(granted.allows("env:AWS_REGION") && granted.allows("path:/srv/tools/bin"));
-        for wanted in
-            ["env:*", "env:AW?_X", "path:/srv/toolshed", "path:/srv/tools/../keys", "network"]
-        {
+        for wanted in [
+            "env:*",
+            "env:AW?_X",
+            "path:/srv/toolshed",
+            "path:/srv/tools/../keys",
+            "network",
+        ] {
             assert!(!granted.allows(wanted), "{wanted}");
         }
     }

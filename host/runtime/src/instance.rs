@@ -38,7 +38,11 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { memory_bytes: 1 << 30, compute: Duration::from_secs(60), fresh_instances: false }
+        Self {
+            memory_bytes: 1 << 30,
+            compute: Duration::from_secs(60),
+            fresh_instances: false,
+        }
     }
 }
 
@@ -146,9 +150,16 @@ impl WasiView for Guest {
                 .secure_random(not_random())
                 .insecure_random(not_random())
                 .insecure_random_seed(0);
-            builder.allow_tcp(false).allow_udp(false).allow_ip_name_lookup(false).build()
+            builder
+                .allow_tcp(false)
+                .allow_udp(false)
+                .allow_ip_name_lookup(false)
+                .build()
         };
-        WasiCtxView { ctx: self.wasi.get_or_insert_with(empty_system), table: &mut self.resources }
+        WasiCtxView {
+            ctx: self.wasi.get_or_insert_with(empty_system),
+            table: &mut self.resources,
+        }
     }
 }
 
@@ -203,14 +214,24 @@ impl Instance {
         store.set_epoch_deadline(1);
         store.epoch_deadline_callback(|mut store| {
             store.data_mut().charge_time()?;
-            Ok(UpdateDeadline::YieldCustom(1, Box::pin(tokio::task::yield_now())))
+            Ok(UpdateDeadline::YieldCustom(
+                1,
+                Box::pin(tokio::task::yield_now()),
+            ))
         });
         let exports = linked.instantiate_async(&mut store).await?;
-        Ok(Self { initial_bytes: store.data().memory_bytes, store, exports })
+        Ok(Self {
+            initial_bytes: store.data().memory_bytes,
+            store,
+            exports,
+        })
     }
 
     pub async fn describe(&mut self) -> Result<PluginManifest> {
-        self.exports.call_describe(&mut self.store).await.map_err(|trap| self.explain(trap))
+        self.exports
+            .call_describe(&mut self.store)
+            .await
+            .map_err(|trap| self.explain(trap))
     }
 
     /// The outer error means that the instance has trapped and cannot be used again.
@@ -231,14 +252,19 @@ impl Instance {
         (guest.limits, guest.computed) = (limits, Duration::ZERO);
         guest.resume();
         self.store.set_epoch_deadline(1);
-        let output = self.exports.call_run(&mut self.store, rule, &input.to_owned()).await;
+        let output = self
+            .exports
+            .call_run(&mut self.store, rule, &input.to_owned())
+            .await;
         self.store.data_mut().call = None;
         output.map_err(|trap| self.explain(trap))
     }
 
     /// What the plugin has written to WASI's output streams.
     pub fn output(&self) -> String {
-        String::from_utf8_lossy(&self.store.data().output.contents()).trim_end().to_owned()
+        String::from_utf8_lossy(&self.store.data().output.contents())
+            .trim_end()
+            .to_owned()
     }
 
     pub fn is_worth_keeping(&self) -> bool {
@@ -252,13 +278,18 @@ impl Instance {
         if let Some(error) = trap.downcast_ref::<Diagnostic>() {
             return error.clone();
         }
-        Diagnostic::bug(match (&self.store.data().last_panic, trap.downcast_ref::<Trap>()) {
-            (Some(panic), _) => format!("it {panic}"),
-            (None, Some(Trap::StackOverflow)) => "it overflowed its stack".to_owned(),
-            (None, Some(Trap::MemoryOutOfBounds)) => {
-                "it reached outside its memory, as it does when its own stack overflows".to_owned()
-            }
-            (None, _) => format!("{}\n{}", trap.root_cause(), self.output()).trim_end().to_owned(),
-        })
+        Diagnostic::bug(
+            match (&self.store.data().last_panic, trap.downcast_ref::<Trap>()) {
+                (Some(panic), _) => format!("it {panic}"),
+                (None, Some(Trap::StackOverflow)) => "it overflowed its stack".to_owned(),
+                (None, Some(Trap::MemoryOutOfBounds)) => {
+                    "it reached outside its memory, as it does when its own stack overflows"
+                        .to_owned()
+                }
+                (None, _) => format!("{}\n{}", trap.root_cause(), self.output())
+                    .trim_end()
+                    .to_owned(),
+            },
+        )
     }
 }

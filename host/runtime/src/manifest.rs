@@ -70,7 +70,9 @@ fn declared<T: DeserializeOwned>(name: &str, extra: &str, members: Value) -> Res
     let mut all = json!({"aliases": [], "choices": []});
     for part in [parse(extra)?, members] {
         let Value::Object(part) = part else {
-            return Err(Diagnostic::input(format!("the `extra` of `{name}` is not an object")));
+            return Err(Diagnostic::input(format!(
+                "the `extra` of `{name}` is not an object"
+            )));
         };
         part.into_iter().for_each(|(key, value)| all[key] = value);
     }
@@ -85,7 +87,15 @@ fn each<A, B>(items: Vec<A>, convert: impl Fn(A) -> Result<B>) -> Result<Vec<B>>
 }
 
 fn field(
-    wit::Field { id, name, kind, default, required, help, extra }: wit::Field,
+    wit::Field {
+        id,
+        name,
+        kind,
+        default,
+        required,
+        help,
+        extra,
+    }: wit::Field,
 ) -> Result<FieldType> {
     let default = default.as_deref().map(parse).transpose()?;
     declared(
@@ -103,7 +113,14 @@ fn field(
 }
 
 fn target_type(
-    wit::TargetType { name, help, mut traits, fields, generates, extra }: wit::TargetType,
+    wit::TargetType {
+        name,
+        help,
+        mut traits,
+        fields,
+        generates,
+        extra,
+    }: wit::TargetType,
 ) -> Result<TargetType> {
     traits.push(name.clone());
     declared(
@@ -120,30 +137,57 @@ fn target_type(
 }
 
 fn option(
-    wit::OptionDeclaration { name, kind, default, help, extra }: wit::OptionDeclaration,
+    wit::OptionDeclaration {
+        name,
+        kind,
+        default,
+        help,
+        extra,
+    }: wit::OptionDeclaration,
 ) -> Result<OptionSpec> {
     let default = default.as_deref().map(parse).transpose()?;
-    declared(&name, &extra, json!({"name": name, "kind": kind, "default": default, "help": help}))
+    declared(
+        &name,
+        &extra,
+        json!({"name": name, "kind": kind, "default": default, "help": help}),
+    )
 }
 
 fn signature(signature: &wit::Signature) -> Result<Signature> {
-    Ok(Signature { input: parse(&signature.input)?, output: parse(&signature.output)? })
+    Ok(Signature {
+        input: parse(&signature.input)?,
+        output: parse(&signature.output)?,
+    })
 }
 
 impl Manifest {
     pub(crate) fn from_wit(manifest: wit::PluginManifest) -> Result<Self> {
-        let wit::PluginManifest { name, version, description, capabilities, backends, extra: _ } =
-            manifest;
+        let wit::PluginManifest {
+            name,
+            version,
+            description,
+            capabilities,
+            backends,
+            extra: _,
+        } = manifest;
         if name.is_empty()
             || !name
                 .chars()
                 .all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || "-_".contains(c))
         {
-            return Err(Diagnostic::input(format!("`{name}` cannot be a plugin's name"))
-                .hint("use lower-case letters, digits, `-` and `_`"));
+            return Err(
+                Diagnostic::input(format!("`{name}` cannot be a plugin's name"))
+                    .hint("use lower-case letters, digits, `-` and `_`"),
+            );
         }
         let backends = each(backends, |backend| Backend::from_wit(&name, backend))?;
-        Ok(Self { name, version, description, capabilities, backends })
+        Ok(Self {
+            name,
+            version,
+            description,
+            capabilities,
+            backends,
+        })
     }
 }
 
@@ -151,19 +195,52 @@ impl Backend {
     /// The names of what it adds, by kind.
     pub fn summary(&self) -> impl Iterator<Item = (&'static str, Vec<&str>)> {
         let kinds = [
-            ("goals", Vec::from_iter(self.goals.iter().map(|it| it.name.as_str()))),
-            ("target types", self.target_types.iter().map(|it| it.name.as_str()).collect()),
-            ("fields", self.added_fields.iter().map(|(_, it)| it.name.as_str()).collect()),
-            ("BUILD functions", self.functions.iter().map(|it| it.name.as_str()).collect()),
-            ("options", self.scopes.iter().map(|it| it.name.as_str()).collect()),
-            ("hooks", self.hooks.iter().map(|(name, _)| name.as_str()).collect()),
-            ("implements", self.implementations.iter().map(|(hook, ..)| hook.as_str()).collect()),
+            (
+                "goals",
+                Vec::from_iter(self.goals.iter().map(|it| it.name.as_str())),
+            ),
+            (
+                "target types",
+                self.target_types
+                    .iter()
+                    .map(|it| it.name.as_str())
+                    .collect(),
+            ),
+            (
+                "fields",
+                self.added_fields
+                    .iter()
+                    .map(|(_, it)| it.name.as_str())
+                    .collect(),
+            ),
+            (
+                "BUILD functions",
+                self.functions.iter().map(|it| it.name.as_str()).collect(),
+            ),
+            (
+                "options",
+                self.scopes.iter().map(|it| it.name.as_str()).collect(),
+            ),
+            (
+                "hooks",
+                self.hooks.iter().map(|(name, _)| name.as_str()).collect(),
+            ),
+            (
+                "implements",
+                self.implementations
+                    .iter()
+                    .map(|(hook, ..)| hook.as_str())
+                    .collect(),
+            ),
         ];
-        kinds.into_iter().filter(|(_, names)| !names.is_empty()).map(|(kind, mut names)| {
-            names.sort_unstable();
-            names.dedup();
-            (kind, names)
-        })
+        kinds
+            .into_iter()
+            .filter(|(_, names)| !names.is_empty())
+            .map(|(kind, mut names)| {
+                names.sort_unstable();
+                names.dedup();
+                (kind, names)
+            })
     }
 
     fn from_wit(plugin: &str, backend: wit::Backend) -> Result<Self> {
@@ -191,7 +268,9 @@ impl Backend {
         };
         Ok(Self {
             target_types: each(backend.target_types, target_type)?,
-            added_fields: each(backend.added_fields, |added| Ok((added.to, field(added.field)?)))?,
+            added_fields: each(backend.added_fields, |added| {
+                Ok((added.to, field(added.field)?))
+            })?,
             functions: each(backend.build_functions, |it| {
                 declared(
                     &it.name,
@@ -214,7 +293,11 @@ impl Backend {
                 )
             })?,
             hooks: each(backend.hooks, |hook| {
-                match hook.name.strip_prefix(plugin).is_some_and(|rest| rest.starts_with('.')) {
+                match hook
+                    .name
+                    .strip_prefix(plugin)
+                    .is_some_and(|rest| rest.starts_with('.'))
+                {
                     true => Ok((hook.name, signature(&hook.signature)?)),
                     false => Err(Diagnostic::input(format!(
                         "the name of the hook `{}` must start with `{plugin}.`",
@@ -223,8 +306,11 @@ impl Backend {
                 }
             })?,
             implementations: each(backend.implementations, |it| {
-                let (rule, backend, details) =
-                    (own_rule(&it.rule)?, backend.name.clone(), parse(&it.details)?);
+                let (rule, backend, details) = (
+                    own_rule(&it.rule)?,
+                    backend.name.clone(),
+                    parse(&it.details)?,
+                );
                 Ok((
                     it.hook,
                     signature(&it.signature)?,

@@ -42,15 +42,28 @@ impl Plugin {
     /// Gets the manifest. If that is cached, the code is not even loaded until a rule needs it.
     /// `host_id` identifies this build of Tenon.
     pub async fn open(runtime: Arc<Runtime>, source: PluginSource, host_id: &str) -> Result<Self> {
-        let code = Code { runtime, source: Arc::new(source), linked: OnceCell::new() };
-        let file = code.runtime.cache_file(&code.source.digest, &format!("{host_id}.manifest"));
-        let cached = std::fs::read(&file).ok().and_then(|bytes| rmp_serde::from_slice(&bytes).ok());
+        let code = Code {
+            runtime,
+            source: Arc::new(source),
+            linked: OnceCell::new(),
+        };
+        let file = code
+            .runtime
+            .cache_file(&code.source.digest, &format!("{host_id}.manifest"));
+        let cached = std::fs::read(&file)
+            .ok()
+            .and_then(|bytes| rmp_serde::from_slice(&bytes).ok());
         let manifest = match cached {
             Some(manifest) => manifest,
             None => {
-                let manifest = code.describe().await.map_err(|error| code.unloadable(&error))?;
-                code.runtime
-                    .write_cache(&file, &rmp_serde::to_vec(&manifest).map_err(Diagnostic::bug)?);
+                let manifest = code
+                    .describe()
+                    .await
+                    .map_err(|error| code.unloadable(&error))?;
+                code.runtime.write_cache(
+                    &file,
+                    &rmp_serde::to_vec(&manifest).map_err(Diagnostic::bug)?,
+                );
                 manifest
             }
         };
@@ -91,20 +104,27 @@ impl Plugin {
             Diagnostic::bug(format!("the plugin `{name}` has {MAX_UNFINISHED_CALLS} unfinished calls: its rule `{rule}` may recur without end"))
         })?;
         let _ticks = self.code.runtime.tick_while_running();
-        let reused = if limits.fresh_instances { None } else { self.idle.lock().pop() };
+        let reused = if limits.fresh_instances {
+            None
+        } else {
+            self.idle.lock().pop()
+        };
         let mut instance = match reused {
             Some(instance) => instance,
             None => {
-                let linked = self.code.linked(|message| caller.log("info", message)).await?;
+                let linked = self
+                    .code
+                    .linked(|message| caller.log("info", message))
+                    .await?;
                 Instance::new(linked, limits)
                     .await
                     .map_err(|error| self.code.unloadable(&refused(error)))?
             }
         };
-        let output =
-            instance.run(caller.clone(), limits, rule, input).await.map_err(|error| match error
-                .blame
-            {
+        let output = instance
+            .run(caller.clone(), limits, rule, input)
+            .await
+            .map_err(|error| match error.blame {
                 Blame::Bug => Diagnostic::bug(format!(
                     "the plugin `{}` failed in its rule `{rule}`: {}",
                     self.manifest.name, error.message
@@ -137,10 +157,16 @@ impl Code {
             .map_err(Diagnostic::bug)?
             .map_err(refused)?;
         check_version(&component)?;
-        let (linked, _ticks) =
-            (self.runtime.link(&component).map_err(refused)?, self.runtime.tick_while_running());
+        let (linked, _ticks) = (
+            self.runtime.link(&component).map_err(refused)?,
+            self.runtime.tick_while_running(),
+        );
         Manifest::from_wit(
-            Instance::new(&linked, Limits::default()).await.map_err(refused)?.describe().await?,
+            Instance::new(&linked, Limits::default())
+                .await
+                .map_err(refused)?
+                .describe()
+                .await?,
         )
     }
 
@@ -160,7 +186,10 @@ impl Code {
             };
             self.runtime.link(&component).map_err(refused)
         };
-        self.linked.get_or_try_init(|| link).await.map_err(|error| self.unloadable(&error))
+        self.linked
+            .get_or_try_init(|| link)
+            .await
+            .map_err(|error| self.unloadable(&error))
     }
 
     fn unloadable(&self, cause: &Diagnostic) -> Diagnostic {
@@ -173,7 +202,9 @@ impl Code {
 }
 
 fn refused(error: wasmtime::Error) -> Diagnostic {
-    let causes =
-        error.chain().map(ToString::to_string).filter(|cause| !cause.contains("wasm backtrace"));
+    let causes = error
+        .chain()
+        .map(ToString::to_string)
+        .filter(|cause| !cause.contains("wasm backtrace"));
     Diagnostic::input(causes.collect::<Vec<_>>().join(": "))
 }

@@ -47,12 +47,17 @@ pub(crate) struct RuleCall {
 
 /// The plugin of a rule, and the rule's kind, as a dependency of the running query.
 pub(crate) async fn find_rule(cx: &Context, rule: &str) -> Result<(Arc<Enabled>, RuleKind)> {
-    let (plugin, setup) = (rule.split('.').next().unwrap_or(rule), cx.service::<Setup>());
+    let (plugin, setup) = (
+        rule.split('.').next().unwrap_or(rule),
+        cx.service::<Setup>(),
+    );
     cx.get(PluginVersion(plugin.to_owned())).await?;
     match (setup.plugins.get(plugin), setup.rules.get(rule)) {
         (Some(enabled), Some(kind)) => Ok((enabled.clone(), *kind)),
-        _ => Err(Diagnostic::input(format!("no enabled backend declares the rule `{rule}`"))
-            .suggest(rule, setup.rules.keys())),
+        _ => Err(
+            Diagnostic::input(format!("no enabled backend declares the rule `{rule}`"))
+                .suggest(rule, setup.rules.keys()),
+        ),
     }
 }
 
@@ -68,14 +73,19 @@ impl RuleCall {
                     self.rule
                 )));
             }
-            let grants = self
-                .limit
-                .as_ref()
-                .map_or_else(|| enabled.grants.clone(), |limit| enabled.grants.limited_to(limit));
+            let grants = self.limit.as_ref().map_or_else(
+                || enabled.grants.clone(),
+                |limit| enabled.grants.limited_to(limit),
+            );
             if kind == RuleKind::Volatile {
                 cx.mark_unrepeatable();
             }
-            let caller = Arc::new(Caller { enabled: enabled.clone(), grants, reach, kind });
+            let caller = Arc::new(Caller {
+                enabled: enabled.clone(),
+                grants,
+                reach,
+                kind,
+            });
             let name = &self.rule[enabled.plugin.manifest.name.len() + 1..];
             match enabled
                 .plugin
@@ -113,7 +123,10 @@ impl Query for RuleCall {
         format!(
             "{}({})",
             self.rule,
-            self.input.chars().take(MAX_DESCRIBED_INPUT_CHARS).collect::<String>()
+            self.input
+                .chars()
+                .take(MAX_DESCRIBED_INPUT_CHARS)
+                .collect::<String>()
         )
     }
 }
@@ -130,7 +143,10 @@ impl Query for TableCall {
         let output = self.0.compute(cx).await?;
         let entries: BTreeMap<String, &RawValue> =
             serde_json::from_str(&output).map_err(|error| self.0.garbage(&error))?;
-        Ok(entries.into_iter().map(|(key, entry)| (key, entry.get().to_owned())).collect())
+        Ok(entries
+            .into_iter()
+            .map(|(key, entry)| (key, entry.get().to_owned()))
+            .collect())
     }
 
     fn describe(&self) -> String {
@@ -152,15 +168,25 @@ impl RuleRunner for HookRunner {
         rule: &'a str,
         input: String,
     ) -> BoxFuture<'a, Result<String>> {
-        Box::pin(
-            async move { RuleCall { rule: rule.to_owned(), input, limit: None }.compute(cx).await },
-        )
+        Box::pin(async move {
+            RuleCall {
+                rule: rule.to_owned(),
+                input,
+                limit: None,
+            }
+            .compute(cx)
+            .await
+        })
     }
 }
 
 /// Runs a goal, and returns its exit code.
 pub async fn run_goal(goal: &Goal, effects: Arc<dyn Effects>) -> Result<i32> {
-    let call = RuleCall { rule: goal.rule.clone(), input: "null".into(), limit: None };
+    let call = RuleCall {
+        rule: goal.rule.clone(),
+        input: "null".into(),
+        limit: None,
+    };
     serde_json::from_str(&call.run(Reach::Goal(effects)).await?)
         .map_err(|error| call.garbage(&error))
 }
@@ -168,16 +194,27 @@ pub async fn run_goal(goal: &Goal, effects: Arc<dyn Effects>) -> Result<i32> {
 /// Calls the implementations of the hook `after-goals`.
 pub async fn run_after_goals(effects: Arc<dyn Effects>) -> Result<()> {
     let cx = effects.context();
-    for hook in
-        cx.service::<Setup>().registry.implementations.get("after-goals").into_iter().flatten()
+    for hook in cx
+        .service::<Setup>()
+        .registry
+        .implementations
+        .get("after-goals")
+        .into_iter()
+        .flatten()
     {
-        let option = hook.details["option"].as_str().and_then(|option| option.rsplit_once('.'));
+        let option = hook.details["option"]
+            .as_str()
+            .and_then(|option| option.rsplit_once('.'));
         if option.map_or(Ok(true), |(scope, name)| {
             cx.service::<tenon_options::Options>().get(scope, name)
         })? {
-            RuleCall { rule: hook.rule.clone(), input: "null".into(), limit: None }
-                .run(Reach::Goal(effects.clone()))
-                .await?;
+            RuleCall {
+                rule: hook.rule.clone(),
+                input: "null".into(),
+                limit: None,
+            }
+            .run(Reach::Goal(effects.clone()))
+            .await?;
         }
     }
     Ok(())

@@ -63,11 +63,18 @@ impl Setup {
         reserved_goals: &[&str],
     ) -> Result<Self> {
         let mut claims = Claims::default();
-        reserved_goals.iter().try_for_each(|goal| claims.claim("goal", goal, "tenon"))?;
+        reserved_goals
+            .iter()
+            .try_for_each(|goal| claims.claim("goal", goal, "tenon"))?;
         let mut all = Vec::new();
         for (plugin, _) in plugins {
             let name = plugin.manifest.name.as_str();
-            if plugins.iter().filter(|(other, _)| other.manifest.name == name).count() > 1 {
+            if plugins
+                .iter()
+                .filter(|(other, _)| other.manifest.name == name)
+                .count()
+                > 1
+            {
                 return Err(Diagnostic::input(format!("two plugins are named `{name}`"))
                     .hint("remove one of them"));
             }
@@ -131,7 +138,9 @@ impl Setup {
             let names = names
                 .chain(backend.added_fields.iter().map(|(_, field)| &field.name))
                 .chain(backend.goals.iter().map(|it| &it.name));
-            registry.available.extend(names.map(|name| (name.clone(), backend.name.clone())));
+            registry
+                .available
+                .extend(names.map(|name| (name.clone(), backend.name.clone())));
         }
 
         let enabled = |(plugin, grants): &(Arc<Plugin>, Grants)| {
@@ -144,7 +153,11 @@ impl Setup {
             let version = Fingerprint::of(&(plugin.digest(), grants, own));
             (
                 name.clone(),
-                Arc::new(Enabled { plugin: plugin.clone(), grants: grants.clone(), version }),
+                Arc::new(Enabled {
+                    plugin: plugin.clone(),
+                    grants: grants.clone(),
+                    version,
+                }),
             )
         };
         Ok(Self {
@@ -160,7 +173,9 @@ impl Setup {
 
     pub fn goal_named(&self, word: &str) -> Option<&Goal> {
         self.goals.get(word).or_else(|| {
-            self.goals.values().find(|goal| goal.aliases.iter().any(|alias| alias == word))
+            self.goals
+                .values()
+                .find(|goal| goal.aliases.iter().any(|alias| alias == word))
         })
     }
 }
@@ -200,11 +215,15 @@ fn registry<'a>(on: &[Member<'a>], claims: &mut Claims<'a>) -> Result<Registry> 
                 .iter()
                 .chain([&target_type.name])
                 .try_for_each(|name| claims.claim("BUILD symbol", name, plugin))?;
-            registry.target_types.insert(target_type.name.clone(), target_type.clone());
+            registry
+                .target_types
+                .insert(target_type.name.clone(), target_type.clone());
         }
         for function in &backend.functions {
             claims.claim("BUILD symbol", &function.name, plugin)?;
-            registry.functions.insert(function.name.clone(), function.clone());
+            registry
+                .functions
+                .insert(function.name.clone(), function.clone());
         }
         hooks.extend(
             backend
@@ -233,7 +252,9 @@ fn registry<'a>(on: &[Member<'a>], claims: &mut Claims<'a>) -> Result<Registry> 
                 .get(hook.as_str())
                 .cloned()
                 .or_else(|| Some(("tenon", Signature::of_host_hook(hook)?)));
-            let Some((owner, expected)) = owner else { continue };
+            let Some((owner, expected)) = owner else {
+                continue;
+            };
             expected.admits(signature).map_err(|difference| {
                 Diagnostic::input(format!(
                     "the rule `{}` does not fit the hook `{hook}` of `{owner}`: {difference}",
@@ -243,7 +264,11 @@ fn registry<'a>(on: &[Member<'a>], claims: &mut Claims<'a>) -> Result<Registry> 
                     "use versions of `{plugin}` and `{owner}` that were made for each other"
                 ))
             })?;
-            registry.implementations.entry(hook.clone()).or_default().push(implementation.clone());
+            registry
+                .implementations
+                .entry(hook.clone())
+                .or_default()
+                .push(implementation.clone());
         }
     }
     Ok(registry)
@@ -255,10 +280,16 @@ fn add_field(
     traits: &[String],
     field: &FieldType,
 ) -> Result<()> {
-    let matching = registry.target_types.values().filter(|it| it.matches(traits));
+    let matching = registry
+        .target_types
+        .values()
+        .filter(|it| it.matches(traits));
     let names: Vec<_> = matching.map(|it| it.name.clone()).collect();
     for target_type in registry.target_types.values_mut() {
-        let generated = target_type.generates.as_ref().filter(|_| field.on_generators);
+        let generated = target_type
+            .generates
+            .as_ref()
+            .filter(|_| field.on_generators);
         if !names.contains(&target_type.name) && !generated.is_some_and(|it| names.contains(it)) {
             continue;
         }

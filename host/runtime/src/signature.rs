@@ -22,18 +22,20 @@ impl Signature {
         let object = |keys: Value| json!({"type": "object", "properties": keys});
         let (list, any_object) = (json!({"type": "array"}), json!({"type": "object"}));
         let (input, output) = match name {
-            "generate-targets" => {
-                (object(json!({"generator": any_object, "template": any_object})), list)
-            }
+            "generate-targets" => (
+                object(json!({"generator": any_object, "template": any_object})),
+                list,
+            ),
             "after-goals" => (json!({"type": "null"}), json!(true)),
             "synthesize-targets" => (json!({"type": "null"}), list),
             "infer-dependencies" => (
                 object(json!({"target": any_object, "included": list, "excluded": list})),
                 object(json!({"include": list, "exclude": list})),
             ),
-            "validate-dependencies" => {
-                (object(json!({"target": any_object, "dependencies": list})), json!(true))
-            }
+            "validate-dependencies" => (
+                object(json!({"target": any_object, "dependencies": list})),
+                json!(true),
+            ),
             _ => return None,
         };
         Some(Self { input, output })
@@ -42,10 +44,16 @@ impl Signature {
 
 fn fits(written: &Value, read: &Value, place: &str) -> Result<(), String> {
     let alternatives = |schema: &'_ Value| {
-        schema.get("anyOf").or(schema.get("oneOf")).and_then(Value::as_array).cloned()
+        schema
+            .get("anyOf")
+            .or(schema.get("oneOf"))
+            .and_then(Value::as_array)
+            .cloned()
     };
     if let Some(each) = alternatives(written) {
-        return each.iter().try_for_each(|written| fits(written, read, place));
+        return each
+            .iter()
+            .try_for_each(|written| fits(written, read, place));
     }
     if let Some(any) = alternatives(read) {
         return any
@@ -61,11 +69,17 @@ fn fits(written: &Value, read: &Value, place: &str) -> Result<(), String> {
             || **given == "integer" && wanted.contains(&"number")
     };
     if let Some(other) = given.iter().find(|given| !is_wanted(given)) {
-        return Err(format!("`{place}` is written as {other} but read as {}", wanted.join(" or ")));
+        return Err(format!(
+            "`{place}` is written as {other} but read as {}",
+            wanted.join(" or ")
+        ));
     }
     if let Some(keys) = written["properties"].as_object() {
-        let mut required =
-            read["required"].as_array().into_iter().flatten().filter_map(Value::as_str);
+        let mut required = read["required"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .filter_map(Value::as_str);
         if let Some(missing) = required.find(|key| !keys.contains_key(*key)) {
             return Err(format!(
                 "`{place}.{missing}` is required by one side and unknown to the other"
@@ -75,8 +89,9 @@ fn fits(written: &Value, read: &Value, place: &str) -> Result<(), String> {
             fits(written, &read["properties"][key], &format!("{place}.{key}"))
         })?;
     }
-    let mut inner =
-        ["items", "additionalProperties"].into_iter().filter(|key| written[key].is_object());
+    let mut inner = ["items", "additionalProperties"]
+        .into_iter()
+        .filter(|key| written[key].is_object());
     inner.try_for_each(|key| fits(&written[key], &read[key], &format!("{place}[]")))
 }
 
@@ -100,22 +115,28 @@ mod tests {
 
     #[test]
     fn a_hook_may_grow_but_not_change() {
-        let old =
-            record(json!({"files": {"type": "array", "items": {"type": "string"}}}), &["files"]);
+        let old = record(
+            json!({"files": {"type": "array", "items": {"type": "string"}}}),
+            &["files"],
+        );
         let grown = record(
             json!({"files": {"type": "array"}, "note": {"type": ["string", "null"]}}),
             &["files"],
         );
         assert_eq!(fits(&old, &grown, "x").and(fits(&grown, &old, "x")), Ok(()));
 
-        let changed =
-            record(json!({"files": {"type": "array", "items": {"type": "integer"}}}), &[]);
+        let changed = record(
+            json!({"files": {"type": "array", "items": {"type": "integer"}}}),
+            &[],
+        );
         assert_eq!(
             fits(&changed, &old, "x").unwrap_err(),
             "`x.files[]` is written as integer but read as string"
         );
         assert!(
-            fits(&record(json!({}), &[]), &old, "x").unwrap_err().contains("`x.files` is required")
+            fits(&record(json!({}), &[]), &old, "x")
+                .unwrap_err()
+                .contains("`x.files` is required")
         );
     }
 }

@@ -63,11 +63,17 @@ struct Item {
 }
 
 fn children(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
+    fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
 }
 
 fn modified(path: &Path) -> Option<SystemTime> {
-    path.symlink_metadata().and_then(|found| found.modified()).ok()
+    path.symlink_metadata()
+        .and_then(|found| found.modified())
+        .ok()
 }
 
 /// A file with several names counts in equal parts for each.
@@ -84,7 +90,10 @@ pub fn size_of(path: &Path) -> u64 {
 fn usage(items: &[Item]) -> Usage {
     Usage {
         bytes: items.iter().map(|item| item.bytes).sum(),
-        results: items.iter().filter(|item| item.area == Area::Actions).count(),
+        results: items
+            .iter()
+            .filter(|item| item.area == Area::Actions)
+            .count(),
     }
 }
 
@@ -94,8 +103,9 @@ impl Store {
         let take = || {
             let folder = self.root.join(LEASES);
             let create = || NamedTempFile::new_in(&folder);
-            let file =
-                create().or_else(|_| fs::create_dir_all(&folder).and_then(|()| create())).ok()?;
+            let file = create()
+                .or_else(|_| fs::create_dir_all(&folder).and_then(|()| create()))
+                .ok()?;
             file.as_file().lock().ok().map(|()| file)
         };
         Lease { _file: take() }
@@ -104,7 +114,10 @@ impl Store {
     /// When the oldest running command began. It clears away the leases of those that died.
     fn in_use_since(&self) -> Option<SystemTime> {
         let began = |path: PathBuf| {
-            let (at, is_held) = (modified(&path)?, File::open(&path).ok()?.try_lock().is_err());
+            let (at, is_held) = (
+                modified(&path)?,
+                File::open(&path).ok()?.try_lock().is_err(),
+            );
             // A lease exists for a moment before it is locked.
             if !is_held && at.elapsed().is_ok_and(|age| age > Duration::from_secs(60)) {
                 let _ = fs::remove_file(&path);
@@ -116,15 +129,19 @@ impl Store {
 
     /// Books what this view wrote, and collects if the store seems to be over the limit.
     pub fn keep_under(&self, limit: u64) -> Result<()> {
-        let (ledger, written) =
-            (self.root.join(LEDGER), self.written_bytes.swap(0, Ordering::Relaxed));
+        let (ledger, written) = (
+            self.root.join(LEDGER),
+            self.written_bytes.swap(0, Ordering::Relaxed),
+        );
         if written > 0 {
             let file = File::options().create(true).append(true).open(&ledger);
             let _ = file.and_then(|mut file| file.write_all(format!("{written}\n").as_bytes()));
         }
         let text = fs::read_to_string(&ledger).unwrap_or_default();
-        let estimate =
-            text.lines().filter_map(|line| line.parse().ok()).fold(0, u64::saturating_add);
+        let estimate = text
+            .lines()
+            .filter_map(|line| line.parse().ok())
+            .fold(0, u64::saturating_add);
         if estimate > limit || text.len() > MAX_LEDGER_BYTES {
             self.collect(limit)?;
         }
@@ -171,35 +188,55 @@ impl Store {
             move |path: PathBuf| {
                 // The shared copies of an unpacked tree's files go with it.
                 let bytes = size_of(&path) * if area == Area::Unpacked { 2 } else { 1 };
-                Some(Item { used: modified(&path)?, area, bytes, path })
+                Some(Item {
+                    used: modified(&path)?,
+                    area,
+                    bytes,
+                    path,
+                })
             }
         };
-        let areas =
-            [("actions", Area::Actions), ("unpacked", Area::Unpacked), ("blobs", Area::Blobs)];
-        let others = ["graphs", "tmp"].into_iter().flat_map(|name| children(&self.root.join(name)));
-        let known = areas.into_iter().flat_map(|(name, area)| sharded(name).filter_map(item(area)));
+        let areas = [
+            ("actions", Area::Actions),
+            ("unpacked", Area::Unpacked),
+            ("blobs", Area::Blobs),
+        ];
+        let others = ["graphs", "tmp"]
+            .into_iter()
+            .flat_map(|name| children(&self.root.join(name)));
+        let known = areas
+            .into_iter()
+            .flat_map(|(name, area)| sharded(name).filter_map(item(area)));
         known.chain(others.filter_map(item(Area::Other))).collect()
     }
 
     /// Makes each blob as recent as the most recent result that names it.
     fn inherit_uses(&self, items: &mut [Item]) {
-        let mut results: Vec<_> = items.iter().filter(|item| item.area == Area::Actions).collect();
+        let mut results: Vec<_> = items
+            .iter()
+            .filter(|item| item.area == Area::Actions)
+            .collect();
         results.sort_unstable_by_key(|item| std::cmp::Reverse(item.used));
         let mut uses = HashMap::new();
         for result in results {
             let text =
                 String::from_utf8_lossy(&fs::read(&result.path).unwrap_or_default()).into_owned();
-            let mut pending: Vec<(Digest, bool)> =
-                text.split('"').filter_map(|word| Some((word.parse().ok()?, true))).collect();
+            let mut pending: Vec<(Digest, bool)> = text
+                .split('"')
+                .filter_map(|word| Some((word.parse().ok()?, true)))
+                .collect();
             while let Some((digest, may_be_tree)) = pending.pop() {
                 let path = self.path("blobs", digest);
                 if uses.contains_key(&path) {
                     continue;
                 }
-                let bytes =
-                    (may_be_tree && digest.size < 64 << 20).then(|| fs::read(&path).ok()).flatten();
-                for entry in
-                    bytes.and_then(|bytes| tree::decode(&bytes).ok()).unwrap_or_default().values()
+                let bytes = (may_be_tree && digest.size < 64 << 20)
+                    .then(|| fs::read(&path).ok())
+                    .flatten();
+                for entry in bytes
+                    .and_then(|bytes| tree::decode(&bytes).ok())
+                    .unwrap_or_default()
+                    .values()
                 {
                     match entry {
                         Entry::File { digest, .. } => pending.push((*digest, false)),
@@ -211,7 +248,9 @@ impl Store {
             }
         }
         for item in items {
-            item.used = uses.get(&item.path).map_or(item.used, |used| item.used.max(*used));
+            item.used = uses
+                .get(&item.path)
+                .map_or(item.used, |used| item.used.max(*used));
         }
     }
 
@@ -223,7 +262,9 @@ impl Store {
         let retire = || {
             let held = File::open(&item.path).ok()?;
             held.try_lock().ok()?;
-            let aside = self.scratch_folder().join(format!("old-{}", held.metadata().ok()?.ino()));
+            let aside = self
+                .scratch_folder()
+                .join(format!("old-{}", held.metadata().ok()?.ino()));
             fs::create_dir_all(self.scratch_folder())
                 .and_then(|()| fs::rename(&item.path, &aside))
                 .ok()?;
@@ -233,8 +274,9 @@ impl Store {
     }
 
     fn remove_unshared_copies(&self, in_use_since: Option<SystemTime>) {
-        let shards =
-            ["files", "programs"].into_iter().flat_map(|name| children(&self.root.join(name)));
+        let shards = ["files", "programs"]
+            .into_iter()
+            .flat_map(|name| children(&self.root.join(name)));
         let is_idle = |found: fs::Metadata| {
             let linked_at =
                 SystemTime::UNIX_EPOCH + Duration::from_secs(found.ctime().max(0) as u64 + 1);

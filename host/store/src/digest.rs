@@ -20,7 +20,10 @@ impl Digest {
     }
 
     pub fn to_proto(self) -> reapi::Digest {
-        reapi::Digest { hash: self.hex(), size_bytes: self.size as i64 }
+        reapi::Digest {
+            hash: self.hex(),
+            size_bytes: self.size as i64,
+        }
     }
 
     pub fn from_proto(proto: Option<&reapi::Digest>) -> Result<Self> {
@@ -37,7 +40,10 @@ impl FromStr for Digest {
             let (digits, size) = text.split_once('-')?;
             let mut hash = [0; 32];
             hex::decode_to_slice(digits, &mut hash).ok()?;
-            Some(Self { hash, size: size.parse().ok()? })
+            Some(Self {
+                hash,
+                size: size.parse().ok()?,
+            })
         };
         parse().ok_or_else(|| Diagnostic::input(format!("`{text}` is not a digest")))
     }
@@ -61,7 +67,10 @@ impl Serialize for Digest {
             return serializer.collect_str(self);
         }
         let (words, _) = self.hash.as_chunks::<8>();
-        (std::array::from_fn::<_, 4, _>(|n| u64::from_le_bytes(words[n])), self.size)
+        (
+            std::array::from_fn::<_, 4, _>(|n| u64::from_le_bytes(words[n])),
+            self.size,
+        )
             .serialize(serializer)
     }
 }
@@ -69,10 +78,15 @@ impl Serialize for Digest {
 impl<'de> Deserialize<'de> for Digest {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         if deserializer.is_human_readable() {
-            return String::deserialize(deserializer)?.parse().map_err(de::Error::custom);
+            return String::deserialize(deserializer)?
+                .parse()
+                .map_err(de::Error::custom);
         }
         let (words, size) = <([u64; 4], u64)>::deserialize(deserializer)?;
-        Ok(Self { hash: std::array::from_fn(|n| words[n / 8].to_le_bytes()[n % 8]), size })
+        Ok(Self {
+            hash: std::array::from_fn(|n| words[n / 8].to_le_bytes()[n % 8]),
+            size,
+        })
     }
 }
 
@@ -96,7 +110,10 @@ impl HashFunction {
             Self::Blake3 => blake3::hash(bytes).into(),
             Self::Sha256 => sha2::Sha256::digest(bytes).into(),
         };
-        Digest { hash, size: bytes.len() as u64 }
+        Digest {
+            hash,
+            size: bytes.len() as u64,
+        }
     }
 
     /// Copies a stream and returns its digest.
@@ -105,12 +122,18 @@ impl HashFunction {
             Self::Blake3 => {
                 let mut hasher = blake3::Hasher::new();
                 let size = tee(reader, writer, &mut hasher)?;
-                Digest { hash: hasher.finalize().into(), size }
+                Digest {
+                    hash: hasher.finalize().into(),
+                    size,
+                }
             }
             Self::Sha256 => {
                 let mut hasher = sha2::Sha256::new();
                 let size = tee(reader, writer, &mut hasher)?;
-                Digest { hash: hasher.finalize().into(), size }
+                Digest {
+                    hash: hasher.finalize().into(),
+                    size,
+                }
             }
         })
     }

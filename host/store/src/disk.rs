@@ -60,7 +60,8 @@ impl Store {
                     }
                     let mode = if *executable { 0o755 } else { 0o644 };
                     let file = File::create_new(&path).on("create", &path)?;
-                    file.set_permissions(fs::Permissions::from_mode(mode)).on("create", &path)?;
+                    file.set_permissions(fs::Permissions::from_mode(mode))
+                        .on("create", &path)?;
                     self.copy_to(*digest, file, &path)?;
                 }
             }
@@ -69,7 +70,11 @@ impl Store {
     }
 
     fn shared_copy(&self, digest: Digest, executable: bool) -> Result<PathBuf> {
-        let (area, mode) = if executable { ("programs", 0o555) } else { ("files", 0o444) };
+        let (area, mode) = if executable {
+            ("programs", 0o555)
+        } else {
+            ("files", 0o444)
+        };
         let (path, sealed_at) = (self.path(area, digest), SystemTime::UNIX_EPOCH + SEALED_AT);
         let is_intact = |found: fs::Metadata| {
             found.len() == digest.size
@@ -136,7 +141,10 @@ impl Store {
         };
         let text = |name: std::ffi::OsString| {
             name.into_string().map_err(|name| {
-                Diagnostic::input(format!("the name {name:?} in `{}` is not UTF-8", path.display()))
+                Diagnostic::input(format!(
+                    "the name {name:?} in `{}` is not UTF-8",
+                    path.display()
+                ))
             })
         };
         if metadata.is_symlink() {

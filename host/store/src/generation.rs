@@ -48,8 +48,11 @@ impl Store {
         self.directories.lock().clear();
         let mut file = self.scratch_file()?;
         let seed = format!("{}{:?}", file.path().display(), SystemTime::now());
-        file.write_all(&blake3::hash(seed.as_bytes()).as_bytes()[..8]).on("write", file.path())?;
-        file.as_file().set_permissions(Permissions::from_mode(MODE)).on("write", file.path())?;
+        file.write_all(&blake3::hash(seed.as_bytes()).as_bytes()[..8])
+            .on("write", file.path())?;
+        file.as_file()
+            .set_permissions(Permissions::from_mode(MODE))
+            .on("write", file.path())?;
         Ok(file)
     }
 

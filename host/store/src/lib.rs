@@ -60,7 +60,12 @@ impl Store {
 
     /// The same store for another command.
     pub fn view(&self, upstream: Option<Arc<dyn Upstream>>) -> Self {
-        Self::at(self.root.clone(), self.hash, self.directories.clone(), upstream)
+        Self::at(
+            self.root.clone(),
+            self.hash,
+            self.directories.clone(),
+            upstream,
+        )
     }
 
     fn at(
@@ -126,7 +131,10 @@ impl Store {
     pub fn put_stream(&self, reader: impl Read, origin: &Path) -> Result<Digest> {
         let mut file = self.scratch_file()?;
         let action = format!("copy `{}` to", origin.display());
-        let digest = self.hash.copy(reader, file.as_file_mut()).on(&action, &self.root)?;
+        let digest = self
+            .hash
+            .copy(reader, file.as_file_mut())
+            .on(&action, &self.root)?;
         if !self.keeps(digest) {
             self.publish(file, &self.path("blobs", digest), 0o444)?;
         }
@@ -136,7 +144,11 @@ impl Store {
     pub fn put_file(&self, path: &Path) -> Result<Digest> {
         let open = || File::open(path).on("read", path);
         let digest = self.hash.copy(open()?, io::sink()).on("read", path)?;
-        if self.keeps(digest) { Ok(digest) } else { self.put_stream(open()?, path) }
+        if self.keeps(digest) {
+            Ok(digest)
+        } else {
+            self.put_stream(open()?, path)
+        }
     }
 
     pub fn read(&self, digest: Digest) -> Result<Vec<u8>> {
@@ -148,7 +160,11 @@ impl Store {
     /// Writes a blob to `writer`, and fails at the end if it was damaged.
     pub fn copy_to(&self, digest: Digest, writer: impl Write, destination: &Path) -> Result<()> {
         if digest.size > 0
-            && self.hash.copy(self.open(digest)?, writer).on("write", destination)? != digest
+            && self
+                .hash
+                .copy(self.open(digest)?, writer)
+                .on("write", destination)?
+                != digest
         {
             let _ = fs::remove_file(self.path("blobs", digest));
             return Err(self.lost(digest, "was damaged"));
@@ -191,14 +207,21 @@ impl Store {
     pub fn put_action_result(&self, action: Digest, result: &[u8]) -> Result<()> {
         let mut file = self.scratch_file()?;
         let checksum = blake3::keyed_hash(&action.hash, result);
-        file.write_all(&[checksum.as_bytes(), result].concat()).on("write", file.path())?;
+        file.write_all(&[checksum.as_bytes(), result].concat())
+            .on("write", file.path())?;
         self.publish(file, &self.path("actions", action), 0o644)
     }
 
     /// Keeps an action's result, and what it names, from being collected soon.
     pub fn mark_action_used(&self, action: Digest) {
-        let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
-        let times = Timestamps { last_access: now, last_modification: now };
+        let now = Timespec {
+            tv_sec: 0,
+            tv_nsec: UTIME_NOW,
+        };
+        let times = Timestamps {
+            last_access: now,
+            last_modification: now,
+        };
         let _ = utimensat(CWD, self.path("actions", action), &times, AtFlags::empty());
     }
 
@@ -221,13 +244,23 @@ impl Store {
     }
 
     fn publish(&self, file: NamedTempFile, path: &Path, mode: u32) -> Result<()> {
-        file.as_file().set_permissions(fs::Permissions::from_mode(mode)).on("write", path)?;
+        file.as_file()
+            .set_permissions(fs::Permissions::from_mode(mode))
+            .on("write", path)?;
         let size = file.as_file().metadata().on("write", path)?.len();
-        self.written_bytes.fetch_add(collect::on_disk(size), Ordering::Relaxed);
-        let Err(first_try) = file.persist(path) else { return Ok(()) };
+        self.written_bytes
+            .fetch_add(collect::on_disk(size), Ordering::Relaxed);
+        let Err(first_try) = file.persist(path) else {
+            return Ok(());
+        };
         let folder = path.parent().unwrap_or(&self.root);
         fs::create_dir_all(folder).on("create", folder)?;
-        first_try.file.persist(path).map(drop).map_err(io::Error::from).on("write", path)
+        first_try
+            .file
+            .persist(path)
+            .map(drop)
+            .map_err(io::Error::from)
+            .on("write", path)
     }
 }
 

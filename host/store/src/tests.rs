@@ -12,7 +12,10 @@ fn store() -> (TempDir, Store) {
 }
 
 fn file(store: &Store, text: &str) -> Entry {
-    Entry::File { digest: store.put(text.as_bytes()).unwrap(), executable: text.starts_with("#!") }
+    Entry::File {
+        digest: store.put(text.as_bytes()).unwrap(),
+        executable: text.starts_with("#!"),
+    }
 }
 
 fn overwrite(path: &Path, bytes: &[u8]) {
@@ -30,11 +33,17 @@ fn a_tree_survives_the_trip_through_a_folder() {
         ("nothing", file(&store, "")),
     ];
     let tree = store.tree(&entries).unwrap();
-    assert_eq!(store.leaves(tree).unwrap(), entries.map(|(path, entry)| (path.to_owned(), entry)));
+    assert_eq!(
+        store.leaves(tree).unwrap(),
+        entries.map(|(path, entry)| (path.to_owned(), entry))
+    );
     for placement in [Placement::Copy, Placement::Link] {
         let out = tempdir().unwrap();
         store.materialize(tree, out.path(), placement).unwrap();
-        assert_eq!(store.capture(out.path()).unwrap(), Some(Entry::Directory(tree)));
+        assert_eq!(
+            store.capture(out.path()).unwrap(),
+            Some(Entry::Directory(tree))
+        );
     }
 }
 
@@ -47,10 +56,16 @@ fn trees_merge_unless_they_disagree() {
     let right = tree(&[("same", one.clone()), ("right", two.clone())]);
     assert_eq!(
         tree(&[("", left.clone()), ("d", right)]),
-        tree(&[("d/left", one.clone()), ("d/right", two.clone()), ("d/same", one.clone())])
+        tree(&[
+            ("d/left", one.clone()),
+            ("d/right", two.clone()),
+            ("d/same", one.clone())
+        ])
     );
     for clash in ["d/same", "d/same/inner", "d"] {
-        let error = store.tree(&[("", left.clone()), (clash, two.clone())]).unwrap_err();
+        let error = store
+            .tree(&[("", left.clone()), (clash, two.clone())])
+            .unwrap_err();
         assert!(error.message.contains("would be placed at `d"), "{error}");
     }
 }
@@ -61,7 +76,9 @@ fn no_path_leads_out_of_a_tree() {
     for path in ["../x", "/x", "a//x", "a/./x", ""] {
         assert!(store.tree(&[(path, file(&store, "x"))]).is_err(), "{path}");
     }
-    let forged = store.put_directory(Directory::from([("..".into(), file(&store, "x"))])).unwrap();
+    let forged = store
+        .put_directory(Directory::from([("..".into(), file(&store, "x"))]))
+        .unwrap();
     store.directories.lock().clear();
     assert!(store.directory(forged).is_err());
 }
@@ -72,7 +89,13 @@ fn a_damaged_blob_is_reported_once_and_can_be_stored_again() {
     let digest = store.put(b"right").unwrap();
     let generation = store.generation().unwrap();
     overwrite(&store.path("blobs", digest), b"wrong");
-    assert!(store.read(digest).unwrap_err().message.contains("was damaged"));
+    assert!(
+        store
+            .read(digest)
+            .unwrap_err()
+            .message
+            .contains("was damaged")
+    );
     assert_ne!(store.generation().unwrap(), generation);
     store.put(b"right").unwrap();
     assert_eq!(store.read(digest).unwrap(), b"right");
@@ -88,7 +111,9 @@ fn all_who_begin_a_store_at_once_get_the_generation_that_lasts() {
             store.view(None).generation().unwrap()
         };
         let seen = thread::scope(|scope| {
-            [(); 4].map(|()| scope.spawn(begin)).map(|thread| thread.join().unwrap())
+            [(); 4]
+                .map(|()| scope.spawn(begin))
+                .map(|thread| thread.join().unwrap())
         });
         assert_eq!(seen, [(); 4].map(|()| store.generation().unwrap()));
     }
@@ -99,9 +124,13 @@ fn a_write_through_a_link_reaches_no_later_user() {
     let (_folder, store) = store();
     let tree = store.tree(&[("f", file(&store, "right"))]).unwrap();
     let (first, second) = (tempdir().unwrap(), tempdir().unwrap());
-    store.materialize(tree, first.path(), Placement::Link).unwrap();
+    store
+        .materialize(tree, first.path(), Placement::Link)
+        .unwrap();
     overwrite(&first.path().join("f"), b"wrong");
-    store.materialize(tree, second.path(), Placement::Link).unwrap();
+    store
+        .materialize(tree, second.path(), Placement::Link)
+        .unwrap();
     assert_eq!(fs::read(second.path().join("f")).unwrap(), b"right");
 }
 

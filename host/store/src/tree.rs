@@ -29,8 +29,11 @@ pub fn check_relative_path(path: &str) -> Result<()> {
     if path.len() <= MAX_PATH_BYTES && path.split('/').all(is_plain) {
         return Ok(());
     }
-    Err(Diagnostic::input(format!("`{}` is not a plain relative path", path.escape_debug()))
-        .hint("a path inside a tree has no leading `/` and no empty, `.` or `..` parts"))
+    Err(Diagnostic::input(format!(
+        "`{}` is not a plain relative path",
+        path.escape_debug()
+    ))
+    .hint("a path inside a tree has no leading `/` and no empty, `.` or `..` parts"))
 }
 
 impl Store {
@@ -89,8 +92,11 @@ impl Store {
             .flat_map(|directory| directory.iter())
             .map(|(name, entry)| (name.as_str(), entry));
         let mut by_name = BTreeMap::<_, Vec<_>>::new();
-        for (path, entry) in
-            placed.iter().copied().filter(|(path, _)| !path.is_empty()).chain(listed)
+        for (path, entry) in placed
+            .iter()
+            .copied()
+            .filter(|(path, _)| !path.is_empty())
+            .chain(listed)
         {
             let (name, rest) = path.split_once('/').unwrap_or((path, ""));
             by_name.entry(name).or_default().push((rest, entry));
@@ -122,7 +128,9 @@ impl Store {
     pub fn entry_at(&self, tree: Digest, path: &str) -> Result<Option<Entry>> {
         let mut entry = Some(Entry::Directory(tree));
         for name in path.split('/').filter(|name| !name.is_empty()) {
-            let Some(Entry::Directory(digest)) = entry else { return Ok(None) };
+            let Some(Entry::Directory(digest)) = entry else {
+                return Ok(None);
+            };
             entry = self.directory(digest)?.get(name).cloned();
         }
         Ok(entry)
@@ -172,7 +180,9 @@ impl Store {
             Entry::Symlink(_) => true,
         };
         self.has(tree)
-            && self.directory(tree).is_ok_and(|directory| directory.values().all(has_entry))
+            && self
+                .directory(tree)
+                .is_ok_and(|directory| directory.values().all(has_entry))
     }
 }
 
@@ -187,9 +197,10 @@ fn encode(directory: &Directory) -> Vec<u8> {
                 is_executable: *executable,
                 node_properties: None,
             }),
-            Entry::Directory(digest) => message
-                .directories
-                .push(reapi::DirectoryNode { name, digest: Some(digest.to_proto()) }),
+            Entry::Directory(digest) => message.directories.push(reapi::DirectoryNode {
+                name,
+                digest: Some(digest.to_proto()),
+            }),
             Entry::Symlink(target) => {
                 message.symlinks.push(reapi::SymlinkNode {
                     name,
@@ -210,7 +221,9 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Directory> {
     let mut add = |name: String, entry| {
         check_relative_path(&name)?;
         if name.contains('/') || directory.contains_key(&name) {
-            return Err(Diagnostic::input(format!("a tree cannot hold the name `{name}` there")));
+            return Err(Diagnostic::input(format!(
+                "a tree cannot hold the name `{name}` there"
+            )));
         }
         directory.insert(name, entry);
         Ok(())
@@ -225,7 +238,10 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Directory> {
         )?;
     }
     for inner in message.directories {
-        add(inner.name, Entry::Directory(Digest::from_proto(inner.digest.as_ref())?))?;
+        add(
+            inner.name,
+            Entry::Directory(Digest::from_proto(inner.digest.as_ref())?),
+        )?;
     }
     for link in message.symlinks {
         add(link.name, Entry::Symlink(link.target))?;

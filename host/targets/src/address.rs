@@ -38,7 +38,11 @@ impl AddressParts<'_> {
     pub fn build(&self) -> Address {
         let default_name = paths::split(self.directory).1;
         let name = self.name.unwrap_or(default_name);
-        let mut text = String::from(if self.directory.is_empty() { "//" } else { self.directory });
+        let mut text = String::from(if self.directory.is_empty() {
+            "//"
+        } else {
+            self.directory
+        });
         let directory_end = text.len() as u32;
         if let Some(file) = self.file {
             text.extend([if self.directory.is_empty() { "" } else { "/" }, file]);
@@ -53,12 +57,23 @@ impl AddressParts<'_> {
         let name_start = text.len() as u32;
         text.push_str(if shows_name { name } else { "" });
         let name_end = text.len() as u32;
-        text.extend(self.generated.into_iter().flat_map(|generated| ["#", generated]));
+        text.extend(
+            self.generated
+                .into_iter()
+                .flat_map(|generated| ["#", generated]),
+        );
         let generated_end = text.len() as u32;
         for (index, (key, value)) in self.parameters.iter().enumerate() {
             text.extend([if index == 0 { "@" } else { "," }, key, "=", value]);
         }
-        Address { text: text.into(), directory_end, path_end, name_start, name_end, generated_end }
+        Address {
+            text: text.into(),
+            directory_end,
+            path_end,
+            name_start,
+            name_end,
+            generated_end,
+        }
     }
 }
 
@@ -84,12 +99,15 @@ impl Address {
     }
 
     pub fn file(&self) -> Option<&str> {
-        (self.path_end > self.directory_end)
-            .then(|| self.slice(self.directory_end, self.path_end).trim_start_matches('/'))
+        (self.path_end > self.directory_end).then(|| {
+            self.slice(self.directory_end, self.path_end)
+                .trim_start_matches('/')
+        })
     }
 
     pub fn generated(&self) -> Option<&str> {
-        self.slice(self.name_end, self.generated_end).strip_prefix('#')
+        self.slice(self.name_end, self.generated_end)
+            .strip_prefix('#')
     }
 
     fn parameter_text(&self) -> &str {
@@ -97,7 +115,9 @@ impl Address {
     }
 
     pub fn parameters(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.parameter_text().split(',').filter_map(|pair| pair.split_once('='))
+        self.parameter_text()
+            .split(',')
+            .filter_map(|pair| pair.split_once('='))
     }
 
     /// The directory in which specs such as `dir:` find the target.
@@ -124,8 +144,15 @@ impl Address {
     /// Whether `other` is this address, or this address with more parameters.
     pub(crate) fn covers(&self, other: &Self) -> bool {
         (self.directory(), self.name(), self.file(), self.generated())
-            == (other.directory(), other.name(), other.file(), other.generated())
-            && self.parameters().all(|parameter| other.parameters().any(|own| own == parameter))
+            == (
+                other.directory(),
+                other.name(),
+                other.file(),
+                other.generated(),
+            )
+            && self
+                .parameters()
+                .all(|parameter| other.parameters().any(|own| own == parameter))
     }
 }
 
@@ -134,7 +161,11 @@ impl Ord for Address {
     fn cmp(&self, other: &Self) -> Ordering {
         fn compare_paths(a: &str, b: &str) -> Ordering {
             let rank = |byte| if byte == b'/' { 0 } else { byte };
-            if a == b { Ordering::Equal } else { a.bytes().map(rank).cmp(b.bytes().map(rank)) }
+            if a == b {
+                Ordering::Equal
+            } else {
+                a.bytes().map(rank).cmp(b.bytes().map(rank))
+            }
         }
         fn own_name(address: &Address) -> Option<&str> {
             Some(address.name()).filter(|name| *name != paths::split(address.directory()).1)

@@ -24,16 +24,27 @@ pub struct Traversal {
 
 impl Default for Traversal {
     fn default() -> Self {
-        Self { expand: true, special: false, validate: true }
+        Self {
+            expand: true,
+            special: false,
+            validate: true,
+        }
     }
 }
 
 #[derive(Clone, Serialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 pub enum Origin {
-    Explicit { field: String },
-    Special { field: String },
-    Inferred { path: Option<String>, line: Option<u32> },
+    Explicit {
+        field: String,
+    },
+    Special {
+        field: String,
+    },
+    Inferred {
+        path: Option<String>,
+        line: Option<u32>,
+    },
     Generated,
 }
 
@@ -78,7 +89,9 @@ async fn written(cx: &Context, registry: &Registry, target: &Target) -> Result<W
                 0 => written.included.push((found, origin.clone())),
                 1 => written.excluded.push(found.address.clone()),
                 _ => {
-                    written.excluded_everywhere.extend_from_slice(found.expansion());
+                    written
+                        .excluded_everywhere
+                        .extend_from_slice(found.expansion());
                     written.excluded.push(found.address.clone());
                 }
             }
@@ -117,21 +130,27 @@ async fn infer(
         excluded: Vec<&'a str>,
     }
     let mut all = Inference::default();
-    for implementation in
-        registry.implementations_for(INFER, registry.type_of(&target.type_name)).collect::<Vec<_>>()
+    for implementation in registry
+        .implementations_for(INFER, registry.type_of(&target.type_name))
+        .collect::<Vec<_>>()
     {
-        let explicit =
-            written.included.iter().filter(|(_, origin)| matches!(origin, Origin::Explicit { .. }));
+        let explicit = written
+            .included
+            .iter()
+            .filter(|(_, origin)| matches!(origin, Origin::Explicit { .. }));
         let request = Request {
             target: target.view(registry),
-            included: explicit.map(|(target, _)| target.address.as_str()).collect(),
+            included: explicit
+                .map(|(target, _)| target.address.as_str())
+                .collect(),
             excluded: written.excluded.iter().map(Address::as_str).collect(),
         };
         let request = serde_json::to_string(&request).map_err(Diagnostic::bug)?;
         let place = |error: Diagnostic| match error.location {
-            None => {
-                error.context(format!("while inferring the dependencies of {}", target.address))
-            }
+            None => error.context(format!(
+                "while inferring the dependencies of {}",
+                target.address
+            )),
             Some(_) => error,
         };
         let Inference { include, exclude } =
@@ -152,17 +171,32 @@ async fn reasons(
 ) -> Result<(Reasons, Vec<Address>)> {
     let written = written(cx, registry, target).await?;
     let inference = infer(cx, registry, target, &written).await?;
-    let Written { mut included, mut excluded, excluded_everywhere } = written;
+    let Written {
+        mut included,
+        mut excluded,
+        excluded_everywhere,
+    } = written;
     let blame =
         |error: Diagnostic| error.context(format!("in what was inferred for {}", target.address));
-    for InferredEdge { address, path, line } in inference.include {
+    for InferredEdge {
+        address,
+        path,
+        line,
+    } in inference.include
+    {
         included.push((
             target_named(cx, &address).await.map_err(blame)?,
             Origin::Inferred { path, line },
         ));
     }
     for address in &inference.exclude {
-        excluded.push(target_named(cx, address).await.map_err(blame)?.address.clone());
+        excluded.push(
+            target_named(cx, address)
+                .await
+                .map_err(blame)?
+                .address
+                .clone(),
+        );
     }
     let mut reasons: Reasons = target
         .generated
@@ -205,7 +239,10 @@ struct Edge {
 impl Edges {
     /// It may repeat an address.
     pub fn following(&self, traversal: Traversal) -> impl Iterator<Item = &Address> {
-        let followed = self.edges.iter().filter(move |edge| traversal.special || !edge.is_special);
+        let followed = self
+            .edges
+            .iter()
+            .filter(move |edge| traversal.special || !edge.is_special);
         followed.flat_map(move |edge| {
             if traversal.expand && !edge.members.is_empty() {
                 &edge.members[..]
@@ -228,10 +265,17 @@ impl Query for Dependencies {
         }
         let edge = |(to, (found, origins)): (Address, (Option<Arc<Target>>, Vec<Origin>))| Edge {
             to,
-            is_special: origins.iter().all(|origin| matches!(origin, Origin::Special { .. })),
-            members: found.and_then(|found| found.generated.clone()).unwrap_or_default(),
+            is_special: origins
+                .iter()
+                .all(|origin| matches!(origin, Origin::Special { .. })),
+            members: found
+                .and_then(|found| found.generated.clone())
+                .unwrap_or_default(),
         };
-        Ok(Edges { edges: reasons.into_iter().map(edge).collect(), excluded_everywhere })
+        Ok(Edges {
+            edges: reasons.into_iter().map(edge).collect(),
+            excluded_everywhere,
+        })
     }
 
     fn describe(&self) -> String {
@@ -259,7 +303,12 @@ async fn validate(
         .implementations_for(VALIDATE, registry.type_of(&target.type_name))
         .collect::<Vec<_>>()
     {
-        let listed = |key| validator.details.get(key).map(|names| Vec::from_iter(strings(names)));
+        let listed = |key| {
+            validator
+                .details
+                .get(key)
+                .map(|names| Vec::from_iter(strings(names)))
+        };
         let (compared, fields) = (listed("compares"), listed("shows"));
         let mut shown = Vec::new();
         for (address, (found, origins)) in reasons {
@@ -268,7 +317,9 @@ async fn validate(
                 None => target_at(cx, address).await?,
             };
             if compared.as_ref().is_none_or(|names| {
-                names.iter().any(|name| target.fields.get(*name) != other.fields.get(*name))
+                names
+                    .iter()
+                    .any(|name| target.fields.get(*name) != other.fields.get(*name))
             }) {
                 shown.push((other, origins));
             }
@@ -278,8 +329,10 @@ async fn validate(
                 target: other.view(registry).showing(fields.as_deref()),
                 origins,
             });
-            let request =
-                Request { target: target.view(registry), dependencies: dependencies.collect() };
+            let request = Request {
+                target: target.view(registry),
+                dependencies: dependencies.collect(),
+            };
             let request = serde_json::to_string(&request).map_err(Diagnostic::bug)?;
             validator.call::<serde::de::IgnoredAny>(cx, request).await?;
         }
@@ -292,8 +345,12 @@ pub async fn direct_dependencies(
     address: &Address,
     traversal: Traversal,
 ) -> Result<Vec<Address>> {
-    let edges =
-        cx.get(Dependencies { address: address.clone(), validate: traversal.validate }).await?;
+    let edges = cx
+        .get(Dependencies {
+            address: address.clone(),
+            validate: traversal.validate,
+        })
+        .await?;
     let mut addresses: Vec<_> = edges.following(traversal).cloned().collect();
     addresses.sort();
     addresses.dedup();
@@ -305,7 +362,11 @@ pub async fn edges_with_origins(
     target: &Target,
     traversal: Traversal,
 ) -> Result<BTreeMap<Address, Vec<Origin>>> {
-    cx.get(Dependencies { address: target.address.clone(), validate: traversal.validate }).await?;
+    cx.get(Dependencies {
+        address: target.address.clone(),
+        validate: traversal.validate,
+    })
+    .await?;
     let mut edges = BTreeMap::<_, Vec<_>>::new();
     for (address, (found, mut origins)) in reasons(cx, registry(cx).await?, target).await?.0 {
         origins.retain(|origin| traversal.special || !matches!(origin, Origin::Special { .. }));
@@ -314,7 +375,10 @@ pub async fn edges_with_origins(
             .filter(|_| traversal.expand)
             .map_or(std::slice::from_ref(&address), |found| found.expansion());
         for end in ends.iter().filter(|_| !origins.is_empty()) {
-            edges.entry(end.clone()).or_default().extend_from_slice(&origins);
+            edges
+                .entry(end.clone())
+                .or_default()
+                .extend_from_slice(&origins);
         }
     }
     Ok(edges)

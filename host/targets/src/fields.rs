@@ -7,7 +7,9 @@ use crate::target::strings;
 use crate::{FieldKind, FieldType, Registry, TargetType};
 
 pub(crate) fn check_value(field: &FieldType, value: &Value) -> Result<()> {
-    let is_strings = value.as_array().is_some_and(|items| items.iter().all(Value::is_string));
+    let is_strings = value
+        .as_array()
+        .is_some_and(|items| items.iter().all(Value::is_string));
     let fits = match field.kind {
         FieldKind::Bool => value.is_boolean(),
         FieldKind::Int => value.is_i64(),
@@ -19,9 +21,9 @@ pub(crate) fn check_value(field: &FieldType, value: &Value) -> Result<()> {
         | FieldKind::Dependencies
         | FieldKind::Addresses => is_strings,
         FieldKind::Dict => value.is_object(),
-        FieldKind::Overrides => {
-            value.as_object().is_some_and(|entries| entries.values().all(Value::is_object))
-        }
+        FieldKind::Overrides => value
+            .as_object()
+            .is_some_and(|entries| entries.values().all(Value::is_object)),
         FieldKind::Any => true,
     };
     let (name, expected) = (&field.name, field.kind.label());
@@ -34,7 +36,10 @@ pub(crate) fn check_value(field: &FieldType, value: &Value) -> Result<()> {
             Value::String(_) if expected.starts_with("a list") => {
                 error.hint(format!("write it as `{name}=[{value}]`"))
             }
-            _ => error.hint(format!("`{name}`: {}", field.help.lines().next().unwrap_or(expected))),
+            _ => error.hint(format!(
+                "`{name}`: {}",
+                field.help.lines().next().unwrap_or(expected)
+            )),
         });
     }
     if let Some(other) = strings(value).find(|text| {
@@ -47,7 +52,9 @@ pub(crate) fn check_value(field: &FieldType, value: &Value) -> Result<()> {
         return Err(error.suggest(other, &field.choices));
     }
     if field.kind == FieldKind::Source
-        && value.as_str().is_some_and(|path| path.contains('*') || path.starts_with('!'))
+        && value
+            .as_str()
+            .is_some_and(|path| path.contains('*') || path.starts_with('!'))
     {
         let error = Diagnostic::input(format!(
             "the field `{name}` takes one file, but {value} is a pattern"
@@ -87,8 +94,15 @@ pub(crate) fn check_extensions(field: &FieldType, files: &[String]) -> Result<()
             .unwrap_or_default();
         field.extensions.is_empty() || field.extensions.contains(&extension)
     };
-    let Some(file) = files.iter().find(|file| !is_allowed(file)) else { return Ok(()) };
-    let allowed = quoted_list(field.extensions.iter().filter(|extension| !extension.is_empty()));
+    let Some(file) = files.iter().find(|file| !is_allowed(file)) else {
+        return Ok(());
+    };
+    let allowed = quoted_list(
+        field
+            .extensions
+            .iter()
+            .filter(|extension| !extension.is_empty()),
+    );
     Err(Diagnostic::input(format!(
         "the field `{}` takes files that end in {allowed}, but has `{file}`",
         field.name
@@ -112,6 +126,9 @@ pub(crate) fn unknown_field(
                     .map(|field| field.name.as_str())
                     .chain(["name"]),
             )
-            .hint(format!("`tenon help {}` lists its fields", target_type.name)),
+            .hint(format!(
+                "`tenon help {}` lists its fields",
+                target_type.name
+            )),
     }
 }

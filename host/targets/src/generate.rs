@@ -35,11 +35,19 @@ impl Query for Synthesized {
             fields: Fields,
         }
         let mut by_directory = Self::Value::new();
-        for implementation in
-            registry(cx).await?.implementations.get(SYNTHESIZE).into_iter().flatten()
+        for implementation in registry(cx)
+            .await?
+            .implementations
+            .get(SYNTHESIZE)
+            .into_iter()
+            .flatten()
         {
-            for Request { directory, name, r#type, fields } in
-                implementation.call::<Vec<_>>(cx, "null".into()).await?
+            for Request {
+                directory,
+                name,
+                r#type,
+                fields,
+            } in implementation.call::<Vec<_>>(cx, "null".into()).await?
             {
                 let declaration = Declaration {
                     type_name: r#type,
@@ -96,9 +104,17 @@ impl Query for Declared {
     async fn compute(&self, cx: &Context) -> Result<Self::Value> {
         let (directory, registry) = (&self.0, registry(cx).await?);
         let written = cx.get(BuildFiles(directory.clone())).await?;
-        let mut synthesized =
-            cx.lookup(Synthesized, &[directory]).await?.remove(0).unwrap_or_default();
-        synthesized.retain(|own| !written.declarations.iter().any(|other| other.name == own.name));
+        let mut synthesized = cx
+            .lookup(Synthesized, &[directory])
+            .await?
+            .remove(0)
+            .unwrap_or_default();
+        synthesized.retain(|own| {
+            !written
+                .declarations
+                .iter()
+                .any(|other| other.name == own.name)
+        });
         let declarations: Vec<_> = written.declarations.iter().chain(&synthesized).collect();
         let families = fan_out(declarations, |declaration| async move {
             let family = Family {
@@ -108,7 +124,10 @@ impl Query for Declared {
                 declaration,
                 target_type: registry.type_of(&declaration.type_name),
             };
-            family.targets().await.map_err(|error| error.at(declaration.location.clone()))
+            family
+                .targets()
+                .await
+                .map_err(|error| error.at(declaration.location.clone()))
         });
         Ok(families
             .await?
@@ -197,7 +216,9 @@ impl Family<'_> {
             .field_locations
             .get("overrides")
             .filter(|_| !self.declaration.fields.contains_key(field));
-        error.at(fallback.cloned().or_else(|| self.declaration.locate(Some(field))))
+        error.at(fallback
+            .cloned()
+            .or_else(|| self.declaration.locate(Some(field))))
     }
 
     /// Checks each value, and that none is missing apart from those of the `supplied` kinds.
@@ -215,8 +236,11 @@ impl Family<'_> {
                         "the field `{name}` takes a list, so only the keys of this dict count"
                     );
                     self.cx.warn(self.blame(name, Diagnostic::input(text)));
-                    *value =
-                        value.as_object().into_iter().flat_map(|it| it.keys().cloned()).collect();
+                    *value = value
+                        .as_object()
+                        .into_iter()
+                        .flat_map(|it| it.keys().cloned())
+                        .collect();
                     check_value(field, value).map_err(|error| self.blame(name, error))?
                 }
                 Some(field) if !value.is_null() => {
@@ -251,10 +275,14 @@ impl Family<'_> {
         let warning = Diagnostic::input(format!(
             "no enabled backend declares the field `{name}`, so it has no effect"
         ));
-        self.cx.warn(self.blame(name, warning).suggest(
-            name,
-            self.registry.accepted_fields(self.target_type).map(|field| &field.name),
-        ));
+        self.cx.warn(
+            self.blame(name, warning).suggest(
+                name,
+                self.registry
+                    .accepted_fields(self.target_type)
+                    .map(|field| &field.name),
+            ),
+        );
         Ok(())
     }
 
@@ -278,12 +306,18 @@ impl Family<'_> {
         if kind_of(self.cx, &path).await? == Some(EntryKind::File) {
             return Ok(vec![path]);
         }
-        self.unmatched(&field.name, &[file.to_owned()]).await.map(|()| Vec::new())
+        self.unmatched(&field.name, &[file.to_owned()])
+            .await
+            .map(|()| Vec::new())
     }
 
     async fn matching_files(&self, field: &FieldType, patterns: &Value) -> Result<Vec<String>> {
-        let found =
-            expand_globs(self.cx, self.directory, &strings(patterns).collect::<Vec<_>>()).await?;
+        let found = expand_globs(
+            self.cx,
+            self.directory,
+            &strings(patterns).collect::<Vec<_>>(),
+        )
+        .await?;
         if !found.unmatched.is_empty() && found.files.is_empty() {
             self.unmatched(&field.name, &found.unmatched).await?;
         }
@@ -302,7 +336,10 @@ impl Family<'_> {
         let problem = self
             .blame(field, problem)
             .hint("files that `pants_ignore` or `.gitignore` hides do not count");
-        match option::<String>(self.cx, GLOBAL, "unmatched_build_file_globs").await?.as_str() {
+        match option::<String>(self.cx, GLOBAL, "unmatched_build_file_globs")
+            .await?
+            .as_str()
+        {
             "error" => return Err(problem),
             "warn" => self.cx.warn(problem),
             _ => {}
@@ -329,7 +366,10 @@ impl Family<'_> {
                     .blame(name, error)
                     .hint("only the fields that it hands on to its targets can be"));
             }
-            if self.registry.accepted_field(self.target_type, name).is_none()
+            if self
+                .registry
+                .accepted_field(self.target_type, name)
+                .is_none()
                 && !parametrize::is_group(name)
             {
                 self.refuse_unknown(name)?;
@@ -354,7 +394,10 @@ impl Family<'_> {
                 sources.clone(),
             );
             generator.generated = Some(Vec::new());
-            let members = match self.registry.implementations_for(GENERATE, self.target_type).next()
+            let members = match self
+                .registry
+                .implementations_for(GENERATE, self.target_type)
+                .next()
             {
                 Some(rule) => {
                     rule.call(
@@ -367,9 +410,12 @@ impl Family<'_> {
                 None => self.member_for_each_file(&generator).await?,
             };
             let first = targets.len();
-            self.add_members(&generator, generated_type, template, members, &mut targets).await?;
-            let mut generated: Vec<_> =
-                targets[first..].iter().map(|member| member.address.clone()).collect();
+            self.add_members(&generator, generated_type, template, members, &mut targets)
+                .await?;
+            let mut generated: Vec<_> = targets[first..]
+                .iter()
+                .map(|member| member.address.clone())
+                .collect();
             generated.sort_unstable();
             if let Some(twins) = generated.windows(2).find(|pair| pair[0] == pair[1]) {
                 return Err(Diagnostic::input(format!(
@@ -377,7 +423,10 @@ impl Family<'_> {
                     generator.address, twins[0]
                 )));
             }
-            targets.push(Target { generated: Some(generated), ..generator });
+            targets.push(Target {
+                generated: Some(generated),
+                ..generator
+            });
         }
         Ok(targets)
     }
@@ -387,7 +436,10 @@ impl Family<'_> {
         let mut members: Vec<_> = generator
             .sources
             .iter()
-            .map(|path| Member { file: relative(path), ..Member::default() })
+            .map(|path| Member {
+                file: relative(path),
+                ..Member::default()
+            })
             .collect();
         for field in self.target_type.fields_of_kind(FieldKind::Overrides) {
             for (pattern, fields) in generator.value(field).as_object().into_iter().flatten() {
@@ -395,7 +447,8 @@ impl Family<'_> {
                 let glob = Glob::new(self.directory, pattern).map_err(blame)?;
                 let matched = glob.expand(self.cx).await?;
                 if matched.is_empty() {
-                    self.unmatched(&field.name, std::slice::from_ref(pattern)).await?;
+                    self.unmatched(&field.name, std::slice::from_ref(pattern))
+                        .await?;
                 }
                 for path in matched {
                     let Ok(index) = generator.sources.binary_search(&path) else {
@@ -408,7 +461,11 @@ impl Family<'_> {
                         ));
                     };
                     for (name, value) in fields.as_object().into_iter().flatten() {
-                        if members[index].fields.insert(name.clone(), value.clone()).is_some() {
+                        if members[index]
+                            .fields
+                            .insert(name.clone(), value.clone())
+                            .is_some()
+                        {
                             return Err(blame(Diagnostic::input(format!(
                                 "`{}` sets `{name}` twice for `{path}`",
                                 field.name
@@ -433,13 +490,17 @@ impl Family<'_> {
         let mut shared = None;
         for member in members {
             let member_type = match &member.r#type {
-                Some(name) => {
-                    self.registry.find_type(name).ok_or_else(|| self.registry.unknown_type(name))?
-                }
+                Some(name) => self
+                    .registry
+                    .find_type(name)
+                    .ok_or_else(|| self.registry.unknown_type(name))?,
                 None => usual_type,
             };
             let is_usual = member_type.name == usual_type.name;
-            let file_path = member.file.as_ref().map(|file| paths::join(self.directory, file));
+            let file_path = member
+                .file
+                .as_ref()
+                .map(|file| paths::join(self.directory, file));
             let is_valid_name =
                 |name: &String| !name.is_empty() && !name.contains(['@', '#', '!', '?', ':', '=']);
             let is_valid_file = |file: &String| {
@@ -454,7 +515,11 @@ impl Family<'_> {
                     generator.address
                 )));
             }
-            let supplied: &[_] = if file_path.is_some() { &[FieldKind::Source] } else { &[] };
+            let supplied: &[_] = if file_path.is_some() {
+                &[FieldKind::Source]
+            } else {
+                &[]
+            };
             for (parameters, own) in parametrize::expand(&member.fields)? {
                 let mut address = generator.address.parts();
                 address.parameters.retain(|name, _| !own.contains_key(name));

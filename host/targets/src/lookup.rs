@@ -15,7 +15,11 @@ use crate::{Address, Declared, Target, registry};
 const MAX_LISTED: usize = 12;
 
 pub(crate) async fn target_at(cx: &Context, address: &Address) -> Result<Arc<Target>> {
-    match cx.lookup(Declared(address.directory().to_owned()), &[address]).await?.remove(0) {
+    match cx
+        .lookup(Declared(address.directory().to_owned()), &[address])
+        .await?
+        .remove(0)
+    {
         Some(target) => Ok(target),
         None => Err(not_found(cx, address).await),
     }
@@ -35,8 +39,9 @@ pub async fn target_named(cx: &Context, text: &str) -> Result<Arc<Target>> {
 
 /// As [`target_named`], with one read for each run of addresses in a directory.
 pub async fn targets_named(cx: &Context, texts: &[String]) -> Result<Vec<Arc<Target>>> {
-    let runs: Vec<_> =
-        texts.chunk_by(|a, b| likely_directories(a)[0] == likely_directories(b)[0]).collect();
+    let runs: Vec<_> = texts
+        .chunk_by(|a, b| likely_directories(a)[0] == likely_directories(b)[0])
+        .collect();
     let found = fan_out(runs, |run| async move {
         let guessed = cx
             .lookup(Declared(likely_directories(&run[0])[0].to_owned()), run)
@@ -61,11 +66,20 @@ fn likely_directories(text: &str) -> [&str; 2] {
     }
     let (path, name) = text.rsplit_once(':').unwrap_or((text, ""));
     let climb = name.matches("../").count();
-    let as_file = paths::ancestors(paths::parent(path)).nth(climb).unwrap_or("");
-    let as_directory =
-        if name.is_empty() { path.split(['#', '@']).next().unwrap_or(path) } else { path };
+    let as_file = paths::ancestors(paths::parent(path))
+        .nth(climb)
+        .unwrap_or("");
+    let as_directory = if name.is_empty() {
+        path.split(['#', '@']).next().unwrap_or(path)
+    } else {
+        path
+    };
     let is_file = climb > 0 || paths::split(as_directory).1.contains('.') || as_directory == text;
-    if is_file { [as_file, as_directory] } else { [as_directory, as_file] }
+    if is_file {
+        [as_file, as_directory]
+    } else {
+        [as_directory, as_file]
+    }
 }
 
 /// The address that a reference spells, whether or not a target has it.
@@ -84,11 +98,17 @@ pub(crate) async fn address_of(
         generated: reference.generated,
         parameters: reference.parameters.clone(),
     };
-    match if path == written_in { Some(EntryKind::Directory) } else { kind_of(cx, &path).await? } {
+    match if path == written_in {
+        Some(EntryKind::Directory)
+    } else {
+        kind_of(cx, &path).await?
+    } {
         Some(EntryKind::File) => {
             let directory = paths::ancestors(paths::parent(&path)).nth(climb);
             parts.directory = directory.ok_or_else(|| {
-                Diagnostic::input(format!("the `../` after `{path}` leads out of the repository"))
+                Diagnostic::input(format!(
+                    "the `../` after `{path}` leads out of the repository"
+                ))
             })?;
             parts.file = paths::relative(&path, parts.directory);
         }
@@ -100,8 +120,10 @@ pub(crate) async fn address_of(
         None if cx.get(Declared(path.clone())).await?.is_empty() => {
             let (folder, missing) = paths::split(&path);
             let beside = cx.get(tenon_workspace::Listing(folder.to_owned())).await?;
-            return Err(Diagnostic::input(format!("there is no file or directory `{path}`"))
-                .suggest(missing, beside.keys()));
+            return Err(
+                Diagnostic::input(format!("there is no file or directory `{path}`"))
+                    .suggest(missing, beside.keys()),
+            );
         }
         _ => {}
     }
@@ -122,8 +144,11 @@ pub(crate) async fn matching(cx: &Context, address: &Address) -> Result<Vec<Arc<
         return Ok(vec![exact]);
     }
     let all = cx.get(declared()).await?;
-    let mut found: Vec<_> =
-        all.values().filter(|target| address.covers(&target.address)).cloned().collect();
+    let mut found: Vec<_> = all
+        .values()
+        .filter(|target| address.covers(&target.address))
+        .cloned()
+        .collect();
     if found.is_empty()
         && let Some(wanted) = address.generated()
     {
@@ -131,28 +156,43 @@ pub(crate) async fn matching(cx: &Context, address: &Address) -> Result<Vec<Arc<
         let is_same = |name: &str| name.replace('_', "-") == wanted.replace('_', "-");
         let respelt = |target: &&Arc<Target>| {
             target.address.generated().is_some_and(is_same)
-                && AddressParts { generated: target.address.generated(), ..address.parts() }
-                    .build()
-                    .covers(&target.address)
+                && AddressParts {
+                    generated: target.address.generated(),
+                    ..address.parts()
+                }
+                .build()
+                .covers(&target.address)
         };
         found.extend(all.values().filter(respelt).cloned());
     }
     if found.is_empty() && address.file().is_some() {
         // `file:name` also names a target that owns the file without having generated anything.
-        let whole = AddressParts { file: None, ..address.parts() }.build();
+        let whole = AddressParts {
+            file: None,
+            ..address.parts()
+        }
+        .build();
         found.extend(
             all.values()
                 .filter(|target| target.generated.is_none() && whole.covers(&target.address))
                 .cloned(),
         );
     }
-    if found.is_empty() { Err(not_found(cx, address).await) } else { Ok(found) }
+    if found.is_empty() {
+        Err(not_found(cx, address).await)
+    } else {
+        Ok(found)
+    }
 }
 
 async fn not_found(cx: &Context, address: &Address) -> Diagnostic {
-    let (error, directory) =
-        (Diagnostic::input(format!("there is no target {address}")), address.directory());
-    let Ok(all) = cx.get(Declared(directory.to_owned())).await else { return error };
+    let (error, directory) = (
+        Diagnostic::input(format!("there is no target {address}")),
+        address.directory(),
+    );
+    let Ok(all) = cx.get(Declared(directory.to_owned())).await else {
+        return error;
+    };
     let file = address.file().map(|file| paths::join(directory, file));
     let mut near: Vec<_> = match &file {
         Some(file) => owners(cx, file).await.unwrap_or_default(),
@@ -167,16 +207,20 @@ async fn not_found(cx: &Context, address: &Address) -> Diagnostic {
     });
     near.sort_unstable();
     let listed = quoted_list(near.iter().take(MAX_LISTED))
-        + if near.len() > MAX_LISTED { " and more" } else { "" };
+        + if near.len() > MAX_LISTED {
+            " and more"
+        } else {
+            ""
+        };
     match (file, near.is_empty()) {
         (Some(file), true) => error.hint(format!("no target owns `{file}`")),
         (Some(file), false) => error.hint(format!("`{file}` is owned by {listed}")),
-        (None, true) => {
-            error.hint(format!("no BUILD file in `{directory}/` declares such a target"))
-        }
-        (None, false) if near.len() > 1 => {
-            error.suggest(address.as_str(), &near).hint(format!("that directory has {listed}"))
-        }
+        (None, true) => error.hint(format!(
+            "no BUILD file in `{directory}/` declares such a target"
+        )),
+        (None, false) if near.len() > 1 => error
+            .suggest(address.as_str(), &near)
+            .hint(format!("that directory has {listed}")),
         (None, false) => error.hint(format!("that directory has {listed}")),
     }
 }
@@ -214,8 +258,12 @@ async fn agrees(
     consumer: &Target,
 ) -> Result<bool> {
     let is_open = |name: &&str| !wanted.parameters().any(|(given, _)| given == *name);
-    let open: Vec<_> =
-        candidate.address.parameters().map(|(name, _)| name).filter(is_open).collect();
+    let open: Vec<_> = candidate
+        .address
+        .parameters()
+        .map(|(name, _)| name)
+        .filter(is_open)
+        .collect();
     if open.is_empty() {
         return Ok(true);
     }
@@ -223,8 +271,12 @@ async fn agrees(
     let holder = target_at(cx, &candidate.expansion()[0]).await?;
     let registry = registry(cx).await?;
     for name in open {
-        let Some(field) = registry.type_of(&holder.type_name).field(name) else { continue };
-        let Some(own) = registry.type_of(&consumer.type_name).field(name) else { return Ok(false) };
+        let Some(field) = registry.type_of(&holder.type_name).field(name) else {
+            continue;
+        };
+        let Some(own) = registry.type_of(&consumer.type_name).field(name) else {
+            return Ok(false);
+        };
         if holder.effective_value(cx, field).await? != consumer.effective_value(cx, own).await? {
             return Ok(false);
         }
@@ -249,7 +301,10 @@ impl Query for OwnersIn {
             .filter(|target| target.generated.is_none())
         {
             for source in &target.sources {
-                owners.entry(source.clone()).or_default().push(target.address.clone());
+                owners
+                    .entry(source.clone())
+                    .or_default()
+                    .push(target.address.clone());
             }
         }
         Ok(owners)

@@ -15,7 +15,11 @@ const GROUP_PARAMETER: &str = "parametrize";
 const MAX_COMBINATIONS: usize = 4096;
 
 pub(crate) fn marked(args: Vec<Value>, kwargs: Map<String, Value>) -> Result<Value> {
-    for label in args.iter().cloned().chain(kwargs.keys().map(|key| key.as_str().into())) {
+    for label in args
+        .iter()
+        .cloned()
+        .chain(kwargs.keys().map(|key| key.as_str().into()))
+    {
         if !label.as_str().is_some_and(|label| {
             !label.is_empty() && !label.contains(RESERVED) && !label.contains([',', ' '])
         }) {
@@ -25,7 +29,10 @@ pub(crate) fn marked(args: Vec<Value>, kwargs: Map<String, Value>) -> Result<Val
             .hint("name the value with a keyword, as in `parametrize(short_name=value)`"));
         }
     }
-    let key = format!("{MARK}{}", args.first().and_then(Value::as_str).unwrap_or(""));
+    let key = format!(
+        "{MARK}{}",
+        args.first().and_then(Value::as_str).unwrap_or("")
+    );
     Ok(json!({key: {"args": args, "kwargs": kwargs}}))
 }
 
@@ -45,8 +52,10 @@ pub(crate) fn alternatives(value: &Value) -> Option<Vec<(&str, &Value)>> {
         .filter(|entries| entries.len() == 1)?
         .iter()
         .find(|(key, _)| is_group(key))?;
-    let positional =
-        call["args"].as_array()?.iter().filter_map(|value| Some((value.as_str()?, value)));
+    let positional = call["args"]
+        .as_array()?
+        .iter()
+        .filter_map(|value| Some((value.as_str()?, value)));
     Some(
         positional
             .chain(group_fields(call).map(|(label, value)| (label.as_str(), value)))
@@ -70,10 +79,15 @@ pub(crate) fn expand(fields: &Fields) -> Result<Vec<(Parameters, Fields)>> {
             )));
         }
         let choice = |(label, value): (&str, &Value)| {
-            ([(name.clone(), label.to_owned())].into(), [(name.clone(), value.clone())].into())
+            (
+                [(name.clone(), label.to_owned())].into(),
+                [(name.clone(), value.clone())].into(),
+            )
         };
-        combinations =
-            product(&combinations, &alternatives.into_iter().map(choice).collect::<Vec<_>>())?;
+        combinations = product(
+            &combinations,
+            &alternatives.into_iter().map(choice).collect::<Vec<_>>(),
+        )?;
     }
     let mut choices = Vec::new();
     for (key, group) in groups {
@@ -90,7 +104,9 @@ pub(crate) fn expand(fields: &Fields) -> Result<Vec<(Parameters, Fields)>> {
             )));
         }
         for (mut parameters, fields) in expand(
-            &group_fields(group).map(|(name, value)| (name.clone(), value.clone())).collect(),
+            &group_fields(group)
+                .map(|(name, value)| (name.clone(), value.clone()))
+                .collect(),
         )? {
             let label = [&key[MARK.len()..]]
                 .into_iter()
@@ -99,7 +115,11 @@ pub(crate) fn expand(fields: &Fields) -> Result<Vec<(Parameters, Fields)>> {
             choices.push((parameters, fields));
         }
     }
-    if choices.is_empty() { Ok(combinations) } else { product(&combinations, &choices) }
+    if choices.is_empty() {
+        Ok(combinations)
+    } else {
+        product(&combinations, &choices)
+    }
 }
 
 fn product(
@@ -117,5 +137,8 @@ fn product(
         fields.extend(more.1.clone());
         (parameters, fields)
     };
-    Ok(left.iter().flat_map(|base| right.iter().map(move |more| combine(base, more))).collect())
+    Ok(left
+        .iter()
+        .flat_map(|base| right.iter().map(move |more| combine(base, more)))
+        .collect())
 }

@@ -29,8 +29,9 @@ impl<'a> Reference<'a> {
             .unwrap_or((text, ""));
         let mut parameters = Parameters::new();
         for pair in parameter_text.split_terminator(',') {
-            let pair =
-                pair.split_once('=').filter(|(key, value)| !key.is_empty() && !value.is_empty());
+            let pair = pair
+                .split_once('=')
+                .filter(|(key, value)| !key.is_empty() && !value.is_empty());
             let (key, value) =
                 pair.ok_or_else(|| malformed("parameters are written `@key=value,key=value`"))?;
             parameters.insert(key.to_owned(), value.to_owned());
@@ -49,7 +50,12 @@ impl<'a> Reference<'a> {
         if name.is_some_and(|name| name.trim_start_matches("../").contains(RESERVED)) {
             return Err(malformed("a target's name cannot hold any of `@#!?/\\:=`"));
         }
-        Ok(Self { path, name, generated, parameters })
+        Ok(Self {
+            path,
+            name,
+            generated,
+            parameters,
+        })
     }
 
     pub fn is_only_a_path(&self) -> bool {
@@ -61,12 +67,15 @@ impl<'a> Reference<'a> {
         let is_relative =
             matches!(self.path.split('/').next(), Some("." | "..")) || self.path.is_empty();
         if self.path.starts_with('/') && !self.path.starts_with("//") {
-            return Err(Diagnostic::input(format!("`{}` is an absolute path", self.path))
-                .hint("start with `//` to mean the build root"));
+            return Err(
+                Diagnostic::input(format!("`{}` is an absolute path", self.path))
+                    .hint("start with `//` to mean the build root"),
+            );
         }
-        paths::normalize(&paths::join(if is_relative { directory } else { "" }, self.path))
-            .ok_or_else(|| {
-                Diagnostic::input(format!("`{}` leads out of the repository", self.path))
-            })
+        paths::normalize(&paths::join(
+            if is_relative { directory } else { "" },
+            self.path,
+        ))
+        .ok_or_else(|| Diagnostic::input(format!("`{}` leads out of the repository", self.path)))
     }
 }

@@ -82,9 +82,15 @@ pub struct FieldType {
 impl FieldType {
     /// Its value among a target's fields, or else its default.
     pub(crate) fn value_in<'a>(&'a self, fields: &'a crate::Fields) -> &'a Value {
-        let has_default =
-            self.default_unless.as_ref().is_none_or(|other| !fields.contains_key(other));
-        fields.get(&self.name).unwrap_or(if has_default { &self.default } else { &Value::Null })
+        let has_default = self
+            .default_unless
+            .as_ref()
+            .is_none_or(|other| !fields.contains_key(other));
+        fields.get(&self.name).unwrap_or(if has_default {
+            &self.default
+        } else {
+            &Value::Null
+        })
     }
 }
 
@@ -200,7 +206,9 @@ impl Default for Registry {
 impl Registry {
     pub fn find_type(&self, name: &str) -> Option<&TargetType> {
         let by_alias = || {
-            self.target_types.values().find(|found| found.aliases.iter().any(|alias| alias == name))
+            self.target_types
+                .values()
+                .find(|found| found.aliases.iter().any(|alias| alias == name))
         };
         self.target_types.get(name).or_else(by_alias)
     }
@@ -215,7 +223,10 @@ impl Registry {
         &'a self,
         target_type: &'a TargetType,
     ) -> impl Iterator<Item = &'a FieldType> {
-        let generated = target_type.generates.iter().flat_map(|name| &self.type_of(name).fields);
+        let generated = target_type
+            .generates
+            .iter()
+            .flat_map(|name| &self.type_of(name).fields);
         let handed_on = |field: &&FieldType| {
             field.kind != FieldKind::Source
                 && !field.required
@@ -247,7 +258,10 @@ impl Registry {
 
     /// An error for a name that is no target type, with the likeliest remedy.
     pub fn unknown_type(&self, name: &str) -> Diagnostic {
-        self.with_remedy(Diagnostic::input(format!("there is no target type `{name}`")), name)
+        self.with_remedy(
+            Diagnostic::input(format!("there is no target type `{name}`")),
+            name,
+        )
     }
 
     pub(crate) fn with_remedy(&self, error: Diagnostic, name: &str) -> Diagnostic {

@@ -34,10 +34,17 @@ impl Target {
     pub(crate) async fn effective_value(&self, cx: &Context, field: &FieldType) -> Result<Value> {
         match (
             self.value(field),
-            field.fallback_option.as_ref().and_then(|option| option.rsplit_once('.')),
+            field
+                .fallback_option
+                .as_ref()
+                .and_then(|option| option.rsplit_once('.')),
         ) {
             (Value::Null, Some((scope, name))) => Ok(Value::clone(
-                &*cx.get(OptionValue { scope: scope.into(), name: name.into() }).await?,
+                &*cx.get(OptionValue {
+                    scope: scope.into(),
+                    name: name.into(),
+                })
+                .await?,
             )),
             (value, _) => Ok(value.clone()),
         }
@@ -66,7 +73,11 @@ impl Target {
             name: self.address.name(),
             generator: self.generator.as_ref().map(Address::as_str),
             is_generator: self.generated.is_some(),
-            fields: FieldsView { target: self, target_type, only: None },
+            fields: FieldsView {
+                target: self,
+                target_type,
+                only: None,
+            },
             sources: &self.sources,
         }
     }

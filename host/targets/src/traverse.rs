@@ -22,7 +22,10 @@ pub async fn closure(
     while !level.is_empty() {
         let queries = level
             .drain(..)
-            .map(|address| Dependencies { address, validate: traversal.validate })
+            .map(|address| Dependencies {
+                address,
+                validate: traversal.validate,
+            })
             .collect();
         for edges in cx.get_all(queries).await? {
             excluded.extend(edges.excluded_everywhere.iter().cloned());
@@ -34,8 +37,10 @@ pub async fn closure(
             }
         }
     }
-    let mut closure: Vec<_> =
-        reached.into_iter().filter(|address| !excluded.contains(address)).collect();
+    let mut closure: Vec<_> = reached
+        .into_iter()
+        .filter(|address| !excluded.contains(address))
+        .collect();
     closure.sort_unstable();
     Ok(closure)
 }
@@ -50,7 +55,9 @@ impl Query for DependentsIndex {
 
     async fn compute(&self, cx: &Context) -> Result<Self::Value> {
         let directories = cx.get(TargetDirectories(String::new())).await?;
-        let declared = cx.get_all(directories.iter().cloned().map(Declared).collect()).await?;
+        let declared = cx
+            .get_all(directories.iter().cloned().map(Declared).collect())
+            .await?;
         let all: Vec<_> = declared
             .iter()
             .flat_map(|targets| targets.values())
@@ -59,15 +66,20 @@ impl Query for DependentsIndex {
         let edges = cx
             .get_all(
                 all.iter()
-                    .map(|address| Dependencies { address: (*address).clone(), validate: true })
+                    .map(|address| Dependencies {
+                        address: (*address).clone(),
+                        validate: true,
+                    })
                     .collect(),
             )
             .await?;
         let mut index = Self::Value::new();
         for (dependent, edges) in all.into_iter().zip(edges) {
-            for address in
-                edges.following(Traversal { expand: false, special: true, validate: true })
-            {
+            for address in edges.following(Traversal {
+                expand: false,
+                special: true,
+                validate: true,
+            }) {
                 match index.get_mut(address.as_str()) {
                     Some(dependents) => dependents.push(dependent.clone()),
                     None => drop(index.insert(address.to_string(), vec![dependent.clone()])),
@@ -90,8 +102,15 @@ pub async fn dependents(
 ) -> Result<Vec<Address>> {
     let (mut found, mut level) = (FxHashSet::default(), roots);
     while !level.is_empty() {
-        let next = cx.lookup(DependentsIndex, &level).await?.into_iter().flatten().flatten();
-        level = next.filter(|address| found.insert(address.clone()) && transitive).collect();
+        let next = cx
+            .lookup(DependentsIndex, &level)
+            .await?
+            .into_iter()
+            .flatten()
+            .flatten();
+        level = next
+            .filter(|address| found.insert(address.clone()) && transitive)
+            .collect();
     }
     let mut found: Vec<_> = found.into_iter().collect();
     found.sort_unstable();

@@ -50,7 +50,8 @@ impl Workspace {
     fn open_file(&self, path: &str) -> io::Result<cap_std::fs::File> {
         // Opening a named pipe would otherwise wait for a writer.
         let flags = rustix::fs::OFlags::NONBLOCK.bits() as i32;
-        self.dir.open_with(path, OpenOptions::new().read(true).custom_flags(flags))
+        self.dir
+            .open_with(path, OpenOptions::new().read(true).custom_flags(flags))
     }
 
     /// Hashes a file while copying it to `writer`.
@@ -74,7 +75,11 @@ impl Workspace {
         };
         Ok((
             Some(content),
-            Sighting { stamp, content: Fingerprint::of(&content), aliased: metadata.nlink() > 1 },
+            Sighting {
+                stamp,
+                content: Fingerprint::of(&content),
+                aliased: metadata.nlink() > 1,
+            },
         ))
     }
 
@@ -91,14 +96,17 @@ impl Workspace {
 
 /// The bytes of a file, or `None` if there is no file at the path.
 pub async fn read_file(cx: &Context, path: &str) -> Result<Option<Vec<u8>>> {
-    let Some(expected) = *cx.get(FileState(path.to_owned())).await? else { return Ok(None) };
+    let Some(expected) = *cx.get(FileState(path.to_owned())).await? else {
+        return Ok(None);
+    };
     let workspace = cx.service::<Workspace>();
     if let Some(content) = workspace.overlay.get(path) {
         return Ok(content.clone());
     }
     let mut bytes = Vec::with_capacity(expected.digest.size as usize);
-    let (found, _) =
-        workspace.scan(path, &mut bytes).map_err(|error| workspace.unreadable(path, error))?;
+    let (found, _) = workspace
+        .scan(path, &mut bytes)
+        .map_err(|error| workspace.unreadable(path, error))?;
     if found != Some(expected) {
         // The file changed a moment ago, so this result does not follow from what was recorded.
         cx.mark_unrepeatable();
@@ -108,7 +116,10 @@ pub async fn read_file(cx: &Context, path: &str) -> Result<Option<Vec<u8>>> {
 
 /// The text of a file that must exist.
 pub async fn read_text(cx: &Context, path: &str) -> Result<String> {
-    text::decode(path, &read_file(cx, path).await?.ok_or_else(|| missing(path))?)
+    text::decode(
+        path,
+        &read_file(cx, path).await?.ok_or_else(|| missing(path))?,
+    )
 }
 
 fn missing(path: &str) -> Diagnostic {
@@ -118,12 +129,17 @@ fn missing(path: &str) -> Diagnostic {
 /// A tree in the store with these files at their paths in the repository.
 pub async fn snapshot(cx: &Context, paths: Vec<String>) -> Result<Digest> {
     let (store, workspace) = (store(cx).await?, cx.shared_service::<Workspace>());
-    let states = cx.get_all(paths.iter().cloned().map(FileState).collect()).await?;
+    let states = cx
+        .get_all(paths.iter().cloned().map(FileState).collect())
+        .await?;
     let cx = cx.clone();
     let work = tokio::task::spawn_blocking(move || {
         let mut entries = Vec::with_capacity(paths.len());
         for (path, state) in paths.into_iter().zip(states) {
-            let FileContent { mut digest, executable } = state.ok_or_else(|| missing(&path))?;
+            let FileContent {
+                mut digest,
+                executable,
+            } = state.ok_or_else(|| missing(&path))?;
             if store.hash_function() != HashFunction::Blake3 || !store.keeps(digest) {
                 let mut file = Rehash {
                     inner: workspace.open_file(&path).on("read", &path)?,

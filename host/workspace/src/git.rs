@@ -28,9 +28,17 @@ impl Git<'_> {
                 let base = self.line(&["merge-base", "--end-of-options", revision, "HEAD"]).map_err(|error| {
                     error.hint(format!("`{revision}` must name a commit that shares history with HEAD; a shallow clone may lack it"))
                 })?;
-                Ok(Changes { paths: self.diff(&[&base])?, base })
+                Ok(Changes {
+                    paths: self.diff(&[&base])?,
+                    base,
+                })
             };
-            (changed(), untracked.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            (
+                changed(),
+                untracked
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            )
         });
         let mut changes: Changes = base?;
         changes.paths.extend(untracked?);
@@ -40,11 +48,20 @@ impl Git<'_> {
     /// What a range such as `A..B`, or a single commit, changed.
     pub fn changes_in(&self, range: &str) -> Result<Changes> {
         let or_head = |revision: &str| {
-            if revision.is_empty() { "HEAD".to_owned() } else { revision.trim().to_owned() }
+            if revision.is_empty() {
+                "HEAD".to_owned()
+            } else {
+                revision.trim().to_owned()
+            }
         };
         let (base, tip) = if let Some((left, right)) = range.split_once("...") {
             (
-                self.line(&["merge-base", "--end-of-options", &or_head(left), &or_head(right)])?,
+                self.line(&[
+                    "merge-base",
+                    "--end-of-options",
+                    &or_head(left),
+                    &or_head(right),
+                ])?,
                 or_head(right),
             )
         } else if let Some((left, right)) = range.split_once("..").or(range.split_once(' ')) {
@@ -52,24 +69,35 @@ impl Git<'_> {
         } else {
             (format!("{range}^"), range.to_owned())
         };
-        Ok(Changes { paths: self.diff(&[&base, &tip])?, base })
+        Ok(Changes {
+            paths: self.diff(&[&base, &tip])?,
+            base,
+        })
     }
 
     /// The files as they were in a commit.
     pub fn contents(&self, commit: &str, paths: &BTreeSet<String>) -> Result<Overlay> {
         let paths: Vec<_> = paths.iter().filter(|path| !path.contains('\n')).collect();
-        let names: String = paths.iter().map(|path| format!("{commit}:./{path}\n")).collect();
+        let names: String = paths
+            .iter()
+            .map(|path| format!("{commit}:./{path}\n"))
+            .collect();
         let output = self.run(&["cat-file", "--batch"], names.as_bytes())?;
         let (mut overlay, mut rest) = (Overlay::new(), &output[..]);
         for path in paths {
             let truncated =
                 || Diagnostic::environment("`git cat-file` gave less than was asked for");
-            let header_end = rest.iter().position(|byte| *byte == b'\n').ok_or_else(truncated)?;
+            let header_end = rest
+                .iter()
+                .position(|byte| *byte == b'\n')
+                .ok_or_else(truncated)?;
             let header = String::from_utf8_lossy(&rest[..header_end]);
             rest = &rest[header_end + 1..];
             let mut content = None;
-            if let Some(size) =
-                header.rsplit(' ').next().and_then(|size| size.parse::<usize>().ok())
+            if let Some(size) = header
+                .rsplit(' ')
+                .next()
+                .and_then(|size| size.parse::<usize>().ok())
             {
                 let (object, after) = rest.split_at_checked(size + 1).ok_or_else(truncated)?;
                 content = header.contains(" blob ").then(|| object[..size].to_vec());
@@ -103,7 +131,9 @@ impl Git<'_> {
     }
 
     fn line(&self, args: &[&str]) -> Result<String> {
-        Ok(String::from_utf8_lossy(&self.run(args, &[])?).trim().to_owned())
+        Ok(String::from_utf8_lossy(&self.run(args, &[])?)
+            .trim()
+            .to_owned())
     }
 
     fn run(&self, args: &[&str], input: &[u8]) -> Result<Vec<u8>> {

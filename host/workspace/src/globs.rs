@@ -45,7 +45,11 @@ impl Glob {
         for part in pattern.split('/') {
             match part {
                 "" | "." => {}
-                ".." => drop(segments.pop().ok_or_else(|| invalid("leads out of the repository"))?),
+                ".." => drop(
+                    segments
+                        .pop()
+                        .ok_or_else(|| invalid("leads out of the repository"))?,
+                ),
                 "**" if matches!(segments.last(), Some(Segment::AnyFolders)) => {}
                 "**" => segments.push(Segment::AnyFolders),
                 _ if part.contains(['*', '?', '[']) => {
@@ -57,7 +61,9 @@ impl Glob {
             }
         }
         if matches!(segments.last(), Some(Segment::AnyFolders)) {
-            segments.push(Segment::Wildcard(Pattern::new("*").expect("`*` is a pattern")));
+            segments.push(Segment::Wildcard(
+                Pattern::new("*").expect("`*` is a pattern"),
+            ));
         }
         Ok(Self(segments))
     }
@@ -92,8 +98,9 @@ impl Glob {
 
     /// The files that match.
     pub async fn expand(&self, cx: &Context) -> Result<Vec<String>> {
-        let leading =
-            self.0[..self.0.len().saturating_sub(1)].iter().map_while(|segment| match segment {
+        let leading = self.0[..self.0.len().saturating_sub(1)]
+            .iter()
+            .map_while(|segment| match segment {
                 Segment::Literal(name) => Some(name.as_str()),
                 _ => None,
             });
@@ -104,11 +111,18 @@ impl Glob {
                 (crate::kind_of(cx, &path).await? == Some(EntryKind::File)).then_some(path),
             ));
         }
-        let (mut files, mut level) =
-            (Vec::new(), vec![(leading.join("/"), self.with_skips(vec![leading.len()]))]);
+        let (mut files, mut level) = (
+            Vec::new(),
+            vec![(leading.join("/"), self.with_skips(vec![leading.len()]))],
+        );
         while !level.is_empty() {
             let listings = cx
-                .get_all(level.iter().map(|(folder, _)| Listing(folder.clone())).collect())
+                .get_all(
+                    level
+                        .iter()
+                        .map(|(folder, _)| Listing(folder.clone()))
+                        .collect(),
+                )
                 .await?;
             for ((folder, states), listing) in std::mem::take(&mut level).into_iter().zip(listings)
             {
@@ -136,7 +150,9 @@ pub struct Excludes(Vec<Glob>);
 
 impl Excludes {
     pub fn new<S: AsRef<str>>(folder: &str, patterns: &[S]) -> Result<Self> {
-        let excludes = patterns.iter().filter_map(|pattern| pattern.as_ref().strip_prefix('!'));
+        let excludes = patterns
+            .iter()
+            .filter_map(|pattern| pattern.as_ref().strip_prefix('!'));
         let glob = |pattern: &str| match folder.is_empty()
             && !pattern.trim_end_matches('/').contains('/')
         {
@@ -184,7 +200,10 @@ pub async fn expand_globs<S: AsRef<str> + Sync>(
         }
         files.extend(found);
     }
-    Ok(GlobMatches { files: files.into_iter().collect(), unmatched })
+    Ok(GlobMatches {
+        files: files.into_iter().collect(),
+        unmatched,
+    })
 }
 
 #[cfg(test)]

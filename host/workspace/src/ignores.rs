@@ -62,16 +62,23 @@ impl IgnoreRules {
             }
             patterns.push(pattern);
         }
-        let dist = options.root.join(options.get::<String>(GLOBAL, "pants_distdir")?);
+        let dist = options
+            .root
+            .join(options.get::<String>(GLOBAL, "pants_distdir")?);
         let own = [
             dist.strip_prefix(&options.root).ok().and_then(Path::to_str),
             Some(STATE_FOLDER),
             Some(".git"),
         ];
         patterns.extend(
-            own.into_iter().flatten().map(|folder| format!("/{}", glob::Pattern::escape(folder))),
+            own.into_iter()
+                .flatten()
+                .map(|folder| format!("/{}", glob::Pattern::escape(folder))),
         );
-        Ok(Self { patterns, compiled: OnceLock::new() })
+        Ok(Self {
+            patterns,
+            compiled: OnceLock::new(),
+        })
     }
 
     /// Whether the path itself matches, whatever the folders above it do.

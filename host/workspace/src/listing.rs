@@ -70,7 +70,9 @@ impl Workspace {
         let mut entries = Entries::new();
         for entry in dir.entries()? {
             let entry = entry?;
-            let Ok(name) = entry.file_name().into_string() else { continue };
+            let Ok(name) = entry.file_name().into_string() else {
+                continue;
+            };
             let kind = match entry.file_type()? {
                 found if found.is_dir() => Some(EntryKind::Directory),
                 found if found.is_file() => Some(EntryKind::File),
@@ -83,7 +85,11 @@ impl Workspace {
             };
             entries.extend(kind.map(|kind| (name, kind)));
         }
-        let sighting = Sighting { stamp, content: Fingerprint::of(&entries), aliased: false };
+        let sighting = Sighting {
+            stamp,
+            content: Fingerprint::of(&entries),
+            aliased: false,
+        };
         Ok((entries, sighting))
     }
 
@@ -104,7 +110,9 @@ impl Workspace {
 
     fn apply_overlay(&self, folder: &str, entries: &mut Entries) {
         for (path, content) in &self.overlay {
-            let Some(rest) = paths::relative(path, folder) else { continue };
+            let Some(rest) = paths::relative(path, folder) else {
+                continue;
+            };
             match (rest.split_once('/'), content) {
                 (None, None) => entries.remove(rest),
                 (None, Some(_)) => entries.insert(rest.to_owned(), EntryKind::File),
@@ -137,10 +145,14 @@ pub async fn kind_of(cx: &Context, path: &str) -> Result<Option<EntryKind>> {
 pub async fn directories_beneath(cx: &Context, top: &str) -> Result<Vec<String>> {
     let (mut found, mut level) = (Vec::new(), vec![top.to_owned()]);
     while !level.is_empty() {
-        let listings = cx.get_all(level.iter().cloned().map(Listing).collect()).await?;
+        let listings = cx
+            .get_all(level.iter().cloned().map(Listing).collect())
+            .await?;
         let mut next = Vec::new();
         for (folder, listing) in level.iter().zip(listings) {
-            let inner = listing.iter().filter(|(_, kind)| **kind == EntryKind::Directory);
+            let inner = listing
+                .iter()
+                .filter(|(_, kind)| **kind == EntryKind::Directory);
             next.extend(inner.map(|(name, _)| paths::join(folder, name)));
         }
         found.append(&mut level);

@@ -32,7 +32,11 @@ impl Stamp {
         let changed = (metadata.ctime(), metadata.ctime_nsec());
         let changed_at =
             SystemTime::UNIX_EPOCH + Duration::new(changed.0.try_into().ok()?, changed.1 as u32);
-        let tick = if changed.1 == 0 { COARSE_TICK } else { FINE_TICK };
+        let tick = if changed.1 == 0 {
+            COARSE_TICK
+        } else {
+            FINE_TICK
+        };
         let stamp = Self {
             inode: metadata.ino(),
             size: metadata.len(),
@@ -53,7 +57,11 @@ pub(crate) struct Sighting {
 }
 
 impl Sighting {
-    pub const ABSENT: Self = Self { stamp: None, content: Fingerprint::ZERO, aliased: false };
+    pub const ABSENT: Self = Self {
+        stamp: None,
+        content: Fingerprint::ZERO,
+        aliased: false,
+    };
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -88,19 +96,26 @@ impl Workspace {
         let watched = self.watch(subject, path);
         let result = read();
         // A failure is recorded too, so that its repair counts as a change.
-        let sighting = result.as_ref().map_or(Sighting::ABSENT, |(_, sighting)| *sighting);
+        let sighting = result
+            .as_ref()
+            .map_or(Sighting::ABSENT, |(_, sighting)| *sighting);
         self.record((path.to_owned(), subject), sighting, watched);
         result.map(|(value, _)| value)
     }
 
     /// Whether the watcher will report changes to the subject from now on.
     fn watch(&self, subject: Subject, path: &str) -> bool {
-        let Some(watcher) = &self.watcher else { return false };
+        let Some(watcher) = &self.watcher else {
+            return false;
+        };
         match subject {
             Subject::Folder => watcher.watch(path),
             Subject::File => {
                 watcher.watch(paths::parent(path))
-                    && !self.dir.symlink_metadata(path).is_ok_and(|found| found.is_symlink())
+                    && !self
+                        .dir
+                        .symlink_metadata(path)
+                        .is_ok_and(|found| found.is_symlink())
             }
         }
     }
@@ -137,9 +152,17 @@ impl Workspace {
     /// Tells the engine of every change that was complete when this was called.
     pub fn refresh(&self) {
         let _exclusive = self.reading.write();
-        let events = self.watcher.as_ref().map_or(Events::Lost, |watcher| watcher.drain());
-        let suspects = self.observations.lock().suspects(events, self.watcher.is_some());
-        suspects.iter().for_each(|(key, earlier)| self.recheck(key, earlier));
+        let events = self
+            .watcher
+            .as_ref()
+            .map_or(Events::Lost, |watcher| watcher.drain());
+        let suspects = self
+            .observations
+            .lock()
+            .suspects(events, self.watcher.is_some());
+        suspects
+            .iter()
+            .for_each(|(key, earlier)| self.recheck(key, earlier));
     }
 
     fn recheck(&self, key: &Key, earlier: &Sighting) {
@@ -189,10 +212,20 @@ impl Workspace {
                     watches && (!workspace.watch(*subject, path) || sighting.aliased);
                 is_unwatched || !workspace.has_stamp(path, sighting)
             };
-            let suspects = seen.iter().filter(is_suspect).map(|(key, _)| key.clone()).collect();
-            *workspace.observations.lock() =
-                Observations { seen, just_checked: Some(suspects), ..Observations::default() };
-            Some(Self { engine: engine.join().ok()??, ..workspace })
+            let suspects = seen
+                .iter()
+                .filter(is_suspect)
+                .map(|(key, _)| key.clone())
+                .collect();
+            *workspace.observations.lock() = Observations {
+                seen,
+                just_checked: Some(suspects),
+                ..Observations::default()
+            };
+            Some(Self {
+                engine: engine.join().ok()??,
+                ..workspace
+            })
         })
     }
 
@@ -208,8 +241,10 @@ impl Workspace {
 impl Observations {
     fn suspects(&mut self, events: Events, has_watcher: bool) -> Vec<(Key, Sighting)> {
         let entry = |(key, sighting): (&Key, &Sighting)| (key.clone(), *sighting);
-        let (needs_scan, just_checked) =
-            (std::mem::take(&mut self.needs_scan), self.just_checked.take());
+        let (needs_scan, just_checked) = (
+            std::mem::take(&mut self.needs_scan),
+            self.just_checked.take(),
+        );
         let paths = match events {
             Events::At(paths) if !needs_scan => paths,
             _ if just_checked.is_some() && !has_watcher => BTreeSet::new(),
@@ -223,6 +258,9 @@ impl Observations {
             keys.insert((paths::parent(&path).to_owned(), Subject::Folder));
             keys.extend([(path.clone(), Subject::Folder), (path, Subject::File)]);
         }
-        keys.iter().filter_map(|key| self.seen.get_key_value(key)).map(entry).collect()
+        keys.iter()
+            .filter_map(|key| self.seen.get_key_value(key))
+            .map(entry)
+            .collect()
     }
 }

@@ -41,7 +41,11 @@ mod system {
     impl Watcher {
         pub fn new(root: &Path) -> Option<Self> {
             let queue = inotify::init(CreateFlags::NONBLOCK | CreateFlags::CLOEXEC).ok()?;
-            Some(Self { root: root.to_owned(), queue, watches: Mutex::default() })
+            Some(Self {
+                root: root.to_owned(),
+                queue,
+                watches: Mutex::default(),
+            })
         }
 
         /// Watches a folder and those above it. Returns false if changes in it may go unreported,
@@ -91,10 +95,15 @@ mod system {
                     }
                 };
                 lost |= event.events().contains(ReadFlags::QUEUE_OVERFLOW);
-                let Some(folder) = watches.by_id.get(&event.wd()) else { continue };
+                let Some(folder) = watches.by_id.get(&event.wd()) else {
+                    continue;
+                };
                 let path = paths::join(
                     folder,
-                    &event.file_name().map(|name| name.to_string_lossy()).unwrap_or_default(),
+                    &event
+                        .file_name()
+                        .map(|name| name.to_string_lossy())
+                        .unwrap_or_default(),
                 );
                 if event.events().intersects(
                     ReadFlags::MOVED_FROM

@@ -42,7 +42,11 @@ impl Workspace {
         let leaves = store.leaves(request.tree)?;
         check_writable(&request.directory, None, request.confined)?;
         for (inner, entry) in &leaves {
-            check_writable(&paths::join(&request.directory, inner), Some(entry), request.confined)?;
+            check_writable(
+                &paths::join(&request.directory, inner),
+                Some(entry),
+                request.confined,
+            )?;
         }
         if request.replace {
             match self.dir.remove_dir_all(&request.directory) {
@@ -53,21 +57,34 @@ impl Workspace {
         let (mut skipped, mut prepared) = (Vec::new(), BTreeSet::new());
         for (inner, entry) in leaves {
             let path = paths::join(&request.directory, &inner);
-            let expected = request.expected.map(|tree| store.entry_at(tree, &inner)).transpose()?;
-            if expected.as_ref().is_some_and(|expected| expected.as_ref() == Some(&entry)) {
+            let expected = request
+                .expected
+                .map(|tree| store.entry_at(tree, &inner))
+                .transpose()?;
+            if expected
+                .as_ref()
+                .is_some_and(|expected| expected.as_ref() == Some(&entry))
+            {
                 continue;
             }
-            let folder =
-                if matches!(entry, Entry::Directory(_)) { &path } else { paths::parent(&path) };
+            let folder = if matches!(entry, Entry::Directory(_)) {
+                &path
+            } else {
+                paths::parent(&path)
+            };
             if prepared.insert(folder.to_owned()) {
-                self.dir.create_dir_all(on_disk(folder)).on("create", folder)?;
+                self.dir
+                    .create_dir_all(on_disk(folder))
+                    .on("create", folder)?;
                 self.remove_staged_files(folder);
             }
             match entry {
                 Entry::Directory(_) => {}
                 Entry::Symlink(target) => {
                     let _ = self.dir.remove_file(&path);
-                    self.dir.symlink_contents(target, &path).on("create", &path)?;
+                    self.dir
+                        .symlink_contents(target, &path)
+                        .on("create", &path)?;
                 }
                 Entry::File { digest, executable } => {
                     if !self.write_file(store, &path, digest, executable, expected)? {
@@ -81,9 +98,19 @@ impl Workspace {
 
     /// Writers take turns, so any that are there were left by one that was killed.
     fn remove_staged_files(&self, folder: &str) {
-        let writer =
-            |name: &str| name.strip_prefix(STAGED[0])?.strip_suffix(STAGED[1])?.parse::<u32>().ok();
-        for entry in self.dir.read_dir(on_disk(folder)).into_iter().flatten().flatten() {
+        let writer = |name: &str| {
+            name.strip_prefix(STAGED[0])?
+                .strip_suffix(STAGED[1])?
+                .parse::<u32>()
+                .ok()
+        };
+        for entry in self
+            .dir
+            .read_dir(on_disk(folder))
+            .into_iter()
+            .flatten()
+            .flatten()
+        {
             if entry.file_name().to_str().and_then(writer).is_some() {
                 let _ = entry.remove_file();
             }
@@ -99,14 +126,19 @@ impl Workspace {
         expected: Option<Option<Entry>>,
     ) -> Result<bool> {
         // An edit goes through a link rather than replacing it.
-        let real = expected.as_ref().and_then(|_| self.dir.canonicalize(path).ok());
+        let real = expected
+            .as_ref()
+            .and_then(|_| self.dir.canonicalize(path).ok());
         let real = real.as_deref().unwrap_or(Path::new(path));
         let staged = real.with_file_name(STAGED.join(&std::process::id().to_string()));
         let _ = self.dir.remove_file(&staged);
         let mode = if executable { 0o777 } else { 0o666 };
         let file = self
             .dir
-            .open_with(&staged, OpenOptions::new().write(true).create_new(true).mode(mode))
+            .open_with(
+                &staged,
+                OpenOptions::new().write(true).create_new(true).mode(mode),
+            )
             .on("write", path)?;
         let finish = || {
             store.copy_to(digest, &file, path.as_ref())?;
@@ -121,14 +153,21 @@ impl Workspace {
                     .and_then(|old| store.hash_function().copy(old, io::sink()))
                     .ok();
                 let before = expected.and_then(|entry| {
-                    if let Entry::File { digest, .. } = entry { Some(digest) } else { None }
+                    if let Entry::File { digest, .. } = entry {
+                        Some(digest)
+                    } else {
+                        None
+                    }
                 });
                 // Another command may have made the very same edit.
                 if now != before && now != Some(digest) {
                     return Ok(false);
                 }
             }
-            self.dir.rename(&staged, &self.dir, real).on("write", path).map(|()| true)
+            self.dir
+                .rename(&staged, &self.dir, real)
+                .on("write", path)
+                .map(|()| true)
         };
         let written = finish();
         if !matches!(written, Ok(true)) {
@@ -149,5 +188,7 @@ fn check_writable(path: &str, entry: Option<&Entry>, confined: bool) -> Result<(
     } else {
         return Ok(());
     };
-    Err(Diagnostic::input(format!("refusing to write `{path}`, {reason}")))
+    Err(Diagnostic::input(format!(
+        "refusing to write `{path}`, {reason}"
+    )))
 }

@@ -27,7 +27,9 @@ pub fn declare(backend: Backend) -> Backend {
         ),
         Field::output_path(),
     ]);
-    backend.target_type(archive).implement::<Package, package_archive>(&["archive"], ())
+    backend
+        .target_type(archive)
+        .implement::<Package, package_archive>(&["archive"], ())
 }
 
 #[rule]
@@ -55,20 +57,25 @@ async fn package_archive(address: Address) -> Result<Packaged> {
         Error::new(format!("cannot write {address}: {error}")).at_target(&address)
     })?;
     let path = output_path(&target, format)?;
-    Ok(Packaged::new(trees::build(&[Entry::new_file(&path, bytes).await?]).await?, vec![path]))
+    Ok(Packaged::new(
+        trees::build(&[Entry::new_file(&path, bytes).await?]).await?,
+        vec![path],
+    ))
 }
 
 fn encode(format: &str, members: Vec<(String, Member)>) -> io::Result<Vec<u8>> {
     match format {
         "zip" => zip(members),
-        "tar.gz" => {
-            tar(members, flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default()))?
-                .finish()
-        }
-        "tar.bz2" => {
-            tar(members, bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::best()))?
-                .finish()
-        }
+        "tar.gz" => tar(
+            members,
+            flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default()),
+        )?
+        .finish(),
+        "tar.bz2" => tar(
+            members,
+            bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::best()),
+        )?
+        .finish(),
         "tar.xz" => tar(
             members,
             lzma_rust2::XzWriter::new(Vec::new(), lzma_rust2::XzOptions::with_preset(6))?,
@@ -79,8 +86,10 @@ fn encode(format: &str, members: Vec<(String, Member)>) -> io::Result<Vec<u8>> {
 }
 
 fn zip(members: Vec<(String, Member)>) -> io::Result<Vec<u8>> {
-    let (mut writer, options) =
-        (zip::ZipWriter::new(Cursor::new(Vec::new())), zip::write::SimpleFileOptions::DEFAULT);
+    let (mut writer, options) = (
+        zip::ZipWriter::new(Cursor::new(Vec::new())),
+        zip::write::SimpleFileOptions::DEFAULT,
+    );
     for (path, member) in members {
         match member {
             Member::File { bytes, mode } => {

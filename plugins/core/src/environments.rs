@@ -35,8 +35,12 @@ options! {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    let platforms =
-        || Field::strings("core.compatible_platforms", "The platforms on which it can be used.");
+    let platforms = || {
+        Field::strings(
+            "core.compatible_platforms",
+            "The platforms on which it can be used.",
+        )
+    };
     let fallback = || {
         Field::string(
             "core.fallback_environment",
@@ -45,39 +49,56 @@ pub fn declare(backend: Backend) -> Backend {
     };
     let platform = || Field::string("core.platform", "The platform of its machines.");
     let image = Field::string("core.image", "The image of its container.").required();
-    let properties =
-        Field::strings("core.extra_platform_properties", "Properties that its workers must have.");
-    let discovery =
-        Field::bool("core.cache_binary_discovery", "Whether all its workers have the same tools.")
-            .default(false);
+    let properties = Field::strings(
+        "core.extra_platform_properties",
+        "Properties that its workers must have.",
+    );
+    let discovery = Field::bool(
+        "core.cache_binary_discovery",
+        "Whether all its workers have the same tools.",
+    )
+    .default(false);
     let replaced = REPLACED_OPTIONS.map(|name| {
-        Field::any(&format!("core.{name}"), "Has no effect in Tenon: set the option itself.")
+        Field::any(
+            &format!("core.{name}"),
+            "Has no effect in Tenon: set the option itself.",
+        )
     });
     let types = [
         TargetType::new(LOCAL[0], "This machine, as an environment.")
             .fields([platforms(), fallback()]),
-        TargetType::new(LOCAL[1], "This machine, as an environment. Tenon still uses a sandbox.")
-            .fields([platforms()]),
-        TargetType::new("docker_environment", "A container. Tenon cannot run goals inside one.")
-            .fields([image, platform(), fallback()]),
-        TargetType::new("remote_environment", "Remote workers. Tenon uses its fallback.").fields([
-            platform(),
-            properties,
-            fallback(),
-            discovery,
-        ]),
+        TargetType::new(
+            LOCAL[1],
+            "This machine, as an environment. Tenon still uses a sandbox.",
+        )
+        .fields([platforms()]),
+        TargetType::new(
+            "docker_environment",
+            "A container. Tenon cannot run goals inside one.",
+        )
+        .fields([image, platform(), fallback()]),
+        TargetType::new(
+            "remote_environment",
+            "Remote workers. Tenon uses its fallback.",
+        )
+        .fields([platform(), properties, fallback(), discovery]),
     ];
-    types
-        .into_iter()
-        .fold(backend.options(Environments::scope()).rule::<check_environment>(), |backend, it| {
-            backend.target_type(it.fields(replaced.clone()))
-        })
+    types.into_iter().fold(
+        backend
+            .options(Environments::scope())
+            .rule::<check_environment>(),
+        |backend, it| backend.target_type(it.fields(replaced.clone())),
+    )
 }
 
 /// Pants' name for this kind of machine.
 pub async fn platform() -> Result<String> {
     let platform = system::platform().await?;
-    Ok(format!("{}_{}", platform.os, platform.arch.replace("aarch64", "arm64")))
+    Ok(format!(
+        "{}_{}",
+        platform.os,
+        platform.arch.replace("aarch64", "arm64")
+    ))
 }
 
 /// Fails if one of the targets must run somewhere other than on this machine.
@@ -131,12 +152,15 @@ pub async fn check_environment(mut name: String) -> Result<()> {
                 .hint(format!("run Tenon there, with `{name}` mapped to a `local_environment` in `[environments-preview].names`"))
         })?;
     }
-    Err(Error::new(format!("the fallbacks of the environment `{name}` form a cycle")))
+    Err(Error::new(format!(
+        "the fallbacks of the environment `{name}` form a cycle"
+    )))
 }
 
 async fn warn_of_options(environment: Option<&Target>) -> Result<()> {
-    for (environment, field) in
-        environment.into_iter().flat_map(|it| REPLACED_OPTIONS.map(|field| (it, field)))
+    for (environment, field) in environment
+        .into_iter()
+        .flat_map(|it| REPLACED_OPTIONS.map(|field| (it, field)))
     {
         if environment.fields.contains_key(field) {
             let warning = Error::new(format!(

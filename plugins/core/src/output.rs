@@ -5,21 +5,37 @@ use serde_json::ser::{PrettyFormatter, Serializer};
 
 /// Each line followed by the separator, in which `\n` and the like are escapes.
 pub fn lines<S: AsRef<str>>(lines: impl IntoIterator<Item = S>, separator: &str) -> String {
-    let escapes = [("\\n", "\n"), ("\\t", "\t"), ("\\r", "\r"), ("\\x00", "\0"), ("\\0", "\0")];
+    let escapes = [
+        ("\\n", "\n"),
+        ("\\t", "\t"),
+        ("\\r", "\r"),
+        ("\\x00", "\0"),
+        ("\\0", "\0"),
+    ];
     let unescape = |part: &str| {
         escapes
             .iter()
-            .fold(part.to_owned(), |part, (escape, meaning)| part.replace(escape, meaning))
+            .fold(part.to_owned(), |part, (escape, meaning)| {
+                part.replace(escape, meaning)
+            })
     };
-    let separator = separator.split("\\\\").map(unescape).collect::<Vec<_>>().join("\\");
-    lines.into_iter().fold(String::new(), |text, line| text + line.as_ref() + &separator)
+    let separator = separator
+        .split("\\\\")
+        .map(unescape)
+        .collect::<Vec<_>>()
+        .join("\\");
+    lines.into_iter().fold(String::new(), |text, line| {
+        text + line.as_ref() + &separator
+    })
 }
 
 pub fn json(value: &impl Serialize, indent: usize) -> String {
     let (mut bytes, indent) = (Vec::new(), " ".repeat(indent));
     let mut serializer =
         Serializer::with_formatter(&mut bytes, PrettyFormatter::with_indent(indent.as_bytes()));
-    value.serialize(&mut serializer).expect("the value can be written as JSON");
+    value
+        .serialize(&mut serializer)
+        .expect("the value can be written as JSON");
     String::from_utf8(bytes).expect("JSON is UTF-8")
 }
 
@@ -48,6 +64,9 @@ mod tests {
 
     #[test]
     fn colours_are_removed_and_text_is_kept() {
-        assert_eq!(without_colors("\x1b[1;31m1 failed\x1b[0m [m"), "1 failed [m");
+        assert_eq!(
+            without_colors("\x1b[1;31m1 failed\x1b[0m [m"),
+            "1 failed [m"
+        );
     }
 }

@@ -16,7 +16,10 @@ options! {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.options(Source::scope()).rule::<source_root>().rule::<all_roots>()
+    backend
+        .options(Source::scope())
+        .rule::<source_root>()
+        .rule::<all_roots>()
 }
 
 fn matches(pattern: &str, directory: &str) -> bool {
@@ -41,11 +44,18 @@ fn matches(pattern: &str, directory: &str) -> bool {
 
 impl Source {
     async fn is_root(&self, directory: &str) -> Result<bool> {
-        if self.root_patterns.iter().any(|pattern| matches(pattern, directory)) {
+        if self
+            .root_patterns
+            .iter()
+            .any(|pattern| matches(pattern, directory))
+        {
             return Ok(true);
         }
-        let markers: Vec<_> =
-            self.marker_filenames.iter().map(|name| files::join(directory, name)).collect();
+        let markers: Vec<_> = self
+            .marker_filenames
+            .iter()
+            .map(|name| files::join(directory, name))
+            .collect();
         Ok(!markers.is_empty() && !files::existing(markers).await?.is_empty())
     }
 }

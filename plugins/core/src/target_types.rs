@@ -6,7 +6,9 @@ use tenon_sdk::targets::Call;
 
 pub fn declare(backend: Backend) -> Backend {
     let one_file = |name, kind, help| {
-        TargetType::new(name, help).traits(&[kind]).fields([Field::dependencies(), Field::source()])
+        TargetType::new(name, help)
+            .traits(&[kind])
+            .fields([Field::dependencies(), Field::source()])
     };
     let like = |kind: &str| Produces { like: kind.into() };
     let relocated = TargetType::new(
@@ -14,11 +16,21 @@ pub fn declare(backend: Backend) -> Backend {
         "The files of other targets, at another path in sandboxes and packages.",
     )
     .fields([
-        Field::addresses("core.files_targets", "The `file` and `files` targets to move.")
-            .required(),
-        Field::string("core.src", "The start of their paths to remove, or \"\" for none.")
-            .required(),
-        Field::string("core.dest", "What to put in its place, or \"\" for nothing.").required(),
+        Field::addresses(
+            "core.files_targets",
+            "The `file` and `files` targets to move.",
+        )
+        .required(),
+        Field::string(
+            "core.src",
+            "The start of their paths to remove, or \"\" for none.",
+        )
+        .required(),
+        Field::string(
+            "core.dest",
+            "What to put in its place, or \"\" for nothing.",
+        )
+        .required(),
     ]);
     backend
         .target_type(TargetType::new("target", "A name for a group of dependencies.").fields([Field::dependencies()]))
@@ -44,8 +56,10 @@ async fn relocate(address: Address) -> Result<Digest> {
     let tree = sources_of(&target.referenced("files_targets").await?, &[FILE]).await?;
     let path = |field| {
         let outside = || {
-            Error::new(format!("the `{field}` of {address} leads out of the repository"))
-                .at_field(&address, field)
+            Error::new(format!(
+                "the `{field}` of {address} leads out of the repository"
+            ))
+            .at_field(&address, field)
         };
         files::normalize(target.string(field).unwrap_or_default()).ok_or_else(outside)
     };
@@ -59,8 +73,14 @@ async fn relocate(address: Address) -> Result<Digest> {
             ))
             .at_field(&address, "src")),
         };
-    trees::build(&trees::leaves(&tree).await?.into_iter().map(moved).collect::<Result<Vec<_>>>()?)
-        .await
+    trees::build(
+        &trees::leaves(&tree)
+            .await?
+            .into_iter()
+            .map(moved)
+            .collect::<Result<Vec<_>>>()?,
+    )
+    .await
 }
 
 /// The file of a target whose `source` is a call, or names a file that is missing.
@@ -91,7 +111,10 @@ async fn computed_source(address: Address) -> Result<Digest> {
         .ok_or_else(|| invalid("is neither a path nor an `http_source`"))?;
     let text = |name| call.kwargs.get(name).and_then(|value| value.as_str());
     let (url, size) = (
-        call.args.first().and_then(|url| url.as_str()).or(text("url")),
+        call.args
+            .first()
+            .and_then(|url| url.as_str())
+            .or(text("url")),
         call.kwargs.get("len").and_then(|len| len.as_u64()),
     );
     let (Some(url), Some(size), Some(sha256)) = (url, size, text("sha256")) else {

@@ -40,12 +40,22 @@ pub async fn build_image(address: Address) -> Result<Built> {
     let mut arguments = recipe.build_args.clone();
     arguments.extend(addresses_replaced(&image, &recipe).await?);
     let base_ids: Vec<_> = bases.iter().map(|base| &base.id).collect();
-    let placeholders =
-        Placeholders::new(&image, &recipe, &options, &hash(&json!([context.files, arguments])));
+    let placeholders = Placeholders::new(
+        &image,
+        &recipe,
+        &options,
+        &hash(&json!([context.files, arguments])),
+    );
     let names = placeholders.names(&options)?;
 
     let mut process = engine.clone().args(
-        if options.use_buildx { &["buildx", "build"][..] } else { &["build"] }.iter().copied(),
+        if options.use_buildx {
+            &["buildx", "build"][..]
+        } else {
+            &["build"]
+        }
+        .iter()
+        .copied(),
     );
     process = process
         .args(flags(&image, &recipe, &options, &placeholders).await?)
@@ -58,9 +68,17 @@ pub async fn build_image(address: Address) -> Result<Built> {
     } else {
         format!("./{}", recipe.context_root)
     };
-    let kept = [image.strings("output_files"), image.strings("output_directories")].concat();
+    let kept = [
+        image.strings("output_files"),
+        image.strings("output_directories"),
+    ]
+    .concat();
     process = process
-        .args([format!("--iidfile={ID_FILE}"), format!("--file=./{}", recipe.path), root])
+        .args([
+            format!("--iidfile={ID_FILE}"),
+            format!("--file=./{}", recipe.path),
+            root,
+        ])
         .input(context.files)
         .outputs(&kept)
         .outputs([ID_FILE]);
@@ -73,7 +91,11 @@ pub async fn build_image(address: Address) -> Result<Built> {
         && id_in_engine(&engine, &names, &id).await?.as_ref() == Some(&id)
     {
         tenon_sdk::info(format!("The image of {address} is unchanged."));
-        return Ok(Built { id, names, outputs: None });
+        return Ok(Built {
+            id,
+            names,
+            outputs: None,
+        });
     }
     let result = match process.succeed().await {
         Ok(result) => result,
@@ -86,28 +108,43 @@ pub async fn build_image(address: Address) -> Result<Built> {
     if options.build_verbose {
         tenon_sdk::info(result.console().await?);
     }
-    let reported = trees::text_at(&result.output, ID_FILE).await?.unwrap_or_default();
-    let id =
-        id_in_engine(&engine, &names, reported.trim()).await?.unwrap_or(reported.trim().into());
+    let reported = trees::text_at(&result.output, ID_FILE)
+        .await?
+        .unwrap_or_default();
+    let id = id_in_engine(&engine, &names, reported.trim())
+        .await?
+        .unwrap_or(reported.trim().into());
     effects::save(&address, &(definition, &id)).await?;
     let mut outputs = trees::leaves(&result.output).await?;
     outputs.retain(|entry| entry.path != ID_FILE);
-    Ok(Built { id, names, outputs: Some(trees::build(&outputs).await?) })
+    Ok(Built {
+        id,
+        names,
+        outputs: Some(trees::build(&outputs).await?),
+    })
 }
 
 /// The id of the image that has all these names in the engine, or of `fallback` if there are none.
 async fn id_in_engine(engine: &Process, names: &[Name], fallback: &str) -> Result<Option<String>> {
-    let references =
-        names.iter().map(|name| name.full.as_str()).chain(names.is_empty().then_some(fallback));
-    let mut inspect =
-        engine.clone().args(["image", "inspect", "--format={{.Id}}", "--"]).args(references);
+    let references = names
+        .iter()
+        .map(|name| name.full.as_str())
+        .chain(names.is_empty().then_some(fallback));
+    let mut inspect = engine
+        .clone()
+        .args(["image", "inspect", "--format={{.Id}}", "--"])
+        .args(references);
     inspect.description = inspect.description.replace("Build", "Look for");
     let result = inspect.run().await?;
     let text = trees::read_text(&result.stdout).await?;
-    let mut ids: Vec<_> =
-        text.lines().map(|id| format!("sha256:{}", id.trim_start_matches("sha256:"))).collect();
+    let mut ids: Vec<_> = text
+        .lines()
+        .map(|id| format!("sha256:{}", id.trim_start_matches("sha256:")))
+        .collect();
     ids.dedup();
-    Ok(ids.pop().filter(|_| result.exit_code == 0 && ids.is_empty()))
+    Ok(ids
+        .pop()
+        .filter(|_| result.exit_code == 0 && ids.is_empty()))
 }
 
 /// An argument that holds the address of a base image gets its name, and one of a package its path.
@@ -115,11 +152,18 @@ async fn addresses_replaced(image: &Target, recipe: &Recipe) -> Result<Variables
     let mut replaced = Variables::new();
     for stage in recipe.parsed.stages(&recipe.build_args) {
         if let Some(argument) = stage.argument
-            && let Some(base) = addressed(&stage.image, image).await.filter(|base| base.is(IMAGE))
+            && let Some(base) = addressed(&stage.image, image)
+                .await
+                .filter(|base| base.is(IMAGE))
         {
             let built = build_image(base.address).await?;
-            replaced
-                .insert(argument, built.names.first().map_or(built.id, |name| name.full.clone()));
+            replaced.insert(
+                argument,
+                built
+                    .names
+                    .first()
+                    .map_or(built.id, |name| name.full.clone()),
+            );
         }
     }
     for copied in recipe
@@ -130,13 +174,17 @@ async fn addresses_replaced(image: &Target, recipe: &Recipe) -> Result<Variables
     {
         if let Some(argument) = copied.argument
             && let Some(target) = addressed(&copied.path, image).await
-            && let Some(packager) =
-                implementations::<Package>().await?.iter().find(|it| it.applies(&target))
+            && let Some(packager) = implementations::<Package>()
+                .await?
+                .iter()
+                .find(|it| it.applies(&target))
             && let Some(path) = packager.call(&target.address).await?.paths.first()
         {
             replaced.insert(
                 argument,
-                files::relative(path, &recipe.context_root).unwrap_or(path).into(),
+                files::relative(path, &recipe.context_root)
+                    .unwrap_or(path)
+                    .into(),
             );
         }
     }
@@ -149,22 +197,51 @@ async fn flags(
     options: &Docker,
     placeholders: &Placeholders<'_>,
 ) -> Result<Vec<String>> {
-    let dict = |field| image.field::<Variables>(field).map(Option::unwrap_or_default);
+    let dict = |field| {
+        image
+            .field::<Variables>(field)
+            .map(Option::unwrap_or_default)
+    };
     let mut flags = Vec::new();
     for (name, value) in dict("image_labels")? {
-        flags.push(format!("--label={name}={}", placeholders.fill(&value, "image_labels")?));
+        flags.push(format!(
+            "--label={name}={}",
+            placeholders.fill(&value, "image_labels")?
+        ));
     }
-    let hosts: BTreeMap<_, _> =
-        options.build_hosts.clone().into_iter().chain(dict("extra_build_hosts")?).collect();
-    flags.extend(hosts.iter().map(|(name, address)| format!("--add-host={name}:{address}")));
+    let hosts: BTreeMap<_, _> = options
+        .build_hosts
+        .clone()
+        .into_iter()
+        .chain(dict("extra_build_hosts")?)
+        .collect();
+    flags.extend(
+        hosts
+            .iter()
+            .map(|(name, address)| format!("--add-host={name}:{address}")),
+    );
     for (id, path) in dict("secrets")? {
-        flags.push(format!("--secret=id={id},src={}", secret_path(image, &path).await?));
+        flags.push(format!(
+            "--secret=id={id},src={}",
+            secret_path(image, &path).await?
+        ));
     }
-    flags.extend(image.strings("ssh").iter().map(|agent| format!("--ssh={agent}")));
+    flags.extend(
+        image
+            .strings("ssh")
+            .iter()
+            .map(|agent| format!("--ssh={agent}")),
+    );
     let stages = recipe.parsed.stages(&recipe.build_args);
-    let has_stage =
-        |wanted: &&str| stages.iter().any(|stage| stage.name.as_deref() == Some(wanted));
-    if let Some(unknown) = image.string("target_stage").filter(|stage| !has_stage(stage)) {
+    let has_stage = |wanted: &&str| {
+        stages
+            .iter()
+            .any(|stage| stage.name.as_deref() == Some(wanted))
+    };
+    if let Some(unknown) = image
+        .string("target_stage")
+        .filter(|stage| !has_stage(stage))
+    {
         return Err(Error::new(format!(
             "the Dockerfile of {} has no stage `{unknown}`",
             image.address
@@ -179,7 +256,11 @@ async fn flags(
             .or(image.string("target_stage"))
             .map(|stage| format!("--target={stage}")),
     );
-    flags.extend(image.string("build_network").map(|network| format!("--network={network}")));
+    flags.extend(
+        image
+            .string("build_network")
+            .map(|network| format!("--network={network}")),
+    );
     flags.extend(
         Some(image.strings("build_platform").join(","))
             .filter(|platforms| !platforms.is_empty())
@@ -190,13 +271,21 @@ async fn flags(
         (image.flag("squash"), "--squash"),
         (options.build_no_cache, "--no-cache"),
     ];
-    flags.extend(switches.iter().filter(|(is_on, _)| *is_on).map(|(_, flag)| flag.to_string()));
+    flags.extend(
+        switches
+            .iter()
+            .filter(|(is_on, _)| *is_on)
+            .map(|(_, flag)| flag.to_string()),
+    );
     for field in ["cache_from", "cache_to", "output"] {
         let given = image.fields.get(field).map_or(&[][..], |value| {
-            value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)
+            value
+                .as_array()
+                .map_or(std::slice::from_ref(value), Vec::as_slice)
         });
-        for keys in
-            given.iter().filter(|keys| options.use_buildx || **keys != json!({"type": "docker"}))
+        for keys in given
+            .iter()
+            .filter(|keys| options.use_buildx || **keys != json!({"type": "docker"}))
         {
             let invalid = |problem| {
                 Error::new(format!("the `{field}` of {} {problem}", image.address))
@@ -217,15 +306,24 @@ async fn flags(
             ));
         }
     }
-    Ok([flags, options.build_extra_options.to_vec(), image.strings("extra_build_options")].concat())
+    Ok([
+        flags,
+        options.build_extra_options.to_vec(),
+        image.strings("extra_build_options"),
+    ]
+    .concat())
 }
 
 /// A secret stays where it is, and never gets into the store.
 async fn secret_path(image: &Target, path: &str) -> Result<String> {
     Ok(match path.strip_prefix("~/") {
-        Some(rest) => {
-            files::join(&environment(&["HOME"]).await?.into_values().collect::<String>(), rest)
-        }
+        Some(rest) => files::join(
+            &environment(&["HOME"])
+                .await?
+                .into_values()
+                .collect::<String>(),
+            rest,
+        ),
         None if path.starts_with('/') => path.into(),
         None => {
             let base = if path.starts_with("./") || path.starts_with("../") {

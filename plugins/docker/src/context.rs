@@ -24,11 +24,15 @@ pub async fn gather(image: &Target, recipe: &Recipe) -> Result<Context> {
             .await?
             .into_iter()
             .collect();
-    let (mut seen, mut level) =
-        (BTreeSet::from([image.address.clone()]), vec![image.address.clone()]);
+    let (mut seen, mut level) = (
+        BTreeSet::from([image.address.clone()]),
+        vec![image.address.clone()],
+    );
     let (mut plain, mut packaged) = (Vec::new(), Vec::new());
     while !level.is_empty() {
-        let mut next = targets::dependencies(&level, Traversal::USUAL).await?.concat();
+        let mut next = targets::dependencies(&level, Traversal::USUAL)
+            .await?
+            .concat();
         next.retain(|address| allowed.contains(address) && seen.insert(address.clone()));
         let (packages, others): (Vec<_>, Vec<_>) = targets::get(&next)
             .await?
@@ -49,11 +53,15 @@ pub async fn gather(image: &Target, recipe: &Recipe) -> Result<Context> {
         ))
         .at_target(&image.address));
     }
-    let (sources, packages, own) =
-        try_join!(sources_of(&plain, &KINDS_OF_FILE), packages_of(&packaged), async {
-            trees::of_texts(&[(&recipe.path, &recipe.text)]).await
-        })?;
+    let (sources, packages, own) = try_join!(
+        sources_of(&plain, &KINDS_OF_FILE),
+        packages_of(&packaged),
+        async { trees::of_texts(&[(&recipe.path, &recipe.text)]).await }
+    )?;
     let root = trees::build(&[Entry::tree(&recipe.context_root, trees::build(&[]).await?)]).await?;
     let files = trees::overlay([own, trees::merge([sources, packages, root]).await?]).await?;
-    Ok(Context { files, bases: bases.into_iter().map(|base| base.address).collect() })
+    Ok(Context {
+        files,
+        bases: bases.into_iter().map(|base| base.address).collect(),
+    })
 }

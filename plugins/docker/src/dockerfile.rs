@@ -57,7 +57,10 @@ impl Dockerfile {
             }
             let (instruction, heredocs) = Instruction::parse(joined.trim(), escape, line);
             for end in heredocs {
-                if lines.find(|(text, _)| text.trim_start_matches('\t') == end).is_none() {
+                if lines
+                    .find(|(text, _)| text.trim_start_matches('\t') == end)
+                    .is_none()
+                {
                     return Err(Error::new(format!(
                         "the here-document of this `{}` never ends with `{end}`",
                         instruction.keyword
@@ -68,8 +71,10 @@ impl Dockerfile {
             if ["FROM", "ARG", "COPY", "ADD"].contains(&instruction.keyword.as_str())
                 && instruction.words.is_empty()
             {
-                return Err(Error::new(format!("`{}` lacks its arguments", instruction.keyword))
-                    .at(path, line));
+                return Err(
+                    Error::new(format!("`{}` lacks its arguments", instruction.keyword))
+                        .at(path, line),
+                );
             }
             instructions.push(instruction);
         }
@@ -77,19 +82,27 @@ impl Dockerfile {
     }
 
     fn with_keyword<'a>(&'a self, keywords: &'a [&str]) -> impl Iterator<Item = &'a Instruction> {
-        self.instructions.iter().filter(|it| keywords.contains(&it.keyword.as_str()))
+        self.instructions
+            .iter()
+            .filter(|it| keywords.contains(&it.keyword.as_str()))
     }
 
     /// The value of each `ARG` that has one, with `given` laid over the defaults.
     pub fn arguments(&self, given: &Variables) -> Variables {
         let mut values = Variables::new();
         for word in self.with_keyword(&["ARG"]).flat_map(|it| &it.words) {
-            let (name, default) =
-                word.split_once('=').map_or((word.as_str(), None), |(name, value)| {
+            let (name, default) = word
+                .split_once('=')
+                .map_or((word.as_str(), None), |(name, value)| {
                     (name, Some(expand(value, &values)))
                 });
-            values
-                .extend(given.get(name).cloned().or(default).map(|value| (name.to_owned(), value)));
+            values.extend(
+                given
+                    .get(name)
+                    .cloned()
+                    .or(default)
+                    .map(|value| (name.to_owned(), value)),
+            );
         }
         values
     }
@@ -97,7 +110,11 @@ impl Dockerfile {
     pub fn stages(&self, given: &Variables) -> Vec<Stage> {
         let values = self.arguments(given);
         let stage = |it: &Instruction| Stage {
-            name: it.words.get(2).filter(|_| it.words[1].eq_ignore_ascii_case("as")).cloned(),
+            name: it
+                .words
+                .get(2)
+                .filter(|_| it.words[1].eq_ignore_ascii_case("as"))
+                .cloned(),
             image: expand(&it.words[0], &values),
             argument: sole_variable(&it.words[0]),
             line: it.line,
@@ -110,8 +127,11 @@ impl Dockerfile {
         let from_context = self
             .with_keyword(&["COPY", "ADD"])
             .filter(|it| !it.flags.iter().any(|flag| flag.starts_with("--from=")));
-        let sources = from_context
-            .flat_map(|it| it.words[..it.words.len() - 1].iter().map(move |word| (word, it.line)));
+        let sources = from_context.flat_map(|it| {
+            it.words[..it.words.len() - 1]
+                .iter()
+                .map(move |word| (word, it.line))
+        });
         let copied = sources.map(|(word, line)| Copied {
             path: expand(word, &values),
             argument: sole_variable(word),
@@ -133,7 +153,9 @@ impl Stage {
         let (named, digest) = self
             .image
             .split_once('@')
-            .map_or((self.image.as_str(), None), |(named, digest)| (named, Some(digest)));
+            .map_or((self.image.as_str(), None), |(named, digest)| {
+                (named, Some(digest))
+            });
         files::name(named)
             .split_once(':')
             .map(|(_, tag)| tag)
@@ -155,7 +177,15 @@ impl Instruction {
             rest = after;
         }
         if let Ok(words) = serde_json::from_str(rest) {
-            return (Self { keyword, flags, words, line }, Vec::new());
+            return (
+                Self {
+                    keyword,
+                    flags,
+                    words,
+                    line,
+                },
+                Vec::new(),
+            );
         }
         let words = split(rest, escape);
         let takes_heredocs = ["RUN", "COPY", "ADD", "ONBUILD"].contains(&keyword.as_str());
@@ -168,7 +198,12 @@ impl Instruction {
             .filter(|end| !end.is_empty() && !end.contains(['<', ')']));
         let heredocs = ends.map(str::to_owned).collect();
         (
-            Self { keyword, flags, words: words.into_iter().map(|(word, _)| word).collect(), line },
+            Self {
+                keyword,
+                flags,
+                words: words.into_iter().map(|(word, _)| word).collect(),
+                line,
+            },
             heredocs,
         )
     }
@@ -221,21 +256,30 @@ fn is_name(c: char) -> bool {
 
 fn sole_variable(word: &str) -> Option<String> {
     let name = word.strip_prefix('$')?;
-    Some(name.strip_prefix('{').and_then(|name| name.strip_suffix('}')).unwrap_or(name))
-        .filter(|name| name.chars().all(is_name))
-        .map(str::to_owned)
+    Some(
+        name.strip_prefix('{')
+            .and_then(|name| name.strip_suffix('}'))
+            .unwrap_or(name),
+    )
+    .filter(|name| name.chars().all(is_name))
+    .map(str::to_owned)
 }
 
 /// Replaces `$NAME`, `${NAME}`, `${NAME:-default}` and `${NAME:+other}`.
 fn expand(word: &str, values: &Variables) -> String {
     let (mut out, mut rest) = (String::new(), word);
     while let Some((before, after)) = rest.split_once('$') {
-        let braced = after.strip_prefix('{').and_then(|inside| inside.split_once('}'));
+        let braced = after
+            .strip_prefix('{')
+            .and_then(|inside| inside.split_once('}'));
         let (reference, remaining) = braced
             .unwrap_or_else(|| after.split_at(after.find(|c| !is_name(c)).unwrap_or(after.len())));
         let (name, modifier) =
             reference.split_at(reference.find(|c| !is_name(c)).unwrap_or(reference.len()));
-        let value = values.get(name).map(String::as_str).filter(|value| !value.is_empty());
+        let value = values
+            .get(name)
+            .map(String::as_str)
+            .filter(|value| !value.is_empty());
         let replaced = match modifier.trim_start_matches(':').split_at_checked(1) {
             Some(("-", default)) => value.unwrap_or(default),
             Some(("+", other)) => value.map_or("", |_| other),
@@ -277,14 +321,19 @@ mod tests {
     #[test]
     fn stages_have_names_tags_and_arguments() {
         let text = "ARG BASE=a:1\nFROM --platform=x ${BASE} as one\nFROM host:5000/b\nFROM c@sha256:00\nFROM d:2@sha256:00 AS four\n";
-        let stages =
-            Dockerfile::parse("", text).unwrap().stages(&[("BASE".into(), "z:9".into())].into());
+        let stages = Dockerfile::parse("", text)
+            .unwrap()
+            .stages(&[("BASE".into(), "z:9".into())].into());
         assert_eq!(
             stages.iter().map(|it| it.tag()).collect::<Vec<_>>(),
             [Some("9"), Some("latest"), None, Some("2")]
         );
         assert_eq!(
-            (stages[0].name.as_deref(), stages[0].argument.as_deref(), stages[3].line),
+            (
+                stages[0].name.as_deref(),
+                stages[0].argument.as_deref(),
+                stages[3].line
+            ),
             (Some("one"), Some("BASE"), 5)
         );
     }
@@ -292,7 +341,10 @@ mod tests {
     #[test]
     fn an_open_here_document_is_an_error() {
         assert!(
-            Dockerfile::parse("", "FROM a\nRUN <<EOF\necho").unwrap_err().message().contains("EOF")
+            Dockerfile::parse("", "FROM a\nRUN <<EOF\necho")
+                .unwrap_err()
+                .message()
+                .contains("EOF")
         );
     }
 

@@ -44,7 +44,9 @@ pub async fn process(description: String, options: &Docker) -> Result<Process> {
     let mut process =
         Process::new(description, [found.ok_or_else(missing)?.path]).cache(CachePolicy::Never);
     process.unkeyed_env = environment(&INHERITED).await?;
-    process.unkeyed_env.extend(environment(&options.env_vars).await?);
+    process
+        .unkeyed_env
+        .extend(environment(&options.env_vars).await?);
     (process.local, process.network) = (true, true);
     Ok(process)
 }
@@ -58,6 +60,12 @@ pub async fn require_answer(engine: &Process) -> Result<()> {
         return Ok(());
     }
     let said = trees::read_text(&result.stderr).await?;
-    let reason = said.lines().rfind(|line| !line.trim().is_empty()).unwrap_or("it says nothing");
-    Err(Error::environment(format!("{} has no engine: {reason}", files::name(&engine.argv[0]))))
+    let reason = said
+        .lines()
+        .rfind(|line| !line.trim().is_empty())
+        .unwrap_or("it says nothing");
+    Err(Error::environment(format!(
+        "{} has no engine: {reason}",
+        files::name(&engine.argv[0])
+    )))
 }

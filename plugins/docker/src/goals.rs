@@ -49,18 +49,26 @@ async fn package_image(address: Address) -> Result<Packaged> {
     });
     let path = output_path(&image, "docker-info.json")?;
     let files = trees::merge(
-        outputs.into_iter().chain([trees::of_texts(&[(&path, &info.to_string())]).await?]),
+        outputs
+            .into_iter()
+            .chain([trees::of_texts(&[(&path, &info.to_string())]).await?]),
     )
     .await?;
     let mut packaged = Packaged::new(files, vec![path]);
-    packaged.notes = names.iter().map(|name| format!("The image {} is {id}", name.full)).collect();
+    packaged.notes = names
+        .iter()
+        .map(|name| format!("The image {} is {id}", name.full))
+        .collect();
     Ok(packaged)
 }
 
 #[rule(effect)]
 async fn run_image(request: RunRequest) -> Result<i32> {
-    let (image, options, command) =
-        try_join!(targets::one(&request.target), Docker::read(), effects::command())?;
+    let (image, options, command) = try_join!(
+        targets::one(&request.target),
+        Docker::read(),
+        effects::command()
+    )?;
     let (engine, built) = try_join!(
         engine::process(format!("Run {}", image.address), &options),
         build_image(request.target)
@@ -74,7 +82,9 @@ async fn run_image(request: RunRequest) -> Result<i32> {
         .args(options.run_args.iter())
         .args(image.strings("extra_run_args"));
     let mut attached = Attached::in_workspace(
-        process.args([built.names.first().map_or(&built.id, |name| &name.full)]).args(request.args),
+        process
+            .args([built.names.first().map_or(&built.id, |name| &name.full)])
+            .args(request.args),
     );
     attached.restartable = image.flag("restartable");
     attached.run().await
@@ -85,7 +95,10 @@ async fn publish_image(request: PublishRequest) -> Result<Vec<Published>> {
     let (image, options) = try_join!(targets::one(&request.target), Docker::read())?;
     let registries = registries(&image, &options)?;
     if image.flag("skip_push") {
-        return Ok(vec![Published::skipped(vec![image.address], "by its `skip_push`")]);
+        return Ok(vec![Published::skipped(
+            vec![image.address],
+            "by its `skip_push`",
+        )]);
     }
     if !registries.is_empty() && registries.iter().all(|(_, registry)| registry.skip_push) {
         return Ok(vec![Published::skipped(
@@ -98,13 +111,19 @@ async fn publish_image(request: PublishRequest) -> Result<Vec<Published>> {
         build_image(request.target)
     )?;
     let mut uploads = Vec::new();
-    for name in built.names.into_iter().filter(|name| !name.uses_local_alias) {
+    for name in built
+        .names
+        .into_iter()
+        .filter(|name| !name.uses_local_alias)
+    {
         uploads.push(if name.is_pushed {
             let mut attached = Attached::sandboxed(engine.clone().args(["push", &name.full]));
             attached.whole_env = true;
             Published::tried(
                 vec![name.full],
-                name.address.as_deref().unwrap_or("the engine's default registry"),
+                name.address
+                    .as_deref()
+                    .unwrap_or("the engine's default registry"),
                 attached.run().await?,
             )
         } else {
@@ -120,5 +139,7 @@ async fn tailor_images(request: TailorRequest) -> Result<Vec<Proposal>> {
     let recipes = request.unowned.iter().filter(|path| {
         is_wanted && files::name(path).contains("Dockerfile") && !path.ends_with(".dockerignore")
     });
-    Ok(recipes.map(|path| Proposal::for_file(IMAGE, "docker", path, "Dockerfile")).collect())
+    Ok(recipes
+        .map(|path| Proposal::for_file(IMAGE, "docker", path, "Dockerfile"))
+        .collect())
 }

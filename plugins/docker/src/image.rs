@@ -91,8 +91,15 @@ pub fn declare(backend: Backend) -> Backend {
         Field::output_path(),
         Field::restartable(),
     ]);
-    let found_on_path = ["tools", "optional_tools", "suggest_renames", "publish_noninteractively"];
-    backend.target_type(image).options(Docker::scope().ignoring(&found_on_path))
+    let found_on_path = [
+        "tools",
+        "optional_tools",
+        "suggest_renames",
+        "publish_noninteractively",
+    ];
+    backend
+        .target_type(image)
+        .options(Docker::scope().ignoring(&found_on_path))
 }
 
 /// An image's Dockerfile, and what is needed to read it.
@@ -131,14 +138,28 @@ impl Recipe {
         let parsed = Dockerfile::parse(&path, &text)
             .map_err(|error| error.context(format!("in the Dockerfile of {}", target.address)))?;
         let (preset, mut build_args) = (environment(&options.env_vars).await?, Variables::new());
-        for entry in options.build_args.iter().cloned().chain(target.strings("extra_build_args")) {
-            build_args.extend(environment(&[&entry]).await?.into_iter().chain(
-                preset.get_key_value(&entry).map(|(name, value)| (name.clone(), value.clone())),
-            ));
+        for entry in options
+            .build_args
+            .iter()
+            .cloned()
+            .chain(target.strings("extra_build_args"))
+        {
+            build_args.extend(
+                environment(&[&entry]).await?.into_iter().chain(
+                    preset
+                        .get_key_value(&entry)
+                        .map(|(name, value)| (name.clone(), value.clone())),
+                ),
+            );
         }
-        let root = target.string("context_root").unwrap_or(&options.default_context_root);
-        let base =
-            if root == "." || root.starts_with("./") { target.directory.as_str() } else { "" };
+        let root = target
+            .string("context_root")
+            .unwrap_or(&options.default_context_root);
+        let base = if root == "." || root.starts_with("./") {
+            target.directory.as_str()
+        } else {
+            ""
+        };
         let outside = || {
             Error::new(format!(
                 "the `context_root` of {} is outside the repository",

@@ -14,7 +14,9 @@ use crate::image::{Docker, IMAGE, Recipe, addressed};
 const FILES_INFERRED_SINCE: (u32, u32) = (2, 23);
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.rule::<packages_by_path>().implement::<InferDependencies, infer_for_image>(&[IMAGE], ())
+    backend
+        .rule::<packages_by_path>()
+        .implement::<InferDependencies, infer_for_image>(&[IMAGE], ())
 }
 
 /// The targets that can be packaged, by their output path without the usual extension.
@@ -26,8 +28,15 @@ async fn packages_by_path() -> Result<BTreeMap<String, Vec<Address>>> {
         .flat_map(|it| it.applies_to)
         .filter(|kind| kind != IMAGE);
     let (traits, mut table): (Vec<_>, BTreeMap<_, Vec<_>>) = (traits.collect(), BTreeMap::new());
-    for target in targets::matching(["::"]).with_traits(traits).targets().await? {
-        table.entry(output_path(&target, "")?).or_default().push(target.address);
+    for target in targets::matching(["::"])
+        .with_traits(traits)
+        .targets()
+        .await?
+    {
+        table
+            .entry(output_path(&target, "")?)
+            .or_default()
+            .push(target.address);
     }
     Ok(table)
 }
@@ -38,8 +47,10 @@ async fn infer_for_image(request: Inference) -> Result<Inferred> {
     if image.sources.is_empty() && image.strings("instructions").is_empty() {
         return Ok(inferred);
     }
-    let (options, pants) =
-        try_join!(Docker::read(), get::<Option<String>>("GLOBAL", "pants_version"))?;
+    let (options, pants) = try_join!(
+        Docker::read(),
+        get::<Option<String>>("GLOBAL", "pants_version")
+    )?;
     let recipe = Recipe::of(image, &options).await?;
     let mut add = |address: Address, line| {
         if image.sources.is_empty() {
@@ -54,7 +65,10 @@ async fn infer_for_image(request: Inference) -> Result<Inferred> {
         .into_iter()
         .filter(|stage| stage.argument.is_some())
     {
-        if let Some(base) = addressed(&stage.image, image).await.filter(|base| base.is(IMAGE)) {
+        if let Some(base) = addressed(&stage.image, image)
+            .await
+            .filter(|base| base.is(IMAGE))
+        {
             add(base.address, stage.line);
         }
     }
@@ -72,7 +86,9 @@ async fn infer_for_image(request: Inference) -> Result<Inferred> {
         };
         let mut owners = packages_at(&path).await?;
         if owners.is_empty()
-            && pants.as_deref().is_none_or(|version| pants_release(version) >= FILES_INFERRED_SINCE)
+            && pants
+                .as_deref()
+                .is_none_or(|version| pants_release(version) >= FILES_INFERRED_SINCE)
         {
             owners = owners_of(&path).await?;
         }
@@ -90,7 +106,10 @@ async fn packages_at(path: &str) -> Result<Vec<Address>> {
         .map(str::to_owned)
         .collect();
     let mut found = Vec::new();
-    for (stem, addresses) in stems.iter().zip(lookup::<packages_by_path, _>(&(), &stems).await?) {
+    for (stem, addresses) in stems
+        .iter()
+        .zip(lookup::<packages_by_path, _>(&(), &stems).await?)
+    {
         for target in targets::get(&addresses.unwrap_or_default()).await? {
             found.extend(
                 (output_path(&target, path[stem.len()..].trim_start_matches('.'))? == path)
@@ -103,7 +122,9 @@ async fn packages_at(path: &str) -> Result<Vec<Address>> {
 
 /// The targets whose files are at a path, match it, or are beneath it.
 async fn owners_of(path: &str) -> Result<Vec<Address>> {
-    let paths = files::glob("", &[path.into(), format!("{path}/**")]).await.unwrap_or_default();
+    let paths = files::glob("", &[path.into(), format!("{path}/**")])
+        .await
+        .unwrap_or_default();
     let owners = targets::get(&targets::owners(&paths).await?.concat()).await?;
     Ok(owners
         .into_iter()

@@ -19,7 +19,10 @@ export_plugin!(plugin);
 
 fn plugin() -> Plugin {
     let docker = Backend::new(DOCKER, "Builds, runs and publishes container images.")
-        .aliases(&["pants.backend.experimental.docker", "pants.backend.experimental.docker.podman"])
+        .aliases(&[
+            "pants.backend.experimental.docker",
+            "pants.backend.experimental.docker.podman",
+        ])
         .with(image::declare)
         .with(infer::declare)
         .with(build::declare)
@@ -32,8 +35,23 @@ fn plugin() -> Plugin {
     .on_targets(&[image::IMAGE])
     .config_flag("--config")
     .config_files(&[(".hadolint.yaml", ""), (".hadolint.yml", "")]);
-    Plugin::new("docker", env!("CARGO_PKG_VERSION"), env!("CARGO_PKG_DESCRIPTION"))
-        .needs(&["process", "network", "write", "env:*", "path:/", "unconfined"])
-        .backend(docker)
-        .backend(hadolint.backend("pants.backend.docker.lint.hadolint").requires(DOCKER))
+    Plugin::new(
+        "docker",
+        env!("CARGO_PKG_VERSION"),
+        env!("CARGO_PKG_DESCRIPTION"),
+    )
+    .needs(&[
+        "process",
+        "network",
+        "write",
+        "env:*",
+        "path:/",
+        "unconfined",
+    ])
+    .backend(docker)
+    .backend(
+        hadolint
+            .backend("pants.backend.docker.lint.hadolint")
+            .requires(DOCKER),
+    )
 }

@@ -47,13 +47,20 @@ pub fn registries(image: &Target, options: &Docker) -> Result<Vec<(Option<String
             .map(|(alias, registry)| (Some(alias.clone()), registry.clone()))
             .collect();
         if known.is_empty() && wanted.starts_with('@') {
-            return Err(Error::new(format!("`[docker].registries` has no `{}`", &wanted[1..]))
-                .at_field(&image.address, "registries"));
+            return Err(
+                Error::new(format!("`[docker].registries` has no `{}`", &wanted[1..]))
+                    .at_field(&image.address, "registries"),
+            );
         }
-        chosen.extend(
-            (known.is_empty() && wanted != DEFAULT_REGISTRIES)
-                .then(|| (None, Registry { address: wanted, ..Registry::default() })),
-        );
+        chosen.extend((known.is_empty() && wanted != DEFAULT_REGISTRIES).then(|| {
+            (
+                None,
+                Registry {
+                    address: wanted,
+                    ..Registry::default()
+                },
+            )
+        }));
         chosen.extend(known);
     }
     Ok(chosen)
@@ -72,11 +79,15 @@ impl<'a> Placeholders<'a> {
             ("name", image.name.as_str()),
             ("directory", files::name(&image.directory)),
             ("full_directory", &image.directory),
-            ("parent_directory", files::name(files::parent(&image.directory))),
+            (
+                "parent_directory",
+                files::name(files::parent(&image.directory)),
+            ),
             ("pants.hash", hash),
         ];
-        let mut values: Variables =
-            fixed.map(|(name, value)| (name.to_owned(), value.to_owned())).into();
+        let mut values: Variables = fixed
+            .map(|(name, value)| (name.to_owned(), value.to_owned()))
+            .into();
         let arguments = recipe
             .parsed
             .arguments(&recipe.build_args)
@@ -97,12 +108,14 @@ impl<'a> Placeholders<'a> {
             );
         }
         let mut placeholders = Self { image, values };
-        for (name, template) in
-            [("default_repository", None), ("target_repository", image.string("repository"))]
-        {
-            if let Ok(value) =
-                placeholders.fill(template.unwrap_or(&options.default_repository), "repository")
-            {
+        for (name, template) in [
+            ("default_repository", None),
+            ("target_repository", image.string("repository")),
+        ] {
+            if let Ok(value) = placeholders.fill(
+                template.unwrap_or(&options.default_repository),
+                "repository",
+            ) {
                 placeholders.values.insert(name.into(), value);
             }
         }
@@ -116,7 +129,10 @@ impl<'a> Placeholders<'a> {
             let (value, remaining) = match (after.strip_prefix('{'), after.split_once('}')) {
                 (Some(remaining), _) => ("{", remaining),
                 (None, Some((name, remaining))) => (
-                    self.values.get(name).ok_or_else(|| self.unknown(name, field))?.as_str(),
+                    self.values
+                        .get(name)
+                        .ok_or_else(|| self.unknown(name, field))?
+                        .as_str(),
                     remaining,
                 ),
                 (None, None) => return Err(self.unknown(after, field)),
@@ -133,12 +149,18 @@ impl<'a> Placeholders<'a> {
                 "add `{argument}` to `extra_build_args` or `[docker].build_args`, and give it a value"
             ),
             None => {
-                format!("there are: {}", self.values.keys().cloned().collect::<Vec<_>>().join(", "))
+                format!(
+                    "there are: {}",
+                    self.values.keys().cloned().collect::<Vec<_>>().join(", ")
+                )
             }
         };
-        Error::new(format!("`{{{name}}}` in the `{field}` of {} has no value", self.image.address))
-            .at_field(&self.image.address, field)
-            .hint(hint)
+        Error::new(format!(
+            "`{{{name}}}` in the `{field}` of {} has no value",
+            self.image.address
+        ))
+        .at_field(&self.image.address, field)
+        .hint(hint)
     }
 
     pub fn names(&self, options: &Docker) -> Result<Vec<Name>> {
@@ -153,12 +175,15 @@ impl<'a> Placeholders<'a> {
                 .unwrap_or(&options.default_repository);
             let repository = self.fill(template, "repository")?.to_lowercase();
             let local = alias.as_ref().filter(|_| registry.use_local_alias);
-            for template in
-                image.strings("image_tags").into_iter().chain(registry.extra_image_tags.clone())
+            for template in image
+                .strings("image_tags")
+                .into_iter()
+                .chain(registry.extra_image_tags.clone())
             {
                 let tag = self.fill(&template, "image_tags")?;
-                for (host, uses_local_alias) in
-                    [(&registry.address, false)].into_iter().chain(local.map(|alias| (alias, true)))
+                for (host, uses_local_alias) in [(&registry.address, false)]
+                    .into_iter()
+                    .chain(local.map(|alias| (alias, true)))
                 {
                     names.push(Name {
                         full: format!(

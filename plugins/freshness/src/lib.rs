@@ -27,10 +27,21 @@ fn plugin() -> Plugin {
     .hook::<Predicate>("Says whether a command is up to date.")
     .implement::<UpToDate, up_to_date>(&[COMMAND], ())
     .with(predicates::declare);
-    Plugin::new("freshness", env!("CARGO_PKG_VERSION"), env!("CARGO_PKG_DESCRIPTION"))
-        // A predicate gets no capability that this plugin, which calls it, lacks.
-        .needs(&["process", "network", "write", "env:*", "path:/", "unconfined"])
-        .backend(backend)
+    Plugin::new(
+        "freshness",
+        env!("CARGO_PKG_VERSION"),
+        env!("CARGO_PKG_DESCRIPTION"),
+    )
+    // A predicate gets no capability that this plugin, which calls it, lacks.
+    .needs(&[
+        "process",
+        "network",
+        "write",
+        "env:*",
+        "path:/",
+        "unconfined",
+    ])
+    .backend(backend)
 }
 
 /// What is saved for each command when it succeeds.
@@ -46,9 +57,14 @@ struct LastRun {
 
 #[rule(volatile)]
 async fn up_to_date(step: UpToDateStep) -> Result<UpToDateVerdict> {
-    let (target, mut verdict) = (targets::one(&step.target).await?, UpToDateVerdict::default());
+    let (target, mut verdict) = (
+        targets::one(&step.target).await?,
+        UpToDateVerdict::default(),
+    );
     if let Some(record) = step.succeeded {
-        return effects::save(&target.address, &record).await.map(|()| verdict);
+        return effects::save(&target.address, &record)
+            .await
+            .map(|()| verdict);
     }
     let invalid = |problem: String| {
         Error::new(format!("the `{FIELD}` of {} {problem}", target.address))
@@ -74,14 +90,23 @@ async fn up_to_date(step: UpToDateStep) -> Result<UpToDateVerdict> {
         )));
     }
     let definition = blake3::hash(step.definition.to_string().as_bytes()).to_string();
-    let (mut next, mut answers) =
-        (LastRun { version: FORMAT_VERSION, definition, ..LastRun::default() }, Vec::new());
+    let (mut next, mut answers) = (
+        LastRun {
+            version: FORMAT_VERSION,
+            definition,
+            ..LastRun::default()
+        },
+        Vec::new(),
+    );
     for call in &calls {
-        let predicate = predicates.iter().find(|it| it.details.function == call.function);
+        let predicate = predicates
+            .iter()
+            .find(|it| it.details.function == call.function);
         let predicate = predicate
             .ok_or_else(|| invalid(format!("has `{}`, which is not a predicate", call.function)))?;
-        if let Some(other) =
-            calls.iter().find(|other| predicate.details.excludes.contains(&other.function))
+        if let Some(other) = calls
+            .iter()
+            .find(|other| predicate.details.excludes.contains(&other.function))
         {
             return Err(invalid(format!(
                 "cannot combine `{}` with `{}`",
@@ -100,13 +125,23 @@ async fn up_to_date(step: UpToDateStep) -> Result<UpToDateVerdict> {
             .call(&question)
             .await
             .map_err(|error| error.at_field(&target.address, FIELD))?;
-        next.values.insert(key, if answer.save.is_null() { saved } else { answer.save });
+        next.values.insert(
+            key,
+            if answer.save.is_null() {
+                saved
+            } else {
+                answer.save
+            },
+        );
         answers.extend(answer.up_to_date);
     }
     verdict.is_fresh =
         last.definition == next.definition && !answers.is_empty() && !answers.contains(&false);
-    verdict.salt =
-        if verdict.is_fresh || answers.is_empty() { last.salt } else { now_ms.to_string() };
+    verdict.salt = if verdict.is_fresh || answers.is_empty() {
+        last.salt
+    } else {
+        now_ms.to_string()
+    };
     next.salt = verdict.salt.clone();
     verdict.record = (!verdict.is_fresh).then(|| json!(next));
     Ok(verdict)

@@ -4,8 +4,13 @@ use serde_json::Value;
 use tenon_sdk::hooks::{Predicate, PredicateAnswer, PredicateInfo, PredicateQuestion};
 use tenon_sdk::prelude::*;
 
-const UNITS: [(char, f64); 5] =
-    [('w', 604_800.0), ('d', 86_400.0), ('h', 3600.0), ('m', 60.0), ('s', 1.0)];
+const UNITS: [(char, f64); 5] = [
+    ('w', 604_800.0),
+    ('d', 86_400.0),
+    ('h', 3600.0),
+    ('m', 60.0),
+    ('s', 1.0),
+];
 
 pub fn declare(backend: Backend) -> Backend {
     let info = |function: &str, other: &str| {
@@ -36,11 +41,17 @@ async fn run_once(question: PredicateQuestion) -> Result<PredicateAnswer> {
 
 #[rule(volatile)]
 async fn timeout(question: PredicateQuestion) -> Result<PredicateAnswer> {
-    let given: Vec<_> = question.call.args.iter().chain(question.call.kwargs.values()).collect();
+    let given: Vec<_> = question
+        .call
+        .args
+        .iter()
+        .chain(question.call.kwargs.values())
+        .collect();
     let limit = match given[..] {
-        [only] => {
-            only.as_f64().or_else(|| seconds(only.as_str()?)).filter(|seconds| *seconds >= 0.0)
-        }
+        [only] => only
+            .as_f64()
+            .or_else(|| seconds(only.as_str()?))
+            .filter(|seconds| *seconds >= 0.0),
         _ => None,
     };
     let limit = limit.ok_or_else(|| {
@@ -48,19 +59,32 @@ async fn timeout(question: PredicateQuestion) -> Result<PredicateAnswer> {
             .hint("write `timeout(90)` for seconds, or `timeout(\"1d12h\")` with w, d, h, m and s")
     })?;
     // A last run that seems to be in the future means that the clock was set back.
-    let age_ms = question.saved.as_u64().and_then(|then| question.now_ms.checked_sub(then));
-    Ok(answer(age_ms.is_some_and(|age| (age as f64) < limit * 1000.0), question.now_ms))
+    let age_ms = question
+        .saved
+        .as_u64()
+        .and_then(|then| question.now_ms.checked_sub(then));
+    Ok(answer(
+        age_ms.is_some_and(|age| (age as f64) < limit * 1000.0),
+        question.now_ms,
+    ))
 }
 
 fn seconds(text: &str) -> Option<f64> {
     let part = |part: &str| {
         let (unit, length) = UNITS.iter().find(|(unit, _)| part.ends_with(*unit))?;
         Some(
-            part.strip_suffix(*unit)?.trim().parse::<f64>().ok().filter(|count| *count >= 0.0)?
+            part.strip_suffix(*unit)?
+                .trim()
+                .parse::<f64>()
+                .ok()
+                .filter(|count| *count >= 0.0)?
                 * length,
         )
     };
-    text.trim().split_inclusive(char::is_alphabetic).map(part).reduce(|a, b| Some(a? + b?))?
+    text.trim()
+        .split_inclusive(char::is_alphabetic)
+        .map(part)
+        .reduce(|a, b| Some(a? + b?))?
 }
 
 #[cfg(test)]

@@ -45,37 +45,47 @@ pub fn plugin_options(scope: &str) -> Scope {
 }
 
 pub fn flake8() -> ToolSpec {
-    tool(Role::Linter, "flake8", "Finds mistakes and lapses of style.")
-        .args(&["--jobs=1"])
-        .config_flag("--config")
-        .config_files(&[
-            (".flake8", ""),
-            ("setup.cfg", "[flake8]"),
-            ("tox.ini", "[flake8]"),
-            ("pyproject.toml", "[tool.flake8]"),
-        ])
-        .prepare_with(|spec, job| {
-            Box::pin(async move { Ok(with_plugins(spec, &job, None).await?.args(job.paths())) })
-        })
+    tool(
+        Role::Linter,
+        "flake8",
+        "Finds mistakes and lapses of style.",
+    )
+    .args(&["--jobs=1"])
+    .config_flag("--config")
+    .config_files(&[
+        (".flake8", ""),
+        ("setup.cfg", "[flake8]"),
+        ("tox.ini", "[flake8]"),
+        ("pyproject.toml", "[tool.flake8]"),
+    ])
+    .prepare_with(|spec, job| {
+        Box::pin(async move { Ok(with_plugins(spec, &job, None).await?.args(job.paths())) })
+    })
 }
 
 pub fn pylint() -> ToolSpec {
-    tool(Role::Linter, "pylint", "Finds mistakes, with an eye on what the code imports.")
-        .by_resolve()
-        .args(&["--jobs=1", "--persistent=n"])
-        .config_flag("--rcfile")
-        .config_files(&[
-            (".pylintrc", ""),
-            ("pylintrc", ""),
-            ("pyproject.toml", "[tool.pylint"),
-            ("setup.cfg", "[pylint."),
-        ])
-        .prepare_with(|spec, job| {
-            Box::pin(async move {
-                let code = python::closure(&job.partition.targets).await?;
-                Ok(with_plugins(spec, &job, Some(code)).await?.args(job.paths()))
-            })
+    tool(
+        Role::Linter,
+        "pylint",
+        "Finds mistakes, with an eye on what the code imports.",
+    )
+    .by_resolve()
+    .args(&["--jobs=1", "--persistent=n"])
+    .config_flag("--rcfile")
+    .config_files(&[
+        (".pylintrc", ""),
+        ("pylintrc", ""),
+        ("pyproject.toml", "[tool.pylint"),
+        ("setup.cfg", "[pylint."),
+    ])
+    .prepare_with(|spec, job| {
+        Box::pin(async move {
+            let code = python::closure(&job.partition.targets).await?;
+            Ok(with_plugins(spec, &job, Some(code))
+                .await?
+                .args(job.paths()))
         })
+    })
 }
 
 pub fn mypy() -> ToolSpec {
@@ -96,7 +106,10 @@ pub fn pyright() -> ToolSpec {
         // Its launcher would otherwise ask the network for a newer version.
         .env(&[("PYRIGHT_PYTHON_IGNORE_WARNINGS", "1")])
         .config_flag("--project")
-        .config_files(&[("pyrightconfig.json", ""), ("pyproject.toml", "[tool.pyright")])
+        .config_files(&[
+            ("pyrightconfig.json", ""),
+            ("pyproject.toml", "[tool.pyright"),
+        ])
         .prepare_with(|spec, job| {
             Box::pin(async move {
                 let code = python::closure(&job.partition.targets).await?;
@@ -121,7 +134,10 @@ async fn with_plugins(spec: &ToolSpec, job: &Job, code: Option<Closure>) -> Resu
         get::<Vec<String>>(scope, "source_plugins"),
         get::<Vec<String>>(scope, "extra_files")
     )?;
-    let constraints = code.as_ref().map(|code| code.constraints.clone()).unwrap_or_default();
+    let constraints = code
+        .as_ref()
+        .map(|code| code.constraints.clone())
+        .unwrap_or_default();
     let mut importable = Vec::from_iter(code);
     if !plugins.is_empty() {
         let addresses = targets::matching(plugins).expanded().addresses().await;
@@ -139,7 +155,10 @@ async fn with_plugins(spec: &ToolSpec, job: &Job, code: Option<Closure>) -> Resu
     }
     let option = format!("{scope}.extra_files");
     let extra = files::snapshot(
-        &all(extra.iter().map(|path| files::named_by_option(path, &option))).await?,
+        &all(extra
+            .iter()
+            .map(|path| files::named_by_option(path, &option)))
+        .await?,
     )
     .await?;
     process.input = Some(
@@ -154,12 +173,19 @@ async fn with_plugins(spec: &ToolSpec, job: &Job, code: Option<Closure>) -> Resu
     );
     Ok(process.env(
         SOURCE_ROOTS_VARIABLE,
-        importable.iter().map(|it| it.search_path(SANDBOX)).collect::<Vec<_>>().join(":"),
+        importable
+            .iter()
+            .map(|it| it.search_path(SANDBOX))
+            .collect::<Vec<_>>()
+            .join(":"),
     ))
 }
 
 async fn code_virtualenv(code: &Closure, stubs: &[String]) -> Result<Virtualenv> {
-    let stubs = Packages::Resolved { requirements: stubs.into(), constraints_file: None };
+    let stubs = Packages::Resolved {
+        requirements: stubs.into(),
+        constraints_file: None,
+    };
     python::virtualenv(
         &python::interpreter(&code.constraints).await?,
         &[code.packages.clone(), stubs],
@@ -176,7 +202,9 @@ fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
         )?;
         let packages = code_virtualenv(&code, &options.extra_type_stubs).await?;
         let version = packages.interpreter.marker("python_version");
-        let configured = all(job.configs.iter().map(|path| files::text(path))).await?.concat();
+        let configured = all(job.configs.iter().map(|path| files::text(path)))
+            .await?
+            .concat();
         let mut first = vec![
             ".mypy/run.py".into(),
             format!("--python-executable={SANDBOX}/{CODE_VIRTUALENV}/bin/python"),
@@ -202,8 +230,11 @@ fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
             .add_to(process, CODE_VIRTUALENV, [code.sources.clone(), helpers])
             .await?
             .args(["@.mypy/files"]);
-        let roots: Vec<_> =
-            code.source_roots.iter().map(|root| if root.is_empty() { "." } else { root }).collect();
+        let roots: Vec<_> = code
+            .source_roots
+            .iter()
+            .map(|root| if root.is_empty() { "." } else { root })
+            .collect();
         if options.cache_mode == CacheMode::Sqlite {
             let resolve = if let Packages::Locked { resolve, .. } = &code.packages {
                 resolve
@@ -212,7 +243,9 @@ fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
             };
             let name = format!("{resolve}-{version}-{}", own.requirements[0])
                 .replace(|c: char| !c.is_alphanumeric() && !".-".contains(c), "_");
-            process.caches.insert(".mypy/cache".into(), format!("mypy/{name}"));
+            process
+                .caches
+                .insert(".mypy/cache".into(), format!("mypy/{name}"));
         }
         Ok(process.env("MYPYPATH", roots.join(":")))
     })

@@ -76,8 +76,10 @@ async fn update_build_files() -> Result<i32> {
             Formatter::Ruff => tools::ruff_format(),
             Formatter::Yapf => tools::yapf(),
         };
-        let output =
-            tool.on_targets(&[]).run(ToolRequest::new(Vec::new(), paths, after.clone())).await?;
+        let output = tool
+            .on_targets(&[])
+            .run(ToolRequest::new(Vec::new(), paths, after.clone()))
+            .await?;
         if let Some(failed) = output.runs.iter().find(|run| run.process.exit_code != 0) {
             return Err(Error::new(format!(
                 "cannot format the BUILD files:\n{}",
@@ -95,13 +97,17 @@ async fn update_build_files() -> Result<i32> {
     for path in changed.iter().filter(|path| !left_alone.contains(path)) {
         effects::print(format!(
             "{} {path}\n",
-            if options.check { "Would update" } else { "Updated" }
+            if options.check {
+                "Would update"
+            } else {
+                "Updated"
+            }
         ));
     }
     match left_alone.first() {
-        Some(path) => {
-            Err(Error::environment(format!("`{path}` changed meanwhile, and was left alone")))
-        }
+        Some(path) => Err(Error::environment(format!(
+            "`{path}` changed meanwhile, and was left alone"
+        ))),
         None => Ok(i32::from(options.check && !changed.is_empty())),
     }
 }
@@ -111,21 +117,30 @@ fn with_current_names(text: &str, types: &[TypeInfo]) -> String {
     let mut current: Option<&TypeInfo> = None;
     let rename = |line: &str| {
         let code = line.trim_start();
-        let (word, rest) = code
-            .split_at(code.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(code.len()));
+        let (word, rest) = code.split_at(
+            code.find(|c: char| !c.is_alphanumeric() && c != '_')
+                .unwrap_or(code.len()),
+        );
         let name = if rest.starts_with('(') && (code.len() == line.len() || current.is_none()) {
             current = types
                 .iter()
                 .find(|it| it.name == word || it.aliases.iter().any(|alias| alias == word));
             current.map(|it| &it.name)
         } else {
-            let mut fields =
-                current.into_iter().flat_map(|it| &it.fields).filter(|_| rest.starts_with('='));
+            let mut fields = current
+                .into_iter()
+                .flat_map(|it| &it.fields)
+                .filter(|_| rest.starts_with('='));
             fields
                 .find(|field| field.aliases.iter().any(|alias| alias == word))
                 .map(|field| &field.name)
         };
-        [&line[..line.len() - code.len()], name.map_or(word, String::as_str), rest].concat()
+        [
+            &line[..line.len() - code.len()],
+            name.map_or(word, String::as_str),
+            rest,
+        ]
+        .concat()
     };
     text.split_inclusive('\n').map(rename).collect()
 }

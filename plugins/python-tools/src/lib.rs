@@ -36,10 +36,12 @@ fn plugin() -> Plugin {
         for_code("lint.isort", tools::isort()),
         for_code("lint.pylint", analyzers::pylint()).options(analyzers::plugin_options("pylint")),
         for_code("lint.pyupgrade", tools::pyupgrade()),
-        ruff_fix.declare(for_code("lint.ruff.check", tools::ruff_check())).aliases(&[
-            "pants.backend.experimental.python.lint.ruff",
-            "pants.backend.python.lint.ruff",
-        ]),
+        ruff_fix
+            .declare(for_code("lint.ruff.check", tools::ruff_check()))
+            .aliases(&[
+                "pants.backend.experimental.python.lint.ruff",
+                "pants.backend.python.lint.ruff",
+            ]),
         for_code("lint.ruff.format", tools::ruff_format()),
         for_code("lint.yapf", tools::yapf()),
         for_code("typecheck.mypy", analyzers::mypy())
@@ -51,8 +53,18 @@ fn plugin() -> Plugin {
         for_build_files("yapf", tools::yapf()),
         build_files::backend().with(init::declare),
     ];
-    let plugin =
-        Plugin::new("python-tools", env!("CARGO_PKG_VERSION"), env!("CARGO_PKG_DESCRIPTION"))
-            .needs(&["process", "network", "write", "env:*", "path:/", "unconfined"]);
+    let plugin = Plugin::new(
+        "python-tools",
+        env!("CARGO_PKG_VERSION"),
+        env!("CARGO_PKG_DESCRIPTION"),
+    )
+    .needs(&[
+        "process",
+        "network",
+        "write",
+        "env:*",
+        "path:/",
+        "unconfined",
+    ]);
     backends.into_iter().fold(plugin, Plugin::backend)
 }

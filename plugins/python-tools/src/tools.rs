@@ -6,14 +6,22 @@ use tenon_sdk::python::{PythonTool, SOURCE};
 use tenon_sdk::tool::{Job, Role, ToolSpec};
 
 pub fn tool(role: Role, name: &'static str, help: &'static str) -> ToolSpec {
-    ToolSpec::new(role, PythonTool::pinned(name, name, include_str!("../data/pins.txt")), help)
-        .on_targets(&[SOURCE])
+    ToolSpec::new(
+        role,
+        PythonTool::pinned(name, name, include_str!("../data/pins.txt")),
+        help,
+    )
+    .on_targets(&[SOURCE])
 }
 
 pub fn autoflake() -> ToolSpec {
-    tool(Role::Fixer, "autoflake", "Removes unused imports and variables.")
-        .args(&["--in-place"])
-        .default_args(&["--remove-all-unused-imports"])
+    tool(
+        Role::Fixer,
+        "autoflake",
+        "Removes unused imports and variables.",
+    )
+    .args(&["--in-place"])
+    .default_args(&["--remove-all-unused-imports"])
 }
 
 pub fn bandit() -> ToolSpec {
@@ -51,9 +59,13 @@ pub fn isort() -> ToolSpec {
 }
 
 pub fn pyupgrade() -> ToolSpec {
-    tool(Role::Fixer, "pyupgrade", "Rewrites code in the syntax of newer versions of Python.")
-        .args(&["--exit-zero-even-if-changed"])
-        .until_stable()
+    tool(
+        Role::Fixer,
+        "pyupgrade",
+        "Rewrites code in the syntax of newer versions of Python.",
+    )
+    .args(&["--exit-zero-even-if-changed"])
+    .until_stable()
 }
 
 fn ruff(role: Role) -> ToolSpec {
@@ -61,16 +73,24 @@ fn ruff(role: Role) -> ToolSpec {
         .native()
         .env(&[("RUFF_NO_CACHE", "true")])
         .config_flag("--config")
-        .config_files(&[("ruff.toml", ""), (".ruff.toml", ""), ("pyproject.toml", "[tool.ruff")])
+        .config_files(&[
+            ("ruff.toml", ""),
+            (".ruff.toml", ""),
+            ("pyproject.toml", "[tool.ruff"),
+        ])
         .prepare_with(with_packages)
 }
 
 pub fn ruff_check() -> ToolSpec {
-    ruff(Role::Linter).named("ruff-check").args(&["check", "--force-exclude"])
+    ruff(Role::Linter)
+        .named("ruff-check")
+        .args(&["check", "--force-exclude"])
 }
 
 pub fn ruff_format() -> ToolSpec {
-    ruff(Role::Formatter).named("ruff-format").args(&["format", "--force-exclude"])
+    ruff(Role::Formatter)
+        .named("ruff-format")
+        .args(&["format", "--force-exclude"])
 }
 
 /// ruff tells a file's package by the `__init__.py` files above it, which may be in other batches.
@@ -87,9 +107,12 @@ fn with_packages(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
             .into_iter()
             .filter(|path| !job.files.contains(path))
             .map(|path| Entry::file(path, empty.clone()));
-        job.input =
-            trees::build(&missing.chain([Entry::tree("", job.input.clone())]).collect::<Vec<_>>())
-                .await?;
+        job.input = trees::build(
+            &missing
+                .chain([Entry::tree("", job.input.clone())])
+                .collect::<Vec<_>>(),
+        )
+        .await?;
         Ok(spec.process(&job, &[], &[]).await?.args(job.paths()))
     })
 }

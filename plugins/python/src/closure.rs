@@ -18,8 +18,11 @@ pub fn declare(backend: Backend) -> Backend {
 
 #[rule]
 pub async fn closure(roots: Vec<Address>) -> Result<Closure> {
-    let (members, python, resolves) =
-        try_join!(targets::with_closure(&roots, Traversal::USUAL), Python::read(), resolves())?;
+    let (members, python, resolves) = try_join!(
+        targets::with_closure(&roots, Traversal::USUAL),
+        Python::read(),
+        resolves()
+    )?;
     let packages = packages(&members, &python, &resolves)?;
     let (importable, plain, inits) = try_join!(
         sources_of(&members, &[SOURCE, RESOURCE]),
@@ -29,11 +32,23 @@ pub async fn closure(roots: Vec<Address>) -> Result<Closure> {
     let source_roots = source_roots(&members, &importable).await?;
     let mut sources = trees::merge([importable, plain, inits]).await?;
     if python.inject_init_files {
-        let paths = trees::leaves(&sources).await?.into_iter().map(|leaf| leaf.path).collect();
-        sources =
-            trees::merge([sources, missing_init_files(paths, source_roots.clone()).await?]).await?;
+        let paths = trees::leaves(&sources)
+            .await?
+            .into_iter()
+            .map(|leaf| leaf.path)
+            .collect();
+        sources = trees::merge([
+            sources,
+            missing_init_files(paths, source_roots.clone()).await?,
+        ])
+        .await?;
     }
-    Ok(Closure { sources, source_roots, packages, constraints: constraints(&members, &python)? })
+    Ok(Closure {
+        sources,
+        source_roots,
+        packages,
+        constraints: constraints(&members, &python)?,
+    })
 }
 
 #[rule]
@@ -43,7 +58,10 @@ async fn missing_init_files(paths: Vec<String>, source_roots: Vec<String>) -> Re
         let packages = files::ancestors(files::parent(path)).take_while(|folder| {
             !folder.is_empty() && !source_roots.iter().any(|root| root == folder)
         });
-        if source_roots.iter().any(|root| files::relative(path, root).is_some()) {
+        if source_roots
+            .iter()
+            .any(|root| files::relative(path, root).is_some())
+        {
             wanted.extend(packages.map(|folder| files::join(folder, "__init__.py")));
         }
     }
@@ -52,7 +70,10 @@ async fn missing_init_files(paths: Vec<String>, source_roots: Vec<String>) -> Re
     }
     let empty = trees::put("").await?;
     trees::build(
-        &wanted.into_iter().map(|path| Entry::file(path, empty.clone())).collect::<Vec<_>>(),
+        &wanted
+            .into_iter()
+            .map(|path| Entry::file(path, empty.clone()))
+            .collect::<Vec<_>>(),
     )
     .await
 }
@@ -63,8 +84,9 @@ pub async fn ancestor_inits(members: &[Target]) -> Result<Digest> {
         .iter()
         .filter(|target| target.is(SOURCE) || target.is(RESOURCE))
         .flat_map(|target| &target.sources);
-    let directories: BTreeSet<_> =
-        code.flat_map(|path| files::ancestors(files::parent(path))).collect();
+    let directories: BTreeSet<_> = code
+        .flat_map(|path| files::ancestors(files::parent(path)))
+        .collect();
     let candidates = directories.into_iter().flat_map(|directory| {
         ["__init__.py", "__init__.pyi"].map(|name| files::join(directory, name))
     });
@@ -74,7 +96,10 @@ pub async fn ancestor_inits(members: &[Target]) -> Result<Digest> {
 /// The roots of the targets that were asked for come first.
 async fn source_roots(members: &[Target], importable: &Digest) -> Result<Vec<String>> {
     let mut directories = BTreeSet::new();
-    let code = members.iter().filter(|target| target.is(SOURCE)).flat_map(|target| &target.sources);
+    let code = members
+        .iter()
+        .filter(|target| target.is(SOURCE))
+        .flat_map(|target| &target.sources);
     let mut roots = all(code
         .filter(|path| directories.insert(files::parent(path)))
         .map(|path| required_source_root(path)))
@@ -88,7 +113,12 @@ async fn source_roots(members: &[Target], importable: &Digest) -> Result<Vec<Str
             .map(|leaf| files::parent(&leaf.path))
             .filter(|directory| !directories.contains(directory))
             .collect();
-        roots.extend(all(others.into_iter().map(source_root)).await?.into_iter().flatten());
+        roots.extend(
+            all(others.into_iter().map(source_root))
+                .await?
+                .into_iter()
+                .flatten(),
+        );
     }
     let mut seen = BTreeSet::new();
     roots.retain(|root| seen.insert(root.clone()));
@@ -102,7 +132,10 @@ fn constraints(members: &[Target], python: &Python) -> Result<Vec<Constraint>> {
         let any_of = python.constraints_of(target);
         if !constraints.iter().any(|known| known.any_of == any_of) {
             parsed(target, &any_of)?;
-            constraints.push(Constraint { any_of, origin: target.address.clone() });
+            constraints.push(Constraint {
+                any_of,
+                origin: target.address.clone(),
+            });
         }
     }
     if constraints.is_empty() {
@@ -120,10 +153,15 @@ fn packages(members: &[Target], python: &Python, resolves: &Resolves) -> Result<
         .iter()
         .filter(|target| target.is(SOURCE) || target.is(REQUIREMENT) || target.is("pex_binary"))
     {
-        by_resolve.entry(resolves.of(target)?).or_insert(&target.address);
+        by_resolve
+            .entry(resolves.of(target)?)
+            .or_insert(&target.address);
         if target.is(REQUIREMENT) {
-            requirements
-                .extend(requirements_of(target)?.into_iter().map(|requirement| requirement.text));
+            requirements.extend(
+                requirements_of(target)?
+                    .into_iter()
+                    .map(|requirement| requirement.text),
+            );
         }
     }
     if by_resolve.len() > 1 {

@@ -38,11 +38,15 @@ async fn count_loc() -> Result<i32> {
         format!("Count the lines of {} files", paths.len()),
         [format!("{SANDBOX}/scc/scc")],
     );
-    let mut process =
-        process.expands_sandbox().args(args.iter().chain(&command.passthrough)).mount("scc", scc);
+    let mut process = process
+        .expands_sandbox()
+        .args(args.iter().chain(&command.passthrough))
+        .mount("scc", scc);
     process.cwd = "files".into();
-    let result =
-        process.input(trees::build(&[Entry::tree("files", sources)]).await?).succeed().await?;
+    let result = process
+        .input(trees::build(&[Entry::tree("files", sources)]).await?)
+        .succeed()
+        .await?;
     effects::print(trees::read(&result.stdout).await?);
     Ok(0)
 }

@@ -29,9 +29,16 @@ async fn parsed_fields(request: PeekRequest) -> Result<Vec<Fields>> {
                 json!({"module": entry.module, "function": entry.function}),
             );
         }
-        keys.extend(target.string("script").map(|name| ("script".into(), json!({"name": name}))));
         keys.extend(
-            target.fields.get("provides").map(|call| ("provides".into(), call["kwargs"].clone())),
+            target
+                .string("script")
+                .map(|name| ("script".into(), json!({"name": name}))),
+        );
+        keys.extend(
+            target
+                .fields
+                .get("provides")
+                .map(|call| ("provides".into(), call["kwargs"].clone())),
         );
         if target.is(REQUIREMENT) {
             keys.insert(
@@ -44,7 +51,11 @@ async fn parsed_fields(request: PeekRequest) -> Result<Vec<Fields>> {
         }
         Ok(keys)
     };
-    targets::get(&request.targets).await?.into_iter().map(describe).collect()
+    targets::get(&request.targets)
+        .await?
+        .into_iter()
+        .map(describe)
+        .collect()
 }
 
 /// The versions of what a requirement brings in, on any platform.
@@ -59,7 +70,12 @@ async fn locked_versions(address: Address) -> Result<String> {
         return Ok(String::new());
     }
     let found = lockfile::walk(&path, requirements_of(&target)?, None).await?;
-    Ok(found.packages.iter().map(|package| package.identity()).collect::<Vec<_>>().join("\n"))
+    Ok(found
+        .packages
+        .iter()
+        .map(|package| package.identity())
+        .collect::<Vec<_>>()
+        .join("\n"))
 }
 
 /// They may come from the target's resolve, which no fallback option covers.

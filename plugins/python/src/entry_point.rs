@@ -6,8 +6,16 @@ use tenon_sdk::prelude::*;
 /// The dotted name of the file at `path`, which is under the source root `root`.
 pub fn module_name(root: &str, path: &str) -> String {
     let relative = files::relative(path, root).unwrap_or(path);
-    let stem = relative.strip_suffix(".py").or(relative.strip_suffix(".pyi")).unwrap_or(relative);
-    if files::name(stem) == "__init__" { files::parent(stem) } else { stem }.replace('/', ".")
+    let stem = relative
+        .strip_suffix(".py")
+        .or(relative.strip_suffix(".pyi"))
+        .unwrap_or(relative);
+    if files::name(stem) == "__init__" {
+        files::parent(stem)
+    } else {
+        stem
+    }
+    .replace('/', ".")
 }
 
 pub async fn required_source_root(path: &str) -> Result<String> {
@@ -26,8 +34,9 @@ pub struct EntryPoint<'a> {
 
 impl<'a> EntryPoint<'a> {
     pub fn parse(text: &'a str) -> Result<Self> {
-        let (module, function) =
-            text.split_once(':').map_or((text.trim(), None), |(module, function)| {
+        let (module, function) = text
+            .split_once(':')
+            .map_or((text.trim(), None), |(module, function)| {
                 (module.trim(), Some(function.trim()))
             });
         if module.is_empty()
@@ -40,8 +49,9 @@ impl<'a> EntryPoint<'a> {
     }
 
     pub fn of(target: &'a Target) -> Result<Option<Self>> {
-        let text =
-            target.string("entry_point").filter(|text| !matches!(*text, "<none>" | "<None>"));
+        let text = target
+            .string("entry_point")
+            .filter(|text| !matches!(*text, "<none>" | "<None>"));
         text.map(Self::parse)
             .transpose()
             .map_err(|error| error.at_field(&target.address, "entry_point"))

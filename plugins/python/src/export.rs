@@ -56,9 +56,11 @@ struct Exported {
 async fn exported(name: String) -> Result<Exported> {
     let (python, resolves, options) = try_join!(Python::read(), resolves(), ExportOptions::read())?;
     let packages = match resolves.lockfile(Some(&name)) {
-        Some((_, lockfile)) => {
-            Packages::Locked { lockfile, resolve: name.clone(), requirements: None }
-        }
+        Some((_, lockfile)) => Packages::Locked {
+            lockfile,
+            resolve: name.clone(),
+            requirements: None,
+        },
         None if name == python.default_resolve => Packages::Resolved {
             requirements: requirements_in(&name).await?,
             constraints_file: python.requirement_constraints.clone(),
@@ -68,7 +70,9 @@ async fn exported(name: String) -> Result<Exported> {
                 .await?
                 .remove(&name)
                 .ok_or_else(|| Error::bug(format!("there is no resolve `{name}`")))?;
-            let chosen = tool.interpreter(&[python.constraints_of_resolve(&name)]).await?;
+            let chosen = tool
+                .interpreter(&[python.constraints_of_resolve(&name)])
+                .await?;
             return Ok(Exported {
                 environment: virtualenv(chosen, vec![tool.packages]).await?,
                 source_roots: Vec::new(),
@@ -77,26 +81,45 @@ async fn exported(name: String) -> Result<Exported> {
     };
     let mut source_roots = BTreeSet::new();
     if options.py_editable || options.py_editable_in_resolve.contains(&name) {
-        let mut code = targets::matching(["::"]).with_traits([SOURCE]).targets().await?;
-        code.retain(|target| resolves.of(target).is_ok_and(|own| ["", &name].contains(&own)));
+        let mut code = targets::matching(["::"])
+            .with_traits([SOURCE])
+            .targets()
+            .await?;
+        code.retain(|target| {
+            resolves
+                .of(target)
+                .is_ok_and(|own| ["", &name].contains(&own))
+        });
         let directories: BTreeSet<_> = code
             .iter()
             .flat_map(|target| &target.sources)
             .map(|path| files::parent(path))
             .collect();
-        source_roots
-            .extend(all(directories.into_iter().map(source_root)).await?.into_iter().flatten());
+        source_roots.extend(
+            all(directories.into_iter().map(source_root))
+                .await?
+                .into_iter()
+                .flatten(),
+        );
     }
-    let environment =
-        virtualenv(interpreter(vec![python.constraints_of_resolve(&name)]).await?, vec![packages])
-            .await?;
-    Ok(Exported { environment, source_roots: source_roots.into_iter().collect() })
+    let environment = virtualenv(
+        interpreter(vec![python.constraints_of_resolve(&name)]).await?,
+        vec![packages],
+    )
+    .await?;
+    Ok(Exported {
+        environment,
+        source_roots: source_roots.into_iter().collect(),
+    })
 }
 
 #[rule(effect)]
 async fn export_virtualenvs(request: ExportRequest) -> Result<Vec<String>> {
-    let (root, default, mut lines) =
-        (system::build_root().await?, Python::default_resolve().await?, Vec::new());
+    let (root, default, mut lines) = (
+        system::build_root().await?,
+        Python::default_resolve().await?,
+        Vec::new(),
+    );
     for name in &request.resolves {
         let parent = files::join(&request.directory, &format!("python/virtualenvs/{name}"));
         if request.only_stale
@@ -104,13 +127,19 @@ async fn export_virtualenvs(request: ExportRequest) -> Result<Vec<String>> {
         {
             continue;
         }
-        let Exported { environment, source_roots } = exported(name.clone())
+        let Exported {
+            environment,
+            source_roots,
+        } = exported(name.clone())
             .await
             .map_err(|error| error.context(format!("while exporting `{name}`")))?;
         let version = environment.interpreter.marker("python_full_version");
         let (folder, roots): (_, Vec<_>) = (
             format!("{parent}/{version}"),
-            source_roots.iter().map(|it| files::join(&root, it)).collect(),
+            source_roots
+                .iter()
+                .map(|it| files::join(&root, it))
+                .collect(),
         );
         let place = files::join(&root, &folder);
         let order = json!({
@@ -132,10 +161,18 @@ async fn export_virtualenvs(request: ExportRequest) -> Result<Vec<String>> {
             .await?;
             let process = Process::new(
                 format!("Export {name}"),
-                [&environment.interpreter.tool.path, "-I", "export.py", VIRTUALENV],
+                [
+                    &environment.interpreter.tool.path,
+                    "-I",
+                    "export.py",
+                    VIRTUALENV,
+                ],
             );
             let mut attached = Attached::sandboxed(
-                environment.add_to(process, VIRTUALENV, [script]).await?.expands_sandbox(),
+                environment
+                    .add_to(process, VIRTUALENV, [script])
+                    .await?
+                    .expands_sandbox(),
             );
             // It writes into the repository, and reads its sandbox.
             attached.process.argv[2..]
@@ -168,8 +205,10 @@ async fn editor_settings(
     source_roots: &[String],
     is_quiet: bool,
 ) -> Result<Vec<String>> {
-    let roots: Vec<_> =
-        source_roots.iter().map(|root| if root.is_empty() { "." } else { root }).collect();
+    let roots: Vec<_> = source_roots
+        .iter()
+        .map(|root| if root.is_empty() { "." } else { root })
+        .collect();
     let pyright = json!({
         "venvPath": files::parent(virtualenv),
         "venv": files::name(virtualenv),
@@ -184,17 +223,22 @@ async fn editor_settings(
         .await?
         .is_some_and(|text| text.contains("[tool.pyright"));
     let mut lines = Vec::new();
-    for (path, settings, is_taken) in
-        [("pyrightconfig.json", pyright, has_table), (".vscode/settings.json", code, false)]
-    {
-        let (old, new) =
-            (system::read_text(&files::join(root, path)).await?, format!("{MARK}\n{settings:#}\n"));
+    for (path, settings, is_taken) in [
+        ("pyrightconfig.json", pyright, has_table),
+        (".vscode/settings.json", code, false),
+    ] {
+        let (old, new) = (
+            system::read_text(&files::join(root, path)).await?,
+            format!("{MARK}\n{settings:#}\n"),
+        );
         if old.as_ref().map_or(is_taken, |old| !old.starts_with(MARK)) {
             lines.extend((!is_quiet).then(|| {
                 format!("Left your own settings as they are. For {path}, you may want {settings}")
             }));
         } else if old.as_ref() != Some(&new) {
-            Write::new(trees::of_texts(&[(path, &new)]).await?).apply().await?;
+            Write::new(trees::of_texts(&[(path, &new)]).await?)
+                .apply()
+                .await?;
             lines.push(format!("Wrote {path}"));
         }
     }

@@ -48,10 +48,21 @@ fn plugin() -> Plugin {
         .with(repl::declare)
         .with(setup::tailor::declare)
         .with(run::declare);
-    Plugin::new("python", env!("CARGO_PKG_VERSION"), env!("CARGO_PKG_DESCRIPTION"))
-        .needs(&["process", "network", "write", "env:*", "path:/", "unconfined"])
-        .backend(runtime::backend())
-        .backend(count_loc::backend())
-        .backend(setup::init::backend())
-        .backend(backend)
+    Plugin::new(
+        "python",
+        env!("CARGO_PKG_VERSION"),
+        env!("CARGO_PKG_DESCRIPTION"),
+    )
+    .needs(&[
+        "process",
+        "network",
+        "write",
+        "env:*",
+        "path:/",
+        "unconfined",
+    ])
+    .backend(runtime::backend())
+    .backend(count_loc::backend())
+    .backend(setup::init::backend())
+    .backend(backend)
 }

@@ -13,7 +13,9 @@ use crate::validate::parsed;
 const LINT_OPTION: &str = "`[python].lint_interpreter_constraints`";
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.rule::<partition>().implement::<Skip, skip_other_pythons>(&[SOURCE], Rank { rank: -10 })
+    backend
+        .rule::<partition>()
+        .implement::<Skip, skip_other_pythons>(&[SOURCE], Rank { rank: -10 })
 }
 
 #[rule]
@@ -27,15 +29,27 @@ async fn partition(
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     for target in &members {
         let resolve = if by_resolve { resolves.of(target)? } else { "" };
-        groups.entry((resolve, python.constraints_of(target))).or_default().push(target);
+        groups
+            .entry((resolve, python.constraints_of(target)))
+            .or_default()
+            .push(target);
     }
     let mut partitions = Vec::new();
     for ((resolve, any_of), members) in groups {
         parsed(members[0], &any_of)?;
-        let mut partition =
-            Partition::of(members.iter().map(|target| target.address.clone()).collect());
-        partition.label = format!("{resolve} Python {}", any_of.join(" or ")).trim().into();
-        partition.constraints.push(Constraint { any_of, origin: members[0].address.clone() });
+        let mut partition = Partition::of(
+            members
+                .iter()
+                .map(|target| target.address.clone())
+                .collect(),
+        );
+        partition.label = format!("{resolve} Python {}", any_of.join(" or "))
+            .trim()
+            .into();
+        partition.constraints.push(Constraint {
+            any_of,
+            origin: members[0].address.clone(),
+        });
         if for_linting && !python.lint_interpreter_constraints.is_empty() {
             partition.constraints.push(Constraint {
                 any_of: python.lint_interpreter_constraints.clone(),
@@ -71,11 +85,15 @@ async fn skip_other_pythons(question: SkipQuestion) -> Result<Vec<Option<bool>>>
                 .map(|()| true),
         );
     }
-    for (any_of, addresses) in
-        left_out.iter().filter_map(|(any_of, addresses)| Some((any_of, addresses.as_ref()?)))
+    for (any_of, addresses) in left_out
+        .iter()
+        .filter_map(|(any_of, addresses)| Some((any_of, addresses.as_ref()?)))
     {
-        let listed: String =
-            addresses.iter().take(10).map(|address| format!("\n  {address}")).collect();
+        let listed: String = addresses
+            .iter()
+            .take(10)
+            .map(|address| format!("\n  {address}"))
+            .collect();
         let more = addresses
             .len()
             .checked_sub(10)

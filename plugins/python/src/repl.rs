@@ -18,8 +18,18 @@ pub fn declare(backend: Backend) -> Backend {
         .declare(backend.options(
             Scope::new("ipython", "The shell of `repl --shell=ipython`.").ignoring(&["ignore_cwd"]),
         ))
-        .implement::<Repl, python_shell>(&[], ReplInfo { name: "python".into() })
-        .implement::<Repl, ipython_shell>(&[], ReplInfo { name: "ipython".into() })
+        .implement::<Repl, python_shell>(
+            &[],
+            ReplInfo {
+                name: "python".into(),
+            },
+        )
+        .implement::<Repl, ipython_shell>(
+            &[],
+            ReplInfo {
+                name: "ipython".into(),
+            },
+        )
 }
 
 #[rule(effect)]
@@ -34,10 +44,18 @@ async fn ipython_shell(request: ReplRequest) -> Result<i32> {
 
 async fn open(program: &str, shell: Option<Packages>, request: ReplRequest) -> Result<i32> {
     let closure = closure(request.targets).await?;
-    let packages = [closure.packages.clone()].into_iter().chain(shell).collect();
+    let packages = [closure.packages.clone()]
+        .into_iter()
+        .chain(shell)
+        .collect();
     let environment = virtualenv(interpreter(closure.constraints.clone()).await?, packages).await?;
-    let process =
-        environment.process(format!("Open {program}"), program, [closure.sources.clone()]).await?;
+    let process = environment
+        .process(
+            format!("Open {program}"),
+            program,
+            [closure.sources.clone()],
+        )
+        .await?;
     let process = without_user_path(process).args(request.args);
     let mut attached =
         Attached::in_workspace(process.env(SOURCE_ROOTS_VARIABLE, closure.search_path(SANDBOX)));

@@ -35,11 +35,16 @@ async fn start(target: &Target, environment: &Virtualenv, base: &str) -> Result<
     if let Some(entry) = EntryPoint::of(target)? {
         let module = entry.module_for(target).await?;
         return Ok(Start::Launch(
-            entry.function.map_or(module.clone(), |function| format!("{module}:{function}")),
+            entry
+                .function
+                .map_or(module.clone(), |function| format!("{module}:{function}")),
         ));
     }
     if let Some(file) = target.string("executable") {
-        return Ok(Start::Launch(format!("{base}/{}", files::join(&target.directory, file))));
+        return Ok(Start::Launch(format!(
+            "{base}/{}",
+            files::join(&target.directory, file)
+        )));
     }
     if target.is(SOURCE) {
         let path = target.source()?;
@@ -54,7 +59,9 @@ async fn start(target: &Target, environment: &Virtualenv, base: &str) -> Result<
     }
     let has = async |script: &str| {
         Ok::<_, Error>(
-            trees::entry(&environment.skeleton, &format!("bin/{script}")).await?.is_some(),
+            trees::entry(&environment.skeleton, &format!("bin/{script}"))
+                .await?
+                .is_some(),
         )
     };
     match (target.string("script"), requirements_of(target)?.first()) {
@@ -72,7 +79,10 @@ async fn start(target: &Target, environment: &Virtualenv, base: &str) -> Result<
             Ok(Start::Script(requirement.project().into()))
         }
         (None, Some(requirement)) => Ok(Start::Launch(
-            target.strings("modules").pop().unwrap_or(requirement.project().replace('-', "_")),
+            target
+                .strings("modules")
+                .pop()
+                .unwrap_or(requirement.project().replace('-', "_")),
         )),
         (None, None) => Ok(Start::Script("python".into())),
     }
@@ -82,20 +92,28 @@ async fn start(target: &Target, environment: &Virtualenv, base: &str) -> Result<
 async fn python_runnable(address: Address) -> Result<Process> {
     let target = targets::one(&address).await?;
     let mut process = program(&target, true).await?;
-    process.env.extend(target.field::<BTreeMap<_, _>>("env")?.unwrap_or_default());
+    process
+        .env
+        .extend(target.field::<BTreeMap<_, _>>("env")?.unwrap_or_default());
     Ok(process)
 }
 
 #[rule(effect)]
 async fn run_python(request: RunRequest) -> Result<i32> {
-    let (target, by_default) =
-        try_join!(targets::one(&request.target), Python::default_run_goal_use_sandbox())?;
+    let (target, by_default) = try_join!(
+        targets::one(&request.target),
+        Python::default_run_goal_use_sandbox()
+    )?;
     let in_sandbox =
         !target.is(SOURCE) || target.field("run_goal_use_sandbox")?.unwrap_or(by_default);
     let mut process = without_user_path(program(&target, in_sandbox).await?).args(request.args);
     let preset: BTreeMap<String, String> = target.field("env")?.unwrap_or_default();
     let own = environment(&Vec::from_iter(preset.keys())).await?;
-    process.env.extend(preset.into_iter().filter(|(name, _)| !own.contains_key(name)));
+    process.env.extend(
+        preset
+            .into_iter()
+            .filter(|(name, _)| !own.contains_key(name)),
+    );
     let mut attached = Attached::in_workspace(process);
     attached.restartable = target.flag("restartable");
     attached.run().await
@@ -108,12 +126,21 @@ pub fn without_user_path(process: Process) -> Process {
 
 async fn program(target: &Target, in_sandbox: bool) -> Result<Process> {
     let closure = closure(vec![target.address.clone()]).await?;
-    let environment =
-        virtualenv(interpreter(closure.constraints.clone()).await?, vec![closure.packages.clone()])
-            .await?;
-    let base = if in_sandbox { SANDBOX.to_owned() } else { system::build_root().await? };
+    let environment = virtualenv(
+        interpreter(closure.constraints.clone()).await?,
+        vec![closure.packages.clone()],
+    )
+    .await?;
+    let base = if in_sandbox {
+        SANDBOX.to_owned()
+    } else {
+        system::build_root().await?
+    };
     let (program, first_args) = match start(target, &environment, &base).await? {
-        Start::Launch(what) => ("python".to_owned(), vec![format!("{SANDBOX}/{LAUNCHER}"), what]),
+        Start::Launch(what) => (
+            "python".to_owned(),
+            vec![format!("{SANDBOX}/{LAUNCHER}"), what],
+        ),
         Start::Script(name) => (name, Vec::new()),
     };
     let launcher =
@@ -123,10 +150,18 @@ async fn program(target: &Target, in_sandbox: bool) -> Result<Process> {
     let search_path = if in_sandbox {
         closure.search_path(SANDBOX)
     } else {
-        format!("{}:{}", closure.search_path(&base), closure.search_path(SANDBOX))
+        format!(
+            "{}:{}",
+            closure.search_path(&base),
+            closure.search_path(SANDBOX)
+        )
     };
     let process = environment
-        .process(format!("Run {}", target.address), &program, [closure.sources.clone(), launcher])
+        .process(
+            format!("Run {}", target.address),
+            &program,
+            [closure.sources.clone(), launcher],
+        )
         .await?;
     Ok(process
         .args(first_args)

@@ -76,20 +76,32 @@ pub struct Resolves {
 
 #[rule]
 pub async fn resolves() -> Result<Resolves> {
-    let (enabled, lockfiles, default) =
-        try_join!(Python::enable_resolves(), Python::resolves(), Python::default_resolve())?;
-    Ok(Resolves { lockfiles: enabled.then_some(lockfiles), default })
+    let (enabled, lockfiles, default) = try_join!(
+        Python::enable_resolves(),
+        Python::resolves(),
+        Python::default_resolve()
+    )?;
+    Ok(Resolves {
+        lockfiles: enabled.then_some(lockfiles),
+        default,
+    })
 }
 
 impl Resolves {
     /// The resolve of a target, or `""` for every target if resolves are switched off.
     pub fn of<'a>(&'a self, target: &'a Target) -> Result<&'a str> {
-        let Some(lockfiles) = &self.lockfiles else { return Ok("") };
+        let Some(lockfiles) = &self.lockfiles else {
+            return Ok("");
+        };
         let name = target.string("resolve").unwrap_or(&self.default);
         if lockfiles.contains_key(name) {
             return Ok(name);
         }
-        let known = lockfiles.keys().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ");
+        let known = lockfiles
+            .keys()
+            .map(|name| format!("`{name}`"))
+            .collect::<Vec<_>>()
+            .join(", ");
         let error = Error::new(format!(
             "{} is in the resolve `{name}`, which does not exist",
             target.address
@@ -143,12 +155,19 @@ pub fn lockfile_target_name(resolve: &str) -> String {
 #[rule]
 async fn lockfile_targets() -> Result<Vec<Synthesized>> {
     let (wanted, resolves) = try_join!(Python::enable_lockfile_targets(), resolves())?;
-    let names = resolves.lockfiles.iter().flat_map(BTreeMap::keys).filter(|_| wanted);
+    let names = resolves
+        .lockfiles
+        .iter()
+        .flat_map(BTreeMap::keys)
+        .filter(|_| wanted);
     let declare = |(resolve, path): (&str, String)| Synthesized {
         directory: files::parent(&path).into(),
         name: lockfile_target_name(resolve),
         r#type: "_lockfiles".into(),
         fields: [("sources".into(), [files::name(&path)].into())].into(),
     };
-    Ok(names.filter_map(|name| resolves.lockfile(Some(name))).map(declare).collect())
+    Ok(names
+        .filter_map(|name| resolves.lockfile(Some(name)))
+        .map(declare)
+        .collect())
 }

@@ -13,12 +13,20 @@ const EXTENSIONS: [&str; 3] = ["", ".py", ".pyi"];
 pub const CONSTRAINED: &str = "python.constrained";
 
 pub fn declare(backend: Backend) -> Backend {
-    let excludes = TEST_FILES.iter().chain(&TEST_HELPERS).map(|pattern| format!("!{pattern}"));
-    let code: Vec<_> = ["*.py".into(), "*.pyi".into()].into_iter().chain(excludes).collect();
+    let excludes = TEST_FILES
+        .iter()
+        .chain(&TEST_HELPERS)
+        .map(|pattern| format!("!{pattern}"));
+    let code: Vec<_> = ["*.py".into(), "*.pyi".into()]
+        .into_iter()
+        .chain(excludes)
+        .collect();
     let sources = || Field::sources().extensions(&EXTENSIONS);
-    let binaries =
-        TargetType::new("pex_binaries", "Generates a `pex_binary` for each entry point.")
-            .generates("pex_binary");
+    let binaries = TargetType::new(
+        "pex_binaries",
+        "Generates a `pex_binary` for each entry point.",
+    )
+    .generates("pex_binary");
     let artifact = "The `provides` of a `python_distribution`: its name, its version and any other argument of `setup()`.";
     backend
         .target_type(python_source())
@@ -52,8 +60,11 @@ pub fn declare(backend: Backend) -> Backend {
 }
 
 pub fn resolve() -> Field {
-    Field::string("python.resolve", "The entry of `[python].resolves` that it belongs to.")
-        .falls_back_to("python.default_resolve")
+    Field::string(
+        "python.resolve",
+        "The entry of `[python].resolves` that it belongs to.",
+    )
+    .falls_back_to("python.default_resolve")
 }
 
 fn interpreter_constraints() -> Field {
@@ -78,7 +89,9 @@ fn python_source() -> TargetType {
         use_sandbox(),
         Field::restartable(),
     ];
-    TargetType::new("python_source", "A Python file.").traits(&[SOURCE, CONSTRAINED]).fields(fields)
+    TargetType::new("python_source", "A Python file.")
+        .traits(&[SOURCE, CONSTRAINED])
+        .fields(fields)
 }
 
 fn python_test() -> TargetType {
@@ -145,7 +158,10 @@ fn pex_binary() -> TargetType {
             "python.script",
             "A script of one of its packages to run, instead of an entry point.",
         ),
-        Field::string("python.executable", "A file to run as a script, instead of an entry point."),
+        Field::string(
+            "python.executable",
+            "A file to run as a script, instead of an entry point.",
+        ),
         Field::strings("python.args", "Arguments that come before the user's."),
         Field::dict("python.env", "Variables that it sets when it starts."),
         Field::dependencies().with_transitive_excludes(),
@@ -157,14 +173,23 @@ fn pex_binary() -> TargetType {
         Field::string("python.layout", "How it is laid out on disk.")
             .choices(&["zipapp", "packed", "loose"])
             .default("zipapp"),
-        Field::string("python.execution_mode", "Whether it makes a virtualenv on its first run.")
-            .choices(&["zipapp", "venv"])
-            .default("zipapp"),
-        Field::string("python.inherit_path", "Whether it sees the interpreter's own packages.")
-            .choices(&["false", "fallback", "prefer"]),
-        Field::string("python.check", "What to do if it is too large to be run as a zip.")
-            .choices(&["none", "warn", "error"])
-            .default("warn"),
+        Field::string(
+            "python.execution_mode",
+            "Whether it makes a virtualenv on its first run.",
+        )
+        .choices(&["zipapp", "venv"])
+        .default("zipapp"),
+        Field::string(
+            "python.inherit_path",
+            "Whether it sees the interpreter's own packages.",
+        )
+        .choices(&["false", "fallback", "prefer"]),
+        Field::string(
+            "python.check",
+            "What to do if it is too large to be run as a zip.",
+        )
+        .choices(&["none", "warn", "error"])
+        .default("warn"),
         Field::string("python.shebang", "Its first line."),
         Field::addresses(
             "python.complete_platforms",
@@ -182,12 +207,32 @@ fn pex_binary() -> TargetType {
             "Whether a local interpreter may stand for one of `platforms`.",
         ),
         switch("compress", true, "Whether its zip is compressed."),
-        switch("ignore_errors", false, "Whether it starts even if a requirement is missing."),
-        switch("include_requirements", true, "Whether it holds its third-party packages."),
-        switch("include_sources", true, "Whether it holds its first-party code."),
+        switch(
+            "ignore_errors",
+            false,
+            "Whether it starts even if a requirement is missing.",
+        ),
+        switch(
+            "include_requirements",
+            true,
+            "Whether it holds its third-party packages.",
+        ),
+        switch(
+            "include_sources",
+            true,
+            "Whether it holds its first-party code.",
+        ),
         switch("include_tools", false, "Whether it holds pex's tools."),
-        switch("sh_boot", false, "Whether it starts through a shell script, which is faster."),
-        switch("strip_pex_env", true, "Whether it hides the `PEX_*` variables from its code."),
+        switch(
+            "sh_boot",
+            false,
+            "Whether it starts through a shell script, which is faster.",
+        ),
+        switch(
+            "strip_pex_env",
+            true,
+            "Whether it hides the `PEX_*` variables from its code.",
+        ),
         switch(
             "validate_entry_point",
             false,
@@ -214,7 +259,11 @@ fn python_distribution() -> TargetType {
     TargetType::new("python_distribution", "A wheel and a source distribution.")
         .traits(&[CONSTRAINED])
         .fields([
-            Field::any("python.provides", "A `python_artifact(name=..., version=...)`.").required(),
+            Field::any(
+                "python.provides",
+                "A `python_artifact(name=..., version=...)`.",
+            )
+            .required(),
             Field::dependencies().with_transitive_excludes(),
             interpreter_constraints(),
             Field::dict(
@@ -253,8 +302,11 @@ fn python_distribution() -> TargetType {
                 "python.repositories",
                 "The indexes to which `publish` uploads it: URLs, or `@name` from `.pypirc`.",
             ),
-            Field::bool("python.uses_mypyc", "For compiling with mypyc, which Tenon does not do.")
-                .default(false),
+            Field::bool(
+                "python.uses_mypyc",
+                "For compiling with mypyc, which Tenon does not do.",
+            )
+            .default(false),
             Field::bool("python.skip_twine", "Whether `publish` leaves it out.").default(false),
         ])
 }
@@ -268,7 +320,10 @@ fn vcs_version() -> TargetType {
         Field::string("python.generate_to", "The path of the module.").required(),
         Field::string("python.template", "Its text, with `{version}`.").required(),
         Field::string("python.tag_regex", "The pattern of version tags."),
-        Field::string("python.version_scheme", "A version scheme of setuptools-scm."),
+        Field::string(
+            "python.version_scheme",
+            "A version scheme of setuptools-scm.",
+        ),
         Field::string("python.local_scheme", "A local scheme of setuptools-scm."),
         resolve().alias("python_resolve"),
         interpreter_constraints(),
@@ -282,14 +337,16 @@ async fn generate_binaries(Generation { generator, .. }: Generation) -> Result<V
     let mut binaries = Vec::new();
     for entry_point in generator.strings("entry_points") {
         let mut fields = overrides.remove(&entry_point).unwrap_or_default();
-        fields.entry("entry_point".into()).or_insert(entry_point.as_str().into());
+        fields
+            .entry("entry_point".into())
+            .or_insert(entry_point.as_str().into());
         binaries.push(Generated::named(entry_point.replace(':', "-"), fields));
     }
     match overrides.keys().next() {
-        Some(key) => {
-            Err(Error::new(format!("`overrides` names `{key}`, which is not in `entry_points`"))
-                .at_field(&generator.address, "overrides"))
-        }
+        Some(key) => Err(Error::new(format!(
+            "`overrides` names `{key}`, which is not in `entry_points`"
+        ))
+        .at_field(&generator.address, "overrides")),
         None => Ok(binaries),
     }
 }

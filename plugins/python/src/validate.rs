@@ -31,7 +31,13 @@ async fn version_left_out(wanted: Vec<String>, offered: Vec<String>) -> Result<O
 }
 
 #[rule]
-async fn validate_constraints(Validation { target, dependencies, .. }: Validation) -> Result<()> {
+async fn validate_constraints(
+    Validation {
+        target,
+        dependencies,
+        ..
+    }: Validation,
+) -> Result<()> {
     let python = Python::read().await?;
     let wanted = python.constraints_of(&target);
     parsed(&target, &wanted)?;

@@ -14,10 +14,22 @@ fn command_type(name: &str, help: &str) -> TargetType {
 }
 
 fn sandboxed(name: &str, help: &str) -> TargetType {
-    let modes = ["all_warn", "all", "at_least_one_warn", "at_least_one", "allow_empty"];
+    let modes = [
+        "all_warn",
+        "all",
+        "at_least_one_warn",
+        "at_least_one",
+        "allow_empty",
+    ];
     command_type(name, help).fields([
-        Field::strings("shell.output_files", "The files to keep, relative to `workdir`."),
-        Field::strings("shell.output_directories", "The folders to keep, relative to `workdir`."),
+        Field::strings(
+            "shell.output_files",
+            "The files to keep, relative to `workdir`.",
+        ),
+        Field::strings(
+            "shell.output_directories",
+            "The folders to keep, relative to `workdir`.",
+        ),
         Field::string(
             "shell.root_output_directory",
             "The folder that the paths of its outputs start from.",
@@ -55,7 +67,12 @@ fn sandboxed(name: &str, help: &str) -> TargetType {
             "shell.cache_scope",
             "With `session` or `success_per_pantsd_restart`, it runs in every command.",
         )
-        .choices(&["from_environment", "success", "success_per_pantsd_restart", "session"])
+        .choices(&[
+            "from_environment",
+            "success",
+            "success_per_pantsd_restart",
+            "session",
+        ])
         .default("from_environment"),
     ])
 }
@@ -69,15 +86,20 @@ fn output_dependencies() -> Field {
 
 pub fn declare_shell(backend: Backend) -> Backend {
     let command = || {
-        Field::string("shell.command", "What bash runs. `{chroot}` stands for the sandbox.")
-            .required()
+        Field::string(
+            "shell.command",
+            "What bash runs. `{chroot}` stands for the sandbox.",
+        )
+        .required()
     };
     let with_tools = |name: &str, help| {
         let tools = Field::strings(
             "shell.tools",
             "The programs of the machine that it uses. No other is on its `PATH`.",
         );
-        sandboxed(name, help).alias(&format!("experimental_{name}")).fields([command(), tools])
+        sandboxed(name, help)
+            .alias(&format!("experimental_{name}"))
+            .fields([command(), tools])
     };
     let older = Field::strings(
         "shell.outputs",
@@ -102,8 +124,11 @@ pub fn declare_shell(backend: Backend) -> Backend {
             .fields([skip_tests, packages]),
         )
         .target_type(
-            with_tools("package_shell_command", "A command whose outputs `package` writes.")
-                .fields([Field::output_path().default(""), skip_package]),
+            with_tools(
+                "package_shell_command",
+                "A command whose outputs `package` writes.",
+            )
+            .fields([Field::output_path().default(""), skip_package]),
         )
         .target_type(
             command_type(
@@ -123,7 +148,10 @@ pub fn declare_adhoc(backend: Backend) -> Backend {
         )
         .fields([
             Field::string("shell.runnable", "The target to run.").required(),
-            Field::strings("shell.args", "Its arguments. `{chroot}` stands for the sandbox."),
+            Field::strings(
+                "shell.args",
+                "Its arguments. `{chroot}` stands for the sandbox.",
+            ),
             Field::string(
                 "shell.stdout",
                 "A file to keep its standard output in, relative to `workdir`.",

@@ -38,7 +38,11 @@ pub fn declare_shell(backend: Backend) -> Backend {
         )
         .implement::<Package, package_command>(&["package_shell_command"], ())
         .implement::<Run, run_command>(&["run_shell_command", "shell_command"], ())
-        .test_runner(&["test_shell_command"], TestRunner::new("shell-test"), plan_test)
+        .test_runner(
+            &["test_shell_command"],
+            TestRunner::new("shell-test"),
+            plan_test,
+        )
 }
 
 pub fn declare_adhoc(backend: Backend) -> Backend {
@@ -52,13 +56,20 @@ pub fn declare_adhoc(backend: Backend) -> Backend {
 fn folder(target: &Target, field: &str, base: &str) -> Result<String> {
     let given = target.string(field).unwrap_or(".");
     let is_relative = matches!(given.split('/').next(), Some("." | ".."));
-    inside(target, field, &files::join(if is_relative { base } else { "" }, given))
+    inside(
+        target,
+        field,
+        &files::join(if is_relative { base } else { "" }, given),
+    )
 }
 
 fn inside(target: &Target, field: &str, path: &str) -> Result<String> {
     files::normalize(path).ok_or_else(|| {
-        Error::new(format!("the `{field}` of {} leads out of the repository", target.address))
-            .at_field(&target.address, field)
+        Error::new(format!(
+            "the `{field}` of {} leads out of the repository",
+            target.address
+        ))
+        .at_field(&target.address, field)
     })
 }
 
@@ -81,8 +92,11 @@ async fn with_inputs(target: &Target, args: &[String]) -> Result<Process> {
             .await
             .map_err(|error| error.at_field(&target.address, "tools"))
     };
-    let (inputs, mut programs, runnables) =
-        try_join!(inputs_of(&needed), on_path, target.referenced("runnable_dependencies"))?;
+    let (inputs, mut programs, runnables) = try_join!(
+        inputs_of(&needed),
+        on_path,
+        target.referenced("runnable_dependencies")
+    )?;
     let mut process = match target.string("runnable") {
         Some(reference) => {
             let started = async {
@@ -112,19 +126,31 @@ async fn with_inputs(target: &Target, args: &[String]) -> Result<Process> {
     process.description = format!("Run {}", target.address);
     process.input = Some(trees::merge(process.input.into_iter().chain([inputs])).await?);
     process.tools.insert(BASH.into(), programs.remove(0));
-    process.tools.extend(names.iter().map(|name| files::join(TOOLS, name)).zip(programs));
+    process.tools.extend(
+        names
+            .iter()
+            .map(|name| files::join(TOOLS, name))
+            .zip(programs),
+    );
     add_runnables(process.args(args), &runnables).await
 }
 
 /// The process for a sandbox. Its outputs are paths from the build root, as they may leave `workdir`.
 async fn sandboxed(target: &Target, args: &[String]) -> Result<Process> {
-    let (mut process, mut variables) =
-        (with_inputs(target, args).await?, environment(&target.strings("extra_env_vars")).await?);
+    let (mut process, mut variables) = (
+        with_inputs(target, args).await?,
+        environment(&target.strings("extra_env_vars")).await?,
+    );
     let workdir = folder(target, "workdir", &target.directory)?;
     process.argv.splice(
         ..0,
-        [&format!("{SANDBOX}/{BASH}"), "-c", "cd \"./$0\" && exec \"$@\"", &workdir]
-            .map(String::from),
+        [
+            &format!("{SANDBOX}/{BASH}"),
+            "-c",
+            "cd \"./$0\" && exec \"$@\"",
+            &workdir,
+        ]
+        .map(String::from),
     );
     process.input = Some(
         trees::build(&[
@@ -150,21 +176,34 @@ async fn sandboxed(target: &Target, args: &[String]) -> Result<Process> {
                 .collect::<Result<Vec<_>>>()?,
         );
     }
-    let caches: BTreeMap<String, String> =
-        target.field("experimental_named_caches")?.unwrap_or_default();
-    process
-        .caches
-        .extend(caches.into_iter().map(|(name, path)| (path, format!("commands/{name}"))));
+    let caches: BTreeMap<String, String> = target
+        .field("experimental_named_caches")?
+        .unwrap_or_default();
+    process.caches.extend(
+        caches
+            .into_iter()
+            .map(|(name, path)| (path, format!("commands/{name}"))),
+    );
     process.timeout_ms = target
         .field::<u32>("timeout")?
         .filter(|seconds| *seconds > 0)
         .map(|seconds| u64::from(seconds) * 1000);
-    if matches!(target.string("cache_scope"), Some("session" | "success_per_pantsd_restart")) {
+    if matches!(
+        target.string("cache_scope"),
+        Some("session" | "success_per_pantsd_restart")
+    ) {
         process.cache = CachePolicy::Never;
     }
-    let watched =
-        files::glob(&target.directory, &target.strings("workspace_invalidation_sources")).await?;
-    process.salt = files::fingerprints(&watched).await?.into_iter().flatten().collect();
+    let watched = files::glob(
+        &target.directory,
+        &target.strings("workspace_invalidation_sources"),
+    )
+    .await?;
+    process.salt = files::fingerprints(&watched)
+        .await?
+        .into_iter()
+        .flatten()
+        .collect();
     Ok(process)
 }
 
@@ -180,8 +219,10 @@ async fn command_outputs(address: Address) -> Result<Digest> {
         tenon_sdk::info(format!("{address}:\n{}", result.console().await?));
     }
     check_outputs(&target, &process.outputs, &result.output).await?;
-    let (workdir, mut entries) =
-        (folder(&target, "workdir", &target.directory)?, vec![Entry::tree("", result.output)]);
+    let (workdir, mut entries) = (
+        folder(&target, "workdir", &target.directory)?,
+        vec![Entry::tree("", result.output)],
+    );
     for (field, blob) in [("stdout", result.stdout), ("stderr", result.stderr)] {
         if let Some(name) = target.string(field) {
             entries.push(Entry::file(
@@ -194,13 +235,19 @@ async fn command_outputs(address: Address) -> Result<Digest> {
             ));
         }
     }
-    let (tree, root) =
-        (trees::build(&entries).await?, folder(&target, "root_output_directory", &workdir)?);
-    if let Some(outside) =
-        trees::leaves(&tree).await?.iter().find(|leaf| files::relative(&leaf.path, &root).is_none())
+    let (tree, root) = (
+        trees::build(&entries).await?,
+        folder(&target, "root_output_directory", &workdir)?,
+    );
+    if let Some(outside) = trees::leaves(&tree)
+        .await?
+        .iter()
+        .find(|leaf| files::relative(&leaf.path, &root).is_none())
     {
-        let error =
-            Error::new(format!("the output `{}` of {address} is outside `{root}`", outside.path));
+        let error = Error::new(format!(
+            "the output `{}` of {address} is outside `{root}`",
+            outside.path
+        ));
         return Err(error.at_field(&address, "root_output_directory"));
     }
     trees::subtree(&tree, &root).await
@@ -221,9 +268,17 @@ async fn check_outputs(target: &Target, wanted: &[String], output: &Digest) -> R
     {
         return Ok(());
     }
-    let problem = Error::new(format!("{} did not write {}", target.address, missing.join(", ")))
-        .at_field(&target.address, "output_files");
-    if mode.ends_with("_warn") { problem.warn().await } else { Err(problem) }
+    let problem = Error::new(format!(
+        "{} did not write {}",
+        target.address,
+        missing.join(", ")
+    ))
+    .at_field(&target.address, "output_files");
+    if mode.ends_with("_warn") {
+        problem.warn().await
+    } else {
+        Err(problem)
+    }
 }
 
 #[rule]
@@ -232,12 +287,18 @@ async fn package_command(address: Address) -> Result<Packaged> {
     let tree = trees::build(&[Entry::tree(output_path(&target, "")?, outputs)]).await?;
     Ok(Packaged::new(
         tree.clone(),
-        trees::leaves(&tree).await?.into_iter().map(|leaf| leaf.path).collect(),
+        trees::leaves(&tree)
+            .await?
+            .into_iter()
+            .map(|leaf| leaf.path)
+            .collect(),
     ))
 }
 
 async fn plan_test(request: &TestRequest) -> Result<TestPlan> {
-    Ok(TestPlan::new(sandboxed(&targets::one(&request.targets[0]).await?, &request.args).await?))
+    Ok(TestPlan::new(
+        sandboxed(&targets::one(&request.targets[0]).await?, &request.args).await?,
+    ))
 }
 
 #[rule(effect)]

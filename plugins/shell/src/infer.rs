@@ -7,7 +7,9 @@ use crate::programs::ShellSetup;
 use crate::scripts::SCRIPT;
 
 /// A command may follow these on its line.
-const KEYWORDS: [&str; 9] = ["!", "do", "elif", "else", "if", "then", "until", "while", "{"];
+const KEYWORDS: [&str; 9] = [
+    "!", "do", "elif", "else", "if", "then", "until", "while", "{",
+];
 
 pub fn declare(backend: Backend) -> Backend {
     backend.implement::<InferDependencies, infer_sourced>(&[SCRIPT], ())
@@ -16,22 +18,32 @@ pub fn declare(backend: Backend) -> Backend {
 #[rule]
 async fn infer_sourced(request: Inference) -> Result<Inferred> {
     let (target, mut inferred) = (&request.target, Inferred::default());
-    let Some(path) = target.sources.first() else { return Ok(inferred) };
+    let Some(path) = target.sources.first() else {
+        return Ok(inferred);
+    };
     if !ShellSetup::dependency_inference().await? {
         return Ok(inferred);
     }
-    let mut found =
-        sourced(&String::from_utf8_lossy(&files::read(path).await?.unwrap_or_default()));
+    let mut found = sourced(&String::from_utf8_lossy(
+        &files::read(path).await?.unwrap_or_default(),
+    ));
     found.retain(|(file, _)| !file.is_empty() && files::normalize(file).as_ref() == Some(file));
-    let owners =
-        targets::owners(&found.iter().map(|(file, _)| file.clone()).collect::<Vec<_>>()).await?;
+    let owners = targets::owners(
+        &found
+            .iter()
+            .map(|(file, _)| file.clone())
+            .collect::<Vec<_>>(),
+    )
+    .await?;
     for ((file, line), owners) in found.iter().zip(owners) {
         let mut scripts = targets::get(&owners).await?;
         scripts.retain(|owner| owner.is(SCRIPT) && !request.excluded.contains(&owner.address));
         match &scripts[..] {
             [only] => inferred.add_from(&only.address, path, *line),
             [first, second, ..]
-                if !scripts.iter().any(|owner| request.included.contains(&owner.address)) =>
+                if !scripts
+                    .iter()
+                    .any(|owner| request.included.contains(&owner.address)) =>
             {
                 let warning = Error::new(format!(
                     "{} sources `{file}`, which both {} and {} own",
@@ -51,8 +63,10 @@ async fn infer_sourced(request: Inference) -> Result<Inferred> {
 
 /// The words of each command on a line, and its comment. `quote` carries a string over lines.
 fn commands<'a>(line: &'a str, quote: &mut Option<char>) -> (Vec<Vec<String>>, &'a str) {
-    let (mut commands, mut chars) =
-        (vec![vec![String::from(if quote.is_some() { "$" } else { "" })]], line.char_indices());
+    let (mut commands, mut chars) = (
+        vec![vec![String::from(if quote.is_some() { "$" } else { "" })]],
+        line.char_indices(),
+    );
     while let Some((at, c)) = chars.next() {
         let words = commands.last_mut().expect("there is a command");
         let word = words.last_mut().expect("there is a word");
@@ -84,12 +98,19 @@ fn sourced(text: &str) -> Vec<(String, u32)> {
                 .map(String::as_str)
                 .filter(|word| !word.is_empty())
                 .skip_while(|word| KEYWORDS.contains(word));
-            let mut rest =
-                words.clone().skip_while(|word| !word.starts_with("<<") || word.starts_with("<<<"));
+            let mut rest = words
+                .clone()
+                .skip_while(|word| !word.starts_with("<<") || word.starts_with("<<<"));
             let end = rest
                 .next()
                 .map(|word| word.trim_start_matches(['<', '-']))
-                .and_then(|end| if end.is_empty() { rest.next() } else { Some(end) });
+                .and_then(|end| {
+                    if end.is_empty() {
+                        rest.next()
+                    } else {
+                        Some(end)
+                    }
+                });
             heredoc = heredoc.or(end
                 .filter(|end| end.starts_with(|c: char| !c.is_ascii_digit() && c != '$'))
                 .map(str::to_owned));
@@ -100,10 +121,12 @@ fn sourced(text: &str) -> Vec<(String, u32)> {
             }
         }
         let directive = comment.split_once("shellcheck ").and_then(|(_, rest)| {
-            rest.split_whitespace().find_map(|word| word.strip_prefix("source="))
+            rest.split_whitespace()
+                .find_map(|word| word.strip_prefix("source="))
         });
-        named =
-            directive.map(str::to_owned).or(named.filter(|_| line.trim_start().starts_with('#')));
+        named = directive
+            .map(str::to_owned)
+            .or(named.filter(|_| line.trim_start().starts_with('#')));
     }
     found
 }
@@ -120,7 +143,10 @@ mod tests {
         let script = "source a.sh\nif x; then . 'b c.sh'; fi\n# source no.sh\necho \"\nsource no.sh\n\"\ncat <<-'END'\nsource no.sh\nEND\n\
             # shellcheck source=d.sh\nsource \"$DIR/d.sh\"\nsource no.sh  # pants: no-infer-dep\necho source no.sh && source e.sh\n";
         let expected = [("a.sh", 1), ("b c.sh", 2), ("d.sh", 11), ("e.sh", 13)];
-        assert_eq!(sourced(script), expected.map(|(path, line)| (path.to_owned(), line)));
+        assert_eq!(
+            sourced(script),
+            expected.map(|(path, line)| (path.to_owned(), line))
+        );
     }
 
     proptest! {

@@ -15,13 +15,15 @@ const SHELL: &str = "pants.backend.shell";
 export_plugin!(plugin);
 
 fn plugin() -> Plugin {
-    let shell =
-        Backend::new(SHELL, "Shell scripts and their tests, and targets that run a shell command.")
-            .options(programs::ShellSetup::scope())
-            .with(scripts::declare)
-            .with(infer::declare)
-            .with(command_types::declare_shell)
-            .with(commands::declare_shell);
+    let shell = Backend::new(
+        SHELL,
+        "Shell scripts and their tests, and targets that run a shell command.",
+    )
+    .options(programs::ShellSetup::scope())
+    .with(scripts::declare)
+    .with(infer::declare)
+    .with(command_types::declare_shell)
+    .with(commands::declare_shell);
     let adhoc = Backend::new(
         "pants.backend.experimental.adhoc",
         "Targets that run another target, or a program of the machine, as a step of the build.",
@@ -31,10 +33,29 @@ fn plugin() -> Plugin {
     .with(programs::declare)
     .with(command_types::declare_adhoc)
     .with(commands::declare_adhoc);
-    Plugin::new("shell", env!("CARGO_PKG_VERSION"), env!("CARGO_PKG_DESCRIPTION"))
-        .needs(&["process", "network", "write", "env:*", "path:/", "unconfined"])
-        .backend(shell)
-        .backend(adhoc)
-        .backend(tools::shellcheck().backend("pants.backend.shell.lint.shellcheck").requires(SHELL))
-        .backend(tools::shfmt().backend("pants.backend.shell.lint.shfmt").requires(SHELL))
+    Plugin::new(
+        "shell",
+        env!("CARGO_PKG_VERSION"),
+        env!("CARGO_PKG_DESCRIPTION"),
+    )
+    .needs(&[
+        "process",
+        "network",
+        "write",
+        "env:*",
+        "path:/",
+        "unconfined",
+    ])
+    .backend(shell)
+    .backend(adhoc)
+    .backend(
+        tools::shellcheck()
+            .backend("pants.backend.shell.lint.shellcheck")
+            .requires(SHELL),
+    )
+    .backend(
+        tools::shfmt()
+            .backend("pants.backend.shell.lint.shfmt")
+            .requires(SHELL),
+    )
 }

@@ -78,7 +78,10 @@ pub async fn required(names: &[String]) -> Result<Vec<Tool>> {
 
 #[rule]
 async fn system_binary(address: Address) -> Result<Process> {
-    let (target, usual) = try_join!(targets::one(&address), SystemBinaries::system_binary_paths())?;
+    let (target, usual) = try_join!(
+        targets::one(&address),
+        SystemBinaries::system_binary_paths()
+    )?;
     let (name, folders) = (
         target.string("binary_name").unwrap_or_default(),
         [target.strings("extra_search_paths"), usual].concat(),
@@ -88,29 +91,40 @@ async fn system_binary(address: Address) -> Result<Process> {
         .map(|pattern| regex_lite::Regex::new(&format!("^(?:{pattern})")))
         .transpose();
     let pattern = pattern.map_err(|error| {
-        Error::new(format!("the `fingerprint` of {address} is invalid: {error}"))
-            .at_field(&address, "fingerprint")
+        Error::new(format!(
+            "the `fingerprint` of {address} is invalid: {error}"
+        ))
+        .at_field(&address, "fingerprint")
     })?;
     let mut refused = Vec::new();
     for folder in folders.chunks(1) {
         let Some(tool) = system::programs(&[name.into()], folder).await?.remove(0) else {
             continue;
         };
-        let process =
-            Process::new(format!("Try {}", tool.path), [format!("{SANDBOX}/.binary/{name}")])
-                .expands_sandbox()
-                .tool(format!(".binary/{name}"), tool.clone());
+        let process = Process::new(
+            format!("Try {}", tool.path),
+            [format!("{SANDBOX}/.binary/{name}")],
+        )
+        .expands_sandbox()
+        .tool(format!(".binary/{name}"), tool.clone());
         if pattern.is_none() && target.strings("fingerprint_args").is_empty() {
             return Ok(process);
         }
-        let trial =
-            add_runnables(process.clone(), &target.referenced("fingerprint_dependencies").await?)
-                .await?;
-        let result =
-            trial.args(target.strings("fingerprint_args")).cache(CachePolicy::Always).run().await?;
+        let trial = add_runnables(
+            process.clone(),
+            &target.referenced("fingerprint_dependencies").await?,
+        )
+        .await?;
+        let result = trial
+            .args(target.strings("fingerprint_args"))
+            .cache(CachePolicy::Always)
+            .run()
+            .await?;
         let output = trees::read_text(&result.stdout).await?;
         if result.exit_code == 0
-            && pattern.as_ref().is_none_or(|pattern| pattern.is_match(output.trim()))
+            && pattern
+                .as_ref()
+                .is_none_or(|pattern| pattern.is_match(output.trim()))
         {
             return Ok(process);
         }
@@ -132,5 +146,7 @@ async fn system_binary(address: Address) -> Result<Process> {
 
 #[rule(effect)]
 async fn run_system_binary(request: RunRequest) -> Result<i32> {
-    Attached::in_workspace(system_binary(request.target).await?.args(request.args)).run().await
+    Attached::in_workspace(system_binary(request.target).await?.args(request.args))
+        .run()
+        .await
 }

@@ -23,9 +23,10 @@ options! {
 
 pub fn declare(backend: Backend) -> Backend {
     let script = |name, help| {
-        TargetType::new(name, help)
-            .traits(&[SCRIPT])
-            .fields([Field::source(), Field::dependencies().with_transitive_excludes()])
+        TargetType::new(name, help).traits(&[SCRIPT]).fields([
+            Field::source(),
+            Field::dependencies().with_transitive_excludes(),
+        ])
     };
     let others: Vec<_> = ["*.sh".into()]
         .into_iter()
@@ -66,8 +67,11 @@ async fn tailor_scripts(request: TailorRequest) -> Result<Vec<Proposal>> {
             || files::name(path).starts_with("test_")
             || files::name(path) == "tests.sh"
     };
-    let (tests, others): (Vec<_>, Vec<_>) =
-        request.unowned.iter().filter(|path| path.ends_with(".sh")).partition(is_test);
+    let (tests, others): (Vec<_>, Vec<_>) = request
+        .unowned
+        .iter()
+        .filter(|path| path.ends_with(".sh"))
+        .partition(is_test);
     let mut proposals = Proposal::by_directory(
         "shell_sources",
         None,
@@ -85,9 +89,14 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
     let members = targets::with_closure(&request.targets, Traversal::USUAL).await?;
     let (test, path) = (&members[0], members[0].source()?);
     let text = files::text(path).await?;
-    let first_line = text.lines().next().filter(|line| line.starts_with("#!")).unwrap_or_default();
-    let shell =
-        test.string("shell").or(first_line.split(['/', ' ']).find(|word| SHELLS.contains(word)));
+    let first_line = text
+        .lines()
+        .next()
+        .filter(|line| line.starts_with("#!"))
+        .unwrap_or_default();
+    let shell = test.string("shell").or(first_line
+        .split(['/', ' '])
+        .find(|word| SHELLS.contains(word)));
     let shell = shell.ok_or_else(|| {
         Error::new(format!("`{path}` does not say which shell it is for"))
             .at(path, 1)
@@ -100,7 +109,11 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
     let sources_runner = text.lines().any(|line| {
         line.trim_end().ends_with("shunit2") && line.trim_start().starts_with(['s', '.'])
     });
-    let script = if sources_runner { text.clone() } else { format!("{text}\n. ./shunit2\n") };
+    let script = if sources_runner {
+        text.clone()
+    } else {
+        format!("{text}\n. ./shunit2\n")
+    };
     let input = trees::overlay([
         trees::of_texts(&[(path, &script)]).await?,
         sources_of(&members, &[SCRIPT, FILE, RESOURCE]).await?,

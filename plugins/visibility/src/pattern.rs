@@ -37,9 +37,12 @@ fn tokens(mut pattern: &str) -> Vec<Token> {
 fn reaches_end(tokens: &[Token], text: &str, starts_anywhere: bool) -> bool {
     let text: Vec<_> = text.chars().collect();
     let is_word = |at: Option<usize>| {
-        at.and_then(|at| text.get(at)).is_some_and(|c| c.is_alphanumeric() || *c == '_')
+        at.and_then(|at| text.get(at))
+            .is_some_and(|c| c.is_alphanumeric() || *c == '_')
     };
-    let mut reached: Vec<_> = (0..=text.len()).map(|at| at == 0 || starts_anywhere).collect();
+    let mut reached: Vec<_> = (0..=text.len())
+        .map(|at| at == 0 || starts_anywhere)
+        .collect();
     for token in tokens {
         let (mut next, mut is_running) = (vec![false; reached.len()], false);
         for at in 0..reached.len() {
@@ -93,11 +96,20 @@ impl PathPattern {
         let (anchor, pattern) = if let Some(rest) = text.strip_prefix("//") {
             (Anchor::Root, files::normalize(rest)?)
         } else if let Some(rest) = text.strip_prefix('/') {
-            (Anchor::Declared, files::normalize(&files::join(declared_in, rest))?)
+            (
+                Anchor::Declared,
+                files::normalize(&files::join(declared_in, rest))?,
+            )
         } else if matches!(text.split('/').next(), Some("." | "..")) {
-            let leading: Vec<_> =
-                text.split('/').take_while(|part| matches!(*part, "." | "..")).collect();
-            let rest = text.split('/').skip(leading.len()).collect::<Vec<_>>().join("/");
+            let leading: Vec<_> = text
+                .split('/')
+                .take_while(|part| matches!(*part, "." | ".."))
+                .collect();
+            let rest = text
+                .split('/')
+                .skip(leading.len())
+                .collect::<Vec<_>>()
+                .join("/");
             (
                 Anchor::Invoked(leading.iter().filter(|part| **part == "..").count()),
                 files::normalize(&rest)?,
@@ -117,8 +129,9 @@ impl PathPattern {
         };
         let is_floating = self.anchor == Anchor::Floating;
         // Most rules are settled by the text before their first wildcard.
-        let (head, tail) =
-            self.pattern.split_at(self.pattern.find('*').unwrap_or(self.pattern.len()));
+        let (head, tail) = self
+            .pattern
+            .split_at(self.pattern.find('*').unwrap_or(self.pattern.len()));
         let head = head.trim_end_matches('/');
         match path.map(|path| (path.contains(head), path.strip_prefix(head))) {
             None | Some((false, _)) => return false,
@@ -181,7 +194,9 @@ mod tests {
         ];
         for (pattern, path, expected) in cases {
             assert_eq!(
-                PathPattern::parse(pattern, "base").unwrap().matches(path, "here/in"),
+                PathPattern::parse(pattern, "base")
+                    .unwrap()
+                    .matches(path, "here/in"),
                 expected,
                 "{pattern} on {path}"
             );

@@ -45,13 +45,12 @@ async fn peek_rules(request: PeekRequest) -> Result<Vec<Fields>> {
     let (judge, edges) = judged_edges(&request.targets).await?;
     let describe = |(address, edges): (&Address, &Vec<Edge>)| {
         let listed = |side| {
-            json!(
-                judge.set_for(address, side).map(|set| set
-                    .rules
+            json!(judge.set_for(address, side).map(|set| {
+                set.rules
                     .iter()
                     .map(ToString::to_string)
-                    .collect::<Vec<_>>())
-            )
+                    .collect::<Vec<_>>()
+            }))
         };
         let applicable = edges.iter().map(|edge| {
             let verdict = judge.verdict(address, &edge.address);
@@ -91,7 +90,9 @@ async fn may_depend() -> Result<i32> {
     };
     selected.retain(|target| target.address != to.address);
     let judge = Judge::of(selected.iter().chain([to])).await?;
-    let verdicts = selected.iter().map(|from| judge.verdict(&from.address, &to.address));
+    let verdicts = selected
+        .iter()
+        .map(|from| judge.verdict(&from.address, &to.address));
     if options.format == Format::Text {
         effects::print(
             verdicts

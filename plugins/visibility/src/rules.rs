@@ -63,7 +63,9 @@ impl Selector {
     fn parse(spec: &Value, directory: &str) -> Result<Self> {
         let parts = match spec {
             Value::String(text) => parts_of(text),
-            _ => spec.get("target_type").map_or(spec.clone(), |name| json!({"type": name})),
+            _ => spec
+                .get("target_type")
+                .map_or(spec.clone(), |name| json!({"type": name})),
         };
         let text = |key: &str| {
             parts[key]
@@ -78,7 +80,9 @@ impl Selector {
         });
         let tags = match &parts["tags"] {
             Value::Array(tags) => tags.iter().filter_map(Value::as_str).collect(),
-            tags => tags.as_str().map_or(Vec::new(), |tags| tags.split(',').collect()),
+            tags => tags
+                .as_str()
+                .map_or(Vec::new(), |tags| tags.split(',').collect()),
         };
         let tags = tags
             .into_iter()
@@ -99,9 +103,17 @@ impl Selector {
     }
 
     pub fn matches(&self, subject: &Subject, invoked_in: &str) -> bool {
-        self.type_name.as_ref().is_none_or(|wanted| pattern::matches(wanted, &subject.type_name))
-            && self.name.as_ref().is_none_or(|wanted| pattern::matches(wanted, &subject.name))
-            && self.path.as_ref().is_none_or(|wanted| wanted.matches(&subject.path, invoked_in))
+        self.type_name
+            .as_ref()
+            .is_none_or(|wanted| pattern::matches(wanted, &subject.type_name))
+            && self
+                .name
+                .as_ref()
+                .is_none_or(|wanted| pattern::matches(wanted, &subject.name))
+            && self
+                .path
+                .as_ref()
+                .is_none_or(|wanted| wanted.matches(&subject.path, invoked_in))
             && self
                 .tags
                 .iter()
@@ -112,10 +124,16 @@ impl Selector {
 /// `path:name`, or any of `<type>`, `[path:name]` and `(tags)`.
 fn parts_of(text: &str) -> Value {
     let between = |open, close| {
-        text.split_once(open).and_then(|(_, rest)| rest.split_once(close)).map(|(inside, _)| inside)
+        text.split_once(open)
+            .and_then(|(_, rest)| rest.split_once(close))
+            .map(|(inside, _)| inside)
     };
     let is_bare = !text.starts_with(['<', '[', '(']);
-    let place = if is_bare { text } else { between('[', ']').unwrap_or_default() };
+    let place = if is_bare {
+        text
+    } else {
+        between('[', ']').unwrap_or_default()
+    };
     let (path, name) = place.split_once(':').unwrap_or((place, ""));
     json!({
         "path": path,
@@ -127,7 +145,11 @@ fn parts_of(text: &str) -> Value {
 
 impl fmt::Display for Selector {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let type_name = self.type_name.as_ref().map(|name| format!("<{name}>")).unwrap_or_default();
+        let type_name = self
+            .type_name
+            .as_ref()
+            .map(|name| format!("<{name}>"))
+            .unwrap_or_default();
         let tags = if self.tags.is_empty() {
             String::new()
         } else {
@@ -140,7 +162,11 @@ impl fmt::Display for Selector {
             .chain(self.name.iter().map(|name| format!(":{name}")))
             .collect();
         let is_bare = place.is_empty() || type_name.is_empty() && tags.is_empty();
-        write!(f, "{type_name}{}{tags}", if is_bare { place } else { format!("[{place}]") })
+        write!(
+            f,
+            "{type_name}{}{tags}",
+            if is_bare { place } else { format!("[{place}]") }
+        )
     }
 }
 
@@ -158,13 +184,22 @@ impl Rule {
             }
         };
         let written = spec.as_str().or(spec["path"].as_str()).map(str::to_owned);
-        Ok(Self { action, selector: Selector::parse(selector, directory)?, written })
+        Ok(Self {
+            action,
+            selector: Selector::parse(selector, directory)?,
+            written,
+        })
     }
 }
 
 impl fmt::Display for Rule {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{}", ["", "?", "!"][self.action as usize], self.selector)
+        write!(
+            f,
+            "{}{}",
+            ["", "?", "!"][self.action as usize],
+            self.selector
+        )
     }
 }
 
@@ -184,8 +219,10 @@ fn flattened(value: &Value) -> Vec<Value> {
 
 impl RuleSet {
     fn parse(set: &Value, directive: &Directive) -> Result<Self> {
-        let Some([selectors, rules @ ..]) =
-            set.as_array().map(Vec::as_slice).filter(|items| items.len() > 1)
+        let Some([selectors, rules @ ..]) = set
+            .as_array()
+            .map(Vec::as_slice)
+            .filter(|items| items.len() > 1)
         else {
             return Err(Error::new(format!("{set} is not a set of rules"))
                 .hint("write `(selectors, rule, ...)`, such as `(\"*\", \"//lib/**\", \"!*\")`"));
@@ -213,13 +250,16 @@ impl RuleSet {
 pub async fn rules_in(directory: String) -> Result<[Vec<RuleSet>; 2]> {
     let (mut in_force, mut declared_in) = ([Vec::new(), Vec::new()], [None, None]);
     for directive in targets::directives(&directory).await? {
-        let Some(side) =
-            [DEPENDENCIES, DEPENDENTS].iter().position(|name| *name == directive.call.function)
+        let Some(side) = [DEPENDENCIES, DEPENDENTS]
+            .iter()
+            .position(|name| *name == directive.call.function)
         else {
             continue;
         };
         let here = |error: Error| error.at(&directive.place.path, directive.place.line);
-        if declared_in[side].replace(directive.directory.clone()).as_ref()
+        if declared_in[side]
+            .replace(directive.directory.clone())
+            .as_ref()
             == Some(&directive.directory)
         {
             return Err(here(Error::new(format!(
@@ -258,7 +298,10 @@ mod tests {
             (":n", ":n"),
             ("[./p]", "./p"),
         ] {
-            assert_eq!(Rule::parse(&json!(written), "here").unwrap().to_string(), printed);
+            assert_eq!(
+                Rule::parse(&json!(written), "here").unwrap().to_string(),
+                printed
+            );
         }
         let rule = Rule::parse(
             &json!({"type": {"target_type": "file"}, "tags": ["a"], "action": "warn"}),

@@ -29,13 +29,20 @@ pub struct Survey {
 
 #[rule]
 pub async fn survey(directory: String) -> Result<Survey> {
-    let (rules, declared) =
-        try_join!(rules_in(directory.clone()), targets::declared_in(&directory))?;
+    let (rules, declared) = try_join!(
+        rules_in(directory.clone()),
+        targets::declared_in(&directory)
+    )?;
     let generators = declared.iter().filter(|target| target.is_generator);
     Ok(Survey {
         rules: hash_of(&rules),
         generators: generators
-            .map(|it| (it.address.clone(), (it.type_name.clone(), it.strings("tags"))))
+            .map(|it| {
+                (
+                    it.address.clone(),
+                    (it.type_name.clone(), it.strings("tags")),
+                )
+            })
             .collect(),
     })
 }
@@ -73,8 +80,10 @@ pub struct Verdict<'a> {
 
 impl Judge {
     pub async fn of<'a>(members: impl Iterator<Item = &'a Target> + Clone) -> Result<Self> {
-        let directories: BTreeSet<_> =
-            members.clone().map(|target| target.directory.clone()).collect();
+        let directories: BTreeSet<_> = members
+            .clone()
+            .map(|target| target.directory.clone())
+            .collect();
         let surveys = all(directories.iter().cloned().map(survey)).await?;
         let rules = all(directories
             .iter()
@@ -120,9 +129,11 @@ impl Judge {
     /// The set that applies to a target: 0 on its dependencies, and 1 on its dependents.
     pub fn set_for(&self, address: &str, side: usize) -> Option<&RuleSet> {
         let own = &self.subjects[address];
-        self.rules[&own.directory][side]
-            .iter()
-            .find(|set| set.selectors.iter().any(|selector| selector.matches(own, &own.residence)))
+        self.rules[&own.directory][side].iter().find(|set| {
+            set.selectors
+                .iter()
+                .any(|selector| selector.matches(own, &own.residence))
+        })
     }
 
     pub fn verdict(&self, from: &str, to: &str) -> Verdict<'_> {
@@ -130,28 +141,43 @@ impl Judge {
         let side = |index: usize, directive, own: &Subject, other: &Subject| {
             let set = self.set_for(&own.address, index);
             let rule = set.and_then(|set| {
-                set.rules.iter().find(|rule| rule.selector.matches(other, &own.residence))
+                set.rules
+                    .iter()
+                    .find(|rule| rule.selector.matches(other, &own.residence))
             });
-            Side { directive, set: set.or(self.rules[&own.directory][index].first()), rule }
+            Side {
+                directive,
+                set: set.or(self.rules[&own.directory][index].first()),
+                rule,
+            }
         };
         Verdict {
             from,
             to,
-            sides: [side(0, DEPENDENCIES, from, to), side(1, DEPENDENTS, to, from)],
+            sides: [
+                side(0, DEPENDENCIES, from, to),
+                side(1, DEPENDENTS, to, from),
+            ],
         }
     }
 }
 
 impl Side<'_> {
     fn action(&self) -> Action {
-        self.set.map_or(Action::Allow, |_| self.rule.map_or(Action::Deny, |rule| rule.action))
+        self.set.map_or(Action::Allow, |_| {
+            self.rule.map_or(Action::Deny, |rule| rule.action)
+        })
     }
 
     /// The rule's file and line. A rule that a macro or a variable supplies has that of the call.
     pub async fn place(&self) -> Result<Option<String>> {
-        let Some(RuleSet { path, line, .. }) = self.set else { return Ok(None) };
-        let (text, written) =
-            (files::text(path).await?, self.rule.and_then(|rule| rule.written.as_deref()));
+        let Some(RuleSet { path, line, .. }) = self.set else {
+            return Ok(None);
+        };
+        let (text, written) = (
+            files::text(path).await?,
+            self.rule.and_then(|rule| rule.written.as_deref()),
+        );
         let has_rule = |text: &str| {
             written.is_some_and(|rule| {
                 text.trim() == rule
@@ -161,12 +187,17 @@ impl Side<'_> {
             })
         };
         let mut call =
-            text.lines().zip(1..).skip(*line as usize - 1).take_while(|(text, number)| {
-                number == line || !text.starts_with(char::is_alphabetic) && !text.starts_with('_')
-            });
+            text.lines()
+                .zip(1..)
+                .skip(*line as usize - 1)
+                .take_while(|(text, number)| {
+                    number == line
+                        || !text.starts_with(char::is_alphabetic) && !text.starts_with('_')
+                });
         Ok(Some(format!(
             "{path}:{}",
-            call.find(|(text, _)| has_rule(text)).map_or(*line, |(_, number)| number)
+            call.find(|(text, _)| has_rule(text))
+                .map_or(*line, |(_, number)| number)
         )))
     }
 }
@@ -188,11 +219,19 @@ impl Verdict<'_> {
     pub fn description(&self) -> String {
         let end = |side: &Side, subject: &Subject| match side.set {
             Some(set) => {
-                format!("{}[{}]", set.path, side.rule.map(ToString::to_string).unwrap_or_default())
+                format!(
+                    "{}[{}]",
+                    set.path,
+                    side.rule.map(ToString::to_string).unwrap_or_default()
+                )
             }
             None => subject.directory.clone(),
         };
-        format!("{} -> {}", end(&self.sides[0], self.from), end(&self.sides[1], self.to))
+        format!(
+            "{} -> {}",
+            end(&self.sides[0], self.from),
+            end(&self.sides[1], self.to)
+        )
     }
 
     /// A sentence about an edge that is not simply allowed.
@@ -200,12 +239,19 @@ impl Verdict<'_> {
         let side = self.deciding_side();
         let (place, verb) = (
             side.place().await?.unwrap_or_default(),
-            if self.action() == Action::Deny { "may" } else { "should" },
+            if self.action() == Action::Deny {
+                "may"
+            } else {
+                "should"
+            },
         );
         let reason = match side.rule {
             Some(rule) => format!("by the rule `{rule}` of `{}` at {place}", side.directive),
             None => format!("since no rule of `{}` at {place} matches", side.directive),
         };
-        Ok(format!("{} {verb} not depend on {}, {reason}", self.from.address, self.to.address))
+        Ok(format!(
+            "{} {verb} not depend on {}, {reason}",
+            self.from.address, self.to.address
+        ))
     }
 }

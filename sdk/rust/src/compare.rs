@@ -23,7 +23,11 @@ unsafe extern "C" fn memcmp(left: *const u8, right: *const u8, length: usize) ->
         while at < length && *left.add(at) == *right.add(at) {
             at += 1;
         }
-        if at == length { 0 } else { i32::from(*left.add(at)) - i32::from(*right.add(at)) }
+        if at == length {
+            0
+        } else {
+            i32::from(*left.add(at)) - i32::from(*right.add(at))
+        }
     }
 }
 

@@ -33,7 +33,11 @@ impl Command {
     /// A green tick or a red cross, for a line of a summary.
     pub fn mark(&self, succeeded: bool) -> String {
         let (mark, color) = if succeeded { ('✓', 32) } else { ('✕', 31) };
-        if self.colors { format!("\x1b[{color}m{mark}\x1b[0m") } else { mark.into() }
+        if self.colors {
+            format!("\x1b[{color}m{mark}\x1b[0m")
+        } else {
+            mark.into()
+        }
     }
 }
 
@@ -85,22 +89,36 @@ pub struct Write {
 impl Write {
     /// Writes a tree's files at their paths, each atomically.
     pub fn new(tree: Digest) -> Self {
-        Self { tree, directory: String::new(), replace: false, expected: None }
+        Self {
+            tree,
+            directory: String::new(),
+            replace: false,
+            expected: None,
+        }
     }
 
     /// Puts the tree's root in this directory.
     pub fn into_directory(self, directory: impl Into<String>) -> Self {
-        Self { directory: directory.into(), ..self }
+        Self {
+            directory: directory.into(),
+            ..self
+        }
     }
 
     /// First removes what the directory holds.
     pub fn replacing(self) -> Self {
-        Self { replace: true, ..self }
+        Self {
+            replace: true,
+            ..self
+        }
     }
 
     /// Treats the tree as an edit of `before`: a file that has changed since is left alone.
     pub fn as_edit_of(self, before: Digest) -> Self {
-        Self { expected: Some(before), ..self }
+        Self {
+            expected: Some(before),
+            ..self
+        }
     }
 
     /// Does it, and returns the files that were left alone.
@@ -128,27 +146,43 @@ pub struct Attached {
 impl Attached {
     /// In its sandbox, with only its own environment.
     pub fn sandboxed(process: Process) -> Self {
-        Self { process, in_workspace: false, whole_env: false, restartable: false }
+        Self {
+            process,
+            in_workspace: false,
+            whole_env: false,
+            restartable: false,
+        }
     }
 
     /// In the repository, with the user's environment, as if they had started it themselves.
     pub fn in_workspace(process: Process) -> Self {
-        Self { in_workspace: true, whole_env: true, ..Self::sandboxed(process) }
+        Self {
+            in_workspace: true,
+            whole_env: true,
+            ..Self::sandboxed(process)
+        }
     }
 
     /// Runs it, and returns its exit code.
     pub async fn run(&self) -> Result<i32> {
-        Task::new(effects::run_attached(&to_json(self))).value().await
+        Task::new(effects::run_attached(&to_json(self)))
+            .value()
+            .await
     }
 }
 
 /// The path in the repository of a folder that the user named for output. It may be absolute, and
 /// `{distdir}` in it stands for `[GLOBAL].pants_distdir`.
 pub async fn output_directory(given: &str) -> Result<String> {
-    let path = given
-        .replace("{distdir}", &crate::options::get::<String>("GLOBAL", "pants_distdir").await?);
-    let root =
-        if path.starts_with('/') { crate::system::build_root().await? } else { String::new() };
+    let path = given.replace(
+        "{distdir}",
+        &crate::options::get::<String>("GLOBAL", "pants_distdir").await?,
+    );
+    let root = if path.starts_with('/') {
+        crate::system::build_root().await?
+    } else {
+        String::new()
+    };
     let inside = crate::files::relative(&path, &root).and_then(crate::files::normalize);
     inside.ok_or_else(|| crate::Error::new(format!("`{path}` is outside the repository")))
 }

@@ -64,7 +64,9 @@ impl Error {
 
     /// Points at a line of a file, counted from 1, which the host then shows. 0 is the whole file.
     pub fn at(mut self, path: &str, line: u32) -> Self {
-        self.0.location.get_or_insert_with(|| serde_json::json!({"path": path, "line": line}));
+        self.0
+            .location
+            .get_or_insert_with(|| serde_json::json!({"path": path, "line": line}));
         self
     }
 

@@ -43,7 +43,11 @@ impl Task {
     }
 
     pub async fn bytes(self) -> Result<Option<Vec<u8>>> {
-        Ok(if let Payload::Bytes(bytes) = self.await? { Some(bytes) } else { None })
+        Ok(if let Payload::Bytes(bytes) = self.await? {
+            Some(bytes)
+        } else {
+            None
+        })
     }
 }
 
@@ -95,7 +99,10 @@ pub(crate) fn block_on<T>(future: impl Future<Output = T>) -> T {
         }
         while !woken.0.swap(false, Relaxed) {
             let replies = tasks::wait();
-            assert!(!replies.is_empty(), "a rule waits for something other than the host");
+            assert!(
+                !replies.is_empty(),
+                "a rule waits for something other than the host"
+            );
             for (id, reply) in replies {
                 if let Some(State::Waiting(Some(waker))) =
                     TASKS.with_borrow_mut(|tasks| tasks.insert(id, State::Replied(reply)))
@@ -113,8 +120,10 @@ pub(crate) fn block_on<T>(future: impl Future<Output = T>) -> T {
 pub async fn all<T>(
     futures: impl IntoIterator<Item = impl Future<Output = Result<T>>>,
 ) -> Result<Vec<T>> {
-    let numbered =
-        futures.into_iter().enumerate().map(|(index, future)| async move { (index, future.await) });
+    let numbered = futures
+        .into_iter()
+        .enumerate()
+        .map(|(index, future)| async move { (index, future.await) });
     let mut finished = stream::iter(numbered).buffer_unordered(WINDOW);
     let (mut values, mut early) = (Vec::new(), BTreeMap::new());
     while let Some((index, result)) = finished.next().await {
@@ -132,6 +141,9 @@ pub(crate) fn to_json<T: Serialize + ?Sized>(value: &T) -> String {
 
 pub(crate) fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {
     serde_json::from_str(json).map_err(|error| {
-        Error::bug(format!("a value is not a `{}`: {error}", std::any::type_name::<T>()))
+        Error::bug(format!(
+            "a value is not a `{}`: {error}",
+            std::any::type_name::<T>()
+        ))
     })
 }

@@ -80,15 +80,21 @@ pub async fn snapshot(paths: &[String]) -> Result<Digest> {
 
 /// The path in the repository of a file that an option, given as `scope.name`, names.
 pub async fn named_by_option(path: &str, option: &str) -> Result<String> {
-    let root =
-        if path.starts_with('/') { crate::system::build_root().await? } else { String::new() };
+    let root = if path.starts_with('/') {
+        crate::system::build_root().await?
+    } else {
+        String::new()
+    };
     let inside = relative(path, &root).and_then(normalize);
-    existing(Vec::from_iter(inside)).await?.pop().ok_or_else(|| {
-        Error::new(format!(
+    existing(Vec::from_iter(inside))
+        .await?
+        .pop()
+        .ok_or_else(|| {
+            Error::new(format!(
             "`{path}` is not a file of the repository, or `pants_ignore` or `.gitignore` hides it"
         ))
         .at_option(option)
-    })
+        })
 }
 
 /// Finds configuration files in and above some directories. Each candidate is a name, and text
@@ -109,7 +115,12 @@ pub async fn discover<'a>(
             .filter(|(wanted, _)| *wanted == name(&path))
             .map(|(_, marker)| *marker);
         let text = String::from_utf8_lossy(&read(&path).await?.unwrap_or_default()).into_owned();
-        found.extend(markers.into_iter().any(|marker| text.contains(marker)).then(|| path.clone()));
+        found.extend(
+            markers
+                .into_iter()
+                .any(|marker| text.contains(marker))
+                .then(|| path.clone()),
+        );
     }
     Ok(found)
 }
@@ -143,7 +154,11 @@ pub fn ancestors(directory: &str) -> impl Iterator<Item = &str> {
 /// `path` relative to `directory`, if it is that directory or is inside it.
 pub fn relative<'a>(path: &'a str, directory: &str) -> Option<&'a str> {
     let rest = path.strip_prefix(directory)?;
-    if directory.is_empty() || rest.is_empty() { Some(rest) } else { rest.strip_prefix('/') }
+    if directory.is_empty() || rest.is_empty() {
+        Some(rest)
+    } else {
+        rest.strip_prefix('/')
+    }
 }
 
 /// Resolves `.`, `..` and repeated slashes, or returns `None` if the path climbs out of its root.
@@ -162,11 +177,18 @@ pub fn normalize(path: &str) -> Option<String> {
 /// The files that the user selected: all under the paths that they gave, whether or not a target
 /// owns them, and the sources of the targets that they named. Only a goal can ask.
 pub async fn selected() -> Result<Vec<String>> {
-    let (command, targets) =
-        crate::try_join!(crate::effects::command(), crate::targets::selected().targets())?;
-    let mut files: std::collections::BTreeSet<_> =
-        targets.into_iter().flat_map(|target| target.sources).collect();
-    if crate::options::get::<Option<String>>("changed", "since").await?.is_some() {
+    let (command, targets) = crate::try_join!(
+        crate::effects::command(),
+        crate::targets::selected().targets()
+    )?;
+    let mut files: std::collections::BTreeSet<_> = targets
+        .into_iter()
+        .flat_map(|target| target.sources)
+        .collect();
+    if crate::options::get::<Option<String>>("changed", "since")
+        .await?
+        .is_some()
+    {
         return Ok(files.into_iter().collect());
     }
     let (ignores, includes): (Vec<_>, Vec<_>) =
@@ -184,7 +206,10 @@ pub async fn selected() -> Result<Vec<String>> {
 
 async fn under_spec(spec: &str) -> Result<Vec<String>> {
     let spec = spec.trim_start_matches('/');
-    match (spec.strip_suffix("::"), spec.strip_suffix(':').unwrap_or(spec)) {
+    match (
+        spec.strip_suffix("::"),
+        spec.strip_suffix(':').unwrap_or(spec),
+    ) {
         (Some(directory), _) => glob(directory, &["**".into()]).await,
         (_, pattern) if pattern.contains('*') => glob("", &[pattern.into()]).await,
         (_, path) => Ok(match kinds(&[path.into()]).await?[0] {

@@ -172,12 +172,20 @@ impl Scope {
         help: &str,
         aliases: &[&str],
     ) -> Self {
-        self.with(name, T::KIND, default, help, json!({"choices": T::CHOICES, "aliases": aliases}))
+        self.with(
+            name,
+            T::KIND,
+            default,
+            help,
+            json!({"choices": T::CHOICES, "aliases": aliases}),
+        )
     }
 
     /// Accepts options that concern only Pants itself, with no warning. A name may end in `*`.
     pub fn ignoring(self, names: &[&str]) -> Self {
-        names.iter().fold(self, |scope, name| scope.with(name, "ignored", None, "", json!({})))
+        names.iter().fold(self, |scope, name| {
+            scope.with(name, "ignored", None, "", json!({}))
+        })
     }
 
     fn with(
@@ -188,7 +196,10 @@ impl Scope {
         help: &str,
         extra: Value,
     ) -> Self {
-        let (default, help) = (default.map(|default| default.to_string()), unwrap_comment(help));
+        let (default, help) = (
+            default.map(|default| default.to_string()),
+            unwrap_comment(help),
+        );
         self.0.options.push(wit::OptionDeclaration {
             name: name.into(),
             kind: kind.into(),
@@ -202,9 +213,13 @@ impl Scope {
 
 /// Joins the lines of each paragraph of a doc comment.
 fn unwrap_comment(comment: &str) -> String {
-    let paragraphs = comment
-        .split("\n\n")
-        .map(|paragraph| paragraph.lines().map(str::trim).collect::<Vec<_>>().join(" "));
+    let paragraphs = comment.split("\n\n").map(|paragraph| {
+        paragraph
+            .lines()
+            .map(str::trim)
+            .collect::<Vec<_>>()
+            .join(" ")
+    });
     paragraphs.collect::<Vec<_>>().join("\n").trim().to_owned()
 }
 
@@ -217,13 +232,19 @@ pub struct Values<'a> {
 impl<'a> Values<'a> {
     pub async fn read(scope: &'a str, names: &[&str]) -> Result<Self> {
         let names: Vec<_> = names.iter().map(ToString::to_string).collect();
-        Ok(Self { scope, values: Task::new(options::get(scope, &names)).value().await? })
+        Ok(Self {
+            scope,
+            values: Task::new(options::get(scope, &names)).value().await?,
+        })
     }
 
     pub fn take<T: DeserializeOwned>(&mut self, name: &str) -> Result<T> {
         serde_json::from_value(self.values.remove(name).unwrap_or_default()).map_err(|error| {
-            Error::new(format!("invalid value for `[{}].{name}`: {error}", self.scope))
-                .at_option(&format!("{}.{name}", self.scope))
+            Error::new(format!(
+                "invalid value for `[{}].{name}`: {error}",
+                self.scope
+            ))
+            .at_option(&format!("{}.{name}", self.scope))
         })
     }
 }

@@ -114,7 +114,11 @@ impl Process {
         description: impl Into<String>,
         argv: impl IntoIterator<Item = impl Into<String>>,
     ) -> Self {
-        Self { description: description.into(), ..Self::default() }.args(argv)
+        Self {
+            description: description.into(),
+            ..Self::default()
+        }
+        .args(argv)
     }
 
     /// Adds arguments.
@@ -131,7 +135,10 @@ impl Process {
 
     /// Sets the tree that is copied into the sandbox.
     pub fn input(self, tree: Digest) -> Self {
-        Self { input: Some(tree), ..self }
+        Self {
+            input: Some(tree),
+            ..self
+        }
     }
 
     /// Shows a large tree, read-only, at a path.
@@ -159,7 +166,10 @@ impl Process {
 
     /// Has [`SANDBOX`] replaced in the arguments and variables.
     pub fn expands_sandbox(self) -> Self {
-        Self { sandbox_marker: Some(SANDBOX.into()), ..self }
+        Self {
+            sandbox_marker: Some(SANDBOX.into()),
+            ..self
+        }
     }
 
     /// Runs it, or finds its result in the cache. A process that fails is still `Ok`.
@@ -178,7 +188,10 @@ impl Process {
             return Ok(result);
         }
         let how = if result.timed_out {
-            format!("timed out after {} seconds", self.timeout_ms.unwrap_or(0) / 1000)
+            format!(
+                "timed out after {} seconds",
+                self.timeout_ms.unwrap_or(0) / 1000
+            )
         } else {
             format!("failed with the exit code {}", result.exit_code)
         };
@@ -191,8 +204,10 @@ impl Process {
 impl ProcessResult {
     /// Its standard output, and then its standard error.
     pub async fn console(&self) -> Result<String> {
-        let (stdout, stderr) =
-            crate::try_join!(trees::read_text(&self.stdout), trees::read_text(&self.stderr))?;
+        let (stdout, stderr) = crate::try_join!(
+            trees::read_text(&self.stdout),
+            trees::read_text(&self.stderr)
+        )?;
         Ok([stdout.trim_end(), stderr.trim_end()]
             .into_iter()
             .filter(|text| !text.is_empty())

@@ -89,7 +89,9 @@ where
     if keys.is_empty() {
         return Ok(Vec::new());
     }
-    Task::new(rules::lookup(R::NAME, &to_json(input), keys)).value().await
+    Task::new(rules::lookup(R::NAME, &to_json(input), keys))
+        .value()
+        .await
 }
 
 /// An open set of rules with one signature.

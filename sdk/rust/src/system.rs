@@ -40,7 +40,11 @@ pub struct Found {
 impl Found {
     /// It as a tool, identified by this very file, for want of a version.
     pub fn tool(&self) -> Tool {
-        Tool { path: self.path.clone(), identity: self.identity.clone(), remote_path: None }
+        Tool {
+            path: self.path.clone(),
+            identity: self.identity.clone(),
+            remote_path: None,
+        }
     }
 }
 
@@ -63,7 +67,15 @@ pub async fn find(patterns: &[String]) -> Result<Vec<Vec<Found>>> {
 
 /// Makes a path into a pattern that matches only itself.
 pub fn escape(path: &str) -> String {
-    path.chars().map(|c| if "*?[]".contains(c) { format!("[{c}]") } else { c.into() }).collect()
+    path.chars()
+        .map(|c| {
+            if "*?[]".contains(c) {
+                format!("[{c}]")
+            } else {
+                c.into()
+            }
+        })
+        .collect()
 }
 
 /// The text of a small file at an absolute path, if there is one.
@@ -78,9 +90,17 @@ pub async fn granted(capabilities: &[String]) -> Result<Vec<bool>> {
 
 /// Those of the entries for [`environment`](crate::options::environment) that may be read.
 pub async fn readable_variables(entries: &[impl AsRef<str>]) -> Result<Vec<String>> {
-    let entries: Vec<_> = entries.iter().map(|entry| entry.as_ref().to_owned()).collect();
-    let allowed =
-        granted(&entries.iter().map(|entry| format!("env:{entry}")).collect::<Vec<_>>()).await?;
+    let entries: Vec<_> = entries
+        .iter()
+        .map(|entry| entry.as_ref().to_owned())
+        .collect();
+    let allowed = granted(
+        &entries
+            .iter()
+            .map(|entry| format!("env:{entry}"))
+            .collect::<Vec<_>>(),
+    )
+    .await?;
     Ok(entries
         .into_iter()
         .zip(allowed)
@@ -95,10 +115,19 @@ pub async fn find_on_workers(patterns: &[String]) -> Result<Vec<Vec<String>>> {
     if !platform().await?.remote {
         return Ok(vec![Vec::new(); patterns.len()]);
     }
-    let search = Process::new("Look for programs on the workers", ["/bin/sh", "-c", SCRIPT, "sh"]);
-    let listing =
-        trees::read_text(&search.args(patterns).cache(CachePolicy::Never).succeed().await?.stdout)
-            .await?;
+    let search = Process::new(
+        "Look for programs on the workers",
+        ["/bin/sh", "-c", SCRIPT, "sh"],
+    );
+    let listing = trees::read_text(
+        &search
+            .args(patterns)
+            .cache(CachePolicy::Never)
+            .succeed()
+            .await?
+            .stdout,
+    )
+    .await?;
     Ok(listing
         .lines()
         .map(|line| line.split_terminator('\t').map(str::to_owned).collect())
@@ -111,7 +140,10 @@ pub async fn programs(names: &[String], search_path: &[String]) -> Result<Vec<Op
     let mut folders = Vec::new();
     for entry in search_path {
         if entry == "<PATH>" {
-            let path = crate::options::environment(&["PATH"]).await?.into_values().next();
+            let path = crate::options::environment(&["PATH"])
+                .await?
+                .into_values()
+                .next();
             folders.extend(path.unwrap_or_default().split(':').map(str::to_owned));
         } else {
             folders.push(entry.clone());
@@ -123,12 +155,23 @@ pub async fn programs(names: &[String], search_path: &[String]) -> Result<Vec<Op
     }
     let patterns: Vec<_> = names
         .iter()
-        .flat_map(|name| folders.iter().map(move |folder| escape(&format!("{folder}/{name}"))))
+        .flat_map(|name| {
+            folders
+                .iter()
+                .map(move |folder| escape(&format!("{folder}/{name}")))
+        })
         .collect();
     let (here, there) = crate::try_join!(find(&patterns), find_on_workers(&patterns))?;
     let first = |(here, there): (&[Vec<Found>], &[Vec<String>])| {
         let found = here.iter().flatten().find(|found| found.is_executable)?;
-        Some(Tool { remote_path: there.iter().flatten().next().cloned(), ..found.tool() })
+        Some(Tool {
+            remote_path: there.iter().flatten().next().cloned(),
+            ..found.tool()
+        })
     };
-    Ok(here.chunks(folders.len()).zip(there.chunks(folders.len())).map(first).collect())
+    Ok(here
+        .chunks(folders.len())
+        .zip(there.chunks(folders.len()))
+        .map(first)
+        .collect())
 }

@@ -52,10 +52,17 @@ impl Target {
     /// A field of any shape. The error points at it in the BUILD file.
     pub fn field<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
         let invalid = |error| {
-            Error::new(format!("the field `{name}` of {} is invalid: {error}", self.address))
-                .at_field(&self.address, name)
+            Error::new(format!(
+                "the field `{name}` of {} is invalid: {error}",
+                self.address
+            ))
+            .at_field(&self.address, name)
         };
-        self.fields.get(name).map(T::deserialize).transpose().map_err(invalid)
+        self.fields
+            .get(name)
+            .map(T::deserialize)
+            .transpose()
+            .map_err(invalid)
     }
 
     /// A field of the kind `string`.
@@ -65,7 +72,12 @@ impl Target {
 
     /// A field that is a list of strings. It is empty if unset.
     pub fn strings(&self, name: &str) -> Vec<String> {
-        let items = self.fields.get(name).and_then(Value::as_array).into_iter().flatten();
+        let items = self
+            .fields
+            .get(name)
+            .and_then(Value::as_array)
+            .into_iter()
+            .flatten();
         items.filter_map(Value::as_str).map(str::to_owned).collect()
     }
 
@@ -77,8 +89,11 @@ impl Target {
     /// The file that it owns, for a target with a `source`.
     pub fn source(&self) -> Result<&str> {
         let missing = || {
-            Error::new(format!("the source file of {} does not exist", self.address))
-                .at_field(&self.address, "source")
+            Error::new(format!(
+                "the source file of {} does not exist",
+                self.address
+            ))
+            .at_field(&self.address, "source")
         };
         self.sources.first().map(String::as_str).ok_or_else(missing)
     }
@@ -93,23 +108,32 @@ impl Target {
             .await
             .map_err(|error| error.at_field(&self.address, field))?;
         // A spec that starts with `-` would exclude.
-        matching(named.iter().map(|address| format!("//{}", address.trim_start_matches('/'))))
-            .expanded()
-            .targets()
-            .await
+        matching(
+            named
+                .iter()
+                .map(|address| format!("//{}", address.trim_start_matches('/'))),
+        )
+        .expanded()
+        .targets()
+        .await
     }
 
     /// The address without its parameters, and those with their `@`.
     pub fn split_parameters(&self) -> (&str, &str) {
-        let start = self.address.rfind('@').filter(|at| self.address[*at..].contains('='));
+        let start = self
+            .address
+            .rfind('@')
+            .filter(|at| self.address[*at..].contains('='));
         self.address.split_at(start.unwrap_or(self.address.len()))
     }
 
     /// The address as one file name, as Pants writes it: `src.app.main_test.py.tests`.
     pub fn file_name(&self) -> String {
         let (address, parameters) = self.split_parameters();
-        let file =
-            self.sources.first().filter(|path| address.trim_start_matches('/').starts_with(*path));
+        let file = self
+            .sources
+            .first()
+            .filter(|path| address.trim_start_matches('/').starts_with(*path));
         let file = file.and_then(|path| crate::files::relative(path, &self.directory));
         let depth = file.map_or(0, |file| file.matches('/').count());
         let name = match depth {
@@ -123,7 +147,15 @@ impl Target {
             .map(|(_, name)| format!("@{name}"))
             .unwrap_or_default();
         let file = file.map(|file| format!(".{file}")).unwrap_or_default();
-        [self.directory.as_str(), &file, &name, &generated, parameters].concat().replace('/', ".")
+        [
+            self.directory.as_str(),
+            &file,
+            &name,
+            &generated,
+            parameters,
+        ]
+        .concat()
+        .replace('/', ".")
     }
 }
 
@@ -138,23 +170,36 @@ pub struct Selection {
 
 /// What the user selected on the command line, with their filters applied.
 pub fn selected() -> Selection {
-    Selection { specs: None, traits: Vec::new(), expand: false }
+    Selection {
+        specs: None,
+        traits: Vec::new(),
+        expand: false,
+    }
 }
 
 /// What these specs match, such as `::` for everything.
 pub fn matching(specs: impl IntoIterator<Item = impl Into<String>>) -> Selection {
-    Selection { specs: Some(specs.into_iter().map(Into::into).collect()), ..selected() }
+    Selection {
+        specs: Some(specs.into_iter().map(Into::into).collect()),
+        ..selected()
+    }
 }
 
 impl Selection {
     /// Replaces each generator by its targets.
     pub fn expanded(self) -> Self {
-        Self { expand: true, ..self }
+        Self {
+            expand: true,
+            ..self
+        }
     }
 
     /// Keeps only the targets with one of these traits.
     pub fn with_traits(self, traits: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { traits: traits.into_iter().map(Into::into).collect(), ..self }
+        Self {
+            traits: traits.into_iter().map(Into::into).collect(),
+            ..self
+        }
     }
 
     /// Their addresses, sorted.
@@ -181,9 +226,16 @@ pub struct Traversal {
 
 impl Traversal {
     /// What a target needs in order to run.
-    pub const USUAL: Self = Self { expand: true, special: false, validate: true };
+    pub const USUAL: Self = Self {
+        expand: true,
+        special: false,
+        validate: true,
+    };
     /// Everything that a target refers to.
-    pub const ALL: Self = Self { special: true, ..Self::USUAL };
+    pub const ALL: Self = Self {
+        special: true,
+        ..Self::USUAL
+    };
 }
 
 /// Why one target depends on another.
@@ -295,7 +347,9 @@ pub async fn declared_in(directory: &str) -> Result<Vec<Target>> {
 
 /// The addresses that references such as `:lib` mean in the BUILD file of a target.
 pub async fn resolve(references: &[String], relative_to: &str) -> Result<Vec<Address>> {
-    Task::new(targets::resolve(references, relative_to)).value().await
+    Task::new(targets::resolve(references, relative_to))
+        .value()
+        .await
 }
 
 /// For each file, the targets that own it, apart from generators.
@@ -308,24 +362,32 @@ pub async fn dependencies(
     addresses: &[Address],
     traversal: Traversal,
 ) -> Result<Vec<Vec<Address>>> {
-    Task::new(targets::dependencies(addresses, &to_json(&traversal))).value().await
+    Task::new(targets::dependencies(addresses, &to_json(&traversal)))
+        .value()
+        .await
 }
 
 /// As [`dependencies`], with the reasons for each.
 pub async fn edges(addresses: &[Address], traversal: Traversal) -> Result<Vec<Vec<Edge>>> {
-    Task::new(targets::edges(addresses, &to_json(&traversal))).value().await
+    Task::new(targets::edges(addresses, &to_json(&traversal)))
+        .value()
+        .await
 }
 
 /// All that the targets depend on. One of them is included only if it is depended on.
 pub async fn closure(addresses: &[Address], traversal: Traversal) -> Result<Vec<Address>> {
-    Task::new(targets::closure(addresses, &to_json(&traversal))).value().await
+    Task::new(targets::closure(addresses, &to_json(&traversal)))
+        .value()
+        .await
 }
 
 /// The targets themselves, and then all else that they depend on.
 pub async fn with_closure(roots: &[Address], traversal: Traversal) -> Result<Vec<Target>> {
     let own: std::collections::BTreeSet<_> = roots.iter().collect();
-    let rest =
-        closure(roots, traversal).await?.into_iter().filter(|address| !own.contains(address));
+    let rest = closure(roots, traversal)
+        .await?
+        .into_iter()
+        .filter(|address| !own.contains(address));
     get(&roots.iter().cloned().chain(rest).collect::<Vec<_>>()).await
 }
 
@@ -343,9 +405,12 @@ pub async fn dependents_of_each(
     addresses: &[Address],
     transitive: bool,
 ) -> Result<Vec<Vec<Address>>> {
-    Task::new(targets::dependents(addresses, &json!({"transitive": transitive}).to_string()))
-        .value()
-        .await
+    Task::new(targets::dependents(
+        addresses,
+        &json!({"transitive": transitive}).to_string(),
+    ))
+    .value()
+    .await
 }
 
 /// Where a target, or one of its fields, is written. A synthesized target is written nowhere.

@@ -180,7 +180,12 @@ impl ToolSpec {
         let config = "The path of its configuration, if it would not find that by itself.";
         let scope = Scope::new(self.package.scope(), self.help)
             .option::<bool>("skip", Some(json!(false)), "Do not run it.", &[])
-            .option::<Words>("args", Some(json!(self.default_args)), "More arguments for it.", &[])
+            .option::<Words>(
+                "args",
+                Some(json!(self.default_args)),
+                "More arguments for it.",
+                &[],
+            )
             .option::<bool>(
                 "config_discovery",
                 Some(json!(true)),
@@ -210,8 +215,10 @@ impl ToolSpec {
             .filter(|_| !self.traits.is_empty())
         {
             let field = format!("skip_{}", name.replace('-', "_"));
-            let declared =
-                Field::bool(&format!("tools.{field}"), &format!("Whether {name} leaves it out."));
+            let declared = Field::bool(
+                &format!("tools.{field}"),
+                &format!("Whether {name} leaves it out."),
+            );
             backend = backend.add_field(self.traits, declared.default(false).on_generators());
             info.skip_fields.push(field);
         }
@@ -227,8 +234,16 @@ impl ToolSpec {
     where
         H: Hook<Input = ToolRequest, Output = ToolOutput, Details = ToolInfo>,
     {
-        let kind = if self.patterns.is_empty() { "targets" } else { "files" };
-        let rule = format!("{}_{kind}_with_{}", H::NAME.trim_start_matches("core."), self.name);
+        let kind = if self.patterns.is_empty() {
+            "targets"
+        } else {
+            "files"
+        };
+        let rule = format!(
+            "{}_{kind}_with_{}",
+            H::NAME.trim_start_matches("core."),
+            self.name
+        );
         let (traits, spec) = (self.traits, Rc::new(self));
         backend.implement_with::<H, Pure>(&rule, traits, info, async move |request| {
             spec.run(request).await
@@ -241,7 +256,10 @@ impl ToolSpec {
 
     /// Runs it on a batch, once for each set of targets that can share a Python.
     pub async fn run(&self, request: ToolRequest) -> Result<ToolOutput> {
-        let mut parts = vec![(Partition::of(request.targets.clone()), request.files.clone())];
+        let mut parts = vec![(
+            Partition::of(request.targets.clone()),
+            request.files.clone(),
+        )];
         if self.traits.contains(&python::SOURCE) && !self.is_native {
             let partitions =
                 python::partition(&request.targets, self.by_resolve, self.role == Role::Linter)
@@ -283,7 +301,12 @@ impl ToolSpec {
         let label = partition.label.clone();
         let description = match &paths[..] {
             [only] => format!("Run {} on {only}", self.name),
-            _ => format!("Run {} on {} and {} more", self.name, paths[0], paths.len() - 1),
+            _ => format!(
+                "Run {} on {} and {} more",
+                self.name,
+                paths[0],
+                paths.len() - 1
+            ),
         };
         let job = Job {
             files: paths.clone(),
@@ -297,8 +320,16 @@ impl ToolSpec {
             Some(prepare) => prepare(self, job).await?,
             None => self.process(&job, &[], &[]).await?.args(job.paths()),
         };
-        process.outputs = if self.rewrites() { paths } else { vec![REPORTS.into()] };
-        process.cache = if request.force { CachePolicy::Never } else { CachePolicy::Success };
+        process.outputs = if self.rewrites() {
+            paths
+        } else {
+            vec![REPORTS.into()]
+        };
+        process.cache = if request.force {
+            CachePolicy::Never
+        } else {
+            CachePolicy::Success
+        };
         process.passing_codes = self.passing_codes.into();
         let mut result = process.run().await?;
         for _ in (1..MAX_PASSES).filter(|_| self.until_stable) {
@@ -306,8 +337,12 @@ impl ToolSpec {
                 break;
             }
             let again = process.clone().input(
-                trees::overlay([result.output.clone()].into_iter().chain(process.input.clone()))
-                    .await?,
+                trees::overlay(
+                    [result.output.clone()]
+                        .into_iter()
+                        .chain(process.input.clone()),
+                )
+                .await?,
             );
             let previous = std::mem::replace(&mut result, again.run().await?);
             if previous.output == result.output {
@@ -367,10 +402,13 @@ impl ToolSpec {
         )?;
         let program = script.as_deref().unwrap_or(self.program);
         let mut process = if self.is_native {
-            Process::new(&job.description, [format!("{SANDBOX}/{PROGRAMS}/{program}")])
-                .expands_sandbox()
-                .mount(PROGRAMS, self.package.programs().await?)
-                .input(job.input.clone())
+            Process::new(
+                &job.description,
+                [format!("{SANDBOX}/{PROGRAMS}/{program}")],
+            )
+            .expands_sandbox()
+            .mount(PROGRAMS, self.package.programs().await?)
+            .input(job.input.clone())
         } else {
             let code = [&job.partition.constraints, constraints].concat();
             self.package
@@ -399,13 +437,20 @@ impl Job {
     /// The files as arguments, none of which can be taken for a flag.
     pub fn paths(&self) -> impl Iterator<Item = String> {
         self.files.iter().map(|path| {
-            if path.starts_with(['-', '@']) { format!("./{path}") } else { path.clone() }
+            if path.starts_with(['-', '@']) {
+                format!("./{path}")
+            } else {
+                path.clone()
+            }
         })
     }
 }
 
 async fn sources(addresses: &[Address]) -> Result<Vec<String>> {
-    let paths: BTreeSet<_> =
-        targets::get(addresses).await?.into_iter().flat_map(|target| target.sources).collect();
+    let paths: BTreeSet<_> = targets::get(addresses)
+        .await?
+        .into_iter()
+        .flat_map(|target| target.sources)
+        .collect();
     Ok(paths.into_iter().collect())
 }

@@ -34,7 +34,13 @@ pub enum Content {
 impl Entry {
     /// A file whose content is a blob.
     pub fn file(path: impl Into<String>, blob: Digest) -> Self {
-        Self { path: path.into(), content: Content::File { file: blob, executable: false } }
+        Self {
+            path: path.into(),
+            content: Content::File {
+                file: blob,
+                executable: false,
+            },
+        }
     }
 
     /// A file with this content, which is stored first.
@@ -44,12 +50,20 @@ impl Entry {
 
     /// A whole tree. The path `""` merges it into the root.
     pub fn tree(path: impl Into<String>, tree: Digest) -> Self {
-        Self { path: path.into(), content: Content::Tree { tree } }
+        Self {
+            path: path.into(),
+            content: Content::Tree { tree },
+        }
     }
 
     /// A symbolic link.
     pub fn symlink(path: impl Into<String>, target: impl Into<String>) -> Self {
-        Self { path: path.into(), content: Content::Symlink { symlink: target.into() } }
+        Self {
+            path: path.into(),
+            content: Content::Symlink {
+                symlink: target.into(),
+            },
+        }
     }
 
     /// Makes a file executable.
@@ -62,7 +76,10 @@ impl Entry {
 
     /// The same thing at another path.
     pub fn moved_to(self, path: impl Into<String>) -> Self {
-        Self { path: path.into(), ..self }
+        Self {
+            path: path.into(),
+            ..self
+        }
     }
 
     /// The blob of a file, or the tree of a directory.
@@ -81,7 +98,10 @@ pub async fn put(content: impl AsRef<[u8]>) -> Result<Digest> {
 
 /// The bytes of a blob.
 pub async fn read(blob: &Digest) -> Result<Vec<u8>> {
-    Ok(Task::new(trees::read_blob(&blob.0)).bytes().await?.unwrap_or_default())
+    Ok(Task::new(trees::read_blob(&blob.0))
+        .bytes()
+        .await?
+        .unwrap_or_default())
 }
 
 /// The text of a blob, with a replacement character for whatever is not UTF-8.
@@ -96,7 +116,13 @@ pub async fn build(entries: &[Entry]) -> Result<Digest> {
 
 /// A tree with the files of all the trees.
 pub async fn merge(trees: impl IntoIterator<Item = Digest>) -> Result<Digest> {
-    build(&trees.into_iter().map(|tree| Entry::tree("", tree)).collect::<Vec<_>>()).await
+    build(
+        &trees
+            .into_iter()
+            .map(|tree| Entry::tree("", tree))
+            .collect::<Vec<_>>(),
+    )
+    .await
 }
 
 /// Every file, symbolic link and empty directory of a tree, sorted by path.
@@ -112,7 +138,10 @@ pub async fn entry(tree: &Digest, path: &str) -> Result<Option<Entry>> {
 /// The directory at a path in a tree, or an empty tree if there is none.
 pub async fn subtree(tree: &Digest, path: &str) -> Result<Digest> {
     match entry(tree, path).await? {
-        Some(Entry { content: Content::Tree { tree }, .. }) => Ok(tree),
+        Some(Entry {
+            content: Content::Tree { tree },
+            ..
+        }) => Ok(tree),
         _ => build(&[]).await,
     }
 }
@@ -120,7 +149,10 @@ pub async fn subtree(tree: &Digest, path: &str) -> Result<Digest> {
 /// The text of the file at a path in a tree, if there is one.
 pub async fn text_at(tree: &Digest, path: &str) -> Result<Option<String>> {
     match entry(tree, path).await? {
-        Some(Entry { content: Content::File { file, .. }, .. }) => read_text(&file).await.map(Some),
+        Some(Entry {
+            content: Content::File { file, .. },
+            ..
+        }) => read_text(&file).await.map(Some),
         _ => Ok(None),
     }
 }
@@ -141,7 +173,11 @@ pub async fn overlay(trees: impl IntoIterator<Item = Digest>) -> Result<Digest> 
         return Ok(merged);
     }
     let mut entries = std::collections::BTreeMap::new();
-    for entry in crate::all(trees.iter().map(leaves)).await?.into_iter().flatten() {
+    for entry in crate::all(trees.iter().map(leaves))
+        .await?
+        .into_iter()
+        .flatten()
+    {
         entries.entry(entry.path.clone()).or_insert(entry);
     }
     build(&entries.into_values().collect::<Vec<_>>()).await
@@ -149,7 +185,15 @@ pub async fn overlay(trees: impl IntoIterator<Item = Digest>) -> Result<Digest> 
 
 /// A tree with each text at its path.
 pub async fn of_texts(files: &[(&str, &str)]) -> Result<Digest> {
-    build(&crate::all(files.iter().map(|(path, text)| Entry::new_file(*path, text))).await?).await
+    build(
+        &crate::all(
+            files
+                .iter()
+                .map(|(path, text)| Entry::new_file(*path, text)),
+        )
+        .await?,
+    )
+    .await
 }
 
 /// The paths of the files and links in `after` that are new or differ from `before`.
@@ -159,7 +203,12 @@ pub async fn changed_paths(before: &Digest, after: &Digest) -> Result<Vec<String
     }
     let (old, new) = crate::try_join!(leaves(before), leaves(after))?;
     let is_known = |entry: &Entry| {
-        old.binary_search_by(|it| it.path.cmp(&entry.path)).is_ok_and(|index| old[index] == *entry)
+        old.binary_search_by(|it| it.path.cmp(&entry.path))
+            .is_ok_and(|index| old[index] == *entry)
     };
-    Ok(new.into_iter().filter(|entry| !is_known(entry)).map(|entry| entry.path).collect())
+    Ok(new
+        .into_iter()
+        .filter(|entry| !is_known(entry))
+        .map(|entry| entry.path)
+        .collect())
 }

@@ -27,7 +27,10 @@ tenon_sdk::bindings::export!(Probe with_types_in tenon_sdk::bindings);
 
 impl Guest for Probe {
     fn describe() -> PluginManifest {
-        let words = black_box(SETTINGS).trim_end_matches(';').split_whitespace().skip(1);
+        let words = black_box(SETTINGS)
+            .trim_end_matches(';')
+            .split_whitespace()
+            .skip(1);
         let (mut capabilities, extra) =
             (Vec::from_iter(words.map(String::from)), || "{}".to_owned());
         let (name, goal) = (capabilities.remove(0), capabilities.remove(0));
@@ -53,7 +56,11 @@ impl Guest for Probe {
                 extra: extra(),
             }],
             hooks: Vec::new(),
-            rules: vec![rule("goal", "effect"), rule("relay", "pure"), rule("table", "table")],
+            rules: vec![
+                rule("goal", "effect"),
+                rule("relay", "pure"),
+                rule("table", "table"),
+            ],
             implementations: Vec::new(),
             extra: extra(),
         };
@@ -69,7 +76,9 @@ impl Guest for Probe {
     }
 
     fn run(rule: String, input: String) -> Result<String, String> {
-        std::panic::set_hook(Box::new(|panic| diagnostics::log("panic", &panic.to_string())));
+        std::panic::set_hook(Box::new(|panic| {
+            diagnostics::log("panic", &panic.to_string())
+        }));
         match rule.as_str() {
             "table" => Ok(input),
             "relay" => obey(&parsed(&input)),
@@ -90,7 +99,12 @@ fn parsed(text: &str) -> Value {
 }
 
 fn reply(task: u32) -> Result<String, String> {
-    match tasks::wait().into_iter().find(|(id, _)| *id == task).expect("it is the only task").1 {
+    match tasks::wait()
+        .into_iter()
+        .find(|(id, _)| *id == task)
+        .expect("it is the only task")
+        .1
+    {
         Reply::Value(value) => Ok(value),
         Reply::Bytes(bytes) => Ok(json!(String::from_utf8_lossy(&bytes)).to_string()),
         Reply::Failure(failure) => Err(failure),
@@ -98,7 +112,11 @@ fn reply(task: u32) -> Result<String, String> {
 }
 
 fn overflow(depth: u64) -> u64 {
-    if black_box(true) { black_box(overflow(depth + 1)) + 1 } else { depth }
+    if black_box(true) {
+        black_box(overflow(depth + 1)) + 1
+    } else {
+        depth
+    }
 }
 
 fn obey(order: &Value) -> Result<String, String> {
@@ -118,14 +136,17 @@ fn obey(order: &Value) -> Result<String, String> {
         "garbage" => return Ok("<garbage>".into()),
         "panic" => panic!("{}", text(1)),
         "count" => return Ok(CALLS.fetch_add(1, Ordering::Relaxed).to_string()),
-        "recur" => {
-            rules::call("relay", &json!(["recur", order[1].as_u64().unwrap_or(0) + 1]).to_string())
-        }
+        "recur" => rules::call(
+            "relay",
+            &json!(["recur", order[1].as_u64().unwrap_or(0) + 1]).to_string(),
+        ),
         "run" => {
             let result = parsed(&reply(processes::run(&json(1)))?);
             let read = |stream: &str| {
-                reply(trees::read_blob(result[stream].as_str().unwrap_or_default()))
-                    .map(|it| parsed(&it))
+                reply(trees::read_blob(
+                    result[stream].as_str().unwrap_or_default(),
+                ))
+                .map(|it| parsed(&it))
             };
             return Ok(json!([result["exit_code"], read("stdout")?, read("stderr")?]).to_string());
         }

@@ -12,7 +12,11 @@ fn plugin() -> Plugin {
         .on_files(&["*.yaml", "*.yml"])
         .args(&["--format=parsable"])
         .config_flag("-c")
-        .config_files(&[(".yamllint", ""), (".yamllint.yaml", ""), (".yamllint.yml", "")])
+        .config_files(&[
+            (".yamllint", ""),
+            (".yamllint.yaml", ""),
+            (".yamllint.yml", ""),
+        ])
         .backend("acme.yamllint")
         .aliases(&["pants.backend.experimental.tools.yamllint"]);
     Plugin::new("yamllint", "1.0.0", "Checks YAML files with yamllint.")

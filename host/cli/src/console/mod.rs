@@ -83,9 +83,16 @@ impl Console {
 
     pub fn of_this_process() -> Result<Self> {
         let copy = |stream: &dyn AsFd| {
-            stream.as_fd().try_clone_to_owned().map_err(Diagnostic::environment)
+            stream
+                .as_fd()
+                .try_clone_to_owned()
+                .map_err(Diagnostic::environment)
         };
-        Ok(Self::new([copy(&io::stdin())?, copy(&io::stdout())?, copy(&io::stderr())?]))
+        Ok(Self::new([
+            copy(&io::stdin())?,
+            copy(&io::stdout())?,
+            copy(&io::stderr())?,
+        ]))
     }
 
     pub fn configure(&self, invocation: &Invocation, options: &Options) -> Result<()> {
@@ -106,7 +113,8 @@ impl Console {
         let pattern = |text: String| {
             Regex::new(&format!(
                 "^(?:{})",
-                text.strip_prefix("$regex$").map_or_else(|| regex::escape(&text), str::to_owned)
+                text.strip_prefix("$regex$")
+                    .map_or_else(|| regex::escape(&text), str::to_owned)
             ))
             .map_err(|error| options.blame(GLOBAL, "ignore_warnings", Diagnostic::input(error)))
         };
@@ -127,7 +135,10 @@ impl Console {
             hidden_warnings,
             root: invocation.root.clone(),
         });
-        let _ = self.0.messages.send(Message::Show(display, oneshot::channel().0));
+        let _ = self
+            .0
+            .messages
+            .send(Message::Show(display, oneshot::channel().0));
         Ok(())
     }
 
@@ -178,7 +189,10 @@ impl Console {
     /// Shows a warning, unless one with the same message has been shown.
     pub fn warn(&self, warning: &Diagnostic) {
         let is_hidden = self.0.style.get().is_some_and(|style| {
-            style.hidden_warnings.iter().any(|pattern| pattern.is_match(&warning.message))
+            style
+                .hidden_warnings
+                .iter()
+                .any(|pattern| pattern.is_match(&warning.message))
         });
         if self.shows(Level::Warn)
             && !is_hidden
@@ -200,8 +214,12 @@ impl Console {
     /// Takes the progress display off the terminal, for another program to use it, or puts it back.
     pub async fn pause(&self, paused: bool) {
         let (done, shown) = oneshot::channel();
-        let display =
-            self.0.style.get().filter(|_| !paused).map_or(Display::Off, |style| style.display);
+        let display = self
+            .0
+            .style
+            .get()
+            .filter(|_| !paused)
+            .map_or(Display::Off, |style| style.display);
         let _ = self.0.messages.send(Message::Show(display, done));
         let _ = shown.await;
     }
@@ -220,17 +238,21 @@ fn with_source(
     root: Option<&Path>,
     colors: bool,
 ) -> String {
-    let source = diagnostic.location.as_ref().zip(root).and_then(|(location, root)| {
-        let path = root.join(&location.path);
-        path.metadata()
-            .ok()
-            .filter(|found| found.is_file() && found.len() < MAX_QUOTED_FILE_BYTES)?;
-        let bytes = std::fs::read(path).ok()?;
-        Some(
-            text::decode("", &bytes)
-                .unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned()),
-        )
-    });
+    let source = diagnostic
+        .location
+        .as_ref()
+        .zip(root)
+        .and_then(|(location, root)| {
+            let path = root.join(&location.path);
+            path.metadata()
+                .ok()
+                .filter(|found| found.is_file() && found.len() < MAX_QUOTED_FILE_BYTES)?;
+            let bytes = std::fs::read(path).ok()?;
+            Some(
+                text::decode("", &bytes)
+                    .unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned()),
+            )
+        });
     render(diagnostic, severity, source.as_deref(), colors)
 }
 

@@ -84,7 +84,11 @@ impl Board {
             .jobs
             .values()
             .map(|job| {
-                format!("{:>7.1}s  {}", job.started.elapsed().as_secs_f64(), job.description)
+                format!(
+                    "{:>7.1}s  {}",
+                    job.started.elapsed().as_secs_f64(),
+                    job.description
+                )
             })
             .collect()
     }
@@ -135,8 +139,9 @@ impl<'a> Painter<'a> {
         let size = rustix::termios::tcgetwinsize(terminal)
             .ok()
             .filter(|size| size.ws_col > 1 && size.ws_row > 2);
-        let (width, height) =
-            size.map_or((80, 24), |size| (size.ws_col as usize, size.ws_row as usize));
+        let (width, height) = size.map_or((80, 24), |size| {
+            (size.ws_col as usize, size.ws_row as usize)
+        });
         let (goal, counts) = {
             let state = self.board.0.lock();
             (state.goal.clone(), state.counts)
@@ -157,7 +162,10 @@ impl<'a> Painter<'a> {
         let rows: String = lines
             .iter()
             .map(|line| {
-                format!("\x1b[?7l{}\x1b[?7h\n", line.chars().take(width - 1).collect::<String>())
+                format!(
+                    "\x1b[?7l{}\x1b[?7h\n",
+                    line.chars().take(width - 1).collect::<String>()
+                )
             })
             .collect();
         erased + &rows

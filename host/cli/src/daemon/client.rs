@@ -30,18 +30,26 @@ pub struct Connection {
 
 /// Hands the command to the daemon, which is started if need be.
 pub fn connect(invocation: &Invocation) -> Result<Connection> {
-    let greeting =
-        Greeting::Command { build: build_id().to_owned(), invocation: invocation.clone() };
+    let greeting = Greeting::Command {
+        build: build_id().to_owned(),
+        invocation: invocation.clone(),
+    };
     let path = socket_path(&invocation.root).map_err(unavailable)?;
     for _ in 0..ATTEMPTS {
         let socket = UnixStream::connect(&path)
             .or_else(|_| start_daemon(invocation, &path))
             .map_err(unavailable)?;
         if let Some(Reply::Accepted { pid }) = greet(&socket, &greeting) {
-            return Ok(Connection { socket, daemon: pid, root: invocation.root.clone() });
+            return Ok(Connection {
+                socket,
+                daemon: pid,
+                root: invocation.root.clone(),
+            });
         }
     }
-    Err(unavailable(Diagnostic::environment(format!("it keeps exiting; see .tenon/{LOGS}/"))))
+    Err(unavailable(Diagnostic::environment(format!(
+        "it keeps exiting; see .tenon/{LOGS}/"
+    ))))
 }
 
 fn unavailable(reason: Diagnostic) -> Diagnostic {
@@ -51,11 +59,21 @@ fn unavailable(reason: Diagnostic) -> Diagnostic {
 /// Reads a byte at a time, so that nothing after the first reply is consumed.
 #[allow(clippy::unbuffered_bytes)]
 fn greet(mut socket: &UnixStream, greeting: &Greeting) -> Option<Reply> {
-    send_streams(socket, &[io::stdin().as_fd(), io::stdout().as_fd(), io::stderr().as_fd()])
-        .ok()?;
+    send_streams(
+        socket,
+        &[
+            io::stdin().as_fd(),
+            io::stdout().as_fd(),
+            io::stderr().as_fd(),
+        ],
+    )
+    .ok()?;
     socket.write_all(&line(greeting)).ok()?;
-    let reply: Vec<_> =
-        socket.bytes().map_while(io::Result::ok).take_while(|byte| *byte != b'\n').collect();
+    let reply: Vec<_> = socket
+        .bytes()
+        .map_while(io::Result::ok)
+        .take_while(|byte| *byte != b'\n')
+        .collect();
     serde_json::from_slice(&reply).ok()
 }
 
@@ -73,9 +91,22 @@ fn start_daemon(invocation: &Invocation, path: &Path) -> Result<UnixStream> {
     let socket = UnixStream::connect(path).on("connect to", path)?;
     let spawn = || {
         let mut daemon = Command::new(tenon_process::own_executable()?);
-        daemon.arg0("tenon-daemon").arg(SERVE).arg(&invocation.root).current_dir("/").env_clear();
-        daemon.envs(INHERITED.iter().filter_map(|name| Some((name, invocation.variable(name)?))));
-        daemon.stdin(OwnedFd::from(listener)).stdout(log.try_clone()?).stderr(log).spawn()
+        daemon
+            .arg0("tenon-daemon")
+            .arg(SERVE)
+            .arg(&invocation.root)
+            .current_dir("/")
+            .env_clear();
+        daemon.envs(
+            INHERITED
+                .iter()
+                .filter_map(|name| Some((name, invocation.variable(name)?))),
+        );
+        daemon
+            .stdin(OwnedFd::from(listener))
+            .stdout(log.try_clone()?)
+            .stderr(log)
+            .spawn()
     };
     let pid = spawn().on("start a daemon for", &invocation.root)?.id();
     state_folder::write_atomically(
@@ -93,7 +124,9 @@ impl Connection {
             .build()
             .map_err(Diagnostic::environment)?;
         runtime.block_on(async {
-            self.socket.set_nonblocking(true).map_err(Diagnostic::environment)?;
+            self.socket
+                .set_nonblocking(true)
+                .map_err(Diagnostic::environment)?;
             let socket = tokio::net::UnixStream::from_std(self.socket);
             let (reader, mut writer) = socket.map_err(Diagnostic::environment)?.into_split();
             let (mut replies, mut operator) = (BufReader::new(reader).lines(), Operator::new()?);
@@ -127,7 +160,11 @@ pub fn control(invocation: &Invocation, words: &[String]) -> Result<i32> {
     let greeting = match words {
         [word] if word == "status" => Greeting::Status,
         [word] if word == "stop" => Greeting::Stop,
-        _ => return Err(Diagnostic::input("`daemon` takes one word, `status` or `stop`")),
+        _ => {
+            return Err(Diagnostic::input(
+                "`daemon` takes one word, `status` or `stop`",
+            ));
+        }
     };
     let socket = UnixStream::connect(socket_path(&invocation.root)?).ok();
     let reply = socket.as_ref().and_then(|socket| greet(socket, &greeting));

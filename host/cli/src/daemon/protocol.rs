@@ -22,7 +22,10 @@ pub const SERVE: &str = "--internal-daemon";
 /// The client's first line. A daemon that cannot read it is of another build, and retires.
 #[derive(Serialize, Deserialize)]
 pub enum Greeting {
-    Command { build: String, invocation: Invocation },
+    Command {
+        build: String,
+        invocation: Invocation,
+    },
     Status,
     Stop,
 }
@@ -73,7 +76,12 @@ pub fn send_streams(socket: impl AsFd, streams: &[BorrowedFd; 3]) -> io::Result<
     let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(3))];
     let mut control = SendAncillaryBuffer::new(&mut space);
     control.push(SendAncillaryMessage::ScmRights(streams));
-    rustix::net::sendmsg(socket, &[IoSlice::new(&[0])], &mut control, SendFlags::empty())?;
+    rustix::net::sendmsg(
+        socket,
+        &[IoSlice::new(&[0])],
+        &mut control,
+        SendFlags::empty(),
+    )?;
     Ok(())
 }
 
@@ -84,13 +92,24 @@ pub fn receive_streams(socket: impl AsFd) -> io::Result<[OwnedFd; 3]> {
     let flags = RecvFlags::empty();
     let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(3))];
     let mut control = RecvAncillaryBuffer::new(&mut space);
-    rustix::net::recvmsg(socket, &mut [IoSliceMut::new(&mut [0])], &mut control, flags)?;
+    rustix::net::recvmsg(
+        socket,
+        &mut [IoSliceMut::new(&mut [0])],
+        &mut control,
+        flags,
+    )?;
     let streams = control.drain().filter_map(|message| {
-        if let RecvAncillaryMessage::ScmRights(streams) = message { Some(streams) } else { None }
+        if let RecvAncillaryMessage::ScmRights(streams) = message {
+            Some(streams)
+        } else {
+            None
+        }
     });
     let streams: Vec<_> = streams.flatten().collect();
     streams
         .iter()
         .try_for_each(|stream| rustix::io::fcntl_setfd(stream, rustix::io::FdFlags::CLOEXEC))?;
-    streams.try_into().map_err(|_| io::ErrorKind::InvalidData.into())
+    streams
+        .try_into()
+        .map_err(|_| io::ErrorKind::InvalidData.into())
 }

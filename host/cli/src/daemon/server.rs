@@ -51,21 +51,29 @@ struct Daemon {
 /// Acts as the daemon if this process was started as one, with its socket as standard input.
 pub fn server_main() -> Option<ExitCode> {
     let mut args = std::env::args_os().skip(1);
-    let root = PathBuf::from(args.next().filter(|first| first == SERVE).and(args.next())?);
+    let root = PathBuf::from(
+        args.next()
+            .filter(|first| first == SERVE)
+            .and(args.next())?,
+    );
     let _ = rustix::process::setsid();
     close_inherited_files();
     crash::log_crashes(&root);
     let served = crate::async_runtime()
         .and_then(|runtime| Box::leak(Box::new(runtime)).block_on(serve(root.clone())));
-    served.as_ref().inspect_err(|error| crate::console::print_error(error, &root)).ok();
+    served
+        .as_ref()
+        .inspect_err(|error| crate::console::print_error(error, &root))
+        .ok();
     std::process::exit(i32::from(served.is_err()))
 }
 
 /// A pipe of the caller's that stayed open here would keep its reader waiting for ever.
 fn close_inherited_files() {
     let entries = fs::read_dir("/dev/fd").into_iter().flatten().flatten();
-    let numbers: Vec<i32> =
-        entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect();
+    let numbers: Vec<i32> = entries
+        .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+        .collect();
     for number in numbers.into_iter().filter(|number| *number > 2) {
         // SAFETY: nothing in this process owns a descriptor yet.
         unsafe { libc::close(number) };
@@ -73,7 +81,9 @@ fn close_inherited_files() {
 }
 
 fn inode(path: &Path) -> Option<(u64, u64)> {
-    fs::metadata(path).ok().map(|found| (found.dev(), found.ino()))
+    fs::metadata(path)
+        .ok()
+        .map(|found| (found.dev(), found.ino()))
 }
 
 fn take_listener() -> io::Result<UnixListener> {
@@ -88,8 +98,10 @@ async fn serve(root: PathBuf) -> Result<()> {
     let socket = socket_path(&root)?;
     let listener = take_listener().on("listen on", &socket)?;
     let listen = |kind| signal(kind).map_err(Diagnostic::environment);
-    let (mut terminate, mut dump) =
-        (listen(SignalKind::terminate())?, listen(SignalKind::user_defined2())?);
+    let (mut terminate, mut dump) = (
+        listen(SignalKind::terminate())?,
+        listen(SignalKind::user_defined2())?,
+    );
     // Held open, so that a new folder at this path cannot get the same number.
     let _checkout = fs::File::open(&root).on("open", &root)?;
 
@@ -165,8 +177,11 @@ impl Daemon {
     }
 
     fn status(&self) -> String {
-        let (pid, seconds, activity) =
-            (std::process::id(), self.started.elapsed().as_secs(), self.host.activity());
+        let (pid, seconds, activity) = (
+            std::process::id(),
+            self.started.elapsed().as_secs(),
+            self.host.activity(),
+        );
         format!(
             "running\npid: {pid}\nversion: {}\nsocket: {}\nuptime: {seconds}s\ncommands: {}\n{}",
             crate::VERSION,
@@ -177,7 +192,9 @@ impl Daemon {
     }
 
     async fn serve_client(self: Arc<Self>, socket: UnixStream) -> io::Result<()> {
-        let streams = socket.async_io(Interest::READABLE, || receive_streams(&socket)).await?;
+        let streams = socket
+            .async_io(Interest::READABLE, || receive_streams(&socket))
+            .await?;
         let mut socket = BufReader::new(socket);
         let mut greeting = String::new();
         socket.read_line(&mut greeting).await?;
@@ -189,7 +206,11 @@ impl Daemon {
             {
                 self.run(invocation, Console::new(streams), socket).await?;
             }
-            Ok(Greeting::Status) => socket.write_all(&line(&Reply::Status(self.status()))).await?,
+            Ok(Greeting::Status) => {
+                socket
+                    .write_all(&line(&Reply::Status(self.status())))
+                    .await?
+            }
             Ok(Greeting::Stop) => {
                 self.enter(Phase::Stopping);
                 // The client waits for it to close, which now happens when this process exits.
@@ -209,12 +230,23 @@ impl Daemon {
     ) -> io::Result<()> {
         let _running = crash::while_running(invocation.shown());
         let (reader, mut writer) = tokio::io::split(socket);
-        writer.write_all(&line(&Reply::Accepted { pid: std::process::id() })).await?;
+        writer
+            .write_all(&line(&Reply::Accepted {
+                pid: std::process::id(),
+            }))
+            .await?;
         let (terminal, mut user) = Terminal::new();
-        let mut command =
-            std::pin::pin!(command::run(&self.host, invocation.clone(), console.clone(), terminal));
-        let (mut events, mut phase, mut is_cancelled) =
-            (BufReader::new(reader).lines(), self.phase.subscribe(), false);
+        let mut command = std::pin::pin!(command::run(
+            &self.host,
+            invocation.clone(),
+            console.clone(),
+            terminal
+        ));
+        let (mut events, mut phase, mut is_cancelled) = (
+            BufReader::new(reader).lines(),
+            self.phase.subscribe(),
+            false,
+        );
         let exit_code = loop {
             let stopping = async { drop(phase.wait_for(|phase| *phase == Phase::Stopping).await) };
             let event = tokio::select! {

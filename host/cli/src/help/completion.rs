@@ -29,23 +29,29 @@ const FISH: &str = "complete -c tenon -a '(tenon complete -- (commandline -opc) 
 
 pub fn completion(loaded: &Loaded) -> Result<String> {
     let Some((current, earlier)) = loaded.options.command_line.passthrough.split_last() else {
-        return Ok(match loaded.options.get::<String>("complete", "shell")?.as_str() {
-            "zsh" => ZSH,
-            "fish" => FISH,
-            _ => BASH,
-        }
-        .into());
+        return Ok(
+            match loaded.options.get::<String>("complete", "shell")?.as_str() {
+                "zsh" => ZSH,
+                "fish" => FISH,
+                _ => BASH,
+            }
+            .into(),
+        );
     };
     let schema = &loaded.setup.schema;
-    let mut candidates: Vec<_> =
-        goals(loaded).into_iter().map(|(name, _)| name.to_owned()).collect();
+    let mut candidates: Vec<_> = goals(loaded)
+        .into_iter()
+        .map(|(name, _)| name.to_owned())
+        .collect();
     if current.starts_with('-') {
         let goal = earlier
             .iter()
             .rev()
             .find_map(|word| schema.scope(&loaded.setup.goal_named(word)?.name));
         let own = goal.into_iter().flat_map(|scope| {
-            scope.used_options().map(|it| (format!("--{}", it.name.replace('_', "-")), it))
+            scope
+                .used_options()
+                .map(|it| (format!("--{}", it.name.replace('_', "-")), it))
         });
         let qualified = schema
             .scopes()
@@ -73,9 +79,11 @@ pub fn completion(loaded: &Loaded) -> Result<String> {
 
 fn spellings(flag: String, option: &OptionSpec, with_values: bool) -> Vec<String> {
     match option.kind {
-        _ if with_values => {
-            option.choices.iter().map(|choice| format!("{flag}={choice}")).collect()
-        }
+        _ if with_values => option
+            .choices
+            .iter()
+            .map(|choice| format!("{flag}={choice}"))
+            .collect(),
         OptionKind::Bool => vec![flag.replacen("--", "--no-", 1), flag],
         _ => vec![flag],
     }

@@ -17,7 +17,11 @@ pub fn json(loaded: &Loaded) -> String {
     let named =
         |(name, help): (&str, &str), key: &str| (name.to_owned(), json!({"name": name, key: help}));
     let backends = loaded.plugins.all.iter().flat_map(|(plugin, _)| {
-        plugin.manifest.backends.iter().map(move |backend| (plugin, backend))
+        plugin
+            .manifest
+            .backends
+            .iter()
+            .map(move |backend| (plugin, backend))
     });
     let backends = backends.map(|(plugin, it)| {
         let enabled = setup.backends.contains(&it.name);
@@ -44,14 +48,21 @@ pub fn json(loaded: &Loaded) -> String {
 }
 
 fn scope_key(scope: &Scope) -> &str {
-    if scope.name == GLOBAL { "" } else { &scope.name }
+    if scope.name == GLOBAL {
+        ""
+    } else {
+        &scope.name
+    }
 }
 
 fn scope(loaded: &Loaded, scope: &Scope) -> Value {
     let option = |option: &OptionSpec| {
         let mut history =
             vec![json!({"rank": "HARDCODED", "value": option.default, "details": null})];
-        if let Ok(found) = loaded.options.resolve_for_display(&scope.name, &option.name) {
+        if let Ok(found) = loaded
+            .options
+            .resolve_for_display(&scope.name, &option.name)
+        {
             history.extend(found.origins.last().map(|origin| {
                 json!({
                     "rank": origin.rank(),
@@ -73,8 +84,10 @@ fn scope(loaded: &Loaded, scope: &Scope) -> Value {
             "value_history": {"ranked_values": history},
         })
     };
-    let (basic, is_goal): (Vec<_>, _) =
-        (scope.used_options().map(option).collect(), loaded.setup.goals.contains_key(&scope.name));
+    let (basic, is_goal): (Vec<_>, _) = (
+        scope.used_options().map(option).collect(),
+        loaded.setup.goals.contains_key(&scope.name),
+    );
     json!({
         "scope": scope_key(scope),
         "description": scope.help,
@@ -86,16 +99,20 @@ fn scope(loaded: &Loaded, scope: &Scope) -> Value {
 }
 
 fn target_type(loaded: &Loaded, target_type: &TargetType) -> Value {
-    let fields = loaded.setup.registry.accepted_fields(target_type).map(|it| {
-        json!({
-            "alias": it.name,
-            "id": it.id,
-            "description": it.help,
-            "type_hint": field_type(it),
-            "required": it.required,
-            "default": it.default,
-        })
-    });
+    let fields = loaded
+        .setup
+        .registry
+        .accepted_fields(target_type)
+        .map(|it| {
+            json!({
+                "alias": it.name,
+                "id": it.id,
+                "description": it.help,
+                "type_hint": field_type(it),
+                "required": it.required,
+                "default": it.default,
+            })
+        });
     json!({
         "alias": target_type.name,
         "summary": target_type.help.lines().next(),

@@ -18,8 +18,16 @@ use crate::builtin;
 use crate::command::Loaded;
 
 const WIDTH: usize = 96;
-const TOPICS: [&str; 8] =
-    ["goals", "targets", "symbols", "subsystems", "tools", "backends", "global", "reference"];
+const TOPICS: [&str; 8] = [
+    "goals",
+    "targets",
+    "symbols",
+    "subsystems",
+    "tools",
+    "backends",
+    "global",
+    "reference",
+];
 
 const USAGE: &str = "\
 Tenon builds, tests and checks a monorepo.
@@ -45,8 +53,14 @@ Help:
 ";
 
 const BUILT_IN_FUNCTIONS: [(&str, &str); 4] = [
-    ("__defaults__", "Sets default values of fields, for this directory and those beneath it."),
-    ("build_file_dir", "The directory of the BUILD file, as a path."),
+    (
+        "__defaults__",
+        "Sets default values of fields, for this directory and those beneath it.",
+    ),
+    (
+        "build_file_dir",
+        "The directory of the BUILD file, as a path.",
+    ),
     ("env", "The value of an environment variable, or a default."),
     (
         "parametrize",
@@ -58,7 +72,11 @@ pub fn text(loaded: &Loaded, topics: &[&str]) -> Result<String> {
     if topics.is_empty() {
         return Ok(USAGE.into());
     }
-    Ok(topics.iter().map(|name| topic(loaded, name)).collect::<Result<Vec<_>>>()?.join("\n"))
+    Ok(topics
+        .iter()
+        .map(|name| topic(loaded, name))
+        .collect::<Result<Vec<_>>>()?
+        .join("\n"))
 }
 
 fn topic(loaded: &Loaded, name: &str) -> Result<String> {
@@ -69,13 +87,21 @@ fn topic(loaded: &Loaded, name: &str) -> Result<String> {
         "symbols" => index(functions(loaded)),
         "subsystems" | "tools" => index(subsystems(loaded).map(|it| (&*it.name, &*it.help))),
         "backends" => {
-            let all = loaded.plugins.all.iter().flat_map(|(plugin, _)| &plugin.manifest.backends);
+            let all = loaded
+                .plugins
+                .all
+                .iter()
+                .flat_map(|(plugin, _)| &plugin.manifest.backends);
             let labelled: Vec<_> = all
                 .map(|it| {
                     (
                         format!(
                             "{} {}",
-                            if setup.backends.contains(&it.name) { "[on]" } else { "    " },
+                            if setup.backends.contains(&it.name) {
+                                "[on]"
+                            } else {
+                                "    "
+                            },
                             it.name
                         ),
                         &*it.description,
@@ -91,7 +117,9 @@ fn topic(loaded: &Loaded, name: &str) -> Result<String> {
                 .chain(functions(loaded))
                 .find(|(known, _)| *known == name);
             match (
-                setup.schema.scope(if name == "global" { GLOBAL } else { name }),
+                setup
+                    .schema
+                    .scope(if name == "global" { GLOBAL } else { name }),
                 registry.find_type(name),
                 described,
             ) {
@@ -133,13 +161,23 @@ fn goals(loaded: &Loaded) -> Vec<(&str, &str)> {
 }
 
 fn functions(loaded: &Loaded) -> impl Iterator<Item = (&str, &str)> {
-    BUILT_IN_FUNCTIONS
-        .into_iter()
-        .chain(loaded.setup.registry.functions.values().map(|it| (&*it.name, &*it.help)))
+    BUILT_IN_FUNCTIONS.into_iter().chain(
+        loaded
+            .setup
+            .registry
+            .functions
+            .values()
+            .map(|it| (&*it.name, &*it.help)),
+    )
 }
 
 fn public_types(loaded: &Loaded) -> impl Iterator<Item = &TargetType> {
-    loaded.setup.registry.target_types.values().filter(|it| !it.name.starts_with('_'))
+    loaded
+        .setup
+        .registry
+        .target_types
+        .values()
+        .filter(|it| !it.name.starts_with('_'))
 }
 
 /// The scopes that have an effect and belong to no goal.
@@ -152,9 +190,17 @@ fn subsystems(loaded: &Loaded) -> impl Iterator<Item = &Scope> {
 
 fn index<'a>(entries: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
     let entries: Vec<_> = entries.into_iter().collect();
-    let column = entries.iter().map(|(name, _)| name.len()).max().unwrap_or(0) + 2;
+    let column = entries
+        .iter()
+        .map(|(name, _)| name.len())
+        .max()
+        .unwrap_or(0)
+        + 2;
     let line = |(name, help): &(&str, &str)| {
-        format!("{name:column$}{}\n", wrapped(help.lines().next().unwrap_or(""), column).trim())
+        format!(
+            "{name:column$}{}\n",
+            wrapped(help.lines().next().unwrap_or(""), column).trim()
+        )
     };
     entries.iter().map(line).collect()
 }
@@ -165,7 +211,12 @@ fn wrapped(text: &str, indent: usize) -> String {
         let mut line = String::new();
         for word in paragraph.split_whitespace() {
             if !line.is_empty() && line.len() + word.len() >= WIDTH.saturating_sub(indent).max(40) {
-                let _ = writeln!(out, "{:indent$}{}", "", std::mem::take(&mut line).trim_end());
+                let _ = writeln!(
+                    out,
+                    "{:indent$}{}",
+                    "",
+                    std::mem::take(&mut line).trim_end()
+                );
             }
             line.extend([word, " "]);
         }
@@ -191,7 +242,11 @@ fn field_type(field: &FieldType) -> String {
 }
 
 fn shown(value: &Value) -> String {
-    if value.is_null() { "none".into() } else { value.to_string() }
+    if value.is_null() {
+        "none".into()
+    } else {
+        value.to_string()
+    }
 }
 
 fn options(loaded: &Loaded, scope: &Scope) -> String {
@@ -210,7 +265,10 @@ fn options(loaded: &Loaded, scope: &Scope) -> String {
             option_type(option),
             wrapped(&option.help, 4)
         );
-        let _ = match loaded.options.resolve_for_display(&scope.name, &option.name) {
+        let _ = match loaded
+            .options
+            .resolve_for_display(&scope.name, &option.name)
+        {
             Ok(found) if found.origins.is_empty() => {
                 writeln!(out, "    value: {} (the default)", shown(&found.value))
             }

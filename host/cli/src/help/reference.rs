@@ -14,11 +14,27 @@ use crate::command::Loaded;
 use crate::global_options;
 
 pub(super) fn markdown(loaded: &Loaded) -> Result<String> {
-    let backends: Vec<_> =
-        loaded.plugins.all.iter().flat_map(|(plugin, _)| &plugin.manifest.backends).collect();
-    let names: Vec<_> = backends.iter().map(|backend| backend.name.clone()).collect();
-    let setup = Arc::new(Setup::new(&loaded.plugins.all, &names, global_options::schema(), &[])?);
-    let all = &Loaded { plugins: loaded.plugins.clone(), setup, options: loaded.options.clone() };
+    let backends: Vec<_> = loaded
+        .plugins
+        .all
+        .iter()
+        .flat_map(|(plugin, _)| &plugin.manifest.backends)
+        .collect();
+    let names: Vec<_> = backends
+        .iter()
+        .map(|backend| backend.name.clone())
+        .collect();
+    let setup = Arc::new(Setup::new(
+        &loaded.plugins.all,
+        &names,
+        global_options::schema(),
+        &[],
+    )?);
+    let all = &Loaded {
+        plugins: loaded.plugins.clone(),
+        setup,
+        options: loaded.options.clone(),
+    };
 
     let mut out = String::from(
         "# Reference\n\n`tenon help reference` writes this page from the plugins' manifests, and `./dev docs` updates it.\n",
@@ -27,21 +43,37 @@ pub(super) fn markdown(loaded: &Loaded) -> Result<String> {
     table(
         &mut out,
         ["Backend", "Purpose"],
-        backends.iter().map(|it| [code(&it.name), it.description.clone()]),
+        backends
+            .iter()
+            .map(|it| [code(&it.name), it.description.clone()]),
     );
     out += "\n## Goals\n";
     for (name, help) in goals(all) {
         let _ = write!(out, "\n### `{name}`\n\n{help}\n");
-        all.setup.schema.scope(name).into_iter().for_each(|scope| options(&mut out, scope));
+        all.setup
+            .schema
+            .scope(name)
+            .into_iter()
+            .for_each(|scope| options(&mut out, scope));
     }
     out += "\n## Options\n";
-    for scope in all.setup.schema.scope(GLOBAL).into_iter().chain(subsystems(all)) {
+    for scope in all
+        .setup
+        .schema
+        .scope(GLOBAL)
+        .into_iter()
+        .chain(subsystems(all))
+    {
         let _ = write!(out, "\n### `[{}]`\n\n{}\n", scope.name, scope.help);
         options(&mut out, scope);
     }
     out += "\n## Target types\n\nEvery type also takes `name`, `tags` and `description`.\n";
     for target_type in public_types(all) {
-        let _ = write!(out, "\n### `{}`\n\n{}\n", target_type.name, target_type.help);
+        let _ = write!(
+            out,
+            "\n### `{}`\n\n{}\n",
+            target_type.name, target_type.help
+        );
         out.extend(
             target_type.generates.iter().map(|name| {
                 format!("\nIt also takes the fields of `{name}`, and hands them on.\n")
@@ -55,11 +87,19 @@ pub(super) fn markdown(loaded: &Loaded) -> Result<String> {
             [
                 code(&it.name),
                 field_type(it),
-                if it.required { "required".into() } else { default(&it.default) },
+                if it.required {
+                    "required".into()
+                } else {
+                    default(&it.default)
+                },
                 it.help.clone(),
             ]
         };
-        table(&mut out, ["Field", "Type", "Default", "Meaning"], own.map(row));
+        table(
+            &mut out,
+            ["Field", "Type", "Default", "Meaning"],
+            own.map(row),
+        );
     }
     out += "\n## Functions in BUILD files\n";
     table(
@@ -75,13 +115,22 @@ fn code(text: &str) -> String {
 }
 
 fn default(value: &Value) -> String {
-    if value.is_null() { String::new() } else { code(&value.to_string()) }
+    if value.is_null() {
+        String::new()
+    } else {
+        code(&value.to_string())
+    }
 }
 
 fn options(out: &mut String, scope: &Scope) {
-    let rows = scope
-        .used_options()
-        .map(|it| [code(&it.name), option_type(it), default(&it.default), it.help.clone()]);
+    let rows = scope.used_options().map(|it| {
+        [
+            code(&it.name),
+            option_type(it),
+            default(&it.default),
+            it.help.clone(),
+        ]
+    });
     table(out, ["Option", "Type", "Default", "Meaning"], rows);
 }
 
@@ -94,11 +143,18 @@ fn table<const N: usize>(
         .map(|cells| {
             format!(
                 "| {} |\n",
-                cells.map(|cell| cell.replace('|', "\\|").replace('\n', " ")).join(" | ")
+                cells
+                    .map(|cell| cell.replace('|', "\\|").replace('\n', " "))
+                    .join(" | ")
             )
         })
         .collect();
     if !rows.is_empty() {
-        let _ = write!(out, "\n| {} |\n|{}\n{rows}", headings.join(" | "), "---|".repeat(N));
+        let _ = write!(
+            out,
+            "\n| {} |\n|{}\n{rows}",
+            headings.join(" | "),
+            "---|".repeat(N)
+        );
     }
 }

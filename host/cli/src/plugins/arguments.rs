@@ -19,7 +19,10 @@ impl Arguments {
     /// The global flags that `schema` knows are left to those who read them.
     pub fn parse(args: &[String], schema: &Schema) -> Result<Self> {
         let mut parsed = Self::default();
-        let mut args = args.iter().skip_while(|arg| *arg != crate::builtin::PLUGIN).skip(1);
+        let mut args = args
+            .iter()
+            .skip_while(|arg| *arg != crate::builtin::PLUGIN)
+            .skip(1);
         while let Some(arg) = args.next() {
             let (flag, attached) = arg
                 .split_once('=')
@@ -31,7 +34,9 @@ impl Arguments {
                     .ok_or_else(|| Diagnostic::input(format!("`{flag}` needs a value")))
             };
             match flag {
-                "--grant" => parsed.granted.extend(value()?.split(',').map(str::to_owned)),
+                "--grant" => parsed
+                    .granted
+                    .extend(value()?.split(',').map(str::to_owned)),
                 "--deny" => parsed.denied.extend(value()?.split(',').map(str::to_owned)),
                 "--sha256" => parsed.sha256 = Some(value()?.to_lowercase()),
                 "--lang" => parsed.lang = Some(value()?),
@@ -41,8 +46,10 @@ impl Arguments {
                     .unknown_flags
                     .is_empty() => {}
                 _ => {
-                    return Err(Diagnostic::input(format!("`tenon plugin` has no flag `{flag}`"))
-                        .suggest(flag, FLAGS));
+                    return Err(
+                        Diagnostic::input(format!("`tenon plugin` has no flag `{flag}`"))
+                            .suggest(flag, FLAGS),
+                    );
                 }
             }
         }

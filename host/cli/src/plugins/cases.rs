@@ -28,10 +28,13 @@ type Outcome = (String, String);
 impl Case {
     fn read(path: &Path) -> Result<Self> {
         let (label, mut case, mut in_steps) = (path.display().to_string(), Self::default(), false);
-        for (line, number) in
-            text::decode(&label, &fs::read(path).on("read", path)?)?.lines().zip(1..)
+        for (line, number) in text::decode(&label, &fs::read(path).on("read", path)?)?
+            .lines()
+            .zip(1..)
         {
-            let heading = line.strip_prefix("-- ").and_then(|rest| rest.strip_suffix(" --"));
+            let heading = line
+                .strip_prefix("-- ")
+                .and_then(|rest| rest.strip_suffix(" --"));
             match (in_steps, heading, line.strip_prefix("$ ")) {
                 (false, Some("steps"), _) => in_steps = true,
                 (false, Some(file), _) => {
@@ -41,8 +44,13 @@ impl Case {
                 }
                 (true, _, Some(command)) => case.steps.push((command.into(), String::new())),
                 _ => {
-                    let open = if in_steps { case.steps.last_mut() } else { case.files.last_mut() };
-                    open.into_iter().for_each(|(_, text)| text.extend([line, "\n"]));
+                    let open = if in_steps {
+                        case.steps.last_mut()
+                    } else {
+                        case.files.last_mut()
+                    };
+                    open.into_iter()
+                        .for_each(|(_, text)| text.extend([line, "\n"]));
                 }
             }
         }
@@ -78,10 +86,16 @@ impl Case {
         Pins::read(&root)?.write(pin.clone())?;
         let step = |line: &str| {
             let mut bash = Command::new("bash");
-            bash.args(["-o", "pipefail", "-c", line]).current_dir(&root).stdin(Stdio::null());
+            bash.args(["-o", "pipefail", "-c", line])
+                .current_dir(&root)
+                .stdin(Stdio::null());
             bash.env(
                 "PATH",
-                format!("{}:{}", programs.display(), invocation.variable("PATH").unwrap_or("")),
+                format!(
+                    "{}:{}",
+                    programs.display(),
+                    invocation.variable("PATH").unwrap_or("")
+                ),
             );
             bash.env("TENON_LOCAL_STORE_DIR", top.join("store"));
             let output = bash
@@ -90,11 +104,26 @@ impl Case {
                 .on("start", "bash")?;
             let mut printed =
                 String::from_utf8_lossy(&output.stdout).replace(&*root.to_string_lossy(), "$ROOT");
-            printed += if printed.is_empty() || printed.ends_with('\n') { "" } else { "\n" };
-            printed += if output.status.success() { "" } else { "[fails]\n" };
-            Ok((printed, String::from_utf8_lossy(&output.stderr).into_owned()))
+            printed += if printed.is_empty() || printed.ends_with('\n') {
+                ""
+            } else {
+                "\n"
+            };
+            printed += if output.status.success() {
+                ""
+            } else {
+                "[fails]\n"
+            };
+            Ok((
+                printed,
+                String::from_utf8_lossy(&output.stderr).into_owned(),
+            ))
         };
-        let outcomes = self.steps.iter().map(|(command, _)| step(command)).collect();
+        let outcomes = self
+            .steps
+            .iter()
+            .map(|(command, _)| step(command))
+            .collect();
         step("tenon daemon stop")?;
         outcomes
     }
@@ -102,11 +131,16 @@ impl Case {
 
 /// The plugin gets all that it asks for, as the cases can run anything anyway.
 pub async fn run(invocation: &Invocation, paths: &[&str]) -> Result<i32> {
-    let (component, given) =
-        paths.split_first().map_or(("plugin.wasm", paths), |(first, rest)| (first, rest));
+    let (component, given) = paths
+        .split_first()
+        .map_or(("plugin.wasm", paths), |(first, rest)| (first, rest));
     let bytes = fs::read(component).on("read the plugin", component)?;
-    let plugin = Catalog::default().open(invocation, component, bytes).await?;
-    plugin.prepare(|message| tell(format!("{}: {message}", plugin.manifest.name))).await?;
+    let plugin = Catalog::default()
+        .open(invocation, component, bytes)
+        .await?;
+    plugin
+        .prepare(|message| tell(format!("{}: {message}", plugin.manifest.name)))
+        .await?;
     let pin = Pin {
         name: plugin.manifest.name.clone(),
         source: invocation.cwd.join(component).display().to_string(),
@@ -117,8 +151,10 @@ pub async fn run(invocation: &Invocation, paths: &[&str]) -> Result<i32> {
     let (mut passed, mut failed) = (0, 0);
     for path in case_files(given)? {
         let case = Case::read(&path)?;
-        let (reused, fresh) =
-            (case.run(&pin, false, invocation)?, case.run(&pin, true, invocation)?);
+        let (reused, fresh) = (
+            case.run(&pin, false, invocation)?,
+            case.run(&pin, true, invocation)?,
+        );
         for ((command, expected), ((printed, said), (again, _))) in
             case.steps.iter().zip(reused.iter().zip(&fresh))
         {
@@ -142,7 +178,10 @@ pub async fn run(invocation: &Invocation, paths: &[&str]) -> Result<i32> {
 
 fn case_files(given: &[&str]) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();
-    for path in if given.is_empty() { &["tests"] } else { given }.iter().map(Path::new) {
+    for path in if given.is_empty() { &["tests"] } else { given }
+        .iter()
+        .map(Path::new)
+    {
         match fs::read_dir(path) {
             Ok(entries) => files.extend(
                 entries
@@ -155,7 +194,9 @@ fn case_files(given: &[&str]) -> Result<Vec<PathBuf>> {
     }
     files.sort();
     if files.is_empty() {
-        Err(Diagnostic::input("there are no cases, which are `.txt` files"))
+        Err(Diagnostic::input(
+            "there are no cases, which are `.txt` files",
+        ))
     } else {
         Ok(files)
     }

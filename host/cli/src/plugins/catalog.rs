@@ -73,31 +73,58 @@ impl Catalog {
                 digest: digest.into(),
                 bytes: Cow::Borrowed(bytes),
             };
-            async { Plugin::open(runtime.clone(), source, build_id()).await.map(Arc::new) }
+            async {
+                Plugin::open(runtime.clone(), source, build_id())
+                    .await
+                    .map(Arc::new)
+            }
         };
-        let bundled =
-            self.bundled.get_or_try_init(|| try_join_all(BUNDLED.iter().map(open))).await?;
+        let bundled = self
+            .bundled
+            .get_or_try_init(|| try_join_all(BUNDLED.iter().map(open)))
+            .await?;
         let grants = |plugin: &Plugin, list: &[String], origin: &str| {
             let with_home = |capability: &String| match capability.strip_prefix("path:") {
                 Some(folder) => format!("path:{}", invocation.with_home(folder)),
                 None => capability.clone(),
             };
-            let holder = Holder { name: plugin.manifest.name.clone(), origin: origin.into() };
+            let holder = Holder {
+                name: plugin.manifest.name.clone(),
+                origin: origin.into(),
+            };
             Grants::new(list.iter().map(with_home)).held_by(holder)
         };
-        let all = bundled
-            .iter()
-            .map(|plugin| (plugin.clone(), grants(plugin, &plugin.manifest.capabilities, "")));
-        let mut plugins = Plugins { all: all.collect(), backends: Vec::new() };
+        let all = bundled.iter().map(|plugin| {
+            (
+                plugin.clone(),
+                grants(plugin, &plugin.manifest.capabilities, ""),
+            )
+        });
+        let mut plugins = Plugins {
+            all: all.collect(),
+            backends: Vec::new(),
+        };
         for pin in pins {
             let plugin = self
                 .pinned(invocation, options, pin)
                 .await
                 .map_err(|error| error.at(pin.location.clone()))?;
-            let every =
-                || plugin.manifest.backends.iter().map(|backend| backend.name.clone()).collect();
-            plugins.backends.extend(pin.backends.clone().unwrap_or_else(every));
-            let grants = grants(&plugin, &pin.grants, pin.sha256.as_ref().unwrap_or(&pin.source));
+            let every = || {
+                plugin
+                    .manifest
+                    .backends
+                    .iter()
+                    .map(|backend| backend.name.clone())
+                    .collect()
+            };
+            plugins
+                .backends
+                .extend(pin.backends.clone().unwrap_or_else(every));
+            let grants = grants(
+                &plugin,
+                &pin.grants,
+                pin.sha256.as_ref().unwrap_or(&pin.source),
+            );
             plugins.all.push((plugin, grants));
         }
         Ok(plugins)
@@ -113,7 +140,8 @@ impl Catalog {
         let stamp = match &source {
             Source::File(path) => {
                 let is_settled = |it: &std::fs::Metadata| {
-                    it.modified().is_ok_and(|at| at.elapsed().is_ok_and(|age| age > SETTLED))
+                    it.modified()
+                        .is_ok_and(|at| at.elapsed().is_ok_and(|age| age > SETTLED))
                 };
                 let found = path.metadata().ok().filter(is_settled);
                 found.map(|it| {
@@ -130,12 +158,15 @@ impl Catalog {
             _ => Some(Fingerprint::of(&pin.sha256)),
         };
         let known = self.installed.lock().get(name).cloned();
-        if let Some((_, plugin)) =
-            known.clone().filter(|(known, _)| stamp.is_some() && *known == stamp)
+        if let Some((_, plugin)) = known
+            .clone()
+            .filter(|(known, _)| stamp.is_some() && *known == stamp)
         {
             return Ok(plugin);
         }
-        let bytes = self.verified_bytes(invocation, options, pin, &source).await?;
+        let bytes = self
+            .verified_bytes(invocation, options, pin, &source)
+            .await?;
         let plugin = match known.filter(|(_, plugin)| plugin.digest() == sha256(&bytes)) {
             Some((_, unchanged)) => unchanged,
             None => Arc::new(self.open(invocation, name, bytes).await?),
@@ -147,7 +178,9 @@ impl Catalog {
             );
             return Err(Diagnostic::input(error).hint("give the table the plugin's own name"));
         }
-        self.installed.lock().insert(name.clone(), (stamp, plugin.clone()));
+        self.installed
+            .lock()
+            .insert(name.clone(), (stamp, plugin.clone()));
         Ok(plugin)
     }
 
@@ -166,17 +199,24 @@ impl Catalog {
             } else {
                 None
             };
-            return bytes.filter(|_| source.inside(&invocation.root).is_some()).ok_or_else(|| {
-                Diagnostic::input(format!(
-                    "the plugin `{name}` is outside the repository, so it needs a `sha256`"
-                ))
-                .hint(update)
-            });
+            return bytes
+                .filter(|_| source.inside(&invocation.root).is_some())
+                .ok_or_else(|| {
+                    Diagnostic::input(format!(
+                        "the plugin `{name}` is outside the repository, so it needs a `sha256`"
+                    ))
+                    .hint(update)
+                });
         };
-        let copy = self.runtime(invocation).await?.cache().join(format!("{expected}.wasm"));
+        let copy = self
+            .runtime(invocation)
+            .await?
+            .cache()
+            .join(format!("{expected}.wasm"));
         let is_remote = !matches!(source, Source::File(_));
-        if let Some(bytes) =
-            std::fs::read(&copy).ok().filter(|bytes| is_remote && sha256(bytes) == *expected)
+        if let Some(bytes) = std::fs::read(&copy)
+            .ok()
+            .filter(|bytes| is_remote && sha256(bytes) == *expected)
         {
             return Ok(bytes);
         }
@@ -198,7 +238,10 @@ impl Catalog {
 
     pub async fn keep_download(&self, invocation: &Invocation, bytes: &[u8]) -> Result<()> {
         let runtime = self.runtime(invocation).await?;
-        runtime.write_cache(&runtime.cache().join(format!("{}.wasm", sha256(bytes))), bytes);
+        runtime.write_cache(
+            &runtime.cache().join(format!("{}.wasm", sha256(bytes))),
+            bytes,
+        );
         Ok(())
     }
 
@@ -208,14 +251,24 @@ impl Catalog {
         label: &str,
         bytes: Vec<u8>,
     ) -> Result<Plugin> {
-        let source =
-            PluginSource { label: label.into(), digest: sha256(&bytes), bytes: bytes.into() };
+        let source = PluginSource {
+            label: label.into(),
+            digest: sha256(&bytes),
+            bytes: bytes.into(),
+        };
         Plugin::open(self.runtime(invocation).await?.clone(), source, build_id()).await
     }
 
     /// Frees what only a running command needs.
     pub fn trim(&self) {
-        self.bundled.get().into_iter().flatten().for_each(|plugin| plugin.trim());
-        self.installed.lock().values().for_each(|(_, plugin)| plugin.trim());
+        self.bundled
+            .get()
+            .into_iter()
+            .flatten()
+            .for_each(|plugin| plugin.trim());
+        self.installed
+            .lock()
+            .values()
+            .for_each(|(_, plugin)| plugin.trim());
     }
 }

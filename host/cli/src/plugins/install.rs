@@ -34,17 +34,25 @@ fn harmless(text: &str) -> String {
 }
 
 fn describe(manifest: &Manifest) -> String {
-    let mut lines =
-        vec![format!("{} {}: {}", manifest.name, manifest.version, manifest.description)];
+    let mut lines = vec![format!(
+        "{} {}: {}",
+        manifest.name, manifest.version, manifest.description
+    )];
     for backend in &manifest.backends {
         lines.push(format!("backend {}: {}", backend.name, backend.description));
         lines.extend(
-            backend.summary().map(|(what, names)| format!("  {what}: {}", names.join(", "))),
+            backend
+                .summary()
+                .map(|(what, names)| format!("  {what}: {}", names.join(", "))),
         );
     }
     lines.push(
-        if manifest.capabilities.is_empty() { "It asks for no capability." } else { "It asks to:" }
-            .into(),
+        if manifest.capabilities.is_empty() {
+            "It asks for no capability."
+        } else {
+            "It asks to:"
+        }
+        .into(),
     );
     for capability in &manifest.capabilities {
         let meaning = describe_capability(capability)
@@ -66,12 +74,19 @@ impl<'a> Installer<'a> {
             .chain(&arguments.denied)
             .try_for_each(|it| meaning(it).map(drop))?;
         let pins = Pins::read(&invocation.root)?;
-        Ok(Self { invocation, options, arguments, catalog: Catalog::default(), pins })
+        Ok(Self {
+            invocation,
+            options,
+            arguments,
+            catalog: Catalog::default(),
+            pins,
+        })
     }
 
     pub async fn add(&mut self, source: &str) -> Result<String> {
         self.invocation.require_repository()?;
-        self.install(Source::parse(source, &self.invocation.cwd)?, source, None).await
+        self.install(Source::parse(source, &self.invocation.cwd)?, source, None)
+            .await
     }
 
     pub async fn update(&mut self, name: &str, source: Option<&str>) -> Result<String> {
@@ -79,7 +94,8 @@ impl<'a> Installer<'a> {
         let (text, base) = source.map_or((old.source.as_str(), &self.invocation.root), |text| {
             (text, &self.invocation.cwd)
         });
-        self.install(Source::parse(text, base)?, text, Some(&old)).await
+        self.install(Source::parse(text, base)?, text, Some(&old))
+            .await
     }
 
     pub async fn update_all(&mut self) -> Result<String> {
@@ -91,8 +107,11 @@ impl<'a> Installer<'a> {
 
     async fn open(&self, source: &Source, text: &str) -> Result<Plugin> {
         let bytes = source.fetch(self.options, None).await?;
-        if let Some(expected) =
-            self.arguments.sha256.as_ref().filter(|expected| **expected != sha256(&bytes))
+        if let Some(expected) = self
+            .arguments
+            .sha256
+            .as_ref()
+            .filter(|expected| **expected != sha256(&bytes))
         {
             return Err(Diagnostic::input(format!(
                 "`{text}` has the SHA-256 {}, not {expected}",
@@ -133,22 +152,35 @@ impl<'a> Installer<'a> {
             name: name.clone(),
             sha256: (inside.is_none() || wants_pin).then(|| plugin.digest().to_owned()),
             source: inside.unwrap_or_else(|| match &source {
-                Source::File(path) => {
-                    path.canonicalize().unwrap_or(path.clone()).display().to_string()
-                }
+                Source::File(path) => path
+                    .canonicalize()
+                    .unwrap_or(path.clone())
+                    .display()
+                    .to_string(),
                 _ => text.to_owned(),
             }),
             ..old.cloned().unwrap_or_default()
         };
-        let others = self.pins.all.iter().filter(|other| other.name != *name).cloned();
+        let others = self
+            .pins
+            .all
+            .iter()
+            .filter(|other| other.name != *name)
+            .cloned();
         let together = self
             .catalog
-            .load(self.invocation, self.options, &Vec::from_iter(others.chain([pin.clone()])))
+            .load(
+                self.invocation,
+                self.options,
+                &Vec::from_iter(others.chain([pin.clone()])),
+            )
             .await?;
         together.setup(self.options.get(GLOBAL, "backend_packages")?)?;
         tell(describe(&plugin.manifest).trim_end());
         self.decide(&mut pin, &plugin.manifest.capabilities)?;
-        plugin.prepare(|message| tell(format!("{name}: {message}"))).await?;
+        plugin
+            .prepare(|message| tell(format!("{name}: {message}")))
+            .await?;
         self.pins.write(pin)?;
         tell(format!(
             "{} {name} {} in tenon.toml.",
@@ -160,12 +192,23 @@ impl<'a> Installer<'a> {
 
     /// Has the user grant or deny each request that is new.
     fn decide(&self, pin: &mut Pin, requests: &[String]) -> Result<()> {
-        self.arguments.granted.iter().for_each(|capability| pin.set(capability, true));
-        self.arguments.denied.iter().for_each(|capability| pin.set(capability, false));
+        self.arguments
+            .granted
+            .iter()
+            .for_each(|capability| pin.set(capability, true));
+        self.arguments
+            .denied
+            .iter()
+            .for_each(|capability| pin.set(capability, false));
         let decided = Grants::new(pin.grants.iter().chain(&pin.denied).cloned());
-        let open: Vec<_> = requests.iter().filter(|request| !decided.allows(request)).collect();
+        let open: Vec<_> = requests
+            .iter()
+            .filter(|request| !decided.allows(request))
+            .collect();
         open.iter().try_for_each(|request| {
-            meaning(request).map(drop).map_err(|error| error.hint("upgrade Tenon"))
+            meaning(request)
+                .map(drop)
+                .map_err(|error| error.hint("upgrade Tenon"))
         })?;
         let can_ask = std::io::stdin().is_terminal() && std::io::stderr().is_terminal();
         if !open.is_empty() && !can_ask {
@@ -182,12 +225,21 @@ impl<'a> Installer<'a> {
                 .hint("`--deny=CAPABILITY` installs it without one"));
         }
         for request in open {
-            let _ = write!(std::io::stderr(), "Let it {}? [y/N] ", harmless(&meaning(request)?));
+            let _ = write!(
+                std::io::stderr(),
+                "Let it {}? [y/N] ",
+                harmless(&meaning(request)?)
+            );
             let mut answer = String::new();
             if std::io::stdin().read_line(&mut answer).unwrap_or(0) == 0 {
-                return Err(Diagnostic::input("there was no answer, so nothing was installed"));
+                return Err(Diagnostic::input(
+                    "there was no answer, so nothing was installed",
+                ));
             }
-            pin.set(request, ["y", "yes"].contains(&answer.trim().to_lowercase().as_str()));
+            pin.set(
+                request,
+                ["y", "yes"].contains(&answer.trim().to_lowercase().as_str()),
+            );
         }
         Ok(())
     }
@@ -207,7 +259,10 @@ impl<'a> Installer<'a> {
                     Diagnostic::input(format!("a wider grant of `{name}` covers `{capability}`"));
                 return Err(error.hint(format!("`tenon plugin info {name}` lists its grants")));
             }
-            tell(format!("{name} may {}{meaning}.", if is_granted { "" } else { "not " }));
+            tell(format!(
+                "{name} may {}{meaning}.",
+                if is_granted { "" } else { "not " }
+            ));
         }
         self.pins.write(pin).map(|()| String::new())
     }
@@ -220,8 +275,11 @@ impl<'a> Installer<'a> {
 
     pub async fn list(&self) -> Result<String> {
         let mut out = String::new();
-        for (plugin, _) in
-            self.catalog.load(self.invocation, self.options, &self.pins.all).await?.all
+        for (plugin, _) in self
+            .catalog
+            .load(self.invocation, self.options, &self.pins.all)
+            .await?
+            .all
         {
             let Manifest { name, version, .. } = &plugin.manifest;
             let source = self.pins.named(name).map_or("bundled", |pin| &pin.source);
@@ -232,29 +290,54 @@ impl<'a> Installer<'a> {
 
     pub async fn info(&self, which: &str) -> Result<String> {
         if which.contains(['/', '.']) {
-            let plugin = self.open(&Source::parse(which, &self.invocation.cwd)?, which).await?;
-            return Ok(format!("{}sha256: {}\n", describe(&plugin.manifest), plugin.digest()));
+            let plugin = self
+                .open(&Source::parse(which, &self.invocation.cwd)?, which)
+                .await?;
+            return Ok(format!(
+                "{}sha256: {}\n",
+                describe(&plugin.manifest),
+                plugin.digest()
+            ));
         }
         let pin = self.pins.named(which);
         let plugins = self
             .catalog
-            .load(self.invocation, self.options, &Vec::from_iter(pin.clone().cloned()))
+            .load(
+                self.invocation,
+                self.options,
+                &Vec::from_iter(pin.clone().cloned()),
+            )
             .await?;
-        let found = plugins.all.iter().rfind(|(plugin, _)| plugin.manifest.name == which);
-        let out = found.map(|(plugin, _)| describe(&plugin.manifest)).unwrap_or_default();
+        let found = plugins
+            .all
+            .iter()
+            .rfind(|(plugin, _)| plugin.manifest.name == which);
+        let out = found
+            .map(|(plugin, _)| describe(&plugin.manifest))
+            .unwrap_or_default();
         let pin = match pin {
             Err(_) if found.is_some() => return Ok(out + "source: bundled\n"),
             pin => pin?,
         };
-        let (source, hash, grants) =
-            (&pin.source, pin.sha256.as_deref().unwrap_or("not pinned"), pin.grants.join(" "));
-        Ok(format!("{out}source: {source}\nsha256: {hash}\ngrants: {grants}\n"))
+        let (source, hash, grants) = (
+            &pin.source,
+            pin.sha256.as_deref().unwrap_or("not pinned"),
+            pin.grants.join(" "),
+        );
+        Ok(format!(
+            "{out}source: {source}\nsha256: {hash}\ngrants: {grants}\n"
+        ))
     }
 
     pub async fn fetch(&self) -> Result<String> {
-        let plugins = self.catalog.load(self.invocation, self.options, &self.pins.all).await?;
+        let plugins = self
+            .catalog
+            .load(self.invocation, self.options, &self.pins.all)
+            .await?;
         for (plugin, _) in &plugins.all {
-            plugin.prepare(|message| tell(format!("{}: {message}", plugin.manifest.name))).await?;
+            plugin
+                .prepare(|message| tell(format!("{}: {message}", plugin.manifest.name)))
+                .await?;
         }
         tell(format!("All {} plugins are ready.", plugins.all.len()));
         Ok(String::new())

@@ -64,8 +64,10 @@ pub async fn control(invocation: &Invocation, options: &Options) -> Result<i32> 
         ["pack", module, component] => authoring::pack(module.as_ref(), component.as_ref())?,
         ["test", ref paths @ ..] => return cases::run(invocation, paths).await,
         _ => {
-            let error =
-                Diagnostic::input(format!("`tenon plugin {}` is not a command", words.join(" ")));
+            let error = Diagnostic::input(format!(
+                "`tenon plugin {}` is not a command",
+                words.join(" ")
+            ));
             return Err(error.hint("`tenon plugin help` lists them, with what each takes"));
         }
     };

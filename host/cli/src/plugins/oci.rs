@@ -23,11 +23,14 @@ pub struct Reference {
 impl Reference {
     pub fn parse(text: &str) -> Result<Self> {
         let malformed = || {
-            Diagnostic::input(format!("`oci://{text}` is not of the form oci://REGISTRY/NAME:TAG"))
+            Diagnostic::input(format!(
+                "`oci://{text}` is not of the form oci://REGISTRY/NAME:TAG"
+            ))
         };
         let (registry, rest) = text.split_once('/').ok_or_else(malformed)?;
-        let (tagged, digest) =
-            rest.split_once('@').map_or((rest, None), |(tagged, digest)| (tagged, Some(digest)));
+        let (tagged, digest) = rest
+            .split_once('@')
+            .map_or((rest, None), |(tagged, digest)| (tagged, Some(digest)));
         let (name, tag) = tagged.split_once(':').unwrap_or((tagged, "latest"));
         if registry.is_empty() || registry.contains('@') || name.is_empty() || tag.is_empty() {
             return Err(malformed());
@@ -45,7 +48,9 @@ impl Reference {
             Some(hash) => hash.to_owned(),
             None => self.find_layer(&client, options).await?,
         };
-        let bytes = self.get(&client, options, &format!("blobs/sha256:{wanted}")).await?;
+        let bytes = self
+            .get(&client, options, &format!("blobs/sha256:{wanted}"))
+            .await?;
         self.verified(bytes, &wanted)
     }
 
@@ -60,15 +65,23 @@ impl Reference {
     }
 
     async fn find_layer(&self, client: &Client, options: &Options) -> Result<String> {
-        let mut bytes = self.get(client, options, &format!("manifests/{}", self.version)).await?;
+        let mut bytes = self
+            .get(client, options, &format!("manifests/{}", self.version))
+            .await?;
         if let Some(hash) = self.version.strip_prefix("sha256:") {
             bytes = self.verified(bytes, hash)?;
         }
         let manifest: Value = serde_json::from_slice(&bytes).unwrap_or_default();
         let layers = manifest["layers"].as_array().map_or(&[][..], Vec::as_slice);
-        let is_wasm =
-            |layer: &&Value| layer["mediaType"].as_str().is_some_and(|kind| kind.contains("wasm"));
-        let layer = layers.iter().find(is_wasm).or(layers.first().filter(|_| layers.len() == 1));
+        let is_wasm = |layer: &&Value| {
+            layer["mediaType"]
+                .as_str()
+                .is_some_and(|kind| kind.contains("wasm"))
+        };
+        let layer = layers
+            .iter()
+            .find(is_wasm)
+            .or(layers.first().filter(|_| layers.len() == 1));
         let hash = layer.and_then(|layer| layer["digest"].as_str()?.strip_prefix("sha256:"));
         hash.map(str::to_owned).ok_or_else(|| {
             Diagnostic::input(format!(
@@ -81,22 +94,39 @@ impl Reference {
     /// Asks without logging in, and then as the registry's challenge says.
     async fn get(&self, client: &Client, options: &Options, path: &str) -> Result<Vec<u8>> {
         // As with Docker, only a registry on this machine goes without TLS.
-        let host = self.registry.rsplit_once(':').map_or(self.registry.as_str(), |(host, _)| host);
-        let scheme =
-            if ["localhost", "127.0.0.1", "[::1]"].contains(&host) { "http" } else { "https" };
+        let host = self
+            .registry
+            .rsplit_once(':')
+            .map_or(self.registry.as_str(), |(host, _)| host);
+        let scheme = if ["localhost", "127.0.0.1", "[::1]"].contains(&host) {
+            "http"
+        } else {
+            "https"
+        };
         let request = || {
             client
-                .get(format!("{scheme}://{}/v2/{}/{path}", self.registry, self.name))
+                .get(format!(
+                    "{scheme}://{}/v2/{}/{path}",
+                    self.registry, self.name
+                ))
                 .header(ACCEPT, MANIFEST_TYPES)
         };
         let response = send(request()).await?;
         if response.status() != StatusCode::UNAUTHORIZED {
             return body(response).await;
         }
-        let challenge =
-            response.headers().get(WWW_AUTHENTICATE).and_then(|it| it.to_str().ok()).unwrap_or("");
-        let parameter =
-            |name: &str| challenge.split_once(&format!("{name}=\""))?.1.split('"').next();
+        let challenge = response
+            .headers()
+            .get(WWW_AUTHENTICATE)
+            .and_then(|it| it.to_str().ok())
+            .unwrap_or("");
+        let parameter = |name: &str| {
+            challenge
+                .split_once(&format!("{name}=\""))?
+                .1
+                .split('"')
+                .next()
+        };
         let login = self.login(options);
         let logged_in = |request: RequestBuilder| {
             login.iter().fold(request, |request, login| {
@@ -108,14 +138,23 @@ impl Reference {
                 return body(send(logged_in(request())).await?).await;
             };
             let scope = format!("repository:{}:pull", self.name);
-            let query = [("service", parameter("service").unwrap_or("")), ("scope", &scope)];
+            let query = [
+                ("service", parameter("service").unwrap_or("")),
+                ("scope", &scope),
+            ];
             let reply = body(send(logged_in(client.get(realm).query(&query))).await?).await?;
             let reply: Value = serde_json::from_slice(&reply).unwrap_or_default();
-            let token = reply["token"].as_str().or(reply["access_token"].as_str()).unwrap_or("");
+            let token = reply["token"]
+                .as_str()
+                .or(reply["access_token"].as_str())
+                .unwrap_or("");
             body(send(request().bearer_auth(token)).await?).await
         };
         answer.await.map_err(|error| {
-            error.hint(format!("if it is private, run `docker login {}`", self.registry))
+            error.hint(format!(
+                "if it is private, run `docker login {}`",
+                self.registry
+            ))
         })
     }
 
@@ -127,6 +166,8 @@ impl Reference {
             .or_else(|| Some(variable("HOME")?.join(".docker")))?;
         let config: Value =
             serde_json::from_slice(&std::fs::read(folder.join("config.json")).ok()?).ok()?;
-        config["auths"][&self.registry]["auth"].as_str().map(str::to_owned)
+        config["auths"][&self.registry]["auth"]
+            .as_str()
+            .map(str::to_owned)
     }
 }

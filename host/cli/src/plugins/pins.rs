@@ -52,7 +52,12 @@ impl Pins {
                 all.push(Pin { location, ..pin });
             }
         }
-        Ok(Self { all, file, has_crlf: bytes.contains(&b'\r'), text: text.clone() })
+        Ok(Self {
+            all,
+            file,
+            has_crlf: bytes.contains(&b'\r'),
+            text: text.clone(),
+        })
     }
 
     pub fn named(&self, name: &str) -> Result<&Pin> {
@@ -66,12 +71,18 @@ impl Pins {
     pub fn write(&mut self, pin: Pin) -> Result<()> {
         self.edit(|tables| {
             let entry = tables.entry(&pin.name).or_insert(Item::Table(Table::new()));
-            let Some(table) = entry.as_table_like_mut() else { return };
+            let Some(table) = entry.as_table_like_mut() else {
+                return;
+            };
             let list = |items: &[String]| Value::Array(Array::from_iter(items));
             set(table, "source", Some(pin.source.as_str().into()));
             set(table, "sha256", pin.sha256.as_deref().map(Into::into));
             set(table, "grants", Some(list(&pin.grants)));
-            set(table, "denied", (!pin.denied.is_empty()).then(|| list(&pin.denied)));
+            set(
+                table,
+                "denied",
+                (!pin.denied.is_empty()).then(|| list(&pin.denied)),
+            );
             set(table, "format", Some(FORMAT_VERSION.into()));
         })?;
         self.all.retain(|other| other.name != pin.name);
@@ -93,13 +104,23 @@ impl Pins {
         }
         let is_not_table =
             || Diagnostic::input(format!("`{SECTION}` in `{TENON_CONFIG}` is not a table"));
-        change(document[SECTION].as_table_like_mut().ok_or_else(is_not_table)?);
+        change(
+            document[SECTION]
+                .as_table_like_mut()
+                .ok_or_else(is_not_table)?,
+        );
         self.text = document.to_string();
-        let text = if self.has_crlf { self.text.replace('\n', "\r\n") } else { self.text.clone() };
+        let text = if self.has_crlf {
+            self.text.replace('\n', "\r\n")
+        } else {
+            self.text.clone()
+        };
         let file = self.file.canonicalize().unwrap_or(self.file.clone());
         let mode = file
             .metadata()
-            .map_or(std::os::unix::fs::PermissionsExt::from_mode(0o644), |it| it.permissions());
+            .map_or(std::os::unix::fs::PermissionsExt::from_mode(0o644), |it| {
+                it.permissions()
+            });
         write_atomically(&file, &[text.as_bytes()])?;
         std::fs::set_permissions(&file, mode).on("write", &file)
     }
@@ -110,7 +131,9 @@ fn set(table: &mut dyn TableLike, key: &str, value: Option<Value>) {
     match (table.get_mut(key).and_then(Item::as_value_mut), value) {
         (Some(old), Some(mut new)) => {
             let same = |(old, new): (&Array, &Array)| {
-                old.iter().map(Value::as_str).eq(new.iter().map(Value::as_str))
+                old.iter()
+                    .map(Value::as_str)
+                    .eq(new.iter().map(Value::as_str))
             };
             if !old.as_array().zip(new.as_array()).is_some_and(same) {
                 *new.decor_mut() = old.decor().clone();
@@ -125,8 +148,13 @@ fn set(table: &mut dyn TableLike, key: &str, value: Option<Value>) {
 impl Pin {
     fn parse(name: &str, item: &Item) -> Result<Self> {
         let invalid = |problem: &str| Diagnostic::input(format!("`[{SECTION}.{name}]` {problem}"));
-        let table = item.as_table_like().ok_or_else(|| invalid("is not a table"))?;
-        if table.get("format").is_some_and(|it| it.as_integer() != Some(FORMAT_VERSION)) {
+        let table = item
+            .as_table_like()
+            .ok_or_else(|| invalid("is not a table"))?;
+        if table
+            .get("format")
+            .is_some_and(|it| it.as_integer() != Some(FORMAT_VERSION))
+        {
             return Err(
                 invalid("has a `format` that this Tenon does not know").hint("upgrade Tenon")
             );
@@ -163,7 +191,9 @@ impl Pin {
             return Err(invalid("needs 64 hexadecimal digits for `sha256`"));
         }
         let grants: Vec<String> = list("grants")?.unwrap_or_default();
-        grants.iter().try_for_each(|grant| super::install::meaning(grant).map(drop))?;
+        grants
+            .iter()
+            .try_for_each(|grant| super::install::meaning(grant).map(drop))?;
         Ok(Self {
             name: name.to_owned(),
             source: text("source")?.ok_or_else(|| invalid("has no `source`"))?,

@@ -40,10 +40,10 @@ impl Source {
                 }
                 Ok(Self::Url(url))
             }
-            Some((scheme, _)) => {
-                Err(Diagnostic::input(format!("a plugin cannot come from `{scheme}://`"))
-                    .hint("give a path, an http(s):// URL or oci://REGISTRY/NAME:TAG"))
-            }
+            Some((scheme, _)) => Err(Diagnostic::input(format!(
+                "a plugin cannot come from `{scheme}://`"
+            ))
+            .hint("give a path, an http(s):// URL or oci://REGISTRY/NAME:TAG")),
         }
     }
 
@@ -66,12 +66,19 @@ impl Source {
 }
 
 fn failed(error: reqwest::Error) -> Diagnostic {
-    let url = error.url().map(without_secrets).unwrap_or_else(|| "the plugin".into());
+    let url = error
+        .url()
+        .map(without_secrets)
+        .unwrap_or_else(|| "the plugin".into());
     let error = error.without_url();
-    let cause =
-        std::iter::successors(Some(&error as &dyn std::error::Error), |&error| error.source())
-            .last();
-    Diagnostic::environment(format!("cannot download {url}: {}", cause.unwrap_or(&error)))
+    let cause = std::iter::successors(Some(&error as &dyn std::error::Error), |&error| {
+        error.source()
+    })
+    .last();
+    Diagnostic::environment(format!(
+        "cannot download {url}: {}",
+        cause.unwrap_or(&error)
+    ))
 }
 
 pub async fn send(request: RequestBuilder) -> Result<Response> {

@@ -17,7 +17,8 @@ impl Query for Setting {
     async fn compute(&self, cx: &Context) -> Result<u8> {
         // It waits although it says that it does not, which may cost only time.
         tokio::task::yield_now().await;
-        cx.service::<Option<u8>>().ok_or_else(|| Diagnostic::input("it is not set"))
+        cx.service::<Option<u8>>()
+            .ok_or_else(|| Diagnostic::input("it is not set"))
     }
 }
 

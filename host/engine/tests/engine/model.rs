@@ -26,7 +26,11 @@ enum Formula {
     Flag(usize),
     Entry(usize),
     Sum(usize, usize),
-    Choose { test: usize, then: usize, otherwise: usize },
+    Choose {
+        test: usize,
+        then: usize,
+        otherwise: usize,
+    },
 }
 
 struct World {
@@ -111,8 +115,16 @@ impl Query for Cell {
                 let (a, b) = try_join(cx.get(Cell(a)), cx.get(Cell(b))).await?;
                 (*a + *b) % VALUES
             }
-            Formula::Choose { test, then, otherwise } => {
-                let chosen = if *cx.get(Cell(test)).await? > 0 { then } else { otherwise };
+            Formula::Choose {
+                test,
+                then,
+                otherwise,
+            } => {
+                let chosen = if *cx.get(Cell(test)).await? > 0 {
+                    then
+                } else {
+                    otherwise
+                };
                 *cx.get(Cell(chosen)).await?
             }
         };
@@ -124,7 +136,12 @@ impl Query for Cell {
 }
 
 fn kinds() -> Vec<Kind> {
-    vec![Kind::of::<File>(), Kind::of::<Flag>(), Kind::of::<Index>(), Kind::of::<Cell>()]
+    vec![
+        Kind::of::<File>(),
+        Kind::of::<Flag>(),
+        Kind::of::<Index>(),
+        Kind::of::<Cell>(),
+    ]
 }
 
 /// For each cell that an evaluation needs: the values that it read, then its own.
@@ -145,7 +162,11 @@ fn evaluate(
             let (a, b) = (of(a), of(b));
             vec![a, b, (a + b) % VALUES]
         }
-        Formula::Choose { test, then, otherwise } => {
+        Formula::Choose {
+            test,
+            then,
+            otherwise,
+        } => {
             let test = of(test);
             vec![test, of(if test > 0 { then } else { otherwise })]
         }
@@ -162,14 +183,23 @@ struct Answer {
 }
 
 async fn ask(engine: &Engine, world: &Arc<World>, flags: Inputs, cell: usize) -> Answer {
-    let command = Arc::new(Command { flags, ran: Mutex::default(), warned: Mutex::default() });
-    let services =
-        Services::default().with::<World>(world.clone()).with::<Command>(command.clone());
+    let command = Arc::new(Command {
+        flags,
+        ran: Mutex::default(),
+        warned: Mutex::default(),
+    });
+    let services = Services::default()
+        .with::<World>(world.clone())
+        .with::<Command>(command.clone());
     let session = Session::new(engine, services, command.clone());
     let value = *session.context().get(Cell(cell)).await.unwrap();
     let mut ran = command.ran.lock().clone();
     ran.sort_unstable();
-    Answer { value, ran, warned: command.warned.lock().clone() }
+    Answer {
+        value,
+        ran,
+        warned: command.warned.lock().clone(),
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -187,7 +217,11 @@ fn programs() -> impl Strategy<Value = Vec<Formula>> {
             (1, _) => Formula::Flag(a % INPUTS),
             (2, _) => Formula::Entry(a % INPUTS),
             (3..=5, _) => Formula::Sum(a % cell, b % cell),
-            _ => Formula::Choose { test: a % cell, then: b % cell, otherwise: c % cell },
+            _ => Formula::Choose {
+                test: a % cell,
+                then: b % cell,
+                otherwise: c % cell,
+            },
         };
         cells.into_iter().enumerate().map(formula).collect()
     })

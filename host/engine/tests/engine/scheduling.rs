@@ -47,9 +47,14 @@ impl Query for Job {
     async fn compute(&self, cx: &Context) -> Result<usize> {
         let probe = cx.service::<Probe>();
         Ok(match self {
-            Job::Wide(count) => cx.get_all((0..*count).map(Job::Leaf).collect()).await?.len(),
+            Job::Wide(count) => cx
+                .get_all((0..*count).map(Job::Leaf).collect())
+                .await?
+                .len(),
             Job::Leaf(_) => {
-                probe.most_active.fetch_max(probe.active.fetch_add(1, SeqCst) + 1, SeqCst);
+                probe
+                    .most_active
+                    .fetch_max(probe.active.fetch_add(1, SeqCst) + 1, SeqCst);
                 tokio::task::yield_now().await;
                 probe.active.fetch_sub(1, SeqCst);
                 0
@@ -122,19 +127,31 @@ async fn fan_out_is_bounded() {
 
 #[tokio::test]
 async fn joined_queries_run_at_the_same_time() {
-    let leaders = Rig::new(1).session().get_all(vec![Job::Meet(0), Job::Meet(1)]).await.unwrap();
+    let leaders = Rig::new(1)
+        .session()
+        .get_all(vec![Job::Meet(0), Job::Meet(1)])
+        .await
+        .unwrap();
     assert_eq!(*leaders[0] + *leaders[1], 1);
 }
 
 #[tokio::test]
 async fn a_chain_far_deeper_than_the_bound_finishes() {
-    assert_eq!(*Rig::new(0).session().get(Job::Chain(20_000)).await.unwrap(), 20_000);
+    assert_eq!(
+        *Rig::new(0).session().get(Job::Chain(20_000)).await.unwrap(),
+        20_000
+    );
 }
 
 #[tokio::test]
 async fn a_cycle_is_an_error_that_prints_the_path() {
     let error = Rig::new(4).session().get(Job::Ring(0)).await.unwrap_err();
-    assert!(error.message.ends_with("\n  Ring(0)\n  Ring(1)\n  Ring(2)\n  Ring(0)"), "{error}");
+    assert!(
+        error
+            .message
+            .ends_with("\n  Ring(0)\n  Ring(1)\n  Ring(2)\n  Ring(0)"),
+        "{error}"
+    );
 }
 
 #[tokio::test]
@@ -161,7 +178,13 @@ async fn a_failure_lasts_for_one_session_even_beneath_a_query_that_caught_it() {
     let cx = rig.session();
     assert_eq!(*cx.get(Job::Above(Job::FailOnce.into())).await.unwrap(), 0);
     assert!(cx.get(Job::FailOnce).await.is_err());
-    assert_eq!(*rig.session().get(Job::Above(Job::FailOnce.into())).await.unwrap(), 1);
+    assert_eq!(
+        *rig.session()
+            .get(Job::Above(Job::FailOnce.into()))
+            .await
+            .unwrap(),
+        1
+    );
 }
 
 #[tokio::test]
@@ -169,7 +192,10 @@ async fn an_unrepeatable_query_runs_once_in_each_session() {
     let rig = Rig::new(4);
     for expected in 0..3 {
         let cx = rig.session();
-        assert_eq!(*cx.get(Job::Above(Job::Unrepeatable.into())).await.unwrap(), expected);
+        assert_eq!(
+            *cx.get(Job::Above(Job::Unrepeatable.into())).await.unwrap(),
+            expected
+        );
         assert_eq!(*cx.get(Job::Unrepeatable).await.unwrap(), expected);
     }
 }
@@ -177,6 +203,9 @@ async fn an_unrepeatable_query_runs_once_in_each_session() {
 #[tokio::test]
 async fn a_panic_becomes_an_error_that_names_the_query() {
     let error = Rig::new(4).session().get(Job::Panic).await.unwrap_err();
-    assert_eq!((error.blame, error.message.as_str()), (Blame::Bug, "out of range"));
+    assert_eq!(
+        (error.blame, error.message.as_str()),
+        (Blame::Bug, "out of range")
+    );
     assert_eq!(error.context, ["while computing Panic"]);
 }

@@ -31,7 +31,9 @@ pub(crate) fn allow_huge_pages() {
 }
 
 pub(crate) fn become_subreaper() -> io::Result<()> {
-    Ok(rustix::process::set_child_subreaper(Some(rustix::process::getpid()))?)
+    Ok(rustix::process::set_child_subreaper(Some(
+        rustix::process::getpid(),
+    ))?)
 }
 
 pub(crate) fn signal_when_parent_dies(command: &mut Command, signal: Signal) {
@@ -48,15 +50,24 @@ fn unshare(flags: UnshareFlags) -> io::Result<()> {
         fs::write("/proc/self/uid_map", format!("{user} {user} 1"))?;
         fs::write("/proc/self/gid_map", format!("{group} {group} 1"))?;
     }
-    Ok(mount_change("/", MountPropagationFlags::DOWNSTREAM | MountPropagationFlags::REC)?)
+    Ok(mount_change(
+        "/",
+        MountPropagationFlags::DOWNSTREAM | MountPropagationFlags::REC,
+    )?)
 }
 
 /// Shows each folder read-only at its place, to this process and its children.
 pub(crate) fn mount_read_only(mounts: &[(PathBuf, PathBuf)]) -> io::Result<()> {
-    unshare(if geteuid().is_root() { UnshareFlags::empty() } else { UnshareFlags::NEWUSER })?;
+    unshare(if geteuid().is_root() {
+        UnshareFlags::empty()
+    } else {
+        UnshareFlags::NEWUSER
+    })?;
     mounts.iter().try_for_each(bind_read_only)?;
     // Otherwise root could simply mount them writable again.
-    Ok(remove_capability_from_bounding_set(CapabilitySet::SYS_ADMIN)?)
+    Ok(remove_capability_from_bounding_set(
+        CapabilitySet::SYS_ADMIN,
+    )?)
 }
 
 fn bind_read_only((folder, place): &(PathBuf, PathBuf)) -> io::Result<()> {
@@ -68,15 +79,23 @@ fn bind_read_only((folder, place): &(PathBuf, PathBuf)) -> io::Result<()> {
         (Current::NODEV, MountFlags::NODEV),
         (Current::NOEXEC, MountFlags::NOEXEC),
     ];
-    let kept = inherited.into_iter().filter(|(flag, _)| current.contains(*flag));
-    let flags = kept.fold(MountFlags::BIND | MountFlags::RDONLY, |all, (_, flag)| all | flag);
+    let kept = inherited
+        .into_iter()
+        .filter(|(flag, _)| current.contains(*flag));
+    let flags = kept.fold(MountFlags::BIND | MountFlags::RDONLY, |all, (_, flag)| {
+        all | flag
+    });
     Ok(mount_remount(place, flags, "")?)
 }
 
 /// Forks. The child, which gets `None`, is the first process of a machine that has only the view.
 /// The parent gets the child's pid.
 pub(crate) fn isolate(view: &View, mounts: &[(PathBuf, PathBuf)]) -> io::Result<Option<i32>> {
-    let network = if view.network { UnshareFlags::empty() } else { UnshareFlags::NEWNET };
+    let network = if view.network {
+        UnshareFlags::empty()
+    } else {
+        UnshareFlags::NEWNET
+    };
     unshare(UnshareFlags::NEWUSER | UnshareFlags::NEWPID | UnshareFlags::NEWIPC | network)?;
     // SAFETY: this process has one thread.
     match unsafe { libc::fork() } {
@@ -88,8 +107,12 @@ pub(crate) fn isolate(view: &View, mounts: &[(PathBuf, PathBuf)]) -> io::Result<
     build_root(view)?;
     if view.network {
         // Abstract sockets belong to the network namespace, which is now the machine's.
-        let scoped = Ruleset::default().scope(Scope::AbstractUnixSocket).and_then(Ruleset::create);
-        scoped.and_then(|rules| rules.restrict_self()).map_err(io::Error::other)?;
+        let scoped = Ruleset::default()
+            .scope(Scope::AbstractUnixSocket)
+            .and_then(Ruleset::create);
+        scoped
+            .and_then(|rules| rules.restrict_self())
+            .map_err(io::Error::other)?;
     } else {
         start_loopback();
     }
@@ -106,7 +129,12 @@ fn build_root(view: &View) -> io::Result<()> {
         fs::create_dir_all(view.stage.join(folder))?;
     }
     let devices = DEVICES.map(|name| (Path::new("/dev").join(name), Access::Write));
-    for (path, access) in view.paths.iter().chain(&devices).filter(|(path, _)| path.exists()) {
+    for (path, access) in view
+        .paths
+        .iter()
+        .chain(&devices)
+        .filter(|(path, _)| path.exists())
+    {
         let place = inside(path);
         let show = || match access {
             Access::Hidden if place.is_dir() => Ok(empty(&place)?),
@@ -118,8 +146,16 @@ fn build_root(view: &View) -> io::Result<()> {
             io::Error::other(format!("cannot show `{}`: {error}", path.display()))
         })?;
     }
-    for (name, target) in [("fd", ""), ("stdin", "/0"), ("stdout", "/1"), ("stderr", "/2")] {
-        let _ = symlink(format!("/proc/self/fd{target}"), view.stage.join("dev").join(name));
+    for (name, target) in [
+        ("fd", ""),
+        ("stdin", "/0"),
+        ("stdout", "/1"),
+        ("stderr", "/2"),
+    ] {
+        let _ = symlink(
+            format!("/proc/self/fd{target}"),
+            view.stage.join("dev").join(name),
+        );
     }
     // Inside a container the kernel may refuse, and most programs do without.
     let flags = MountFlags::RDONLY | MountFlags::NOSUID | MountFlags::NODEV | MountFlags::NOEXEC;
@@ -149,9 +185,20 @@ fn seal(place: &Path) -> io::Result<()> {
     // SAFETY: the path and the structure outlive the call, and the size is the structure's.
     let result = unsafe {
         let (at, size) = (libc::AT_FDCWD, size_of_val(&attributes));
-        libc::syscall(libc::SYS_mount_setattr, at, path.as_ptr(), AT_RECURSIVE, &attributes, size)
+        libc::syscall(
+            libc::SYS_mount_setattr,
+            at,
+            path.as_ptr(),
+            AT_RECURSIVE,
+            &attributes,
+            size,
+        )
     };
-    if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+    if result == 0 {
+        Ok(())
+    } else {
+        Err(io::Error::last_os_error())
+    }
 }
 
 /// Lets the process talk to itself.
@@ -176,7 +223,14 @@ fn drop_privileges() -> io::Result<()> {
         }
     }
     let none = CapabilitySet::empty();
-    set_capabilities(None, CapabilitySets { effective: none, permitted: none, inheritable: none })?;
+    set_capabilities(
+        None,
+        CapabilitySets {
+            effective: none,
+            permitted: none,
+            inheritable: none,
+        },
+    )?;
     // Its children cannot then reach this process's own files through `/proc`.
     rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable)?;
     Ok(set_no_new_privs(true)?)

@@ -69,8 +69,17 @@ impl Remote {
 
     /// `place` is empty, or is `uploads/UUID/`.
     fn resource(&self, place: &str, blob: Digest) -> String {
-        let function = if self.hash() == HashFunction::Blake3 { "blake3/" } else { "" };
-        let name = format!("{}/{place}blobs/{function}{}/{}", self.instance, blob.hex(), blob.size);
+        let function = if self.hash() == HashFunction::Blake3 {
+            "blake3/"
+        } else {
+            ""
+        };
+        let name = format!(
+            "{}/{place}blobs/{function}{}/{}",
+            self.instance,
+            blob.hex(),
+            blob.size
+        );
         name.trim_start_matches('/').to_owned()
     }
 
@@ -90,17 +99,27 @@ impl Remote {
                 digest_function: self.digest_function(),
             };
             let ask = || async {
-                self.storage().find_missing_blobs(self.store.request(request.clone())).await
+                self.storage()
+                    .find_missing_blobs(self.store.request(request.clone()))
+                    .await
             };
-            let reply = self.call(some.len() as u64 * FRAMING_BYTES, ask).await?.into_inner();
+            let reply = self
+                .call(some.len() as u64 * FRAMING_BYTES, ask)
+                .await?
+                .into_inner();
             missing.extend(
-                reply.missing_blob_digests.iter().flat_map(|it| Digest::from_proto(Some(it))),
+                reply
+                    .missing_blob_digests
+                    .iter()
+                    .flat_map(|it| Digest::from_proto(Some(it))),
             );
         }
         missing.sort_unstable();
-        self.present
-            .lock()
-            .extend(blobs.iter().filter(|blob| missing.binary_search(blob).is_err()));
+        self.present.lock().extend(
+            blobs
+                .iter()
+                .filter(|blob| missing.binary_search(blob).is_err()),
+        );
         Ok(missing)
     }
 
@@ -113,7 +132,11 @@ impl Remote {
                 Transfer::Stream(blob) => self.upload_stream(store, blob).await,
             }
         };
-        stream::iter(transfers).map(send).buffer_unordered(TRANSFERS_AT_ONCE).try_collect().await
+        stream::iter(transfers)
+            .map(send)
+            .buffer_unordered(TRANSFERS_AT_ONCE)
+            .try_collect()
+            .await
     }
 
     async fn upload_batch(&self, store: &Store, mut blobs: Vec<Digest>) -> Result<(), Status> {
@@ -136,7 +159,10 @@ impl Remote {
                 requests: blobs.iter().map(entry).collect::<Result<_, Status>>()?,
                 digest_function: self.digest_function(),
             };
-            let reply = self.storage().batch_update_blobs(self.store.request(request)).await?;
+            let reply = self
+                .storage()
+                .batch_update_blobs(self.store.request(request))
+                .await?;
             reply
                 .into_inner()
                 .responses
@@ -150,21 +176,25 @@ impl Remote {
 
     async fn upload_stream(&self, store: &Store, blob: Digest) -> Result<(), Status> {
         let send = || async {
-            let (name, chunk_bytes) =
-                (self.resource(&format!("uploads/{}/", new_uuid()), blob), self.chunk_bytes as u64);
+            let (name, chunk_bytes) = (
+                self.resource(&format!("uploads/{}/", new_uuid()), blob),
+                self.chunk_bytes as u64,
+            );
             // The server checks the hash. A file that ends early ends the stream short.
             let file = store.open(blob).map_err(local)?;
-            let chunks = (0..blob.size).step_by(chunk_bytes as usize).map_while(move |offset| {
-                let mut data = vec![0; chunk_bytes.min(blob.size - offset) as usize];
-                (&file).read_exact(&mut data).ok()?;
-                let finish_write = offset + data.len() as u64 == blob.size;
-                Some(WriteRequest {
-                    resource_name: name.clone(),
-                    write_offset: offset as i64,
-                    finish_write,
-                    data,
-                })
-            });
+            let chunks = (0..blob.size)
+                .step_by(chunk_bytes as usize)
+                .map_while(move |offset| {
+                    let mut data = vec![0; chunk_bytes.min(blob.size - offset) as usize];
+                    (&file).read_exact(&mut data).ok()?;
+                    let finish_write = offset + data.len() as u64 == blob.size;
+                    Some(WriteRequest {
+                        resource_name: name.clone(),
+                        write_offset: offset as i64,
+                        finish_write,
+                        data,
+                    })
+                });
             let mut client = ByteStreamClient::new(self.store.channel.clone());
             let committed = client
                 .write(self.store.request(stream::iter(chunks)))
@@ -174,7 +204,9 @@ impl Remote {
             if committed == blob.size as i64 {
                 return Ok(());
             }
-            Err(Status::aborted(format!("it took only {committed} bytes of {blob}")))
+            Err(Status::aborted(format!(
+                "it took only {committed} bytes of {blob}"
+            )))
         };
         self.call(blob.size, send).await?;
         self.present.lock().insert(blob);
@@ -192,14 +224,20 @@ impl Remote {
         let get = |transfer| async move {
             match transfer {
                 Transfer::Batch(blobs) => {
-                    self.call(total(&blobs), || self.download_batch(store, &blobs)).await
+                    self.call(total(&blobs), || self.download_batch(store, &blobs))
+                        .await
                 }
                 Transfer::Stream(blob) => {
-                    self.call(blob.size, || self.download_stream(store, blob)).await
+                    self.call(blob.size, || self.download_stream(store, blob))
+                        .await
                 }
             }
         };
-        stream::iter(transfers).map(get).buffer_unordered(TRANSFERS_AT_ONCE).try_collect().await
+        stream::iter(transfers)
+            .map(get)
+            .buffer_unordered(TRANSFERS_AT_ONCE)
+            .try_collect()
+            .await
     }
 
     async fn download_batch(&self, store: &Store, blobs: &[Digest]) -> Result<(), Status> {
@@ -209,8 +247,11 @@ impl Remote {
             acceptable_compressors: Vec::new(),
             digest_function: self.digest_function(),
         };
-        let reply =
-            self.storage().batch_read_blobs(self.store.request(request)).await?.into_inner();
+        let reply = self
+            .storage()
+            .batch_read_blobs(self.store.request(request))
+            .await?
+            .into_inner();
         for response in reply.responses {
             checked(response.status)?;
             let named = Digest::from_proto(response.digest.as_ref()).map_err(local)?;
@@ -220,16 +261,22 @@ impl Remote {
             store.put(&response.data).map_err(local)?;
         }
         let absent = blobs.iter().find(|blob| !store.has(**blob));
-        absent.map_or(Ok(()), |blob| Err(Status::not_found(format!("it did not send {blob}"))))
+        absent.map_or(Ok(()), |blob| {
+            Err(Status::not_found(format!("it did not send {blob}")))
+        })
     }
 
     async fn download_stream(&self, store: &Store, blob: Digest) -> Result<(), Status> {
-        let request =
-            ReadRequest { resource_name: self.resource("", blob), read_offset: 0, read_limit: 0 };
+        let request = ReadRequest {
+            resource_name: self.resource("", blob),
+            read_offset: 0,
+            read_limit: 0,
+        };
         let mut client = ByteStreamClient::new(self.store.channel.clone())
             .max_decoding_message_size(MAX_REPLY_BYTES);
-        let mut chunks =
-            within(self.patience(0), client.read(self.store.request(request))).await?.into_inner();
+        let mut chunks = within(self.patience(0), client.read(self.store.request(request)))
+            .await?
+            .into_inner();
         let (mut file, mut received) = (store.scratch_file().map_err(local)?, 0);
         while let Some(chunk) =
             within(self.patience(self.chunk_bytes as u64), chunks.message()).await?
@@ -243,7 +290,11 @@ impl Remote {
         file.rewind()?;
         let stored =
             tokio::task::block_in_place(|| store.put_stream(file, Path::new("a download")));
-        if stored.map_err(local)? == blob { Ok(()) } else { Err(corrupt(blob)) }
+        if stored.map_err(local)? == blob {
+            Ok(())
+        } else {
+            Err(corrupt(blob))
+        }
     }
 }
 
@@ -252,7 +303,14 @@ fn new_uuid() -> String {
     use std::hash::BuildHasher;
     let [high, low] = [0, 1].map(|half| std::hash::RandomState::new().hash_one(half));
     let hex = format!("{high:016x}{low:016x}");
-    format!("{}-{}-4{}-8{}-{}", &hex[..8], &hex[8..12], &hex[13..16], &hex[17..20], &hex[20..])
+    format!(
+        "{}-{}-4{}-8{}-{}",
+        &hex[..8],
+        &hex[8..12],
+        &hex[13..16],
+        &hex[17..20],
+        &hex[20..]
+    )
 }
 
 #[cfg(test)]
@@ -261,7 +319,10 @@ mod tests {
 
     #[test]
     fn no_batch_outgrows_the_limit_and_a_large_blob_is_streamed() {
-        let blobs = [100, 5000, 300, 400, 1].map(|size| Digest { hash: [0; 32], size });
+        let blobs = [100, 5000, 300, 400, 1].map(|size| Digest {
+            hash: [0; 32],
+            size,
+        });
         let sizes = |transfer| match transfer {
             Transfer::Batch(blobs) => Ok(total(&blobs)),
             Transfer::Stream(blob) => Err(blob.size),

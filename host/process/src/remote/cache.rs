@@ -19,7 +19,10 @@ use crate::executor::Run;
 impl Action {
     /// Stores the messages, so that they can be uploaded like any blob.
     pub(super) fn stored(&self, store: &Store) -> Result<Vec<Digest>> {
-        self.messages.iter().map(|message| store.put(message)).collect()
+        self.messages
+            .iter()
+            .map(|message| store.put(message))
+            .collect()
     }
 }
 
@@ -49,14 +52,20 @@ impl Remote {
         let find = async {
             self.capabilities().await?;
             let ask = || async {
-                self.action_cache().get_action_result(self.store.request(request.clone())).await
+                self.action_cache()
+                    .get_action_result(self.store.request(request.clone()))
+                    .await
             };
             let message = match self.call(0, ask).await {
                 Err(status) if status.code() == Code::NotFound => return Ok(None),
                 reply => reply?.into_inner(),
             };
             let result = self.receive(message, &run.store).await?;
-            if on_worker { self.unwrap(result, run).await.map(Some) } else { Ok(Some(result)) }
+            if on_worker {
+                self.unwrap(result, run).await.map(Some)
+            } else {
+                Ok(Some(result))
+            }
         };
         match find.await {
             Ok(result) => result.filter(|result| run.process.is_cacheable(result)),
@@ -112,7 +121,9 @@ impl Remote {
             digest_function: self.digest_function(),
         };
         let send = || async {
-            self.action_cache().update_action_result(self.store.request(request.clone())).await
+            self.action_cache()
+                .update_action_result(self.store.request(request.clone()))
+                .await
         };
         self.call(0, send).await.map(drop)
     }

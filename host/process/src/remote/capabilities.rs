@@ -42,7 +42,10 @@ impl Remote {
             .join("servers")
             .join(Fingerprint::of(&(&self.store.address, &self.instance)).to_string());
         let remembered = fs::read_to_string(&file).unwrap_or_default();
-        let hash = match PREFERRED_FIRST.into_iter().find(|hash| hash.name() == remembered) {
+        let hash = match PREFERRED_FIRST
+            .into_iter()
+            .find(|hash| hash.name() == remembered)
+        {
             Some(hash) => hash,
             None => {
                 let best = self.ask().await.as_ref().ok().and_then(Capabilities::best);
@@ -65,7 +68,9 @@ impl Remote {
         if found.functions.contains(&self.digest_function()) {
             return Ok(found);
         }
-        self.choice.get().map(|choice| fs::remove_file(&choice.file));
+        self.choice
+            .get()
+            .map(|choice| fs::remove_file(&choice.file));
         Err(Status::failed_precondition(match found.best() {
             Some(other) => format!("it takes {}, which the next command will use", other.name()),
             None => "it takes neither SHA-256 nor BLAKE3".into(),
@@ -74,10 +79,14 @@ impl Remote {
 
     async fn ask(&self) -> &Result<Capabilities, Status> {
         let ask = async {
-            let request = reapi::GetCapabilitiesRequest { instance_name: self.instance.clone() };
+            let request = reapi::GetCapabilitiesRequest {
+                instance_name: self.instance.clone(),
+            };
             let reply = self.call(0, || async {
                 let mut client = CapabilitiesClient::new(self.store.channel.clone());
-                client.get_capabilities(self.store.request(request.clone())).await
+                client
+                    .get_capabilities(self.store.request(request.clone()))
+                    .await
             });
             let reply = reply.await?.into_inner();
             let cache = reply.cache_capabilities.unwrap_or_default();
@@ -93,11 +102,17 @@ impl Remote {
                 };
                 functions.retain(|it| is_theirs(it) || *it == code(HashFunction::Sha256));
             }
-            let announced =
-                u64::try_from(cache.max_batch_total_size_bytes).ok().filter(|it| *it > 0);
-            let batch_bytes =
-                announced.unwrap_or(u64::MAX).min(self.batch_bytes).min(MAX_MESSAGE_BYTES);
-            Ok(Capabilities { functions, batch_bytes })
+            let announced = u64::try_from(cache.max_batch_total_size_bytes)
+                .ok()
+                .filter(|it| *it > 0);
+            let batch_bytes = announced
+                .unwrap_or(u64::MAX)
+                .min(self.batch_bytes)
+                .min(MAX_MESSAGE_BYTES);
+            Ok(Capabilities {
+                functions,
+                batch_bytes,
+            })
         };
         self.capabilities.get_or_init(|| ask).await
     }
@@ -105,6 +120,8 @@ impl Remote {
 
 impl Capabilities {
     fn best(&self) -> Option<HashFunction> {
-        PREFERRED_FIRST.into_iter().find(|hash| self.functions.contains(&code(*hash)))
+        PREFERRED_FIRST
+            .into_iter()
+            .find(|hash| self.functions.contains(&code(*hash)))
     }
 }

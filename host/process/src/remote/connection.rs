@@ -54,10 +54,16 @@ impl Connection {
             };
             endpoint = endpoint.tls_config(tls(options)?).map_err(unusable)?;
         }
-        let endpoint =
-            endpoint.connect_timeout(Duration::from_secs(10)).http2_keep_alive_interval(KEEP_ALIVE);
+        let endpoint = endpoint
+            .connect_timeout(Duration::from_secs(10))
+            .http2_keep_alive_interval(KEEP_ALIVE);
         let (headers, secrets) = headers(options, role, command_id)?;
-        Ok(Self { address, channel: endpoint.connect_lazy(), headers, secrets })
+        Ok(Self {
+            address,
+            channel: endpoint.connect_lazy(),
+            headers,
+            secrets,
+        })
     }
 
     pub fn request<T>(&self, message: T) -> Request<T> {
@@ -66,14 +72,22 @@ impl Connection {
 
     /// A server may repeat a header in its complaint, so those are blanked.
     pub fn describe(&self, status: &Status) -> String {
-        let cause = status.source().map(root_cause).unwrap_or_else(|| status.message().to_owned());
+        let cause = status
+            .source()
+            .map(root_cause)
+            .unwrap_or_else(|| status.message().to_owned());
         let text = format!("{cause} ({:?})", status.code());
-        self.secrets.iter().fold(text, |text, secret| text.replace(secret, "<hidden>"))
+        self.secrets
+            .iter()
+            .fold(text, |text, secret| text.replace(secret, "<hidden>"))
     }
 }
 
 fn root_cause(error: &(dyn Error + 'static)) -> String {
-    std::iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error).to_string()
+    std::iter::successors(Some(error), |&error| error.source())
+        .last()
+        .unwrap_or(error)
+        .to_string()
 }
 
 fn file(options: &Options, name: &str) -> Result<Option<Vec<u8>>> {
@@ -90,7 +104,10 @@ fn tls(options: &Options) -> Result<ClientTlsConfig> {
         Some(roots) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(roots)),
         None => ClientTlsConfig::new().with_native_roots(),
     };
-    match (file(options, "remote_client_certs_path")?, file(options, "remote_client_key_path")?) {
+    match (
+        file(options, "remote_client_certs_path")?,
+        file(options, "remote_client_key_path")?,
+    ) {
         (Some(chain), Some(key)) => Ok(config.identity(Identity::from_pem(chain, key))),
         (None, None) => Ok(config),
         _ => Err(Diagnostic::input(
@@ -112,8 +129,10 @@ fn headers(options: &Options, role: &str, command_id: &str) -> Result<(MetadataM
     }
     let (mut headers, mut secrets) = (MetadataMap::new(), Vec::new());
     for (name, text) in given {
-        let parsed =
-            name.parse::<AsciiMetadataKey>().ok().zip(text.parse::<AsciiMetadataValue>().ok());
+        let parsed = name
+            .parse::<AsciiMetadataKey>()
+            .ok()
+            .zip(text.parse::<AsciiMetadataValue>().ok());
         let invalid = || {
             Diagnostic::input(format!(
                 "the remote header `{name}` has a character that no header may"
@@ -122,8 +141,12 @@ fn headers(options: &Options, role: &str, command_id: &str) -> Result<(MetadataM
         let (key, mut value) = parsed.ok_or_else(invalid)?;
         value.set_sensitive(true);
         headers.insert(key, value);
-        secrets
-            .extend(text.split(' ').next_back().filter(|word| word.len() > 3).map(str::to_owned));
+        secrets.extend(
+            text.split(' ')
+                .next_back()
+                .filter(|word| word.len() > 3)
+                .map(str::to_owned),
+        );
     }
     let tool = reapi::ToolDetails {
         tool_name: "tenon".into(),

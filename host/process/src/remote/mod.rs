@@ -53,8 +53,9 @@ pub struct Remote {
 }
 
 fn number(options: &Options, name: &str, least: u64) -> Result<u64> {
-    let value =
-        u64::try_from(options.get::<i64>(GLOBAL, name)?).ok().filter(|value| *value >= least);
+    let value = u64::try_from(options.get::<i64>(GLOBAL, name)?)
+        .ok()
+        .filter(|value| *value >= least);
     let error = || Diagnostic::input(format!("`[GLOBAL].{name}` must be at least {least}"));
     value
         .map(|value| value.min(u32::MAX.into()))
@@ -82,8 +83,12 @@ impl Remote {
         let permits = |name| number(options, name, 1).map(|count| Semaphore::new(count as usize));
         Ok(Some(Self {
             store: Connection::new(options, "store", command_id)?,
-            workers: executes.then(|| Workers::new(options, command_id)).transpose()?,
-            instance: options.get::<Option<_>>(GLOBAL, "remote_instance_name")?.unwrap_or_default(),
+            workers: executes
+                .then(|| Workers::new(options, command_id))
+                .transpose()?,
+            instance: options
+                .get::<Option<_>>(GLOBAL, "remote_instance_name")?
+                .unwrap_or_default(),
             reads,
             writes,
             lookup_timeout: millis("remote_cache_rpc_timeout_millis")?,
@@ -111,11 +116,15 @@ impl Remote {
 
     /// How many processes may be on workers at once.
     pub fn parallelism(&self) -> usize {
-        self.workers.as_ref().map_or(0, |workers| workers.parallelism)
+        self.workers
+            .as_ref()
+            .map_or(0, |workers| workers.parallelism)
     }
 
     fn hash(&self) -> HashFunction {
-        self.choice.get().map_or(HashFunction::Sha256, |choice| choice.hash)
+        self.choice
+            .get()
+            .map_or(HashFunction::Sha256, |choice| choice.hash)
     }
 
     fn is_usable(&self) -> bool {
@@ -163,7 +172,11 @@ impl Remote {
     /// Without workers, a wait is worth it only while the cache is faster than a poor link.
     fn patience(&self, bytes: u64) -> Duration {
         const POOR_LINK_BYTES_PER_MS: u64 = 250;
-        let base = if self.workers.is_some() { self.transfer_timeout } else { self.lookup_timeout };
+        let base = if self.workers.is_some() {
+            self.transfer_timeout
+        } else {
+            self.lookup_timeout
+        };
         base + Duration::from_millis(bytes / POOR_LINK_BYTES_PER_MS)
     }
 
@@ -172,8 +185,10 @@ impl Remote {
         let mut uploads = std::mem::take(&mut *self.uploads.lock());
         let all = async { while uploads.join_next().await.is_some() {} };
         if tokio::time::timeout(patience, all).await.is_err() && self.is_usable() {
-            let warning =
-                format!("{} results did not reach the remote cache in time", uploads.len());
+            let warning = format!(
+                "{} results did not reach the remote cache in time",
+                uploads.len()
+            );
             (self.warn)(
                 &Diagnostic::environment(warning)
                     .hint("`[GLOBAL].session_end_tasks_timeout` sets the wait"),

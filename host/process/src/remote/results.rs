@@ -78,12 +78,17 @@ fn flatten(root: Digest, store: &Store) -> Result<reapi::Tree> {
     while let Some(digest) = pending.pop() {
         let directory =
             reapi::Directory::decode(&store.read(digest)?[..]).map_err(Diagnostic::bug)?;
-        let inner =
-            directory.directories.iter().flat_map(|it| Digest::from_proto(it.digest.as_ref()));
+        let inner = directory
+            .directories
+            .iter()
+            .flat_map(|it| Digest::from_proto(it.digest.as_ref()));
         pending.extend(inner.filter(|digest| seen.insert(*digest)));
         directories.push(directory);
     }
-    Ok(reapi::Tree { root: Some(directories.remove(0)), children: directories })
+    Ok(reapi::Tree {
+        root: Some(directories.remove(0)),
+        children: directories,
+    })
 }
 
 /// Stores the directories of a `Tree` in the store's own form, which has no times or modes.
@@ -100,8 +105,13 @@ impl Unflatten<'_> {
         for file in &message.files {
             let digest = Digest::from_proto(file.digest.as_ref())?;
             self.files.push(digest);
-            directory
-                .insert(file.name.clone(), Entry::File { digest, executable: file.is_executable });
+            directory.insert(
+                file.name.clone(),
+                Entry::File {
+                    digest,
+                    executable: file.is_executable,
+                },
+            );
         }
         directory.extend(
             message
@@ -111,25 +121,27 @@ impl Unflatten<'_> {
         );
         for inner in &message.directories {
             let theirs = Digest::from_proto(inner.digest.as_ref())?;
-            let ours =
-                match (self.stored.get(&theirs).copied(), self.messages.get(&theirs).copied()) {
-                    (Some(ours), _) => ours,
-                    _ if theirs.size == 0 => theirs,
-                    (None, Some(message)) if depth < MAX_DEPTH => {
-                        self.directory(message, depth + 1)?
-                    }
-                    _ => {
-                        return Err(Diagnostic::environment(format!(
-                            "a tree lacks its directory `{}`",
-                            inner.name
-                        )));
-                    }
-                };
+            let ours = match (
+                self.stored.get(&theirs).copied(),
+                self.messages.get(&theirs).copied(),
+            ) {
+                (Some(ours), _) => ours,
+                _ if theirs.size == 0 => theirs,
+                (None, Some(message)) if depth < MAX_DEPTH => self.directory(message, depth + 1)?,
+                _ => {
+                    return Err(Diagnostic::environment(format!(
+                        "a tree lacks its directory `{}`",
+                        inner.name
+                    )));
+                }
+            };
             self.stored.insert(theirs, ours);
             directory.insert(inner.name.clone(), Entry::Directory(ours));
         }
         if let Some(name) = directory.keys().find(|name| name.contains('/')) {
-            return Err(Diagnostic::environment(format!("a tree cannot hold the name `{name}`")));
+            return Err(Diagnostic::environment(format!(
+                "a tree cannot hold the name `{name}`"
+            )));
         }
         self.store.tree(&Vec::from_iter(directory))
     }
@@ -150,15 +162,25 @@ impl Remote {
         };
         let stdout = stream(&message.stdout_digest, &message.stdout_raw)?;
         let stderr = stream(&message.stderr_digest, &message.stderr_raw)?;
-        let trees = message.output_directories.iter().map(|it| digest(&it.tree_digest));
+        let trees = message
+            .output_directories
+            .iter()
+            .map(|it| digest(&it.tree_digest));
         let trees = trees.collect::<Result<Vec<_>, _>>()?;
-        self.download(store, [&trees[..], &[stdout, stderr]].concat()).await?;
+        self.download(store, [&trees[..], &[stdout, stderr]].concat())
+            .await?;
 
         let (mut entries, mut files) = (Vec::new(), Vec::new());
         for file in &message.output_files {
             let digest = stream(&file.digest, &file.contents)?;
             files.push(digest);
-            entries.push((&file.path, Entry::File { digest, executable: file.is_executable }));
+            entries.push((
+                &file.path,
+                Entry::File {
+                    digest,
+                    executable: file.is_executable,
+                },
+            ));
         }
         // Servers older than version 2.1 list links in the other two fields.
         #[allow(deprecated)]
@@ -186,8 +208,9 @@ impl Remote {
                 stored: HashMap::new(),
                 files: &mut files,
             };
-            let root =
-                unflatten.directory(&tree.root.clone().unwrap_or_default(), 0).map_err(local)?;
+            let root = unflatten
+                .directory(&tree.root.clone().unwrap_or_default(), 0)
+                .map_err(local)?;
             entries.push((&output.path, Entry::Directory(root)));
         }
         let output = store.tree(&entries).map_err(local)?;
@@ -199,7 +222,9 @@ impl Remote {
         let times = message.execution_metadata.unwrap_or_default();
         let millis = |at: Option<Timestamp>| {
             at.map(|at| {
-                at.seconds.saturating_mul(1000).saturating_add(i64::from(at.nanos) / 1_000_000)
+                at.seconds
+                    .saturating_mul(1000)
+                    .saturating_add(i64::from(at.nanos) / 1_000_000)
             })
         };
         let elapsed = millis(times.execution_completed_timestamp)

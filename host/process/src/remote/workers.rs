@@ -47,10 +47,14 @@ impl Workers {
     pub fn new(options: &Options, command_id: &str) -> Result<Self> {
         const PROPERTIES: &str = "remote_execution_extra_platform_properties";
         let property = |pair: &String| {
-            let invalid =
-                || Diagnostic::input(format!("the platform property `{pair}` is not `NAME=VALUE`"));
-            let (name, value) =
-                pair.split_once('=').ok_or_else(|| options.blame(GLOBAL, PROPERTIES, invalid()))?;
+            let invalid = || {
+                Diagnostic::input(format!(
+                    "the platform property `{pair}` is not `NAME=VALUE`"
+                ))
+            };
+            let (name, value) = pair
+                .split_once('=')
+                .ok_or_else(|| options.blame(GLOBAL, PROPERTIES, invalid()))?;
             Ok((name.to_owned(), value.to_owned()))
         };
         let mut properties = options
@@ -78,15 +82,28 @@ impl Workers {
 fn script(process: &Process) -> String {
     let word = |text: &str| match process.sandbox_marker.as_deref() {
         None | Some("") => shell_word(text),
-        Some(marker) => text.split(marker).map(shell_word).collect::<Vec<_>>().join("\"$root\""),
+        Some(marker) => text
+            .split(marker)
+            .map(shell_word)
+            .collect::<Vec<_>>()
+            .join("\"$root\""),
     };
     let place = |path: &str| shell_word(&format!("./{path}"));
     let mut lines = vec![format!(
         "set -e; PATH={WORKER_PATH}; cd {SANDBOX}; root=$PWD; printf %s \"$root\" >../{WHERE}"
     )];
     let folders = process.tools.keys().map(|path| paths::parent(path));
-    let folders = folders.chain(process.caches.keys().chain([&process.cwd]).map(String::as_str));
-    lines.push(format!("mkdir -p {}", folders.map(place).collect::<Vec<_>>().join(" ")));
+    let folders = folders.chain(
+        process
+            .caches
+            .keys()
+            .chain([&process.cwd])
+            .map(String::as_str),
+    );
+    lines.push(format!(
+        "mkdir -p {}",
+        folders.map(place).collect::<Vec<_>>().join(" ")
+    ));
     for (path, tool) in &process.tools {
         lines.push(format!(
             "ln -s {} {}",
@@ -101,8 +118,12 @@ fn script(process: &Process) -> String {
             .or_insert(WORKER_PATH.into());
     }
     env.extend(process.slot_variable.clone().map(|name| (name, "0".into())));
-    let variables = env.iter().map(|(name, value)| word(&format!("{name}={value}")));
-    let words: Vec<_> = variables.chain(process.argv.iter().map(|arg| word(arg))).collect();
+    let variables = env
+        .iter()
+        .map(|(name, value)| word(&format!("{name}={value}")));
+    let words: Vec<_> = variables
+        .chain(process.argv.iter().map(|arg| word(arg)))
+        .collect();
     lines.push(format!(
         "cd {}; code=0; env -i -- {} || code=$?; cd \"$root\"",
         place(&process.cwd),
@@ -115,15 +136,25 @@ fn script(process: &Process) -> String {
             .any(|output| paths::relative(attached, &paths::join(&process.cwd, output)).is_some())
     };
     lines.extend(
-        process.attachments().filter(is_captured).map(|path| format!("rm -rf {}", place(path))),
+        process
+            .attachments()
+            .filter(is_captured)
+            .map(|path| format!("rm -rf {}", place(path))),
     );
-    lines.extend(process.passing_codes.iter().map(|code| format!("[ $code != {code} ] || code=0")));
+    lines.extend(
+        process
+            .passing_codes
+            .iter()
+            .map(|code| format!("[ $code != {code} ] || code=0")),
+    );
     lines.join("\n") + "\nexit $code\n"
 }
 
 impl Remote {
     fn pool(&self) -> &Workers {
-        self.workers.as_ref().expect("only a command with workers sends them processes")
+        self.workers
+            .as_ref()
+            .expect("only a command with workers sends them processes")
     }
 
     pub(crate) fn action(
@@ -133,10 +164,16 @@ impl Remote {
         namespace: &str,
     ) -> Result<Action> {
         let input_root = store.tree(&[
-            (format!("{TOP}/{SANDBOX}"), Entry::Directory(input_tree(process, store)?)),
+            (
+                format!("{TOP}/{SANDBOX}"),
+                Entry::Directory(input_tree(process, store)?),
+            ),
             (
                 format!("{TOP}/run.sh"),
-                Entry::File { digest: store.put(script(process).as_bytes())?, executable: false },
+                Entry::File {
+                    digest: store.put(script(process).as_bytes())?,
+                    executable: false,
+                },
             ),
         ])?;
         let property = |(name, value): &(String, String)| reapi::platform::Property {
@@ -164,7 +201,9 @@ impl Remote {
             do_not_cache: process.cache == CachePolicy::Never,
             ..Default::default()
         };
-        Ok(Action::new(process, store, namespace, input_root, command, action))
+        Ok(Action::new(
+            process, store, namespace, input_root, command, action,
+        ))
     }
 
     /// Makes the result of the script into that of the process.
@@ -251,8 +290,10 @@ impl Remote {
                 Err(status) => status,
             };
             // Some servers report a missing input as an internal error.
-            let may_lack_blobs =
-                matches!(status.code(), Code::FailedPrecondition | Code::Internal | Code::NotFound);
+            let may_lack_blobs = matches!(
+                status.code(),
+                Code::FailedPrecondition | Code::Internal | Code::NotFound
+            );
             if failures == MAX_FAILURES || !(may_lack_blobs || is_passing(&status)) {
                 return Err(status);
             }
@@ -328,8 +369,14 @@ impl Remote {
         let message = response.result.or(timed_out.then(Default::default));
         let message =
             message.ok_or_else(|| Status::internal("an operation ended without a result"))?;
-        let result = self.unwrap(self.receive(message, &run.store).await?, run).await?;
-        let exit_code = if timed_out { 128 + libc::SIGTERM } else { result.exit_code };
+        let result = self
+            .unwrap(self.receive(message, &run.store).await?, run)
+            .await?;
+        let exit_code = if timed_out {
+            128 + libc::SIGTERM
+        } else {
+            result.exit_code
+        };
         Ok(ProcessResult {
             exit_code,
             timed_out,

@@ -55,7 +55,12 @@ impl effects::Host for Guest {
     fn now(&mut self) -> Started {
         self.start(|caller| async move {
             caller.stateful()?;
-            value(&(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64))
+            value(
+                &(SystemTime::UNIX_EPOCH
+                    .elapsed()
+                    .unwrap_or_default()
+                    .as_millis() as u64),
+            )
         })
     }
 
@@ -69,15 +74,22 @@ impl effects::Host for Guest {
     fn save(&mut self, key: String, saved: String) -> Started {
         self.start(|caller| async move {
             let (values, workspace) = caller.stateful()?;
-            value(&(values.save)(workspace.root(), caller.name(), &key, caller.parse(&saved)?)?)
+            value(&(values.save)(
+                workspace.root(),
+                caller.name(),
+                &key,
+                caller.parse(&saved)?,
+            )?)
         })
     }
 
     fn write(&mut self, request: String) -> Started {
         self.start(|caller| async move {
             caller.require("write", "write to the repository")?;
-            let request =
-                WriteRequest { confined: caller.grants.is_confined(), ..caller.parse(&request)? };
+            let request = WriteRequest {
+                confined: caller.grants.is_confined(),
+                ..caller.parse(&request)?
+            };
             value(&caller.blame(caller.effects()?.write(request).await)?)
         })
     }

@@ -16,7 +16,11 @@ use crate::instance::Guest;
 
 impl Caller {
     pub(super) fn check_path(&self, path: &str) -> Result<()> {
-        if path.is_empty() { Ok(()) } else { self.blame(check_relative_path(path)) }
+        if path.is_empty() {
+            Ok(())
+        } else {
+            self.blame(check_relative_path(path))
+        }
     }
 
     pub(super) fn blame<T>(&self, result: Result<T>) -> Result<T> {
@@ -53,13 +57,22 @@ impl Caller {
 impl files::Host for Guest {
     fn read(&mut self, path: String) -> Started {
         self.start(|caller| async move {
-            caller.read(&path).await?.map_or_else(|| value(&()), |bytes| Ok(Reply::Bytes(bytes)))
+            caller
+                .read(&path)
+                .await?
+                .map_or_else(|| value(&()), |bytes| Ok(Reply::Bytes(bytes)))
         })
     }
 
     fn read_text(&mut self, path: String) -> Started {
         self.start(|caller| async move {
-            value(&caller.read(&path).await?.map(|bytes| text::decode(&path, &bytes)).transpose()?)
+            value(
+                &caller
+                    .read(&path)
+                    .await?
+                    .map(|bytes| text::decode(&path, &bytes))
+                    .transpose()?,
+            )
         })
     }
 
@@ -84,7 +97,11 @@ impl files::Host for Guest {
     fn glob(&mut self, directory: String, patterns: Vec<String>) -> Started {
         self.start(|caller| async move {
             caller.check_path(&directory)?;
-            value(&expand_globs(&caller.cx(), &directory, &patterns).await?.files)
+            value(
+                &expand_globs(&caller.cx(), &directory, &patterns)
+                    .await?
+                    .files,
+            )
         })
     }
 
@@ -151,9 +168,10 @@ enum Content {
 impl Placed {
     fn new((path, entry): (String, Entry)) -> Self {
         let content = match entry {
-            Entry::File { digest, executable } => {
-                Content::File { file: digest, executable: Some(executable) }
-            }
+            Entry::File { digest, executable } => Content::File {
+                file: digest,
+                executable: Some(executable),
+            },
             Entry::Directory(tree) => Content::Tree { tree },
             Entry::Symlink(symlink) => Content::Symlink { symlink },
         };
@@ -162,9 +180,10 @@ impl Placed {
 
     fn into_entry(self) -> (String, Entry) {
         let entry = match self.content {
-            Content::File { file, executable } => {
-                Entry::File { digest: file, executable: executable.unwrap_or(false) }
-            }
+            Content::File { file, executable } => Entry::File {
+                digest: file,
+                executable: executable.unwrap_or(false),
+            },
             Content::Tree { tree } => Entry::Directory(tree),
             Content::Symlink { symlink } => Entry::Symlink(symlink),
         };
@@ -198,7 +217,9 @@ impl trees::Host for Guest {
 
     fn leaves(&mut self, tree: String) -> Started {
         self.start(|caller| async move {
-            let leaves = store(&caller.cx()).await?.leaves(caller.blame(tree.parse())?)?;
+            let leaves = store(&caller.cx())
+                .await?
+                .leaves(caller.blame(tree.parse())?)?;
             value(&leaves.into_iter().map(Placed::new).collect::<Vec<_>>())
         })
     }
@@ -206,7 +227,9 @@ impl trees::Host for Guest {
     fn entry(&mut self, tree: String, path: String) -> Started {
         self.start(|caller| async move {
             caller.check_path(&path)?;
-            let entry = store(&caller.cx()).await?.entry_at(caller.blame(tree.parse())?, &path)?;
+            let entry = store(&caller.cx())
+                .await?
+                .entry_at(caller.blame(tree.parse())?, &path)?;
             value(&entry.map(|entry| Placed::new((path, entry))))
         })
     }

@@ -73,7 +73,10 @@ impl Caller {
     fn denial(&self, capability: &str, action: &str) -> Diagnostic {
         let cx = self.cx();
         let lacks = |name: &&str| {
-            cx.service::<Setup>().plugins.get(*name).is_some_and(|it| !it.grants.allows(capability))
+            cx.service::<Setup>()
+                .plugins
+                .get(*name)
+                .is_some_and(|it| !it.grants.allows(capability))
         };
         let mut names = self.grants.holders().map(|holder| holder.name.as_str());
         let name = names.find(lacks).unwrap_or(self.name());
@@ -107,8 +110,11 @@ impl Caller {
             field: Option<String>,
             option: Option<String>,
         }
-        let (mut diagnostic, blamed, cx) =
-            (self.parse::<Diagnostic>(json)?, self.parse::<Blamed>(json)?, self.cx());
+        let (mut diagnostic, blamed, cx) = (
+            self.parse::<Diagnostic>(json)?,
+            self.parse::<Blamed>(json)?,
+            self.cx(),
+        );
         if let Some(address) = &blamed.target
             && let Ok(target) = target_named(&cx, address).await
         {
@@ -116,15 +122,23 @@ impl Caller {
                 .await
                 .unwrap_or_default());
         }
-        Ok(match blamed.option.as_ref().and_then(|option| option.rsplit_once('.')) {
-            Some((scope, name)) => cx.service::<Options>().blame(scope, name, diagnostic),
-            None => diagnostic,
-        })
+        Ok(
+            match blamed
+                .option
+                .as_ref()
+                .and_then(|option| option.rsplit_once('.'))
+            {
+                Some((scope, name)) => cx.service::<Options>().blame(scope, name, diagnostic),
+                None => diagnostic,
+            },
+        )
     }
 }
 
 fn value(value: &impl Serialize) -> Result<Reply> {
-    serde_json::to_string(value).map(Reply::Value).map_err(Diagnostic::bug)
+    serde_json::to_string(value)
+        .map(Reply::Value)
+        .map_err(Diagnostic::bug)
 }
 
 impl types::Host for Guest {}

@@ -41,9 +41,20 @@ impl tasks::Host for Guest {
 
 impl Caller {
     async fn rule_call(&self, rule: String, input: String) -> Result<(RuleCall, RuleKind)> {
-        let rule = if rule.contains('.') { rule } else { format!("{}.{rule}", self.name()) };
+        let rule = if rule.contains('.') {
+            rule
+        } else {
+            format!("{}.{rule}", self.name())
+        };
         let (callee, kind) = find_rule(&self.cx(), &rule).await?;
-        Ok((RuleCall { rule, input, limit: callee.grants.limit_for(&self.grants) }, kind))
+        Ok((
+            RuleCall {
+                rule,
+                input,
+                limit: callee.grants.limit_for(&self.grants),
+            },
+            kind,
+        ))
     }
 }
 
@@ -71,19 +82,29 @@ impl rules::Host for Guest {
         self.start(|caller| async move {
             let (call, kind) = caller.rule_call(rule, input).await?;
             if kind != RuleKind::Table {
-                return Err(caller
-                    .misuse(&Diagnostic::bug(format!("the rule `{}` is not a table", call.rule))));
+                return Err(caller.misuse(&Diagnostic::bug(format!(
+                    "the rule `{}` is not a table",
+                    call.rule
+                ))));
             }
             let entries = caller.cx().lookup(TableCall(call), &keys).await?;
-            let entries: Vec<_> =
-                entries.iter().map(|entry| entry.as_deref().unwrap_or("null")).collect();
+            let entries: Vec<_> = entries
+                .iter()
+                .map(|entry| entry.as_deref().unwrap_or("null"))
+                .collect();
             Ok(Reply::Value(format!("[{}]", entries.join(","))))
         })
     }
 
     fn implementations(&mut self, hook: String) -> Started {
         self.start(|caller| async move {
-            value(&registry(&caller.cx()).await?.implementations.get(&hook).unwrap_or(&Vec::new()))
+            value(
+                &registry(&caller.cx())
+                    .await?
+                    .implementations
+                    .get(&hook)
+                    .unwrap_or(&Vec::new()),
+            )
         })
     }
 }
@@ -95,7 +116,11 @@ impl options::Host for Guest {
             for name in names {
                 values.insert(
                     name.clone(),
-                    cx.get(OptionValue { scope: scope.clone(), name }).await?,
+                    cx.get(OptionValue {
+                        scope: scope.clone(),
+                        name,
+                    })
+                    .await?,
                 );
             }
             value(&values)

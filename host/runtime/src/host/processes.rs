@@ -26,7 +26,10 @@ impl Caller {
                 &format!("pass on the environment variable {name}"),
             )?;
         }
-        process.tools.values().try_for_each(|tool| self.check_system_path(&tool.path))?;
+        process
+            .tools
+            .values()
+            .try_for_each(|tool| self.check_system_path(&tool.path))?;
         self.blame(process.check())?;
         process.confinement = self.grants.confinement();
         let cx = self.cx();
@@ -46,9 +49,15 @@ impl Caller {
         let (cx, place) = (self.cx(), Path::new(path));
         let is_private =
             |folder: &std::path::PathBuf| folder.parent().is_some() && place.starts_with(folder);
-        let is_public = SYSTEM_FOLDERS.iter().any(|folder| place.starts_with(folder))
+        let is_public = SYSTEM_FOLDERS
+            .iter()
+            .any(|folder| place.starts_with(folder))
             && !path.split('/').any(|part| part == "..")
-            && !cx.service::<Settings>().private_folders.iter().any(is_private);
+            && !cx
+                .service::<Settings>()
+                .private_folders
+                .iter()
+                .any(is_private);
         is_public && self.grants.allows("process") || self.grants.allows(&format!("path:{path}"))
     }
 
@@ -56,9 +65,14 @@ impl Caller {
         if self.may_look_at(path) {
             return Ok(());
         }
-        let plain: Vec<_> =
-            path.split('/').take_while(|part| !part.contains(['*', '?', '['])).collect();
-        Err(self.denial(&format!("path:{}", plain.join("/")), &format!("look at `{path}`")))
+        let plain: Vec<_> = path
+            .split('/')
+            .take_while(|part| !part.contains(['*', '?', '[']))
+            .collect();
+        Err(self.denial(
+            &format!("path:{}", plain.join("/")),
+            &format!("look at `{path}`"),
+        ))
     }
 }
 
@@ -68,7 +82,11 @@ impl processes::Host for Guest {
             let mut process = caller.parse(&process)?;
             caller.admit(&mut process).await?;
             let result = execute(&caller.cx(), process).await;
-            value(&if caller.grants.is_confined() { caller.blame(result) } else { result }?)
+            value(&if caller.grants.is_confined() {
+                caller.blame(result)
+            } else {
+                result
+            }?)
         })
     }
 }
@@ -101,9 +119,13 @@ impl system::Host for Guest {
 
     fn find(&mut self, patterns: Vec<String>) -> Started {
         self.start(|caller| async move {
-            patterns.iter().try_for_each(|pattern| caller.check_system_path(pattern))?;
-            let found =
-                caller.cx().get_all(patterns.into_iter().map(FindOnSystem).collect()).await?;
+            patterns
+                .iter()
+                .try_for_each(|pattern| caller.check_system_path(pattern))?;
+            let found = caller
+                .cx()
+                .get_all(patterns.into_iter().map(FindOnSystem).collect())
+                .await?;
             // A link can lead anywhere.
             let lists = found.iter().map(|list| {
                 let visible = list
@@ -120,7 +142,8 @@ impl system::Host for Guest {
             caller.check_system_path(&path)?;
             if let Ok(real) = Path::new(&path).canonicalize() {
                 caller.check_system_path(
-                    real.to_str().ok_or_else(|| Diagnostic::input("a path is not UTF-8"))?,
+                    real.to_str()
+                        .ok_or_else(|| Diagnostic::input("a path is not UTF-8"))?,
                 )?;
             }
             value(&caller.cx().get(ReadFromSystem(path)).await?)

@@ -27,18 +27,32 @@ fn lists(lists: &[Vec<Address>]) -> Result<Reply> {
 }
 
 async fn addresses(cx: &Context, texts: &[String]) -> Result<Vec<Address>> {
-    Ok(targets_named(cx, texts).await?.iter().map(|target| target.address.clone()).collect())
+    Ok(targets_named(cx, texts)
+        .await?
+        .iter()
+        .map(|target| target.address.clone())
+        .collect())
 }
 
 async fn views(cx: &Context, targets: Vec<Arc<Target>>) -> Result<Reply> {
     let registry = registry(cx).await?;
-    value(&targets.iter().map(|target| target.view(registry)).collect::<Vec<_>>())
+    value(
+        &targets
+            .iter()
+            .map(|target| target.view(registry))
+            .collect::<Vec<_>>(),
+    )
 }
 
 impl targets::Host for Guest {
     fn select(&mut self, request: String) -> Started {
         self.start(|caller| async move {
-            value(&texts(&caller.cx().get(caller.parse::<Selection>(&request)?).await?))
+            value(&texts(
+                &caller
+                    .cx()
+                    .get(caller.parse::<Selection>(&request)?)
+                    .await?,
+            ))
         })
     }
 
@@ -66,8 +80,13 @@ impl targets::Host for Guest {
     fn declared_in(&mut self, directory: String) -> Started {
         self.start(|caller| async move {
             caller.check_path(&directory)?;
-            let mut targets: Vec<_> =
-                caller.cx().get(Declared(directory)).await?.values().cloned().collect();
+            let mut targets: Vec<_> = caller
+                .cx()
+                .get(Declared(directory))
+                .await?
+                .values()
+                .cloned()
+                .collect();
             targets.sort_by(|a, b| a.address.cmp(&b.address));
             views(&caller.cx(), targets).await
         })
@@ -78,7 +97,10 @@ impl targets::Host for Guest {
             let cx = &caller.cx();
             let consumer = &target_named(cx, &relative_to).await?;
             let resolve = |text: String| async move {
-                Ok(resolve_reference(cx, &text, consumer).await?.address.clone())
+                Ok(resolve_reference(cx, &text, consumer)
+                    .await?
+                    .address
+                    .clone())
             };
             value(&texts(&fan_out(references, resolve).await?))
         })
@@ -97,10 +119,9 @@ impl targets::Host for Guest {
             let (cx, traversal) = (&caller.cx(), caller.parse::<Traversal>(&traversal)?);
             let roots = addresses(cx, &roots).await?;
             lists(
-                &fan_out(
-                    roots,
-                    |root| async move { direct_dependencies(cx, &root, traversal).await },
-                )
+                &fan_out(roots, |root| async move {
+                    direct_dependencies(cx, &root, traversal).await
+                })
                 .await?,
             )
         })
@@ -110,12 +131,10 @@ impl targets::Host for Guest {
         self.start(|caller| async move {
             let (cx, traversal) = (&caller.cx(), caller.parse::<Traversal>(&traversal)?);
             let roots = targets_named(cx, &roots).await?;
-            let all =
-                fan_out(
-                    roots,
-                    |root| async move { edges_with_origins(cx, &root, traversal).await },
-                )
-                .await?;
+            let all = fan_out(roots, |root| async move {
+                edges_with_origins(cx, &root, traversal).await
+            })
+            .await?;
             let listed = |edges: &BTreeMap<Address, Vec<Origin>>| {
                 edges
                     .iter()
@@ -162,7 +181,14 @@ impl targets::Host for Guest {
     fn locate(&mut self, target: String, field: Option<String>) -> Started {
         self.start(|caller| async move {
             let cx = &caller.cx();
-            value(&locate(cx, &target_named(cx, &target).await?.address, field.as_deref()).await?)
+            value(
+                &locate(
+                    cx,
+                    &target_named(cx, &target).await?.address,
+                    field.as_deref(),
+                )
+                .await?,
+            )
         })
     }
 
@@ -175,7 +201,13 @@ impl targets::Host for Guest {
 
     fn target_types(&mut self) -> Started {
         self.start(|caller| async move {
-            value(&registry(&caller.cx()).await?.target_types.values().collect::<Vec<_>>())
+            value(
+                &registry(&caller.cx())
+                    .await?
+                    .target_types
+                    .values()
+                    .collect::<Vec<_>>(),
+            )
         })
     }
 }

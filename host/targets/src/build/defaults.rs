@@ -40,7 +40,11 @@ impl Defaults {
     /// what it had inherited.
     pub(super) fn apply(&mut self, call: &DefaultsCall) -> Result<Vec<Diagnostic>> {
         let registry = call.registry;
-        let mut changed = if call.extend { self.0.clone() } else { BTreeMap::new() };
+        let mut changed = if call.extend {
+            self.0.clone()
+        } else {
+            BTreeMap::new()
+        };
         let mut warnings = Vec::new();
         if let Some(all) = &call.all {
             for target_type in registry.target_types.values() {
@@ -57,11 +61,16 @@ impl Defaults {
             let with_field = |target_type| {
                 Some((
                     target_type,
-                    registry.accepted_fields(target_type).find(|field| field.id == *key)?,
+                    registry
+                        .accepted_fields(target_type)
+                        .find(|field| field.id == *key)?,
                 ))
             };
-            let by_field_type: Vec<_> =
-                registry.target_types.values().filter_map(with_field).collect();
+            let by_field_type: Vec<_> = registry
+                .target_types
+                .values()
+                .filter_map(with_field)
+                .collect();
             for (target_type, field) in &by_field_type {
                 // A default for one field says nothing of the type's others, so they are kept.
                 let fields = changed
@@ -167,8 +176,11 @@ impl DefaultsCall<'_> {
 
     /// Warns if `all=` sets fields that share a name but not a meaning.
     fn hazard(&self, name: &str) -> Option<Diagnostic> {
-        let fields =
-            self.registry.target_types.values().filter_map(|target_type| target_type.field(name));
+        let fields = self
+            .registry
+            .target_types
+            .values()
+            .filter_map(|target_type| target_type.field(name));
         let ids: BTreeSet<_> = fields.map(|field| &field.id).collect();
         let remedy = ids
             .iter()

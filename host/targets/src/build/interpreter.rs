@@ -23,74 +23,88 @@ pub(super) fn run(script: &Script, state: &mut DirectoryState) -> Result<()> {
         .max_memory(MAX_MEMORY_BYTES)
         .max_recursion_depth(MAX_RECURSION)
         .max_suspensions(usize::MAX);
-    let whole_file =
-        Statement { location: Location::line(&script.path, 0), keywords: Default::default() };
+    let whole_file = Statement {
+        location: Location::line(&script.path, 0),
+        keywords: Default::default(),
+    };
     let (mut statement, mut in_host) = (&whole_file, Duration::ZERO);
-    let mut progress =
-        MontyRun::new(script.code.clone(), &script.path, Vec::new(), CompileOptions::default())
-            .and_then(|run| {
-                run.start(Vec::new(), ResourceTracker::new(limits), PrintWriter::Disabled)
-            });
+    let mut progress = MontyRun::new(
+        script.code.clone(),
+        &script.path,
+        Vec::new(),
+        CompileOptions::default(),
+    )
+    .and_then(|run| {
+        run.start(
+            Vec::new(),
+            ResourceTracker::new(limits),
+            PrintWriter::Disabled,
+        )
+    });
     loop {
-        progress =
-            match progress.map_err(|exception| raised(script, &exception, state))? {
-                RunProgress::Complete(_) => return Ok(()),
-                RunProgress::FunctionCall(mut call) => {
-                    let answer = if call.function_name == ANNOUNCE {
-                        let number = if let [MontyObject::Int(number)] = call.args[..] {
-                            number as usize
-                        } else {
-                            usize::MAX
-                        };
-                        statement = script.statements.get(number).unwrap_or(statement);
-                        Some(MontyObject::None)
+        progress = match progress.map_err(|exception| raised(script, &exception, state))? {
+            RunProgress::Complete(_) => return Ok(()),
+            RunProgress::FunctionCall(mut call) => {
+                let answer = if call.function_name == ANNOUNCE {
+                    let number = if let [MontyObject::Int(number)] = call.args[..] {
+                        number as usize
                     } else {
-                        // The interpreter's own clock stands still while it waits for an answer.
-                        let (started, args, kwargs) = (
-                            Instant::now(),
-                            std::mem::take(&mut call.args),
-                            std::mem::take(&mut call.kwargs),
-                        );
-                        let answer = state.call(Call {
-                            function: &call.function_name,
-                            receiver: call.object_id,
-                            args,
-                            kwargs,
-                            statement,
-                        });
-                        in_host += started.elapsed();
-                        let too_slow = || {
-                            Diagnostic::input(format!(
-                                "the BUILD file ran for more than {} seconds",
-                                MAX_DURATION.as_secs()
-                            ))
-                        };
-                        answer
-                            .and_then(|answer| {
-                                if in_host > MAX_DURATION { Err(too_slow()) } else { Ok(answer) }
-                            })
-                            .map_err(|error| error.at(statement.location.clone()))?
+                        usize::MAX
                     };
-                    let answer = answer.map_or_else(
-                        || ExtFunctionResult::NotFound(call.function_name.clone()),
-                        ExtFunctionResult::Return,
+                    statement = script.statements.get(number).unwrap_or(statement);
+                    Some(MontyObject::None)
+                } else {
+                    // The interpreter's own clock stands still while it waits for an answer.
+                    let (started, args, kwargs) = (
+                        Instant::now(),
+                        std::mem::take(&mut call.args),
+                        std::mem::take(&mut call.kwargs),
                     );
-                    call.resume(answer, PrintWriter::Disabled)
-                }
-                RunProgress::NameLookup(lookup) => {
-                    let found = state.look_up(&lookup.name, lookup.object_id());
-                    lookup.resume(found, PrintWriter::Disabled)
-                }
-                RunProgress::OsCall(call) => {
-                    let answer = serve_file(&call.function_call, state)
-                        .map_err(|error| error.at(statement.location.clone()))?;
-                    call.resume(answer, PrintWriter::Disabled)
-                }
-                RunProgress::ResolveFutures(_) => {
-                    return Err(Diagnostic::input("a BUILD file cannot await")
-                        .at(statement.location.clone()));
-                }
-            };
+                    let answer = state.call(Call {
+                        function: &call.function_name,
+                        receiver: call.object_id,
+                        args,
+                        kwargs,
+                        statement,
+                    });
+                    in_host += started.elapsed();
+                    let too_slow = || {
+                        Diagnostic::input(format!(
+                            "the BUILD file ran for more than {} seconds",
+                            MAX_DURATION.as_secs()
+                        ))
+                    };
+                    answer
+                        .and_then(|answer| {
+                            if in_host > MAX_DURATION {
+                                Err(too_slow())
+                            } else {
+                                Ok(answer)
+                            }
+                        })
+                        .map_err(|error| error.at(statement.location.clone()))?
+                };
+                let answer = answer.map_or_else(
+                    || ExtFunctionResult::NotFound(call.function_name.clone()),
+                    ExtFunctionResult::Return,
+                );
+                call.resume(answer, PrintWriter::Disabled)
+            }
+            RunProgress::NameLookup(lookup) => {
+                let found = state.look_up(&lookup.name, lookup.object_id());
+                lookup.resume(found, PrintWriter::Disabled)
+            }
+            RunProgress::OsCall(call) => {
+                let answer = serve_file(&call.function_call, state)
+                    .map_err(|error| error.at(statement.location.clone()))?;
+                call.resume(answer, PrintWriter::Disabled)
+            }
+            RunProgress::ResolveFutures(_) => {
+                return Err(
+                    Diagnostic::input("a BUILD file cannot await").at(statement.location.clone())
+                );
+            }
+        };
     }
 }
 
@@ -111,26 +125,31 @@ fn serve_file(request: &OsFunctionCall, state: &DirectoryState) -> Result<ExtFun
         }
     };
     let Some(inside) = paths::normalize(path).filter(|_| !path.starts_with('/')) else {
-        return refuse(ExcType::PermissionError, format!("'{path}' is outside the repository"));
+        return refuse(
+            ExcType::PermissionError,
+            format!("'{path}' is outside the repository"),
+        );
     };
-    Ok(ExtFunctionResult::Return(match (request, state.wait(read_file(state.cx, &inside))?) {
-        (OsFunctionCall::Exists(_) | OsFunctionCall::IsFile(_), content) => {
-            MontyObject::Bool(content.is_some())
-        }
-        (_, None) => {
-            return refuse(
-                ExcType::FileNotFoundError,
-                format!("no such file, from the build root: '{path}'"),
-            );
-        }
-        (OsFunctionCall::Open(open), _) => MontyObject::FileHandle(MontyFileHandle {
-            path: path.to_owned(),
-            mode: open.mode,
-            position: 0,
-        }),
-        (OsFunctionCall::ReadBytes(_), Some(bytes)) => MontyObject::Bytes(bytes),
-        (_, Some(bytes)) => MontyObject::String(text::decode(&inside, &bytes)?),
-    }))
+    Ok(ExtFunctionResult::Return(
+        match (request, state.wait(read_file(state.cx, &inside))?) {
+            (OsFunctionCall::Exists(_) | OsFunctionCall::IsFile(_), content) => {
+                MontyObject::Bool(content.is_some())
+            }
+            (_, None) => {
+                return refuse(
+                    ExcType::FileNotFoundError,
+                    format!("no such file, from the build root: '{path}'"),
+                );
+            }
+            (OsFunctionCall::Open(open), _) => MontyObject::FileHandle(MontyFileHandle {
+                path: path.to_owned(),
+                mode: open.mode,
+                position: 0,
+            }),
+            (OsFunctionCall::ReadBytes(_), Some(bytes)) => MontyObject::Bytes(bytes),
+            (_, Some(bytes)) => MontyObject::String(text::decode(&inside, &bytes)?),
+        },
+    ))
 }
 
 fn raised(script: &Script, exception: &MontyException, state: &DirectoryState) -> Diagnostic {
@@ -139,9 +158,9 @@ fn raised(script: &Script, exception: &MontyException, state: &DirectoryState) -
         .filter(|_| exception.exc_type() == ExcType::NameError)
         .and_then(|message| message.split('\'').nth(1));
     let mut error = match undefined {
-        Some(name) => {
-            state.registry.with_remedy(Diagnostic::input(format!("`{name}` is not defined")), name)
-        }
+        Some(name) => state
+            .registry
+            .with_remedy(Diagnostic::input(format!("`{name}` is not defined")), name),
         None => Diagnostic::input(exception.summary()),
     };
     let mut places = exception.traceback().iter().rev().filter_map(|frame| {
@@ -156,9 +175,12 @@ fn raised(script: &Script, exception: &MontyException, state: &DirectoryState) -
             undefined.map_or(length, |name| name.chars().count() as u32),
         )
     });
-    error = error.at(places.next().unwrap_or_else(|| Location::line(&script.path, 0)));
-    let mut callers: Vec<_> =
-        places.map(|place| format!("called from {}:{}", place.path, place.line)).collect();
+    error = error.at(places
+        .next()
+        .unwrap_or_else(|| Location::line(&script.path, 0)));
+    let mut callers: Vec<_> = places
+        .map(|place| format!("called from {}:{}", place.path, place.line))
+        .collect();
     callers.dedup();
     callers.into_iter().fold(error, Diagnostic::context)
 }

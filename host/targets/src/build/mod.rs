@@ -37,7 +37,10 @@ pub(crate) struct Declaration {
 
 impl Declaration {
     pub fn locate(&self, field: Option<&str>) -> Option<Location> {
-        field.and_then(|field| self.field_locations.get(field)).or(self.location.as_ref()).cloned()
+        field
+            .and_then(|field| self.field_locations.get(field))
+            .or(self.location.as_ref())
+            .cloned()
     }
 }
 
@@ -70,10 +73,16 @@ impl BuildPatterns {
         let names: Vec<String> = option(cx, GLOBAL, "build_patterns").await?;
         let ignored: Vec<String> = option(cx, GLOBAL, "build_ignore").await?;
         Ok(Self {
-            names: names.iter().map(|pattern| Glob::new("", pattern)).collect::<Result<_>>()?,
+            names: names
+                .iter()
+                .map(|pattern| Glob::new("", pattern))
+                .collect::<Result<_>>()?,
             ignored: Excludes::new(
                 "",
-                &ignored.iter().map(|pattern| format!("!{pattern}")).collect::<Vec<_>>(),
+                &ignored
+                    .iter()
+                    .map(|pattern| format!("!{pattern}"))
+                    .collect::<Vec<_>>(),
             )?,
         })
     }
@@ -88,7 +97,9 @@ impl BuildPatterns {
         let found = listing
             .iter()
             .filter(|(name, kind)| **kind == EntryKind::File && self.matches(directory, name));
-        Ok(found.map(|(name, _)| paths::join(directory, name)).collect())
+        Ok(found
+            .map(|(name, _)| paths::join(directory, name))
+            .collect())
     }
 }
 
@@ -131,7 +142,11 @@ impl Query for BuildFiles {
     async fn compute(&self, cx: &Context) -> Result<Evaluated> {
         let directory = self.0.clone();
         let mut files = Vec::new();
-        for path in BuildPatterns::read(cx).await?.files_in(cx, &directory).await? {
+        for path in BuildPatterns::read(cx)
+            .await?
+            .files_in(cx, &directory)
+            .await?
+        {
             files.push((read_text(cx, &path).await?, path));
         }
         if files.is_empty() {
@@ -189,10 +204,15 @@ pub(crate) async fn effective_defaults(cx: &Context, directory: &str) -> Result<
 
 /// The directives of a directory and of those above it, outermost first.
 pub async fn directives(cx: &Context, directory: &str) -> Result<Vec<Directive>> {
-    let chain =
-        paths::ancestors(directory).map(|directory| BuildFiles(directory.to_owned())).collect();
+    let chain = paths::ancestors(directory)
+        .map(|directory| BuildFiles(directory.to_owned()))
+        .collect();
     let evaluated = fan_out(chain, |query| cx.get(query)).await?;
-    Ok(evaluated.iter().rev().flat_map(|evaluated| evaluated.directives.clone()).collect())
+    Ok(evaluated
+        .iter()
+        .rev()
+        .flat_map(|evaluated| evaluated.directives.clone())
+        .collect())
 }
 
 /// Where a target, or one of its fields, is written.

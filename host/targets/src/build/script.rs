@@ -54,14 +54,28 @@ impl Script {
                 .enumerate()
                 .map(|(number, offset)| (offset, 0, format!("{ANNOUNCE}({number}); "))),
         );
-        let needed = macros.files.iter().filter(|_| !own.used.is_disjoint(&macros.names));
-        let mut surveys =
-            needed.map(|(path, source)| Survey::of(path, source)).collect::<Result<Vec<_>>>()?;
+        let needed = macros
+            .files
+            .iter()
+            .filter(|_| !own.used.is_disjoint(&macros.names));
+        let mut surveys = needed
+            .map(|(path, source)| Survey::of(path, source))
+            .collect::<Result<Vec<_>>>()?;
         surveys.push(own);
-        let code = if surveys.iter().any(|survey| survey.uses_percent) { PERCENT } else { "" };
-        let mut script =
-            Self { path: path.to_owned(), code: code.into(), statements, files: Vec::new() };
-        surveys.into_iter().for_each(|survey| script.include(survey));
+        let code = if surveys.iter().any(|survey| survey.uses_percent) {
+            PERCENT
+        } else {
+            ""
+        };
+        let mut script = Self {
+            path: path.to_owned(),
+            code: code.into(),
+            statements,
+            files: Vec::new(),
+        };
+        surveys
+            .into_iter()
+            .for_each(|survey| script.include(survey));
         Ok(script)
     }
 
@@ -76,7 +90,11 @@ impl Script {
             copied = offset + replaced;
         }
         self.code.extend([&survey.source[copied..], "\n"]);
-        self.files.push(Included { path: survey.path.to_owned(), lines_before, insertions });
+        self.files.push(Included {
+            path: survey.path.to_owned(),
+            lines_before,
+            insertions,
+        });
     }
 
     /// The place in the user's files of a line and column of the program, if it has one.
@@ -88,7 +106,12 @@ impl Script {
                 column = column.saturating_sub(*added).max(*start);
             }
         }
-        Some(Location { path: file.path.clone(), line, column, length })
+        Some(Location {
+            path: file.path.clone(),
+            line,
+            column,
+            length,
+        })
     }
 }
 
@@ -136,9 +159,17 @@ impl<'a> Survey<'a> {
         };
         let parsed = ruff_python_parser::parse_module(source).map_err(|error| {
             // An unclosed bracket shows only at the end, where there may be no text to point at.
-            let start = error.location.start().to_usize().min(source.trim_end().len());
+            let start = error
+                .location
+                .start()
+                .to_usize()
+                .min(source.trim_end().len());
             Diagnostic::input(format!("invalid syntax: {}", error.error))
-                .at(Location::of_span(path, source, start..error.location.end().to_usize()))
+                .at(Location::of_span(
+                    path,
+                    source,
+                    start..error.location.end().to_usize(),
+                ))
                 .hint("BUILD files are Python: check the brackets, quotes and commas up to here")
         })?;
         survey.visit_body(&parsed.syntax().body);
@@ -151,14 +182,19 @@ impl<'a> Survey<'a> {
     }
 
     fn place(&self, range: TextRange) -> Location {
-        let line = self.line_starts.partition_point(|start| *start <= range.start().to_usize());
+        let line = self
+            .line_starts
+            .partition_point(|start| *start <= range.start().to_usize());
         let offset = self.line_starts[line - 1];
         let within = Location::of_span(
             self.path,
             &self.source[offset..],
             range.start().to_usize() - offset..range.end().to_usize() - offset,
         );
-        Location { line: line as u32, ..within }
+        Location {
+            line: line as u32,
+            ..within
+        }
     }
 
     fn announce(&mut self, statement: &Stmt, value: &Expr) {
@@ -170,8 +206,12 @@ impl<'a> Survey<'a> {
         let start = call
             .filter(|_| statement.is_expr_stmt())
             .map_or(statement.range(), |call| call.func.range());
-        let announced = Statement { location: self.place(start), keywords: keywords.collect() };
-        self.statements.push((statement.start().to_usize(), announced));
+        let announced = Statement {
+            location: self.place(start),
+            keywords: keywords.collect(),
+        };
+        self.statements
+            .push((statement.start().to_usize(), announced));
     }
 }
 
@@ -183,7 +223,8 @@ impl<'ast> Visitor<'ast> for Survey<'_> {
             Stmt::ClassDef(class) => Some(&class.name),
             _ => None,
         };
-        self.bound.extend(defined.filter(|_| !outer).map(ToString::to_string));
+        self.bound
+            .extend(defined.filter(|_| !outer).map(ToString::to_string));
         match statement {
             Stmt::Import(_) | Stmt::ImportFrom(_) => {
                 self.import = self.import.or(Some(statement.range()))
@@ -204,16 +245,24 @@ impl<'ast> Visitor<'ast> for Survey<'_> {
             }
             self.used.insert(name.id.to_string());
         }
-        let Some(operation) = expression.as_bin_op_expr().filter(|it| it.op == Operator::Mod)
+        let Some(operation) = expression
+            .as_bin_op_expr()
+            .filter(|it| it.op == Operator::Mod)
         else {
             return walk_expr(self, expression);
         };
         let after_left = operation.left.end().to_usize();
         let between = &self.source[after_left..operation.right.start().to_usize()];
         let outside_comments = |(at, _): &(usize, &str)| {
-            !between[..*at].rsplit('\n').next().is_some_and(|line| line.contains('#'))
+            !between[..*at]
+                .rsplit('\n')
+                .next()
+                .is_some_and(|line| line.contains('#'))
         };
-        let sign = between.match_indices('%').find(outside_comments).map_or(0, |(at, _)| at);
+        let sign = between
+            .match_indices('%')
+            .find(outside_comments)
+            .map_or(0, |(at, _)| at);
         self.uses_percent = true;
         self.edits.extend([
             (

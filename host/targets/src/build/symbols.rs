@@ -77,7 +77,11 @@ impl<'a> DirectoryState<'a> {
             );
             // A plugin's macro or directive may take no name, and must not claim the default one.
             if !declaration.name.is_empty()
-                && !self.evaluated.declarations.iter().any(|other| other.name == declaration.name)
+                && !self
+                    .evaluated
+                    .declarations
+                    .iter()
+                    .any(|other| other.name == declaration.name)
             {
                 self.evaluated.declarations.push(declaration);
             }
@@ -92,9 +96,9 @@ impl<'a> DirectoryState<'a> {
                     "two targets in one directory are named `{}`",
                     declaration.name
                 ));
-                return Err(error
-                    .at(declaration.locate(Some("name")))
-                    .hint(format!("give this one or the one at {first} another `name`")));
+                return Err(error.at(declaration.locate(Some("name"))).hint(format!(
+                    "give this one or the one at {first} another `name`"
+                )));
             }
         }
         Ok(self.evaluated)
@@ -103,10 +107,18 @@ impl<'a> DirectoryState<'a> {
     /// The value of a global name, or of an attribute of one of the objects handed out.
     pub fn look_up(&mut self, name: &str, owner: Option<MontyUuid>) -> Option<MontyObject> {
         let (registry, defaults) = (self.registry, self.defaults.clone());
-        let fields = || registry.target_types.values().flat_map(|target_type| &target_type.fields);
+        let fields = || {
+            registry
+                .target_types
+                .values()
+                .flat_map(|target_type| &target_type.fields)
+        };
         let Some(owner) = owner else {
             if BUILT_IN.contains(&name) || registry.functions.contains_key(name) {
-                return Some(MontyObject::Function { name: name.to_owned(), docstring: None });
+                return Some(MontyObject::Function {
+                    name: name.to_owned(),
+                    docstring: None,
+                });
             }
             let is_plugin = || fields().any(|field| field.id.split('.').next() == Some(name));
             let canonical = registry.find_type(name).map(|found| found.name.as_str());
@@ -126,10 +138,14 @@ impl<'a> DirectoryState<'a> {
             .for_type(&owner)
             .find(|(found, ..)| **found == field.name)
             .map(|(_, value, _)| value);
-        let attrs =
-            vec![(MontyObject::String("default".into()), from_json(set.unwrap_or(&field.default)))];
+        let attrs = vec![(
+            MontyObject::String("default".into()),
+            from_json(set.unwrap_or(&field.default)),
+        )];
         let class_type = self.class(&format!("{owner} field"));
-        let instance_id = self.class(&format!("{id} {}", set.unwrap_or(&Value::Null))).id;
+        let instance_id = self
+            .class(&format!("{id} {}", set.unwrap_or(&Value::Null)))
+            .id;
         Some(MontyObject::ClassInstance(Box::new(MontyClassInstance {
             class_type,
             instance_id,
@@ -180,72 +196,83 @@ impl<'a> DirectoryState<'a> {
             return Ok(Some(MontyObject::None));
         }
         let args = call.args.iter().map(to_json).collect::<Result<Vec<_>>>()?;
-        args.iter().chain(kwargs.values()).for_each(|value| self.mark_used(value));
+        args.iter()
+            .chain(kwargs.values())
+            .for_each(|value| self.mark_used(value));
 
-        let value =
-            match (name.as_str(), self.registry.functions.get(&name).map(|function| function.kind))
-            {
-                ("build_file_dir", _) => {
-                    return Ok(Some(MontyObject::Path(
-                        if self.directory.is_empty() { "." } else { self.directory }.into(),
-                    )));
-                }
-                ("env", _) => return self.env(&call, &kwargs).map(Some),
-                ("parametrize", _) => parametrize::marked(args, kwargs)?,
-                (_, Some(FunctionKind::Value)) => {
-                    json!({"function": name, "args": args, "kwargs": kwargs})
-                }
-                (_, Some(FunctionKind::Directive)) => {
-                    let (path, line) =
-                        (call.statement.location.path.clone(), call.statement.location.line);
-                    self.evaluated.directives.push(Directive {
-                        function: name,
-                        args,
-                        kwargs,
-                        directory: self.directory.to_owned(),
-                        path,
-                        line,
-                    });
+        let value = match (
+            name.as_str(),
+            self.registry
+                .functions
+                .get(&name)
+                .map(|function| function.kind),
+        ) {
+            ("build_file_dir", _) => {
+                return Ok(Some(MontyObject::Path(
+                    if self.directory.is_empty() {
+                        "."
+                    } else {
+                        self.directory
+                    }
+                    .into(),
+                )));
+            }
+            ("env", _) => return self.env(&call, &kwargs).map(Some),
+            ("parametrize", _) => parametrize::marked(args, kwargs)?,
+            (_, Some(FunctionKind::Value)) => {
+                json!({"function": name, "args": args, "kwargs": kwargs})
+            }
+            (_, Some(FunctionKind::Directive)) => {
+                let (path, line) = (
+                    call.statement.location.path.clone(),
+                    call.statement.location.line,
+                );
+                self.evaluated.directives.push(Directive {
+                    function: name,
+                    args,
+                    kwargs,
+                    directory: self.directory.to_owned(),
+                    path,
+                    line,
+                });
+                Value::Null
+            }
+            _ if self.evaluated.declarations.len() + self.unknown_calls.len() >= MAX_TARGETS => {
+                return Err(Diagnostic::input(format!(
+                    "one directory cannot declare more than {MAX_TARGETS} targets"
+                )));
+            }
+            _ => match self.registry.find_type(&name) {
+                Some(target_type) => {
+                    let declaration =
+                        self.declare_known(&target_type.name, &args, kwargs, call.statement)?;
+                    self.evaluated.declarations.push(declaration);
                     Value::Null
                 }
-                _ if self.evaluated.declarations.len() + self.unknown_calls.len()
-                    >= MAX_TARGETS =>
+                // Such a function usually marks a string, which may then be the key of a dict.
+                None if self.registry.is_incomplete
+                    && kwargs.is_empty()
+                    && matches!(args[..], [Value::String(_)]) =>
                 {
-                    return Err(Diagnostic::input(format!(
-                        "one directory cannot declare more than {MAX_TARGETS} targets"
-                    )));
+                    args[0].clone()
                 }
-                _ => match self.registry.find_type(&name) {
-                    Some(target_type) => {
-                        let declaration =
-                            self.declare_known(&target_type.name, &args, kwargs, call.statement)?;
-                        self.evaluated.declarations.push(declaration);
-                        Value::Null
-                    }
-                    // Such a function usually marks a string, which may then be the key of a dict.
-                    None if self.registry.is_incomplete
-                        && kwargs.is_empty()
-                        && matches!(args[..], [Value::String(_)]) =>
-                    {
-                        args[0].clone()
-                    }
-                    None if self.registry.is_incomplete => {
-                        let value = json!({
-                            "function": name,
-                            "args": args,
-                            "kwargs": kwargs,
-                            UNKNOWN_CALL: self.unknown_calls.len(),
-                        });
-                        let declaration = self
-                            .declare(&name, kwargs, call.statement)
-                            .ok()
-                            .filter(|_| args.is_empty());
-                        self.unknown_calls.push(declaration);
-                        value
-                    }
-                    None => return Ok(None),
-                },
-            };
+                None if self.registry.is_incomplete => {
+                    let value = json!({
+                        "function": name,
+                        "args": args,
+                        "kwargs": kwargs,
+                        UNKNOWN_CALL: self.unknown_calls.len(),
+                    });
+                    let declaration = self
+                        .declare(&name, kwargs, call.statement)
+                        .ok()
+                        .filter(|_| args.is_empty());
+                    self.unknown_calls.push(declaration);
+                    value
+                }
+                None => return Ok(None),
+            },
+        };
         Ok(Some(from_json(&value)))
     }
 
@@ -277,8 +304,10 @@ impl<'a> DirectoryState<'a> {
                 .or(kwargs.get("default").map(from_json))
                 .unwrap_or(MontyObject::None)
         };
-        Ok(Option::clone(&*self.wait(self.cx.get(EnvVar(name.clone())))?)
-            .map_or_else(default, MontyObject::String))
+        Ok(
+            Option::clone(&*self.wait(self.cx.get(EnvVar(name.clone())))?)
+                .map_or_else(default, MontyObject::String),
+        )
     }
 
     fn declare_known(
@@ -317,8 +346,10 @@ impl<'a> DirectoryState<'a> {
             }
         };
         let (mut fields, mut field_locations) = (Fields::new(), statement.keywords.clone());
-        for (field, value, location) in
-            self.defaults.for_type(type_name).filter(|(field, ..)| !kwargs.contains_key(*field))
+        for (field, value, location) in self
+            .defaults
+            .for_type(type_name)
+            .filter(|(field, ..)| !kwargs.contains_key(*field))
         {
             fields.insert(field.clone(), value.clone());
             field_locations.insert(field.clone(), location.clone());
@@ -349,7 +380,9 @@ impl<'a> DirectoryState<'a> {
         };
         let mut entries = Vec::new();
         for argument in &call.args {
-            let MontyObject::Dict(pairs) = argument else { return Err(usage("takes dicts")) };
+            let MontyObject::Dict(pairs) = argument else {
+                return Err(usage("takes dicts"));
+            };
             for (keys, value) in pairs {
                 let value = to_json(value)?;
                 self.mark_used(&value);

@@ -18,7 +18,10 @@ fn convert(object: &MontyObject, depth: usize) -> Result<Value> {
         )));
     }
     let list = |items: &[MontyObject]| {
-        items.iter().map(|item| convert(item, depth + 1)).collect::<Result<Vec<_>>>()
+        items
+            .iter()
+            .map(|item| convert(item, depth + 1))
+            .collect::<Result<Vec<_>>>()
     };
     Ok(match object {
         MontyObject::None => Value::Null,
@@ -62,7 +65,11 @@ pub(super) fn keys_of(key: &MontyObject) -> Result<Vec<String>> {
         MontyObject::String(text) | MontyObject::Path(text) => vec![text.clone()],
         MontyObject::Int(number) => vec![number.to_string()],
         MontyObject::Type(MontyType::Instance(class)) => vec![class.name.clone()],
-        MontyObject::Tuple(keys) => keys.iter().map(keys_of).collect::<Result<Vec<_>>>()?.concat(),
+        MontyObject::Tuple(keys) => keys
+            .iter()
+            .map(keys_of)
+            .collect::<Result<Vec<_>>>()?
+            .concat(),
         other => {
             return Err(Diagnostic::input(format!(
                 "a value of the type `{}` cannot be a key here",
@@ -77,7 +84,9 @@ fn merge_entry(entries: &mut Map<String, Value>, key: String, value: Value) -> R
         (None, value) => drop(entries.insert(key, value)),
         (Some(Value::Object(earlier)), Value::Object(more)) => {
             if let Some(name) = more.keys().find(|name| earlier.contains_key(*name)) {
-                return Err(Diagnostic::input(format!("`{name}` is set twice for `{key}`")));
+                return Err(Diagnostic::input(format!(
+                    "`{name}` is set twice for `{key}`"
+                )));
             }
             earlier.extend(more);
         }

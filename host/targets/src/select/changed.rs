@@ -48,8 +48,12 @@ impl Query for Changed {
         changes.paths.retain(|path| !ignores.hides(path, false));
 
         let found = Differences::find(cx, changes).await?;
-        let mut selected: BTreeSet<_> =
-            found.targets.iter().chain(&found.generator_inputs).cloned().collect();
+        let mut selected: BTreeSet<_> = found
+            .targets
+            .iter()
+            .chain(&found.generator_inputs)
+            .cloned()
+            .collect();
         let reach = options.get::<String>(CHANGED, "dependents")?;
         if reach != "none" {
             selected.extend(found.dependents(cx, reach == "transitive").await?);
@@ -63,7 +67,9 @@ async fn with_git<T: Send + 'static>(
     ask: impl FnOnce(Git) -> Result<T> + Send + 'static,
 ) -> Result<T> {
     let options = cx.shared_service::<Options>();
-    tokio::task::spawn_blocking(move || ask(Git(&options))).await.map_err(Diagnostic::bug)?
+    tokio::task::spawn_blocking(move || ask(Git(&options)))
+        .await
+        .map_err(Diagnostic::bug)?
 }
 
 #[derive(Default)]
@@ -116,7 +122,9 @@ impl Differences {
                 Arc::new(()),
             )
             .context();
-            found.compare(cx, &past, to_compare.into_iter().collect()).await?;
+            found
+                .compare(cx, &past, to_compare.into_iter().collect())
+                .await?;
         }
         Ok(found)
     }
@@ -139,7 +147,8 @@ impl Differences {
             let differing = new.iter().filter(|(address, target)| {
                 target.generated.is_none() && old.get(*address) != Some(target)
             });
-            self.targets.extend(differing.map(|(_, target)| target.address.clone()));
+            self.targets
+                .extend(differing.map(|(_, target)| target.address.clone()));
             removed.extend(
                 old.iter()
                     .filter(|(address, _)| !new.contains_key(*address))
@@ -157,10 +166,15 @@ impl Differences {
         for address in users.map_err(|error| {
             error.context("while looking for what depended on the removed targets")
         })? {
-            let still_there =
-                now.lookup(Declared(address.directory().to_owned()), &[&address]).await?.remove(0);
-            self.targets
-                .extend(still_there.filter(|target| target.generated.is_none()).map(|_| address));
+            let still_there = now
+                .lookup(Declared(address.directory().to_owned()), &[&address])
+                .await?
+                .remove(0);
+            self.targets.extend(
+                still_there
+                    .filter(|target| target.generated.is_none())
+                    .map(|_| address),
+            );
         }
         Ok(())
     }
@@ -187,10 +201,14 @@ impl Differences {
         let mut found = dependents(cx, roots, transitive).await?;
         found.extend(users_of_inputs);
         // A generator would stand for all its targets, also those that did not change.
-        let generators =
-            fan_out(self.targets.iter().collect(), |address| target_at(cx, address)).await?;
-        let generators: BTreeSet<_> =
-            generators.iter().filter_map(|target| target.generator.as_ref()).collect();
+        let generators = fan_out(self.targets.iter().collect(), |address| {
+            target_at(cx, address)
+        })
+        .await?;
+        let generators: BTreeSet<_> = generators
+            .iter()
+            .filter_map(|target| target.generator.as_ref())
+            .collect();
         found.retain(|address| !generators.contains(address));
         Ok(found)
     }
@@ -198,7 +216,12 @@ impl Differences {
 
 async fn is_generator_input(cx: &Context, owner: &Address) -> Result<bool> {
     let target = target_at(cx, owner).await?;
-    let Some(generator) = &target.generator else { return Ok(false) };
+    let Some(generator) = &target.generator else {
+        return Ok(false);
+    };
     let generator = target_at(cx, generator).await?;
-    Ok(generator.expansion().iter().any(|member| member.generated().is_some()))
+    Ok(generator
+        .expansion()
+        .iter()
+        .any(|member| member.generated().is_some()))
 }

@@ -52,8 +52,9 @@ impl Filters {
                 target.address.file().is_some() == (granularity == "file")
             }));
         }
-        if let Some(text) =
-            option::<Option<String>>(cx, GLOBAL, "shard").await?.filter(|text| !text.is_empty())
+        if let Some(text) = option::<Option<String>>(cx, GLOBAL, "shard")
+            .await?
+            .filter(|text| !text.is_empty())
         {
             let (index, count) = shard(&text)
                 .map_err(|error| cx.service::<Options>().blame(GLOBAL, "shard", error))?;
@@ -75,9 +76,13 @@ impl Filters {
         for value in option::<Vec<String>>(cx, scope, name).await? {
             let negated = value.starts_with('-');
             let parts = value.strip_prefix(['-', '+']).unwrap_or(&value).split(',');
-            let tests = parts.map(|part| test_for(part.to_owned())).collect::<Result<Vec<_>>>();
+            let tests = parts
+                .map(|part| test_for(part.to_owned()))
+                .collect::<Result<Vec<_>>>();
             let tests = tests.map_err(|error| cx.service::<Options>().blame(scope, name, error))?;
-            self.0.push(Box::new(move |target| tests.iter().any(|test| test(target)) != negated));
+            self.0.push(Box::new(move |target| {
+                tests.iter().any(|test| test(target)) != negated
+            }));
         }
         Ok(())
     }
@@ -89,7 +94,9 @@ impl Filters {
 
 fn regex(pattern: String) -> Result<Regex> {
     Regex::new(&pattern).map_err(|error| {
-        Diagnostic::input(format!("`{pattern}` is not a usable regular expression\n{error}"))
+        Diagnostic::input(format!(
+            "`{pattern}` is not a usable regular expression\n{error}"
+        ))
     })
 }
 
@@ -97,8 +104,10 @@ fn shard(text: &str) -> Result<(u32, u32)> {
     let numbers = text
         .split_once('/')
         .and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
-    numbers.filter(|(index, count)| index < count).ok_or_else(|| {
-        Diagnostic::input(format!("`{text}` is not a shard"))
-            .hint("write `k/N`, where k counts from 0 and is less than N")
-    })
+    numbers
+        .filter(|(index, count)| index < count)
+        .ok_or_else(|| {
+            Diagnostic::input(format!("`{text}` is not a shard"))
+                .hint("write `k/N`, where k counts from 0 and is less than N")
+        })
 }

@@ -60,10 +60,14 @@ impl Query for Selection {
         };
         let (ignores, includes): (Vec<_>, Vec<_>) =
             texts.iter().partition(|text| text.starts_with('-'));
-        let includes =
-            includes.into_iter().map(|text| Spec::parse(text)).collect::<Result<Vec<_>>>()?;
-        let ignores =
-            ignores.into_iter().map(|text| Spec::parse(&text[1..])).collect::<Result<Vec<_>>>()?;
+        let includes = includes
+            .into_iter()
+            .map(|text| Spec::parse(text))
+            .collect::<Result<Vec<_>>>()?;
+        let ignores = ignores
+            .into_iter()
+            .map(|text| Spec::parse(&text[1..]))
+            .collect::<Result<Vec<_>>>()?;
 
         let mut targets = match &*changed {
             Some(changed) => narrowed(cx, changed, &includes).await?,
@@ -83,7 +87,10 @@ impl Query for Selection {
                 && filters.keep(target)
                 && registry.type_of(&target.type_name).matches(&self.traits)
         });
-        let mut addresses: Vec<_> = targets.iter().map(|target| target.address.clone()).collect();
+        let mut addresses: Vec<_> = targets
+            .iter()
+            .map(|target| target.address.clone())
+            .collect();
         addresses.sort();
         addresses.dedup();
         Ok(addresses)
@@ -134,7 +141,11 @@ async fn expanded(cx: &Context, targets: Vec<Arc<Target>>) -> Result<Vec<Arc<Tar
         .flat_map(|target| target.expansion())
         .filter(|address| !present.contains(address));
     let mut expanded = at_addresses(cx, missing.collect()).await?;
-    expanded
-        .extend(targets.iter().filter(|target| target.expansion()[0] == target.address).cloned());
+    expanded.extend(
+        targets
+            .iter()
+            .filter(|target| target.expansion()[0] == target.address)
+            .cloned(),
+    );
     Ok(expanded)
 }

@@ -14,14 +14,22 @@ use crate::{Declared, Target, TargetDirectories, owners};
 
 /// Makes a spec that was typed in `directory`, or as an absolute path, relative to the root.
 pub fn anchor_spec(spec: &str, directory: &str, root: &Path) -> Result<String> {
-    let (sign, spec) = spec.strip_prefix('-').map_or(("", spec), |rest| ("-", rest));
+    let (sign, spec) = spec
+        .strip_prefix('-')
+        .map_or(("", spec), |rest| ("-", rest));
     let (path, rest) = spec.split_at(spec.find([':', '#']).unwrap_or(spec.len()));
-    let outside =
-        || Diagnostic::input(format!("`{spec}` is outside the build root, `{}`", root.display()));
+    let outside = || {
+        Diagnostic::input(format!(
+            "`{spec}` is outside the build root, `{}`",
+            root.display()
+        ))
+    };
     let from_root = match path.strip_prefix("//") {
         Some(path) => path.to_owned(),
         None if path.starts_with('/') => {
-            let real = Path::new(path).canonicalize().unwrap_or_else(|_| path.into());
+            let real = Path::new(path)
+                .canonicalize()
+                .unwrap_or_else(|_| path.into());
             Path::new(path)
                 .strip_prefix(root)
                 .or(real.strip_prefix(root))
@@ -133,7 +141,9 @@ impl<'a> Spec<'a> {
                     .cloned(),
             );
         }
-        let declared = cx.get_all(declaring.into_iter().map(Declared).collect()).await?;
+        let declared = cx
+            .get_all(declaring.into_iter().map(Declared).collect())
+            .await?;
         let lives_here = |target: &&Arc<Target>| match self.form {
             Form::Beneath(_) => paths::relative(target.address.residence(), directory).is_some(),
             Form::Within(_) => target.address.residence() == directory,
@@ -154,7 +164,10 @@ async fn owners_of(cx: &Context, files: Vec<String>) -> Result<Vec<Arc<Target>>>
 }
 
 async fn unmatched(cx: &Context, problem: Diagnostic) -> Result<()> {
-    match option::<String>(cx, GLOBAL, "unmatched_cli_globs").await?.as_str() {
+    match option::<String>(cx, GLOBAL, "unmatched_cli_globs")
+        .await?
+        .as_str()
+    {
         "error" => return Err(problem),
         "warn" => cx.warn(problem),
         _ => {}
@@ -172,7 +185,9 @@ mod tests {
     #[test]
     fn specs_are_relative_to_where_they_were_typed() {
         let anchor = |spec| anchor_spec(spec, "a/b", Path::new("/repo")).unwrap();
-        let typed = ["::", "./c.txt", "-..:x", "//:top", "/repo/d/", "../..", "//-odd"];
+        let typed = [
+            "::", "./c.txt", "-..:x", "//:top", "/repo/d/", "../..", "//-odd",
+        ];
         assert_eq!(
             typed.map(anchor),
             ["a/b::", "a/b/c.txt", "-a:x", "//:top", "d", "//", "//-odd"]

@@ -31,7 +31,10 @@ options! {
 pub fn declare(backend: Backend) -> Backend {
     let goal =
         Goal::new("dependencies", "List what the selected targets depend on.").with_output_file();
-    backend.options(Dependencies::scope()).rule::<dependencies_text>().goal::<dependencies>(goal)
+    backend
+        .options(Dependencies::scope())
+        .rule::<dependencies_text>()
+        .goal::<dependencies>(goal)
 }
 
 #[rule(effect)]
@@ -43,7 +46,10 @@ async fn dependencies() -> Result<i32> {
 async fn dependencies_text() -> Result<String> {
     let (options, roots) = try_join!(Dependencies::read(), targets::selected().addresses())?;
     let sorted = |found: Vec<Address>, roots: &[Address]| -> BTreeSet<_> {
-        found.into_iter().chain(roots.iter().filter(|_| options.closed).cloned()).collect()
+        found
+            .into_iter()
+            .chain(roots.iter().filter(|_| options.closed).cloned())
+            .collect()
     };
     Ok(match options.format {
         Format::Text if options.transitive => output::lines(
@@ -58,7 +64,10 @@ async fn dependencies_text() -> Result<String> {
         Format::Json => {
             let each = match options.transitive {
                 true => {
-                    all(roots.chunks(1).map(|root| targets::closure(root, Traversal::ALL))).await?
+                    all(roots
+                        .chunks(1)
+                        .map(|root| targets::closure(root, Traversal::ALL)))
+                    .await?
                 }
                 false => targets::dependencies(&roots, Traversal::ALL).await?,
             };

@@ -29,7 +29,10 @@ pub fn declare(backend: Backend) -> Backend {
     let goal = Goal::new("dependents", "List what depends on the selected targets.")
         .alias("dependees")
         .with_output_file();
-    backend.options(Dependents::scope()).rule::<dependents_text>().goal::<dependents>(goal)
+    backend
+        .options(Dependents::scope())
+        .rule::<dependents_text>()
+        .goal::<dependents>(goal)
 }
 
 #[rule(effect)]
@@ -47,18 +50,31 @@ async fn dependents_text() -> Result<String> {
         found
     };
     if options.format == Format::Text {
-        let found = with_or_without(targets::dependents(&roots, options.transitive).await?, &roots);
+        let found = with_or_without(
+            targets::dependents(&roots, options.transitive).await?,
+            &roots,
+        );
         return Ok(output::lines(
-            if options.closed { targets::sorted(&found).await? } else { found },
+            if options.closed {
+                targets::sorted(&found).await?
+            } else {
+                found
+            },
             &options.sep,
         ));
     }
     let each = targets::dependents_of_each(&roots, options.transitive).await?;
     let entry = |(root, found): (&[Address], _)| {
-        (root[0].clone(), json!(BTreeSet::from_iter(with_or_without(found, root))))
+        (
+            root[0].clone(),
+            json!(BTreeSet::from_iter(with_or_without(found, root))),
+        )
     };
     Ok(output::lines(
-        [output::json(&Map::from_iter(roots.chunks(1).zip(each).map(entry)), 4)],
+        [output::json(
+            &Map::from_iter(roots.chunks(1).zip(each).map(entry)),
+            4,
+        )],
         &options.sep,
     ))
 }

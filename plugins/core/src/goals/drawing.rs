@@ -9,14 +9,17 @@ pub type Graph = BTreeMap<Address, Vec<Address>>;
 
 pub async fn graph(mut sources: Vec<Address>, transitive: bool) -> Result<Graph> {
     let closure = if transitive {
-        Some(BTreeSet::from_iter(targets::closure(&sources, Traversal::ALL).await?))
+        Some(BTreeSet::from_iter(
+            targets::closure(&sources, Traversal::ALL).await?,
+        ))
     } else {
         None
     };
     sources.extend(closure.iter().flatten().cloned());
     let mut graph = Graph::new();
-    for (from, mut all) in
-        sources.iter().zip(targets::dependencies(&sources, Traversal::ALL).await?)
+    for (from, mut all) in sources
+        .iter()
+        .zip(targets::dependencies(&sources, Traversal::ALL).await?)
     {
         all.retain(|to| closure.as_ref().is_none_or(|closure| closure.contains(to)));
         for to in &all {
@@ -29,11 +32,20 @@ pub async fn graph(mut sources: Vec<Address>, transitive: bool) -> Result<Graph>
 
 pub fn dot(graph: &Graph) -> String {
     let quoted = |address: &str| {
-        format!("\"{}\"", address.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
+        format!(
+            "\"{}\"",
+            address
+                .replace('\\', "\\\\")
+                .replace('"', "\\\"")
+                .replace('\n', "\\n")
+        )
     };
-    let nodes = graph.keys().map(|address| format!("  {};\n", quoted(address)));
+    let nodes = graph
+        .keys()
+        .map(|address| format!("  {};\n", quoted(address)));
     let edges = graph.iter().flat_map(|(from, all)| {
-        all.iter().map(move |to| format!("  {} -> {};\n", quoted(from), quoted(to)))
+        all.iter()
+            .map(move |to| format!("  {} -> {};\n", quoted(from), quoted(to)))
     });
     format!(
         "digraph dependencies {{\n  rankdir=LR;\n  node [shape=box];\n{}}}\n",
@@ -51,11 +63,20 @@ pub fn mermaid(graph: &Graph) -> String {
             format!("#{};", c as u32)
         }
     };
-    let label =
-        |address: &str| address.chars().map(escape).collect::<String>().replace("__", "#95;#95;");
-    let nodes = ids.iter().map(|(address, id)| format!("  n{id}[\"{}\"]\n", label(address)));
+    let label = |address: &str| {
+        address
+            .chars()
+            .map(escape)
+            .collect::<String>()
+            .replace("__", "#95;#95;")
+    };
+    let nodes = ids
+        .iter()
+        .map(|(address, id)| format!("  n{id}[\"{}\"]\n", label(address)));
     let edges = graph.iter().flat_map(|(from, all)| {
-        all.iter().map(|to| format!("  n{} --> n{}\n", ids[from], ids[to])).collect::<Vec<_>>()
+        all.iter()
+            .map(|to| format!("  n{} --> n{}\n", ids[from], ids[to]))
+            .collect::<Vec<_>>()
     });
     format!("flowchart LR\n{}", nodes.chain(edges).collect::<String>())
 }
@@ -66,7 +87,10 @@ mod tests {
 
     #[test]
     fn addresses_stay_text() {
-        let graph = Graph::from([("a\"b".into(), vec!["r#<x>".into()]), ("r#<x>".into(), vec![])]);
+        let graph = Graph::from([
+            ("a\"b".into(), vec!["r#<x>".into()]),
+            ("r#<x>".into(), vec![]),
+        ]);
         assert!(dot(&graph).contains("  \"a\\\"b\" -> \"r#<x>\";\n"));
         assert_eq!(
             mermaid(&graph),

@@ -18,10 +18,15 @@ options! {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    let goal =
-        Goal::new("filedeps", "List the source files and BUILD files of the selected targets.")
-            .with_output_file();
-    backend.options(Filedeps::scope()).rule::<filedeps_text>().goal::<filedeps>(goal)
+    let goal = Goal::new(
+        "filedeps",
+        "List the source files and BUILD files of the selected targets.",
+    )
+    .with_output_file();
+    backend
+        .options(Filedeps::scope())
+        .rule::<filedeps_text>()
+        .goal::<filedeps>(goal)
 }
 
 #[rule(effect)]
@@ -37,20 +42,37 @@ async fn filedeps_text() -> Result<String> {
     } else {
         targets::get(&roots).await?
     };
-    let declarations: BTreeSet<_> =
-        listed.iter().map(|target| target.generator.as_ref().unwrap_or(&target.address)).collect();
-    let places =
-        all(declarations.into_iter().map(|address| targets::locate(address, None))).await?;
-    let mut paths: BTreeSet<_> = places.into_iter().flatten().map(|place| place.path).collect();
+    let declarations: BTreeSet<_> = listed
+        .iter()
+        .map(|target| target.generator.as_ref().unwrap_or(&target.address))
+        .collect();
+    let places = all(declarations
+        .into_iter()
+        .map(|address| targets::locate(address, None)))
+    .await?;
+    let mut paths: BTreeSet<_> = places
+        .into_iter()
+        .flatten()
+        .map(|place| place.path)
+        .collect();
     for target in listed {
         if options.globs && target.fields.contains_key("sources") {
-            let patterns =
-                target.strings("sources").into_iter().filter(|pattern| !pattern.starts_with('!'));
+            let patterns = target
+                .strings("sources")
+                .into_iter()
+                .filter(|pattern| !pattern.starts_with('!'));
             paths.extend(patterns.map(|pattern| files::join(&target.directory, &pattern)));
         } else {
             paths.extend(target.sources);
         }
     }
-    let base = if options.absolute { system::build_root().await? } else { String::new() };
-    Ok(output::lines(paths.iter().map(|path| files::join(&base, path)), &options.sep))
+    let base = if options.absolute {
+        system::build_root().await?
+    } else {
+        String::new()
+    };
+    Ok(output::lines(
+        paths.iter().map(|path| files::join(&base, path)),
+        &options.sep,
+    ))
 }

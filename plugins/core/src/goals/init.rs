@@ -18,13 +18,20 @@ pub fn declare(backend: Backend) -> Backend {
 
 #[rule(effect)]
 async fn init() -> Result<i32> {
-    if let Some(existing) = files::existing(vec![CONFIG.into(), "pants.toml".into()]).await?.first()
+    if let Some(existing) = files::existing(vec![CONFIG.into(), "pants.toml".into()])
+        .await?
+        .first()
     {
-        return Err(Error::new(format!("this repository already has `{existing}`"))
-            .hint("`tenon tailor ::` adds targets for new files"));
+        return Err(
+            Error::new(format!("this repository already has `{existing}`"))
+                .hint("`tenon tailor ::` adds targets for new files"),
+        );
     }
-    let (paths, mut backends, mut build_files) =
-        (files::glob("", &["**".into()]).await?, Vec::new(), BTreeMap::<_, String>::new());
+    let (paths, mut backends, mut build_files) = (
+        files::glob("", &["**".into()]).await?,
+        Vec::new(),
+        BTreeMap::<_, String>::new(),
+    );
     let mut options = BTreeMap::<_, BTreeMap<_, _>>::new();
     for initializer in implementations::<Init>().await? {
         let setup = initializer.call(&paths).await?;
@@ -34,19 +41,31 @@ async fn init() -> Result<i32> {
             .into_iter()
             .for_each(|(scope, values)| options.entry(scope).or_default().extend(values));
         setup.build_files.into_iter().for_each(|(directory, text)| {
-            *build_files.entry(files::join(&directory, "BUILD")).or_default() += &text
+            *build_files
+                .entry(files::join(&directory, "BUILD"))
+                .or_default() += &text
         });
         setup.notes.iter().for_each(effects::report);
     }
-    options.entry("GLOBAL".into()).or_default().insert("backend_packages".into(), json!(backends));
+    options
+        .entry("GLOBAL".into())
+        .or_default()
+        .insert("backend_packages".into(), json!(backends));
     let section = |(scope, values): (&String, &BTreeMap<String, Value>)| {
-        values.iter().fold(format!("[{scope}]\n"), |text, (name, value)| {
-            text + &format!("{name} = {}\n", toml_value(value))
-        })
+        values
+            .iter()
+            .fold(format!("[{scope}]\n"), |text, (name, value)| {
+                text + &format!("{name} = {}\n", toml_value(value))
+            })
     };
-    build_files.insert(CONFIG.into(), options.iter().map(section).collect::<Vec<_>>().join("\n"));
-    let texts: Vec<_> =
-        build_files.iter().map(|(path, text)| (path.as_str(), text.as_str())).collect();
+    build_files.insert(
+        CONFIG.into(),
+        options.iter().map(section).collect::<Vec<_>>().join("\n"),
+    );
+    let texts: Vec<_> = build_files
+        .iter()
+        .map(|(path, text)| (path.as_str(), text.as_str()))
+        .collect();
     let left_alone = Write::new(trees::of_texts(&texts).await?)
         .as_edit_of(trees::build(&[]).await?)
         .apply()
@@ -54,7 +73,11 @@ async fn init() -> Result<i32> {
     for path in build_files.keys() {
         effects::print(format!(
             "{} {path}\n",
-            if left_alone.contains(path) { "Kept the existing" } else { "Created" }
+            if left_alone.contains(path) {
+                "Kept the existing"
+            } else {
+                "Created"
+            }
         ));
     }
     Ok(0)
@@ -63,7 +86,13 @@ async fn init() -> Result<i32> {
 fn toml_value(value: &Value) -> String {
     match value {
         Value::Array(items) if items.len() > 1 => {
-            format!("[\n{}]", items.iter().map(|item| format!("  {item},\n")).collect::<String>())
+            format!(
+                "[\n{}]",
+                items
+                    .iter()
+                    .map(|item| format!("  {item},\n"))
+                    .collect::<String>()
+            )
         }
         Value::Object(entries) => {
             format!(

@@ -34,7 +34,9 @@ pub fn declare(backend: Backend) -> Backend {
         .hook::<Fingerprint>("Adds to a target's fingerprint.")
         .rule::<list_text>()
         .goal::<list>(
-            Goal::new("list", "List the selected targets.").alias("filter").with_output_file(),
+            Goal::new("list", "List the selected targets.")
+                .alias("filter")
+                .with_output_file(),
         )
 }
 
@@ -80,13 +82,19 @@ async fn list_text() -> Result<String> {
                 "was_root": roots.contains(&target.address),
             });
             if let Some(found) = hashes.get(&target.address) {
-                (line["intransitive_fingerprint"], line["transitive_fingerprint"]) =
-                    (json!(found.own), json!(found.transitive));
+                (
+                    line["intransitive_fingerprint"],
+                    line["transitive_fingerprint"],
+                ) = (json!(found.own), json!(found.transitive));
             }
             line.to_string()
         }
         (_, Some(description)) => {
-            format!("{}\n  {}", target.address, description.trim().replace('\n', "\n  "))
+            format!(
+                "{}\n  {}",
+                target.address,
+                description.trim().replace('\n', "\n  ")
+            )
         }
         (_, None) => target.address.clone(),
     };

@@ -48,8 +48,9 @@ fn print(text: String) -> i32 {
 
 /// Warns that a goal has nothing to work on. `wanted` completes "none of the targets is ...".
 async fn nothing_to_do(goal: &str, wanted: &str) -> Result<()> {
-    let is_narrowed =
-        tenon_sdk::options::get::<Option<String>>("changed", "since").await?.is_some();
+    let is_narrowed = tenon_sdk::options::get::<Option<String>>("changed", "since")
+        .await?
+        .is_some();
     match effects::command().await?.specs.is_empty() {
         _ if is_narrowed => Ok(()),
         true => {
@@ -58,6 +59,10 @@ async fn nothing_to_do(goal: &str, wanted: &str) -> Result<()> {
                 .warn()
                 .await
         }
-        false => Error::new(format!("none of the selected targets is {wanted}")).warn().await,
+        false => {
+            Error::new(format!("none of the selected targets is {wanted}"))
+                .warn()
+                .await
+        }
     }
 }

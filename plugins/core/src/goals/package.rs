@@ -24,8 +24,14 @@ pub fn declare(backend: Backend) -> Backend {
         .options(PublishOptions::scope().ignoring(&["noninteractive_process_output"]))
         .hook::<Package>("Builds what a target ships as.")
         .hook::<Publish>("Uploads a target.")
-        .goal::<package>(Goal::new("package", "Build the selected targets into `dist/`."))
-        .goal::<publish>(Goal::new("publish", "Build the selected targets and upload them."))
+        .goal::<package>(Goal::new(
+            "package",
+            "Build the selected targets into `dist/`.",
+        ))
+        .goal::<publish>(Goal::new(
+            "publish",
+            "Build the selected targets and upload them.",
+        ))
 }
 
 /// Each selected target with each implementation that takes it.
@@ -43,7 +49,10 @@ async fn jobs<'a, H: Hook>(
     Ok(selected
         .iter()
         .flat_map(|target| {
-            hooks.iter().filter(|it| it.applies(target)).map(|it| (target.clone(), it))
+            hooks
+                .iter()
+                .filter(|it| it.applies(target))
+                .map(|it| (target.clone(), it))
         })
         .collect())
 }
@@ -79,15 +88,24 @@ async fn package() -> Result<i32> {
         // What an earlier build left there may be of another kind, or hold files that are gone.
         let is_folder = matches!(
             trees::entry(&tree, path).await?,
-            Some(Entry { content: Content::Tree { .. }, .. })
+            Some(Entry {
+                content: Content::Tree { .. },
+                ..
+            })
         );
         let place = files::join(&dist, path);
-        let found =
-            system::find(&[system::escape(&files::join(&system::build_root().await?, &place))])
-                .await?
-                .concat();
+        let found = system::find(&[system::escape(&files::join(
+            &system::build_root().await?,
+            &place,
+        ))])
+        .await?
+        .concat();
         if found.iter().any(|found| found.is_directory || is_folder) {
-            Write::new(trees::build(&[]).await?).into_directory(place).replacing().apply().await?;
+            Write::new(trees::build(&[]).await?)
+                .into_directory(place)
+                .replacing()
+                .apply()
+                .await?;
         }
     }
     Write::new(tree).into_directory(&dist).apply().await?;
@@ -120,13 +138,26 @@ async fn publish() -> Result<i32> {
                     command.mark(is_published),
                     format!(
                         "{} to {}",
-                        if is_published { "published" } else { "failed to go" },
+                        if is_published {
+                            "published"
+                        } else {
+                            "failed to go"
+                        },
                         upload.destination
                     ),
                 ),
             };
-            lines.extend(upload.names.iter().map(|name| format!("{mark} {name} {status}.")));
-            exit_code = if upload.exit_code == 0 { exit_code } else { upload.exit_code };
+            lines.extend(
+                upload
+                    .names
+                    .iter()
+                    .map(|name| format!("{mark} {name} {status}.")),
+            );
+            exit_code = if upload.exit_code == 0 {
+                exit_code
+            } else {
+                upload.exit_code
+            };
             records.push(json!({
                 "target": target.address,
                 "names": upload.names,
@@ -138,8 +169,9 @@ async fn publish() -> Result<i32> {
     }
     lines.iter().for_each(effects::report);
     if let Some(path) = PublishOptions::output().await? {
-        let path =
-            output_directory(&path).await.map_err(|error| error.at_option("publish.output"))?;
+        let path = output_directory(&path)
+            .await
+            .map_err(|error| error.at_option("publish.output"))?;
         Write::new(trees::of_texts(&[(&path, &crate::output::json(&records, 2))]).await?)
             .apply()
             .await?;

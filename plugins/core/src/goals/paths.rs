@@ -8,14 +8,22 @@ use crate::output;
 
 pub fn declare(backend: Backend) -> Backend {
     let options = Scope::new("paths", "")
-        .option::<String>("from", None, "A spec of the targets at which the paths start.", &[])
+        .option::<String>(
+            "from",
+            None,
+            "A spec of the targets at which the paths start.",
+            &[],
+        )
         .option::<String>("to", None, "A spec of the targets at which they end.", &[]);
     let goal = Goal::new(
         "paths",
         "List the chains of dependencies from one target to another, shortest first.",
     )
     .with_output_file();
-    backend.options(options).rule::<paths_text>().goal::<paths>(goal)
+    backend
+        .options(options)
+        .rule::<paths_text>()
+        .goal::<paths>(goal)
 }
 
 #[rule(effect)]
@@ -41,10 +49,15 @@ async fn paths_text() -> Result<String> {
     let (starts, goals) = try_join!(ends("from"), ends("to"))?;
     let graph = graph(starts.clone(), true).await?;
     let pairs = starts.iter().flat_map(|start| {
-        goals.iter().filter(|goal| graph.contains_key(*goal)).map(move |goal| (start, goal))
+        goals
+            .iter()
+            .filter(|goal| graph.contains_key(*goal))
+            .map(move |goal| (start, goal))
     });
     Ok(output::json(
-        &pairs.flat_map(|(start, goal)| chains(&graph, start, goal)).collect::<Vec<_>>(),
+        &pairs
+            .flat_map(|(start, goal)| chains(&graph, start, goal))
+            .collect::<Vec<_>>(),
         2,
     ) + "\n")
 }
@@ -52,8 +65,12 @@ async fn paths_text() -> Result<String> {
 /// As in Pants, a chain goes on from each edge only once, so their number cannot explode.
 fn chains<'a>(graph: &'a Graph, start: &'a Address, goal: &Address) -> Vec<Vec<&'a Address>> {
     // Each step is a target and the index of the step before it.
-    let (mut steps, mut queue, mut used, mut chains) =
-        (vec![(start, None)], VecDeque::from([0]), BTreeSet::new(), Vec::new());
+    let (mut steps, mut queue, mut used, mut chains) = (
+        vec![(start, None)],
+        VecDeque::from([0]),
+        BTreeSet::new(),
+        Vec::new(),
+    );
     while let Some(index) = queue.pop_front() {
         let (here, before): (_, Option<usize>) = steps[index];
         if here == goal {

@@ -40,17 +40,27 @@ async fn peek() -> Result<i32> {
 
 #[rule]
 async fn peek_text() -> Result<String> {
-    let (options, addresses, types) =
-        try_join!(Peek::read(), targets::selected().addresses(), targets::types())?;
-    let traversal = Traversal { validate: !options.include_dep_rules, ..Traversal::ALL };
+    let (options, addresses, types) = try_join!(
+        Peek::read(),
+        targets::selected().addresses(),
+        targets::types()
+    )?;
+    let traversal = Traversal {
+        validate: !options.include_dep_rules,
+        ..Traversal::ALL
+    };
     let (listed, edges, goals) = try_join!(
         targets::get(&addresses),
         targets::edges(&addresses, traversal),
         goals_by_trait()
     )?;
     let describe = async |target: &Target, edges: Vec<Edge>| {
-        let mut keys =
-            fields(target, types.iter().find(|it| it.name == target.type_name), &options).await?;
+        let mut keys = fields(
+            target,
+            types.iter().find(|it| it.name == target.type_name),
+            &options,
+        )
+        .await?;
         keys.insert(
             "dependencies".into(),
             edges.iter().map(|edge| edge.address.as_str()).collect(),
@@ -61,25 +71,41 @@ async fn peek_text() -> Result<String> {
             .map(|(goal, _)| *goal)
             .collect();
         keys.extend((!own_goals.is_empty()).then(|| ("goals".into(), json!(own_goals))));
-        keys.extend(options.include_additional_info.then(|| ("additional_info".into(), json!({}))));
+        keys.extend(
+            options
+                .include_additional_info
+                .then(|| ("additional_info".into(), json!({}))),
+        );
         if options.include_dep_rules {
             keys.extend(
-                ["_dependencies_rules", "_dependents_rules", "_applicable_dep_rules"]
-                    .map(|key| (key.into(), Value::Null)),
+                [
+                    "_dependencies_rules",
+                    "_dependents_rules",
+                    "_applicable_dep_rules",
+                ]
+                .map(|key| (key.into(), Value::Null)),
             );
         }
         if options.include_dep_origins {
-            keys.insert("_dependency_origins".into(), origins(target, &edges).await?.into());
+            keys.insert(
+                "_dependency_origins".into(),
+                origins(target, &edges).await?.into(),
+            );
         }
         Ok(keys)
     };
-    let mut described =
-        all(listed.iter().zip(edges).map(|(target, edges)| describe(target, edges))).await?;
+    let mut described = all(listed
+        .iter()
+        .zip(edges)
+        .map(|(target, edges)| describe(target, edges)))
+    .await?;
 
     for contributor in implementations::<hooks::Peek>().await? {
         let (mut request, own): (PeekRequest, Vec<_>) = (
             Default::default(),
-            (0..listed.len()).filter(|index| contributor.applies(&listed[*index])).collect(),
+            (0..listed.len())
+                .filter(|index| contributor.applies(&listed[*index]))
+                .collect(),
         );
         request.targets = own.iter().map(|index| addresses[*index].clone()).collect();
         if !own.is_empty() {
@@ -95,13 +121,20 @@ async fn peek_text() -> Result<String> {
         ];
         Map::from_iter(identity.into_iter().chain(keys))
     };
-    Ok(output::json(&listed.iter().zip(described).map(entry).collect::<Vec<_>>(), 2) + "\n")
+    Ok(output::json(
+        &listed.iter().zip(described).map(entry).collect::<Vec<_>>(),
+        2,
+    ) + "\n")
 }
 
 /// The goals that need a particular kind of target, each with the traits of those.
 async fn goals_by_trait() -> Result<Vec<(&'static str, Vec<String>)>> {
     async fn traits<H: Hook>() -> Result<Vec<String>> {
-        Ok(implementations::<H>().await?.into_iter().flat_map(|it| it.applies_to).collect())
+        Ok(implementations::<H>()
+            .await?
+            .into_iter()
+            .flat_map(|it| it.applies_to)
+            .collect())
     }
     Ok(vec![
         ("package", traits::<hooks::Package>().await?),
@@ -138,8 +171,9 @@ async fn fields(target: &Target, target_type: Option<&TypeInfo>, options: &Peek)
 
 async fn origins(target: &Target, edges: &[Edge]) -> Result<Vec<Value>> {
     let mut listed = Vec::new();
-    for (edge, origin) in
-        edges.iter().flat_map(|edge| edge.origins.iter().map(move |origin| (edge, origin)))
+    for (edge, origin) in edges
+        .iter()
+        .flat_map(|edge| edge.origins.iter().map(move |origin| (edge, origin)))
     {
         let (path, line) = match &origin.path {
             Some(path) => (Some(path.clone()), origin.line),
@@ -149,7 +183,11 @@ async fn origins(target: &Target, edges: &[Edge]) -> Result<Vec<Value>> {
                 .map(|place| (place.path, place.line))
                 .unzip(),
         };
-        let kind = if origin.kind == "special" { "explicit" } else { &origin.kind };
+        let kind = if origin.kind == "special" {
+            "explicit"
+        } else {
+            &origin.kind
+        };
         listed.push(json!({
             "address": edge.address,
             "origin": kind,

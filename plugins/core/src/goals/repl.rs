@@ -13,18 +13,28 @@ options! {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.options(ReplOptions::scope()).hook::<Repl>("Opens an interactive shell.").goal::<repl>(
-        Goal::new("repl", "Open a shell in which the selected targets can be imported."),
-    )
+    backend
+        .options(ReplOptions::scope())
+        .hook::<Repl>("Opens an interactive shell.")
+        .goal::<repl>(Goal::new(
+            "repl",
+            "Open a shell in which the selected targets can be imported.",
+        ))
 }
 
 #[rule(effect)]
 async fn repl() -> Result<i32> {
-    let (options, shells, command) =
-        try_join!(ReplOptions::read(), implementations::<Repl>(), effects::command())?;
-    let Some(shell) =
-        shells.iter().find(|it| options.shell.as_ref().is_none_or(|name| *name == it.details.name))
-    else {
+    let (options, shells, command) = try_join!(
+        ReplOptions::read(),
+        implementations::<Repl>(),
+        effects::command()
+    )?;
+    let Some(shell) = shells.iter().find(|it| {
+        options
+            .shell
+            .as_ref()
+            .is_none_or(|name| *name == it.details.name)
+    }) else {
         let names: Vec<_> = shells.iter().map(|it| it.details.name.as_str()).collect();
         return Err(match options.shell.filter(|_| !names.is_empty()) {
             Some(name) => Error::new(format!("there is no shell named `{name}`"))
@@ -35,7 +45,9 @@ async fn repl() -> Result<i32> {
     };
     let mut request = ReplRequest::default();
     request.targets = targets::selected().expanded().addresses().await?;
-    (request.args, request.restartable) =
-        ([options.args.0, command.passthrough].concat(), options.restartable);
+    (request.args, request.restartable) = (
+        [options.args.0, command.passthrough].concat(),
+        options.restartable,
+    );
     shell.call(&request).await
 }

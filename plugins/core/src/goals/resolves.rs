@@ -41,7 +41,12 @@ pub fn declare(backend: Backend) -> Backend {
         .hook::<ListResolves>("Names sets of packages.")
         .hook::<Lock>("Locks a set of packages.")
         .hook::<Export>("Writes something for editors and other tools.")
-        .implement::<AfterGoals, refresh_exports>(&[], When { option: "export.refresh".into() })
+        .implement::<AfterGoals, refresh_exports>(
+            &[],
+            When {
+                option: "export.refresh".into(),
+            },
+        )
         .goal::<generate_lockfiles>(Goal::new(
             "generate-lockfiles",
             "Pin the packages of each resolve in its lockfile.",
@@ -69,18 +74,24 @@ async fn chosen(
                 .map(|resolve| (lister.backend.clone(), resolve)),
         );
     }
-    if let Some(unknown) =
-        wanted.iter().find(|name| !known.iter().any(|(_, resolve)| resolve.name == **name))
+    if let Some(unknown) = wanted
+        .iter()
+        .find(|name| !known.iter().any(|(_, resolve)| resolve.name == **name))
     {
-        let names: BTreeSet<_> = known.iter().map(|(_, resolve)| resolve.name.as_str()).collect();
+        let names: BTreeSet<_> = known
+            .iter()
+            .map(|(_, resolve)| resolve.name.as_str())
+            .collect();
         let hint = if names.is_empty() {
             "there is none".into()
         } else {
             format!("there are: {}", Vec::from_iter(names).join(", "))
         };
-        return Err(Error::new(format!("`{goal}` knows no resolve named `{unknown}`"))
-            .at_option(&format!("{goal}.resolve"))
-            .hint(hint));
+        return Err(
+            Error::new(format!("`{goal}` knows no resolve named `{unknown}`"))
+                .at_option(&format!("{goal}.resolve"))
+                .hint(hint),
+        );
     }
     known.retain(|(_, resolve)| wanted.is_empty() || wanted.contains(&resolve.name));
     Ok(known)
@@ -89,14 +100,19 @@ async fn chosen(
 #[rule(effect)]
 async fn generate_lockfiles() -> Result<i32> {
     let (options, lockers) = try_join!(LockOptions::read(), implementations::<Lock>())?;
-    let resolves =
-        chosen("generate-lockfiles", &options.resolve, |resolve| resolve.has_lockfile).await?;
+    let resolves = chosen("generate-lockfiles", &options.resolve, |resolve| {
+        resolve.has_lockfile
+    })
+    .await?;
     if resolves.is_empty() {
         return Err(Error::new("no resolve has a lockfile")
             .hint("switch resolves on in the options of your language's backend"));
     }
     let jobs = resolves.iter().flat_map(|(backend, resolve)| {
-        lockers.iter().filter(move |it| it.backend == *backend).map(move |it| (it, &resolve.name))
+        lockers
+            .iter()
+            .filter(move |it| it.backend == *backend)
+            .map(move |it| (it, &resolve.name))
     });
     let locked = all(jobs.map(async |(locker, name)| {
         Ok((
@@ -164,7 +180,12 @@ async fn export_all(only_stale: bool) -> Result<usize> {
             .map(|(_, it)| it.name.clone())
             .collect();
         (request.directory, request.only_stale) = (directory.clone(), only_stale);
-        count += exporter.call(&request).await?.iter().map(effects::report).count();
+        count += exporter
+            .call(&request)
+            .await?
+            .iter()
+            .map(effects::report)
+            .count();
     }
     Ok(count)
 }

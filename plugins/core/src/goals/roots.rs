@@ -20,7 +20,9 @@ pub fn declare(backend: Backend) -> Backend {
 async fn roots() -> Result<i32> {
     let (found, separator) = try_join!(all_roots(), Roots::sep())?;
     Ok(super::print(output::lines(
-        found.iter().map(|root| if root.is_empty() { "." } else { root }),
+        found
+            .iter()
+            .map(|root| if root.is_empty() { "." } else { root }),
         &separator,
     )))
 }

@@ -24,19 +24,34 @@ pub fn declare(backend: Backend) -> Backend {
 
 #[rule(effect)]
 async fn run() -> Result<i32> {
-    let (runners, selected) =
-        try_join!(implementations::<Run>(), targets::selected().expanded().targets())?;
+    let (runners, selected) = try_join!(
+        implementations::<Run>(),
+        targets::selected().expanded().targets()
+    )?;
     let runnable: Vec<_> = selected
         .iter()
-        .filter_map(|target| Some((target, runners.iter().find(|runner| runner.applies(target))?)))
+        .filter_map(|target| {
+            Some((
+                target,
+                runners.iter().find(|runner| runner.applies(target))?,
+            ))
+        })
         .collect();
     let [(target, runner)] = runnable[..] else {
-        let names: Vec<_> =
-            runnable.iter().take(10).map(|(target, _)| target.address.as_str()).collect();
-        let kinds: Vec<_> = runners.iter().flat_map(|runner| runner.applies_to.clone()).collect();
+        let names: Vec<_> = runnable
+            .iter()
+            .take(10)
+            .map(|(target, _)| target.address.as_str())
+            .collect();
+        let kinds: Vec<_> = runners
+            .iter()
+            .flat_map(|runner| runner.applies_to.clone())
+            .collect();
         return Err(match runnable.len() {
-            0 => Error::new("none of the selected targets can be run")
-                .hint(format!("the enabled backends can run: {}", kinds.join(", "))),
+            0 => Error::new("none of the selected targets can be run").hint(format!(
+                "the enabled backends can run: {}",
+                kinds.join(", ")
+            )),
             count => Error::new(format!("`run` takes one target, but {count} were selected"))
                 .hint(format!("choose one, such as {}", names.join(", "))),
         });
@@ -44,7 +59,9 @@ async fn run() -> Result<i32> {
     require_local(std::slice::from_ref(target)).await?;
     let (configured, command) = try_join!(RunOptions::args(), effects::command())?;
     let mut request = RunRequest::default();
-    (request.target, request.args) =
-        (target.address.clone(), [configured.0, command.passthrough].concat());
+    (request.target, request.args) = (
+        target.address.clone(),
+        [configured.0, command.passthrough].concat(),
+    );
     runner.call(&request).await
 }

@@ -44,7 +44,10 @@ async fn tailor() -> Result<i32> {
     let (options, types) = try_join!(TailorOptions::read(), targets::types())?;
     let mut by_directory = BTreeMap::<_, Vec<_>>::new();
     for proposal in proposals(&options).await? {
-        by_directory.entry(proposal.directory.clone()).or_default().push(proposal);
+        by_directory
+            .entry(proposal.directory.clone())
+            .or_default()
+            .push(proposal);
     }
     let (mut edits, mut existing) = (Vec::new(), Vec::new());
     for (directory, proposals) in by_directory {
@@ -62,12 +65,15 @@ async fn tailor() -> Result<i32> {
         };
         effects::print(format!("{verb} {path}:\n{lines}"));
         existing.extend(old.is_some().then(|| path.clone()));
-        let start =
-            old.or(options.build_file_header.clone().map(String::into_bytes)).unwrap_or_default();
+        let start = old
+            .or(options.build_file_header.clone().map(String::into_bytes))
+            .unwrap_or_default();
         edits.push(Entry::new_file(&path, appended(&path, start, &calls)?).await?);
     }
     if options.check {
-        edits.first().inspect(|_| effects::report("hint: `tenon tailor` adds them"));
+        edits
+            .first()
+            .inspect(|_| effects::report("hint: `tenon tailor` adds them"));
         return Ok(i32::from(!edits.is_empty()));
     }
     let (after, before) = try_join!(trees::build(&edits), files::snapshot(&existing))?;
@@ -83,7 +89,11 @@ async fn proposals(options: &TailorOptions) -> Result<Vec<Proposal>> {
     if effects::command().await?.specs.is_empty() {
         super::nothing_to_do("tailor", "").await?;
     }
-    let patterns = [options.ignore_paths.clone(), get("GLOBAL", "build_ignore").await?].concat();
+    let patterns = [
+        options.ignore_paths.clone(),
+        get("GLOBAL", "build_ignore").await?,
+    ]
+    .concat();
     let patterns: Vec<_> = patterns
         .iter()
         .filter_map(|pattern| Pattern::new(pattern.trim_matches('/')).ok())
@@ -94,7 +104,9 @@ async fn proposals(options: &TailorOptions) -> Result<Vec<Proposal>> {
     };
     let mut request = TailorRequest::default();
     request.files = files::selected().await?;
-    request.files.retain(|path| !is_ignored(files::parent(path)));
+    request
+        .files
+        .retain(|path| !is_ignored(files::parent(path)));
     let owners = targets::owners(&request.files).await?;
     request.unowned = request
         .files
@@ -104,8 +116,11 @@ async fn proposals(options: &TailorOptions) -> Result<Vec<Proposal>> {
         .map(|(path, _)| path.clone())
         .collect();
     let tailors = implementations::<Tailor>().await?;
-    let mut proposals: Vec<_> =
-        all(tailors.iter().map(|it| it.call(&request))).await?.into_iter().flatten().collect();
+    let mut proposals: Vec<_> = all(tailors.iter().map(|it| it.call(&request)))
+        .await?
+        .into_iter()
+        .flatten()
+        .collect();
     proposals.retain(|proposal| !is_ignored(&proposal.directory));
     Ok(proposals)
 }
@@ -117,8 +132,11 @@ async fn declarations(
     options: &TailorOptions,
     types: &[TypeInfo],
 ) -> Result<(Vec<String>, String)> {
-    let mut taken: BTreeSet<_> =
-        targets::declared_in(directory).await?.into_iter().map(|target| target.name).collect();
+    let mut taken: BTreeSet<_> = targets::declared_in(directory)
+        .await?
+        .into_iter()
+        .map(|target| target.name)
+        .collect();
     let (mut calls, mut lines, usual) = (Vec::new(), String::new(), files::name(directory));
     proposals.sort_by_key(|proposal| proposal.name.clone());
     for mut proposal in proposals {
@@ -142,10 +160,17 @@ async fn declarations(
             continue;
         }
         if takes_owned_files(&proposal, types).await? {
-            proposal.fields.push(("sources".into(), json!(proposal.files)));
+            proposal
+                .fields
+                .push(("sources".into(), json!(proposal.files)));
         }
-        proposal.fields.splice(..0, (name != usual).then(|| ("name".into(), json!(name))));
-        let function = options.alias_mapping.get(&proposal.r#type).unwrap_or(&proposal.r#type);
+        proposal
+            .fields
+            .splice(..0, (name != usual).then(|| ("name".into(), json!(name))));
+        let function = options
+            .alias_mapping
+            .get(&proposal.r#type)
+            .unwrap_or(&proposal.r#type);
         calls.push(call(function, &proposal.fields, &options.build_file_indent));
         lines += &format!("  - Add {function} target {name}\n");
         taken.insert(name);
@@ -154,7 +179,10 @@ async fn declarations(
 }
 
 async fn takes_owned_files(proposal: &Proposal, types: &[TypeInfo]) -> Result<bool> {
-    let fields = types.iter().filter(|it| it.name == proposal.r#type).flat_map(|it| &it.fields);
+    let fields = types
+        .iter()
+        .filter(|it| it.name == proposal.r#type)
+        .flat_map(|it| &it.fields);
     let default = fields
         .filter(|field| field.kind == "sources")
         .find_map(|field| serde_json::from_value::<Vec<String>>(field.default.clone()).ok());
@@ -163,10 +191,12 @@ async fn takes_owned_files(proposal: &Proposal, types: &[TypeInfo]) -> Result<bo
     else {
         return Ok(false);
     };
-    Ok(!targets::owners(&files::glob(&proposal.directory, &patterns).await?)
-        .await?
-        .concat()
-        .is_empty())
+    Ok(
+        !targets::owners(&files::glob(&proposal.directory, &patterns).await?)
+            .await?
+            .concat()
+            .is_empty(),
+    )
 }
 
 fn call(function: &str, fields: &[(String, Value)], indent: &str) -> String {
@@ -174,7 +204,10 @@ fn call(function: &str, fields: &[(String, Value)], indent: &str) -> String {
         Value::Bool(truth) => if *truth { "True" } else { "False" }.to_owned(),
         Value::Array(items) => format!(
             "[\n{}{indent}]",
-            items.iter().map(|item| format!("{indent}{indent}{item},\n")).collect::<String>()
+            items
+                .iter()
+                .map(|item| format!("{indent}{indent}{item},\n"))
+                .collect::<String>()
         ),
         other => other.to_string(),
     };
@@ -182,17 +215,30 @@ fn call(function: &str, fields: &[(String, Value)], indent: &str) -> String {
         .iter()
         .map(|(name, value)| format!("{indent}{name}={},\n", literal(value)))
         .collect();
-    format!("{function}({}{lines})\n", if lines.is_empty() { "" } else { "\n" })
+    format!(
+        "{function}({}{lines})\n",
+        if lines.is_empty() { "" } else { "\n" }
+    )
 }
 
 /// Keeps the file's own bytes and its kind of line ending.
 fn appended(path: &str, start: Vec<u8>, calls: &[String]) -> Result<Vec<u8>> {
     if start.contains(&0) {
-        return Err(Error::new(format!("`{path}` is not UTF-8, so `tailor` cannot add to it"))
-            .hint("save it as UTF-8"));
+        return Err(Error::new(format!(
+            "`{path}` is not UTF-8, so `tailor` cannot add to it"
+        ))
+        .hint("save it as UTF-8"));
     }
     let kept = start.trim_ascii_end();
-    let added = format!("{}{}", if kept.is_empty() { "" } else { "\n\n" }, calls.join("\n"));
-    let added = if start.contains(&b'\r') { added.replace('\n', "\r\n") } else { added };
+    let added = format!(
+        "{}{}",
+        if kept.is_empty() { "" } else { "\n\n" },
+        calls.join("\n")
+    );
+    let added = if start.contains(&b'\r') {
+        added.replace('\n', "\r\n")
+    } else {
+        added
+    };
     Ok([kept, added.as_bytes()].concat())
 }

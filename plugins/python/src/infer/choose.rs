@@ -23,9 +23,12 @@ pub struct Chooser<'a> {
 
 impl Chooser<'_> {
     pub async fn owners(&self, modules: &Modules, import: &str) -> Result<Owners> {
-        let mut kinds = modules
-            .providers(import, self.resolve)
-            .map(|found| found.into_iter().map(|it| it.address.clone()).collect::<Vec<_>>());
+        let mut kinds = modules.providers(import, self.resolve).map(|found| {
+            found
+                .into_iter()
+                .map(|it| it.address.clone())
+                .collect::<Vec<_>>()
+        });
         if self.settings.ambiguity_resolution == Ambiguity::BySourceRoot {
             for addresses in kinds.iter_mut().filter(|addresses| addresses.len() > 1) {
                 *addresses = self.closest(addresses).await?;
@@ -42,8 +45,10 @@ impl Chooser<'_> {
 
     /// Those whose BUILD file shares most of its path with the importer's source root.
     async fn closest(&self, addresses: &[Address]) -> Result<Vec<Address>> {
-        let (root, candidates) =
-            try_join!(source_root(&self.request.target.directory), targets::get(addresses))?;
+        let (root, candidates) = try_join!(
+            source_root(&self.request.target.directory),
+            targets::get(addresses)
+        )?;
         let root = root.unwrap_or_default();
         let shared = |target: &Target| {
             root.split('/')
@@ -64,9 +69,15 @@ impl Chooser<'_> {
         let candidates = targets::get(addresses).await?;
         let is_in = |list: &[Address], target: &Target| {
             list.contains(&target.address)
-                || target.generator.as_ref().is_some_and(|it| list.contains(it))
+                || target
+                    .generator
+                    .as_ref()
+                    .is_some_and(|it| list.contains(it))
         };
-        if candidates.iter().any(|target| is_in(&self.request.included, target)) {
+        if candidates
+            .iter()
+            .any(|target| is_in(&self.request.included, target))
+        {
             return Ok(Owners::Settled);
         }
         let left: Vec<_> = candidates
@@ -115,15 +126,23 @@ impl Chooser<'_> {
                 .unwrap_or_default();
             format!(
                 "\n  {import}{}{elsewhere}",
-                if *line > 0 { format!(" (line {line})") } else { String::new() }
+                if *line > 0 {
+                    format!(" (line {line})")
+                } else {
+                    String::new()
+                }
             )
         };
-        let (user, listed) =
-            (&self.request.target.address, imports.iter().map(describe).collect::<String>());
+        let (user, listed) = (
+            &self.request.target.address,
+            imports.iter().map(describe).collect::<String>(),
+        );
         let hint = "add a target or a requirement that does, or a `module_mapping`; \
                     or mark the import `# pants: no-infer-dep`";
-        Error::new(format!("no single target provides these modules, which {user} uses:{listed}"))
-            .hint(hint)
+        Error::new(format!(
+            "no single target provides these modules, which {user} uses:{listed}"
+        ))
+        .hint(hint)
     }
 
     pub async fn complain(&self, error: Error) -> Result<()> {

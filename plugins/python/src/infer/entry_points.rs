@@ -19,13 +19,19 @@ pub fn declare(backend: Backend) -> Backend {
 
 #[rule]
 async fn infer_for_binary(request: Inference) -> Result<Inferred> {
-    let ((settings, resolves), target, mut inferred) =
-        (infer_settings().await?, &request.target, Inferred::default());
+    let ((settings, resolves), target, mut inferred) = (
+        infer_settings().await?,
+        &request.target,
+        Inferred::default(),
+    );
     let Some(entry) = EntryPoint::of(target)?.filter(|_| settings.entry_points) else {
         return Ok(inferred);
     };
-    let chooser =
-        Chooser { request: &request, settings: &settings, resolve: Some(resolves.of(target)?) };
+    let chooser = Chooser {
+        request: &request,
+        settings: &settings,
+        resolve: Some(resolves.of(target)?),
+    };
     let module = entry.module_for(target).await?;
     let modules = Modules::concerning([module.as_str()].into_iter()).await?;
     let mut owners = chooser.owners(&modules, &module).await?;
@@ -42,7 +48,9 @@ async fn infer_for_binary(request: Inference) -> Result<Inferred> {
         Owners::Known(owners) => owners.into_iter().for_each(|owner| inferred.add(owner)),
         Owners::Ambiguous(owners) => here(chooser.ambiguity(&module, &owners)).warn().await?,
         Owners::None if chooser.needs_owner(&module) => {
-            chooser.complain(here(chooser.unowned(&modules, &[(&module, 0)]))).await?
+            chooser
+                .complain(here(chooser.unowned(&modules, &[(&module, 0)])))
+                .await?
         }
         _ => {}
     }
@@ -55,8 +63,10 @@ pub fn distribution_entry_points(
 ) -> Result<BTreeMap<String, BTreeMap<String, String>>> {
     let mut groups: BTreeMap<String, BTreeMap<String, String>> =
         target.field("entry_points")?.unwrap_or_default();
-    let provided =
-        target.fields.get("provides").and_then(|call| call["kwargs"]["entry_points"].as_object());
+    let provided = target
+        .fields
+        .get("provides")
+        .and_then(|call| call["kwargs"]["entry_points"].as_object());
     for (group, entries) in provided.into_iter().flatten() {
         let named = entries
             .as_object()
@@ -80,9 +90,16 @@ pub fn distribution_entry_points(
 
 #[rule]
 async fn infer_for_distribution(request: Inference) -> Result<Inferred> {
-    let ((settings, _), target, mut inferred) =
-        (infer_settings().await?, &request.target, Inferred::default());
-    let chooser = Chooser { request: &request, settings: &settings, resolve: None };
+    let ((settings, _), target, mut inferred) = (
+        infer_settings().await?,
+        &request.target,
+        Inferred::default(),
+    );
+    let chooser = Chooser {
+        request: &request,
+        settings: &settings,
+        resolve: None,
+    };
     let here = |error: Error| error.at_field(&target.address, "entry_points");
     for entry in distribution_entry_points(target)?
         .into_values()
@@ -90,12 +107,19 @@ async fn infer_for_distribution(request: Inference) -> Result<Inferred> {
         .filter(|_| settings.entry_points)
     {
         if entry.starts_with(':') || entry.contains('/') {
-            inferred
-                .add(targets::resolve(&[entry], &target.address).await.map_err(here)?.remove(0));
+            inferred.add(
+                targets::resolve(&[entry], &target.address)
+                    .await
+                    .map_err(here)?
+                    .remove(0),
+            );
             continue;
         }
         let module = EntryPoint::parse(&entry).map_err(here)?.module;
-        match chooser.owners(&Modules::concerning([module].into_iter()).await?, module).await? {
+        match chooser
+            .owners(&Modules::concerning([module].into_iter()).await?, module)
+            .await?
+        {
             Owners::Known(owners) => owners.into_iter().for_each(|owner| inferred.add(owner)),
             Owners::Ambiguous(owners) => here(chooser.ambiguity(module, &owners)).warn().await?,
             _ => {}

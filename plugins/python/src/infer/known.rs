@@ -35,8 +35,10 @@ pub fn modules_of(project: &str, written: &str) -> Vec<String> {
     if let Some(modules) = listed(project) {
         return modules;
     }
-    let (dotted, joined) =
-        (|name: &str| name.replace('-', "."), |name: &str| name.replace('-', "_"));
+    let (dotted, joined) = (
+        |name: &str| name.replace('-', "."),
+        |name: &str| name.replace('-', "_"),
+    );
     if let Some(service) = project.strip_prefix("google-cloud-") {
         return ["", "_v1", "_v2", "_v3"]
             .map(|version| format!("google.cloud.{}{version}", joined(service)))
@@ -51,10 +53,16 @@ pub fn modules_of(project: &str, written: &str) -> Vec<String> {
     } else if project.starts_with("oslo-") {
         Some(joined(project))
     } else {
-        project.strip_prefix("django-").or(project.strip_prefix("python-")).map(joined)
+        project
+            .strip_prefix("django-")
+            .or(project.strip_prefix("python-"))
+            .map(joined)
     };
-    let mut modules =
-        Vec::from_iter(by_family.into_iter().chain([joined(&written.to_lowercase())]));
+    let mut modules = Vec::from_iter(
+        by_family
+            .into_iter()
+            .chain([joined(&written.to_lowercase())]),
+    );
     // The name of a project's module keeps the capitals of its own as often as not.
     modules.extend(Some(joined(written)).filter(|module| !modules.contains(module)));
     modules.dedup();
@@ -68,8 +76,14 @@ mod tests {
     #[test]
     fn projects_map_to_their_modules() {
         assert!(modules_of("pyyaml", "PyYAML").contains(&"yaml".to_owned()));
-        assert_eq!(modules_of("python-dateutil", "python-dateutil")[0], "dateutil");
-        assert_eq!(modules_of("zope-interface", "zope.interface"), ["zope.interface"]);
+        assert_eq!(
+            modules_of("python-dateutil", "python-dateutil")[0],
+            "dateutil"
+        );
+        assert_eq!(
+            modules_of("zope-interface", "zope.interface"),
+            ["zope.interface"]
+        );
         assert_eq!(stubbed_project("types-pyyaml"), Some("pyyaml"));
         assert!(is_standard("os.path") && is_standard("urllib2") && !is_standard("requests"));
     }

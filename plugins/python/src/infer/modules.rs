@@ -26,7 +26,12 @@ type Compact = (Address, String, bool, bool);
 
 impl From<Compact> for Provider {
     fn from((address, resolve, is_stub, is_third_party): Compact) -> Self {
-        Self { address, resolve, is_stub, is_third_party }
+        Self {
+            address,
+            resolve,
+            is_stub,
+            is_third_party,
+        }
     }
 }
 
@@ -58,9 +63,15 @@ async fn modules_in(directory: String) -> Result<Vec<(String, Provider)>> {
                 modules.push((module, provider(is_stub)?));
             }
         }
-        let generated = target.string("generate_to").filter(|_| target.is("vcs_version"));
-        for path in
-            target.sources.iter().map(String::as_str).filter(|_| target.is(SOURCE)).chain(generated)
+        let generated = target
+            .string("generate_to")
+            .filter(|_| target.is("vcs_version"));
+        for path in target
+            .sources
+            .iter()
+            .map(String::as_str)
+            .filter(|_| target.is(SOURCE))
+            .chain(generated)
         {
             let folder = files::parent(path);
             if !roots.contains_key(folder) {
@@ -79,7 +90,11 @@ async fn modules_in(directory: String) -> Result<Vec<(String, Provider)>> {
 fn third_party_modules(target: &Target) -> Result<BTreeSet<(String, bool)>> {
     for (field, is_stub) in [("modules", false), ("type_stub_modules", true)] {
         if !target.strings(field).is_empty() {
-            return Ok(target.strings(field).into_iter().map(|module| (module, is_stub)).collect());
+            return Ok(target
+                .strings(field)
+                .into_iter()
+                .map(|module| (module, is_stub))
+                .collect());
         }
     }
     let mut modules = BTreeSet::new();
@@ -97,8 +112,10 @@ fn third_party_modules(target: &Target) -> Result<BTreeSet<(String, bool)>> {
 #[rule(table)]
 async fn module_table() -> Result<BTreeMap<String, Vec<Provider>>> {
     let mut table = BTreeMap::<_, Vec<_>>::new();
-    for (module, provider) in
-        all(targets::directories().await?.into_iter().map(modules_in)).await?.into_iter().flatten()
+    for (module, provider) in all(targets::directories().await?.into_iter().map(modules_in))
+        .await?
+        .into_iter()
+        .flatten()
     {
         table.entry(module).or_default().push(provider);
     }
@@ -107,7 +124,9 @@ async fn module_table() -> Result<BTreeMap<String, Vec<Provider>>> {
 
 /// A dotted name, and then each shorter one that it starts with.
 fn prefixes(module: &str) -> impl Iterator<Item = &str> {
-    std::iter::successors(Some(module), |module| module.rsplit_once('.').map(|(parent, _)| parent))
+    std::iter::successors(Some(module), |module| {
+        module.rsplit_once('.').map(|(parent, _)| parent)
+    })
 }
 
 /// The part of the table that some imports can concern.
@@ -123,7 +142,10 @@ impl Modules {
             .collect();
         let entries = lookup::<module_table, _>(&(), &keys).await?;
         Ok(Self(
-            keys.into_iter().zip(entries).filter_map(|(key, entry)| Some((key, entry?))).collect(),
+            keys.into_iter()
+                .zip(entries)
+                .filter_map(|(key, entry)| Some((key, entry?)))
+                .collect(),
         ))
     }
 
@@ -142,13 +164,20 @@ impl Modules {
                 Some(found.map(|it| (distance, it)).collect::<Vec<(usize, _)>>())
                     .filter(|found| !found.is_empty())
             };
-            prefixes(import).enumerate().take(reach).find_map(at).unwrap_or_default()
+            prefixes(import)
+                .enumerate()
+                .take(reach)
+                .find_map(at)
+                .unwrap_or_default()
         };
         let found = [nearest(true, usize::MAX), nearest(false, 2)].concat();
         [false, true].map(|is_stub| {
             let of_kind = || found.iter().filter(|(_, it)| it.is_stub == is_stub);
             let least = of_kind().map(|(distance, _)| *distance).min();
-            of_kind().filter(|(distance, _)| Some(*distance) == least).map(|(_, it)| *it).collect()
+            of_kind()
+                .filter(|(distance, _)| Some(*distance) == least)
+                .map(|(_, it)| *it)
+                .collect()
         })
     }
 }

@@ -27,12 +27,19 @@ pub struct Scan {
 
 /// `package` is the dotted name of the file's directory, for relative imports.
 pub fn scan(source: &str, package: &str, wants_strings: bool) -> Scan {
-    let head = if wants_strings { source } else { part_with_imports(source) };
+    let head = if wants_strings {
+        source
+    } else {
+        part_with_imports(source)
+    };
     let (source, parsed) = match parse_unchecked_source(head, PySourceType::Python) {
         parsed if parsed.has_valid_syntax() || head.len() == source.len() => (head, parsed),
         _ => (source, parse_unchecked_source(source, PySourceType::Python)),
     };
-    let line_starts = source.match_indices('\n').map(|(offset, _)| offset + 1).collect();
+    let line_starts = source
+        .match_indices('\n')
+        .map(|(offset, _)| offset + 1)
+        .collect();
     let mut scanner = Scanner {
         source,
         package,
@@ -44,10 +51,16 @@ pub fn scan(source: &str, package: &str, wants_strings: bool) -> Scan {
     };
     let is_pragma = |token: &&Token| {
         token.kind() == TokenKind::Comment
-            && PRAGMAS.iter().any(|pragma| source[token.range()].contains(pragma))
+            && PRAGMAS
+                .iter()
+                .any(|pragma| source[token.range()].contains(pragma))
     };
-    scanner.silenced =
-        parsed.tokens().iter().filter(is_pragma).map(|token| scanner.line(token.start())).collect();
+    scanner.silenced = parsed
+        .tokens()
+        .iter()
+        .filter(is_pragma)
+        .map(|token| scanner.line(token.start()))
+        .collect();
     scanner.visit_body(&parsed.syntax().body);
     if parsed.has_invalid_syntax() {
         scanner.rescue_imports(parsed.tokens());
@@ -58,7 +71,11 @@ pub fn scan(source: &str, package: &str, wants_strings: bool) -> Scan {
 /// Cuts the source at the first definition after the last `import`, which spares most of the parsing.
 /// If that is inside a string or brackets, the part has a syntax error and the whole is parsed.
 fn part_with_imports(source: &str) -> &str {
-    let Some(last) = source.rmatch_indices("import").next().map(|(offset, _)| offset) else {
+    let Some(last) = source
+        .rmatch_indices("import")
+        .next()
+        .map(|(offset, _)| offset)
+    else {
         return "";
     };
     let is_definition = |start: &usize| {
@@ -66,7 +83,9 @@ fn part_with_imports(source: &str) -> &str {
             .iter()
             .any(|opening| source[*start..].starts_with(opening))
     };
-    let mut line_starts = source[last..].match_indices('\n').map(|(offset, _)| last + offset + 1);
+    let mut line_starts = source[last..]
+        .match_indices('\n')
+        .map(|(offset, _)| last + offset + 1);
     &source[..line_starts.find(is_definition).unwrap_or(source.len())]
 }
 
@@ -82,7 +101,9 @@ struct Scanner<'a> {
 
 impl Scanner<'_> {
     fn line(&self, offset: TextSize) -> u32 {
-        self.line_starts.partition_point(|start| *start <= offset.to_usize()) as u32 + 1
+        self.line_starts
+            .partition_point(|start| *start <= offset.to_usize()) as u32
+            + 1
     }
 
     /// A pragma counts on the lines of the name itself, and at the end of its statement.
@@ -95,19 +116,25 @@ impl Scanner<'_> {
         {
             return;
         }
-        let mention = self
-            .found
-            .imports
-            .entry(module)
-            .or_insert(Mention { line: first, is_weak: self.is_weak });
+        let mention = self.found.imports.entry(module).or_insert(Mention {
+            line: first,
+            is_weak: self.is_weak,
+        });
         mention.is_weak &= self.is_weak;
     }
 
     fn absolute(&self, level: usize, module: &str, name: &str) -> String {
-        let mut parts: Vec<_> =
-            self.package.split('.').filter(|part| !part.is_empty() && level > 0).collect();
+        let mut parts: Vec<_> = self
+            .package
+            .split('.')
+            .filter(|part| !part.is_empty() && level > 0)
+            .collect();
         parts.truncate((parts.len() + 1).saturating_sub(level));
-        parts.extend([module, name].into_iter().filter(|part| !part.is_empty() && *part != "*"));
+        parts.extend(
+            [module, name]
+                .into_iter()
+                .filter(|part| !part.is_empty() && *part != "*"),
+        );
         parts.join(".")
     }
 
@@ -147,7 +174,13 @@ impl Scanner<'_> {
                     .into_iter()
                     .filter(|(module, _)| !known.contains_key(module));
                 self.found.imports.extend(found.map(|(module, mention)| {
-                    (module, Mention { line: base + mention.line, ..mention })
+                    (
+                        module,
+                        Mention {
+                            line: base + mention.line,
+                            ..mention
+                        },
+                    )
                 }));
             }
         }
@@ -165,12 +198,17 @@ fn names_import_error(expression: &Expr) -> bool {
 }
 
 fn suppresses_import_error(expression: &Expr) -> bool {
-    let Expr::Call(call) = expression else { return false };
+    let Expr::Call(call) = expression else {
+        return false;
+    };
     let name = call
         .func
         .as_name_expr()
         .map(|name| name.id.as_str())
-        .or(call.func.as_attribute_expr().map(|attribute| attribute.attr.as_str()));
+        .or(call
+            .func
+            .as_attribute_expr()
+            .map(|attribute| attribute.attr.as_str()));
     name == Some("suppress") && call.arguments.args.iter().any(names_import_error)
 }
 
@@ -196,15 +234,24 @@ impl<'ast> Visitor<'ast> for Scanner<'_> {
                     |ast::ExceptHandler::ExceptHandler(handler)| handler.type_.as_deref(),
                 );
                 self.visit_weakly(&attempt.body, caught.any(names_import_error));
-                attempt.handlers.iter().for_each(|handler| self.visit_except_handler(handler));
+                attempt
+                    .handlers
+                    .iter()
+                    .for_each(|handler| self.visit_except_handler(handler));
                 self.visit_body(&attempt.orelse);
                 self.visit_body(&attempt.finalbody);
             }
             Stmt::With(block) => {
-                block.items.iter().for_each(|item| self.visit_with_item(item));
+                block
+                    .items
+                    .iter()
+                    .for_each(|item| self.visit_with_item(item));
                 self.visit_weakly(
                     &block.body,
-                    block.items.iter().any(|item| suppresses_import_error(&item.context_expr)),
+                    block
+                        .items
+                        .iter()
+                        .any(|item| suppresses_import_error(&item.context_expr)),
                 );
             }
             _ => walk_stmt(self, statement),
@@ -214,7 +261,10 @@ impl<'ast> Visitor<'ast> for Scanner<'_> {
     fn visit_expr(&mut self, expression: &'ast Expr) {
         match expression {
             Expr::Call(call)
-                if call.func.as_name_expr().is_some_and(|name| name.id == "__import__") =>
+                if call
+                    .func
+                    .as_name_expr()
+                    .is_some_and(|name| name.id == "__import__") =>
             {
                 if let Some(Expr::StringLiteral(name)) = call.arguments.args.first() {
                     self.add(name.value.to_string(), call.range(), call.range());
@@ -256,7 +306,10 @@ mod tests {
     #[test]
     fn every_form_of_import_is_found() {
         let source = "import a, b.c as d\nfrom . import e\nfrom ..f import *\ndef g():\n    from h import i\n    __import__('j')\ndef k(): pass\n";
-        assert_eq!(imports(source), ["a", "b.c", "h.i", "j", "top.f", "top.pkg.e"]);
+        assert_eq!(
+            imports(source),
+            ["a", "b.c", "h.i", "j", "top.f", "top.pkg.e"]
+        );
     }
 
     #[test]
@@ -273,7 +326,10 @@ mod tests {
 
     #[test]
     fn text_that_looks_like_code_is_not_code() {
-        assert_eq!(imports("import a\nTEXT = '''\nimport b\ndef f(): pass\n'''\n"), ["a"]);
+        assert_eq!(
+            imports("import a\nTEXT = '''\nimport b\ndef f(): pass\n'''\n"),
+            ["a"]
+        );
     }
 
     #[test]

@@ -11,7 +11,9 @@ use super::parse::{Mention, Scan, scan};
 use super::{InitFiles, Settings, infer_settings};
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.rule::<surroundings>().implement::<InferDependencies, infer_for_file>(&[SOURCE], ())
+    backend
+        .rule::<surroundings>()
+        .implement::<InferDependencies, infer_for_file>(&[SOURCE], ())
 }
 
 /// A file that Python or pytest loads unasked, with the address and resolve of each owner.
@@ -34,15 +36,20 @@ async fn surroundings(directory: String) -> Result<Surroundings> {
     };
     let candidates =
         ["__init__.py", "__init__.pyi", "conftest.py"].map(|name| files::join(&directory, name));
-    let (root, present, (settings, resolves)) =
-        try_join!(source_root(&directory), files::existing(candidates.into()), infer_settings())?;
+    let (root, present, (settings, resolves)) = try_join!(
+        source_root(&directory),
+        files::existing(candidates.into()),
+        infer_settings()
+    )?;
     found.source_root = root;
     for (path, owners) in present.iter().zip(targets::owners(&present).await?) {
         let (list, counts) = match settings.init_files {
             _ if path.ends_with("conftest.py") => (&mut found.conftests, settings.conftests),
             InitFiles::ContentOnly => (
                 &mut found.inits,
-                files::read(path).await?.is_some_and(|bytes| !bytes.trim_ascii().is_empty()),
+                files::read(path)
+                    .await?
+                    .is_some_and(|bytes| !bytes.trim_ascii().is_empty()),
             ),
             mode => (&mut found.inits, mode == InitFiles::Always),
         };
@@ -61,23 +68,38 @@ async fn surroundings(directory: String) -> Result<Surroundings> {
 #[rule]
 async fn infer_for_file(request: Inference) -> Result<Inferred> {
     let (target, mut inferred) = (&request.target, Inferred::default());
-    let Some(path) = target.sources.first() else { return Ok(inferred) };
+    let Some(path) = target.sources.first() else {
+        return Ok(inferred);
+    };
     let directory = files::parent(path);
-    let ((settings, resolves), around, bytes) =
-        try_join!(infer_settings(), surroundings(directory.into()), files::read(path))?;
+    let ((settings, resolves), around, bytes) = try_join!(
+        infer_settings(),
+        surroundings(directory.into()),
+        files::read(path)
+    )?;
     let resolve = resolves.of(target)?;
 
-    let conftests = if target.is("python_test") { &around.conftests[..] } else { &[] };
+    let conftests = if target.is("python_test") {
+        &around.conftests[..]
+    } else {
+        &[]
+    };
     if let Some((conftest, _)) = conftests.iter().find(|(_, owners)| owners.is_empty()) {
-        let error =
-            Error::new(format!("no target owns `{conftest}`, which {} needs", target.address))
-                .at(conftest, 0);
+        let error = Error::new(format!(
+            "no target owns `{conftest}`, which {} needs",
+            target.address
+        ))
+        .at(conftest, 0);
         return Err(error.hint(format!(
             "add `python_test_utils(name=\"test_utils\")` to `{}`",
             files::join(files::parent(conftest), "BUILD")
         )));
     }
-    for (_, owners) in around.inits.iter().chain(conftests).filter(|(implicit, _)| implicit != path)
+    for (_, owners) in around
+        .inits
+        .iter()
+        .chain(conftests)
+        .filter(|(implicit, _)| implicit != path)
     {
         owners
             .iter()
@@ -103,8 +125,16 @@ async fn infer_for_file(request: Inference) -> Result<Inferred> {
         .and_then(|root| files::relative(directory, root))
         .unwrap_or(directory)
         .replace('/', ".");
-    let mut found = scan(&source, &package, settings.string_imports || settings.assets);
-    let chooser = Chooser { request: &request, settings: &settings, resolve: Some(resolve) };
+    let mut found = scan(
+        &source,
+        &package,
+        settings.string_imports || settings.assets,
+    );
+    let chooser = Chooser {
+        request: &request,
+        settings: &settings,
+        resolve: Some(resolve),
+    };
     if settings.imports {
         add_string_imports(&mut found, &settings);
         infer_imports(&chooser, path, &found, &mut inferred).await?;
@@ -131,7 +161,10 @@ fn add_string_imports(found: &mut Scan, settings: &Settings) {
             && text.split('.').all(is_identifier)
             && !is_ignored(text)
         {
-            found.imports.entry(text.clone()).or_insert(Mention { line: *line, is_weak: true });
+            found.imports.entry(text.clone()).or_insert(Mention {
+                line: *line,
+                is_weak: true,
+            });
         }
     }
 }
@@ -142,17 +175,23 @@ async fn infer_imports(
     found: &Scan,
     inferred: &mut Inferred,
 ) -> Result<()> {
-    let (modules, mut unowned) =
-        (Modules::concerning(found.imports.keys().map(String::as_str)).await?, Vec::new());
+    let (modules, mut unowned) = (
+        Modules::concerning(found.imports.keys().map(String::as_str)).await?,
+        Vec::new(),
+    );
     for (import, mention) in &found.imports {
         match chooser.owners(&modules, import).await? {
-            Owners::Known(owners) => {
-                owners.into_iter().for_each(|owner| inferred.add_from(owner, path, mention.line))
-            }
+            Owners::Known(owners) => owners
+                .into_iter()
+                .for_each(|owner| inferred.add_from(owner, path, mention.line)),
             Owners::Settled => {}
             undecided => {
                 if let Owners::Ambiguous(owners) = undecided {
-                    chooser.ambiguity(import, &owners).at(path, mention.line).warn().await?;
+                    chooser
+                        .ambiguity(import, &owners)
+                        .at(path, mention.line)
+                        .warn()
+                        .await?;
                 }
                 unowned.extend(
                     (!mention.is_weak && chooser.needs_owner(import))
@@ -162,7 +201,11 @@ async fn infer_imports(
         }
     }
     match unowned.iter().map(|(_, line)| *line).min() {
-        Some(line) => chooser.complain(chooser.unowned(&modules, &unowned).at(path, line)).await,
+        Some(line) => {
+            chooser
+                .complain(chooser.unowned(&modules, &unowned).at(path, line))
+                .await
+        }
         None => Ok(()),
     }
 }
@@ -187,8 +230,10 @@ async fn infer_assets(
         let owners =
             targets::owners(&[files::join(files::parent(path), &from_root), from_root]).await?;
         let mut addresses = Vec::new();
-        for (owners, kind) in
-            owners.iter().zip([RESOURCE, FILE]).filter(|(owners, _)| !owners.is_empty())
+        for (owners, kind) in owners
+            .iter()
+            .zip([RESOURCE, FILE])
+            .filter(|(owners, _)| !owners.is_empty())
         {
             addresses.extend(
                 targets::get(owners)
@@ -204,11 +249,15 @@ async fn infer_assets(
         } else {
             Owners::Known(addresses)
         } {
-            Owners::Known(owners) => {
-                owners.into_iter().for_each(|owner| inferred.add_from(owner, path, line))
-            }
+            Owners::Known(owners) => owners
+                .into_iter()
+                .for_each(|owner| inferred.add_from(owner, path, line)),
             Owners::Ambiguous(owners) => {
-                chooser.ambiguity(text, &owners).at(path, line).warn().await?
+                chooser
+                    .ambiguity(text, &owners)
+                    .at(path, line)
+                    .warn()
+                    .await?
             }
             _ => {}
         }

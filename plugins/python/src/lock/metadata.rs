@@ -44,7 +44,10 @@ fn record(order: &Order, old: Option<Value>, version: u32, format: &str) -> Valu
                 "valid_for_interpreter_constraints": order.pythons.iter().map(with_implementation).collect::<Vec<_>>(),
             }),
         ),
-        (2, json!({"generated_with_requirements": order.requirements})),
+        (
+            2,
+            json!({"generated_with_requirements": order.requirements}),
+        ),
         (
             3,
             json!({
@@ -54,14 +57,21 @@ fn record(order: &Order, old: Option<Value>, version: u32, format: &str) -> Valu
                 "no_binary": order.no_binary,
             }),
         ),
-        (4, json!({"excludes": order.excludes, "overrides": order.overrides})),
+        (
+            4,
+            json!({"excludes": order.excludes, "overrides": order.overrides}),
+        ),
         (5, json!({"sources": []})),
-        (6, json!({"lock_style": "universal", "complete_platforms": []})),
+        (
+            6,
+            json!({"lock_style": "universal", "complete_platforms": []}),
+        ),
         (7, json!({"uploaded_prior_to": null})),
         (8, json!({"lockfile_format": format, "resolve": order.name})),
     ];
-    let mut record =
-        old.filter(|old| old["version"].as_u64() > Some(1)).unwrap_or(json!({"version": version}));
+    let mut record = old
+        .filter(|old| old["version"].as_u64() > Some(1))
+        .unwrap_or(json!({"version": version}));
     for (since, keys) in since_version {
         for (key, value) in keys.as_object().into_iter().flatten() {
             if Some(since) <= record["version"].as_u64()
@@ -85,18 +95,19 @@ async fn first_version(order: &Order, format: &str) -> Result<u32> {
 }
 
 pub async fn as_header(order: &Order) -> Result<String> {
-    let old =
-        order.old.as_deref().and_then(|old| old.split_once(BEGIN)?.1.split_once(END)).and_then(
-            |(inside, _)| {
-                serde_json::from_str(
-                    &inside
-                        .lines()
-                        .map(|line| line.trim_start().trim_start_matches("//"))
-                        .collect::<String>(),
-                )
-                .ok()
-            },
-        );
+    let old = order
+        .old
+        .as_deref()
+        .and_then(|old| old.split_once(BEGIN)?.1.split_once(END))
+        .and_then(|(inside, _)| {
+            serde_json::from_str(
+                &inside
+                    .lines()
+                    .map(|line| line.trim_start().trim_start_matches("//"))
+                    .collect::<String>(),
+            )
+            .ok()
+        });
     let record = record(order, old, first_version(order, "pex").await?, "pex");
     let text = format!(
         "This lockfile is generated. To generate it again, run:\n\n   {}\n\n{BEGIN}\n{record:#}\n{END}",
@@ -110,12 +121,16 @@ pub async fn as_header(order: &Order) -> Result<String> {
 }
 
 pub async fn as_file(order: &Order, format: &str) -> Result<String> {
-    let old =
-        files::read_text(&path(order)).await?.and_then(|text| serde_json::from_str(&text).ok());
+    let old = files::read_text(&path(order))
+        .await?
+        .and_then(|text| serde_json::from_str(&text).ok());
     let mut record = record(order, old, first_version(order, format).await?, format);
     if record.get("description").is_none() {
-        record["description"] =
-            format!("To generate the lockfile again, run: {}", command(order).await?).into();
+        record["description"] = format!(
+            "To generate the lockfile again, run: {}",
+            command(order).await?
+        )
+        .into();
     }
     Ok(format!("{record:#}\n"))
 }

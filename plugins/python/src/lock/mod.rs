@@ -76,25 +76,32 @@ struct Order {
 /// Every enabled tool, by the scope of its options.
 pub async fn tools() -> Result<BTreeMap<String, ToolPackages>> {
     let listers = implementations::<ListTool>().await?;
-    Ok(all(listers.iter().map(async |it| Ok((it.details.scope.clone(), it.call(&()).await?))))
-        .await?
-        .into_iter()
-        .collect())
+    Ok(all(listers
+        .iter()
+        .map(async |it| Ok((it.details.scope.clone(), it.call(&()).await?))))
+    .await?
+    .into_iter()
+    .collect())
 }
 
 fn own_lockfile<'a>(scope: &str, tool: &'a ToolPackages) -> Option<&'a String> {
     match &tool.packages {
-        Packages::Locked { lockfile, resolve, requirements: None } if resolve == scope => {
-            Some(lockfile)
-        }
+        Packages::Locked {
+            lockfile,
+            resolve,
+            requirements: None,
+        } if resolve == scope => Some(lockfile),
         _ => None,
     }
 }
 
 #[rule]
 async fn list_resolves() -> Result<Vec<Resolve>> {
-    let (python, generates, mut tools) =
-        try_join!(Python::read(), Locking::resolves_generate_lockfiles(), tools())?;
+    let (python, generates, mut tools) = try_join!(
+        Python::read(),
+        Locking::resolves_generate_lockfiles(),
+        tools()
+    )?;
     let own = if python.enable_resolves {
         python.resolves.into_keys().collect()
     } else {
@@ -119,13 +126,20 @@ async fn list_resolves() -> Result<Vec<Resolve>> {
 
 /// What the targets of a resolve ask for. Without resolves, that is all of them.
 pub async fn requirements_in(resolve: &str) -> Result<Vec<String>> {
-    let (members, resolves) =
-        try_join!(targets::matching(["::"]).with_traits([REQUIREMENT]).targets(), resolves())?;
+    let (members, resolves) = try_join!(
+        targets::matching(["::"])
+            .with_traits([REQUIREMENT])
+            .targets(),
+        resolves()
+    )?;
     let mut requirements = BTreeSet::new();
     for target in &members {
         if ["", resolve].contains(&resolves.of(target)?) {
-            requirements
-                .extend(requirements_of(target)?.into_iter().map(|requirement| requirement.text));
+            requirements.extend(
+                requirements_of(target)?
+                    .into_iter()
+                    .map(|requirement| requirement.text),
+            );
         }
     }
     Ok(requirements.into_iter().collect())
@@ -141,12 +155,22 @@ async fn order(name: &str) -> Result<Order> {
                 .await?
                 .remove(name)
                 .ok_or_else(|| Error::bug(format!("there is no resolve `{name}`")))?;
-            pythons.any_of = tool.pythons.first().map_or(pythons.any_of, |own| own.any_of.clone());
-            (own_lockfile(name, &tool).cloned().unwrap_or_default(), tool.requirements)
+            pythons.any_of = tool
+                .pythons
+                .first()
+                .map_or(pythons.any_of, |own| own.any_of.clone());
+            (
+                own_lockfile(name, &tool).cloned().unwrap_or_default(),
+                tool.requirements,
+            )
         }
     };
     fn own<T: Clone + Default>(by_resolve: &BTreeMap<String, T>, name: &str) -> T {
-        by_resolve.get(name).or(by_resolve.get("__default__")).cloned().unwrap_or_default()
+        by_resolve
+            .get(name)
+            .or(by_resolve.get("__default__"))
+            .cloned()
+            .unwrap_or_default()
     }
     let mut constraints = Vec::new();
     if let file = own(&options.resolves_to_constraints_file, name)
@@ -163,7 +187,13 @@ async fn order(name: &str) -> Result<Order> {
     let projects = |by_resolve| {
         own::<Vec<String>>(by_resolve, name)
             .iter()
-            .map(|it| if it.starts_with(':') { it.clone() } else { normalize_name(it) })
+            .map(|it| {
+                if it.starts_with(':') {
+                    it.clone()
+                } else {
+                    normalize_name(it)
+                }
+            })
             .collect()
     };
     Ok(Order {
@@ -177,7 +207,9 @@ async fn order(name: &str) -> Result<Order> {
         excludes: own(&options.resolves_to_excludes, name),
         overrides: own(&options.resolves_to_overrides, name),
         kept: Vec::new(),
-        old: files::read_text(&path).await?.filter(|text| !text.trim().is_empty()),
+        old: files::read_text(&path)
+            .await?
+            .filter(|text| !text.trim().is_empty()),
         path,
     })
 }
@@ -187,15 +219,23 @@ async fn lock_resolve(name: String) -> Result<Locked> {
     let (order, mut locked) = (order(&name).await?, Locked::default());
     if let Some(old) = &order.old {
         // A lockfile with conflicts from a merge is simply replaced.
-        locked.before = Contents::parse(&order.path, old).await.unwrap_or_default().versions();
+        locked.before = Contents::parse(&order.path, old)
+            .await
+            .unwrap_or_default()
+            .versions();
     }
     let mut texts = None;
     if get("generate-lockfiles", "sync").await? {
-        let roots: Vec<_> =
-            order.requirements.iter().filter_map(|text| Requirement::parse(text).ok()).collect();
+        let roots: Vec<_> = order
+            .requirements
+            .iter()
+            .filter_map(|text| Requirement::parse(text).ok())
+            .collect();
         let still_fits = |(name, version): &(&String, &String)| {
             !version.contains(',')
-                && roots.iter().all(|root| root.project() != *name || root.allows(version))
+                && roots
+                    .iter()
+                    .all(|root| root.project() != *name || root.allows(version))
         };
         let kept = locked
             .before
@@ -203,7 +243,12 @@ async fn lock_resolve(name: String) -> Result<Locked> {
             .filter(still_fits)
             .map(|(name, version)| format!("{name}=={version}"))
             .collect();
-        texts = generate(&Order { kept, ..order.clone() }).await.ok();
+        texts = generate(&Order {
+            kept,
+            ..order.clone()
+        })
+        .await
+        .ok();
     }
     let (text, metadata) = match texts {
         Some(texts) => texts,
@@ -225,7 +270,10 @@ async fn generate(order: &Order) -> Result<(String, Option<String>)> {
     let format = match order.old.as_deref().map(Format::of) {
         // Conflict markers hide the first line.
         Some(Format::Pins)
-            if order.old.as_ref().is_some_and(|old| old.contains("\"locked_resolves\"")) =>
+            if order
+                .old
+                .as_ref()
+                .is_some_and(|old| old.contains("\"locked_resolves\"")) =>
         {
             Format::Pex
         }
@@ -236,19 +284,28 @@ async fn generate(order: &Order) -> Result<(String, Option<String>)> {
         None => Format::Pex,
     };
     let is_a_projects_own = name == "uv.lock"
-        && !order.old.as_ref().is_some_and(|old| old.contains(uv::PROJECT_PREFIX))
-        && files::read(&files::join(files::parent(&order.path), "pyproject.toml")).await?.is_some();
+        && !order
+            .old
+            .as_ref()
+            .is_some_and(|old| old.contains(uv::PROJECT_PREFIX))
+        && files::read(&files::join(files::parent(&order.path), "pyproject.toml"))
+            .await?
+            .is_some();
     match format {
         Format::Uv if is_a_projects_own => Ok((uv::lock_project(order).await?, None)),
-        Format::Uv => {
-            Ok((uv::lock(order, false).await?, Some(metadata::as_file(order, "uv").await?)))
-        }
+        Format::Uv => Ok((
+            uv::lock(order, false).await?,
+            Some(metadata::as_file(order, "uv").await?),
+        )),
         Format::Pylock | Format::Pins => Ok((uv::compile(order, format).await?, None)),
         Format::Pex => {
             let body = pex::lock(order).await?;
-            match order.old.as_ref().map_or(options.separate_lockfile_metadata_file, |old| {
-                !old.contains(metadata::BEGIN)
-            }) {
+            match order
+                .old
+                .as_ref()
+                .map_or(options.separate_lockfile_metadata_file, |old| {
+                    !old.contains(metadata::BEGIN)
+                }) {
                 true => Ok((body, Some(metadata::as_file(order, "pex").await?))),
                 false => Ok((metadata::as_header(order).await? + &body, None)),
             }

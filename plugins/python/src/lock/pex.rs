@@ -30,7 +30,9 @@ pub async fn lock(order: &Order) -> Result<String> {
     if let Some(keys) = lock.as_object_mut() {
         keys.remove("pip_version");
         keys.extend(
-            KEPT_KEYS.iter().filter_map(|key| Some((key.to_string(), old.get(key)?.clone()))),
+            KEPT_KEYS
+                .iter()
+                .filter_map(|key| Some((key.to_string(), old.get(key)?.clone()))),
         );
     }
     lock["constraints"] = json!(order.constraints);
@@ -41,19 +43,33 @@ pub async fn lock(order: &Order) -> Result<String> {
 /// `None` if there is a repository, a local file or a project with several versions.
 fn converted(order: &Order, resolved: &Contents) -> Option<Value> {
     let (mut projects, mut names) = (Vec::new(), BTreeSet::new());
-    for Locked { package, requires, .. } in
-        resolved.packages.iter().filter(|it| it.package.source != Source::FirstParty)
+    for Locked {
+        package, requires, ..
+    } in resolved
+        .packages
+        .iter()
+        .filter(|it| it.package.source != Source::FirstParty)
     {
-        let Source::Files(files) = &package.source else { return None };
+        let Source::Files(files) = &package.source else {
+            return None;
+        };
         let wanted = |list: &[String]| {
-            !list.iter().any(|project| *project == package.name || project == ":all:")
+            !list
+                .iter()
+                .any(|project| *project == package.name || project == ":all:")
         };
         let mut artifacts = Vec::new();
         for file in files.iter().filter(|file| {
-            wanted(if file.url.ends_with(".whl") { &order.no_binary } else { &order.only_binary })
+            wanted(if file.url.ends_with(".whl") {
+                &order.no_binary
+            } else {
+                &order.only_binary
+            })
         }) {
-            let (algorithm, hash) =
-                file.hash.split_once(':').filter(|_| !file.url.starts_with("file:"))?;
+            let (algorithm, hash) = file
+                .hash
+                .split_once(':')
+                .filter(|_| !file.url.starts_with("file:"))?;
             artifacts.push(json!({"algorithm": algorithm, "hash": hash, "url": file.url}));
         }
         names.insert(&package.name).then_some(())?;
@@ -66,7 +82,11 @@ fn converted(order: &Order, resolved: &Contents) -> Option<Value> {
         }));
     }
     let named = |projects: &[String]| {
-        projects.iter().filter(|project| !project.starts_with(':')).cloned().collect::<Vec<_>>()
+        projects
+            .iter()
+            .filter(|project| !project.starts_with(':'))
+            .cloned()
+            .collect::<Vec<_>>()
     };
     let is_all = |projects: &[String]| projects.iter().any(|project| project == ":all:");
     Some(json!({
@@ -87,30 +107,48 @@ fn converted(order: &Order, resolved: &Contents) -> Option<Value> {
 fn with_commits(mut lock: Value, resolved: &Contents) -> Value {
     let projects = lock["locked_resolves"][0]["locked_requirements"].as_array_mut();
     for project in projects.into_iter().flatten() {
-        let same = resolved.packages.iter().find(|it| project["project_name"] == it.package.name);
+        let same = resolved
+            .packages
+            .iter()
+            .find(|it| project["project_name"] == it.package.name);
         if let Some(Source::Direct(url)) = same.map(|it| &it.package.source)
-            && let Some((_, commit)) = url.strip_prefix("git+").and_then(|url| url.rsplit_once('@'))
+            && let Some((_, commit)) = url
+                .strip_prefix("git+")
+                .and_then(|url| url.rsplit_once('@'))
             && let Some(artifact) = project["artifacts"][0].as_object_mut()
         {
-            artifact.entry("commit_id").or_insert(commit.split('#').next().into());
+            artifact
+                .entry("commit_id")
+                .or_insert(commit.split('#').next().into());
         }
     }
     lock
 }
 
 async fn through_pex(order: &Order) -> Result<Value> {
-    let (requirements, constraints) =
-        (order.requirements.join("\n"), [&order.constraints[..], &order.kept].concat().join("\n"));
+    let (requirements, constraints) = (
+        order.requirements.join("\n"),
+        [&order.constraints[..], &order.kept].concat().join("\n"),
+    );
     let input =
         trees::of_texts(&[("in.txt", &requirements), ("constraints.txt", &constraints)]).await?;
     let flags = |flag: &str, values: &[String]| {
-        values.iter().map(|value| format!("{flag}={value}")).collect::<Vec<_>>()
+        values
+            .iter()
+            .map(|value| format!("{flag}={value}"))
+            .collect::<Vec<_>>()
     };
     let choices = |projects: &[String], all: &str, one: &str| -> Vec<_> {
         projects
             .iter()
             .filter(|it| *it != ":none:")
-            .map(|it| if it == ":all:" { all.into() } else { format!("{one}={it}") })
+            .map(|it| {
+                if it == ":all:" {
+                    all.into()
+                } else {
+                    format!("{one}={it}")
+                }
+            })
             .collect()
     };
     let process = pex_process(
@@ -137,11 +175,21 @@ async fn through_pex(order: &Order) -> Result<Value> {
     ])
     .args(flags(
         "--interpreter-constraint",
-        &order.pythons.iter().map(with_implementation).collect::<Vec<_>>(),
+        &order
+            .pythons
+            .iter()
+            .map(with_implementation)
+            .collect::<Vec<_>>(),
     ))
     .args(flags("--path-mapping", &Repos::path_mappings().await?))
     .args(Repos::indexes().await?.is_empty().then_some("--no-index"))
-    .args([flags("--exclude", &order.excludes), flags("--override", &order.overrides)].concat())
+    .args(
+        [
+            flags("--exclude", &order.excludes),
+            flags("--override", &order.overrides),
+        ]
+        .concat(),
+    )
     .args(
         [
             choices(&order.no_binary, "--no-wheel", "--only-build"),
@@ -151,8 +199,9 @@ async fn through_pex(order: &Order) -> Result<Value> {
     )
     .outputs(["lock.json"])
     .cache(CachePolicy::Never);
-    let text =
-        trees::text_at(&process.succeed().await?.output, "lock.json").await?.unwrap_or_default();
+    let text = trees::text_at(&process.succeed().await?.output, "lock.json")
+        .await?
+        .unwrap_or_default();
     serde_json::from_str(&text).map_err(|error| {
         Error::environment(format!("pex wrote a lockfile that is not JSON: {error}"))
     })

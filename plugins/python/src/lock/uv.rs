@@ -20,12 +20,22 @@ async fn run(
     cwd: &str,
     output: &str,
 ) -> Result<String> {
-    let (process, uv) =
-        uv_process(format!("Lock the resolve {}", order.name), &order.interpreter, command).await?;
-    let mut process =
-        process.args(uv).args(more).input(input).outputs([output]).cache(CachePolicy::Never);
+    let (process, uv) = uv_process(
+        format!("Lock the resolve {}", order.name),
+        &order.interpreter,
+        command,
+    )
+    .await?;
+    let mut process = process
+        .args(uv)
+        .args(more)
+        .input(input)
+        .outputs([output])
+        .cache(CachePolicy::Never);
     process.cwd = cwd.into();
-    Ok(trees::text_at(&process.succeed().await?.output, output).await?.unwrap_or_default())
+    Ok(trees::text_at(&process.succeed().await?.output, output)
+        .await?
+        .unwrap_or_default())
 }
 
 /// The flags for the options that `uv lock` and `uv pip compile` spell differently.
@@ -38,16 +48,26 @@ fn binary_flags(order: &Order, [no_wheel, no_source]: [&str; 2]) -> Vec<String> 
                 format!("{flag}={project}")
             }
         };
-        projects.iter().filter(|project| *project != ":none:").map(spell).collect::<Vec<_>>()
+        projects
+            .iter()
+            .filter(|project| *project != ":none:")
+            .map(spell)
+            .collect::<Vec<_>>()
     };
-    [flags(&order.no_binary, no_wheel), flags(&order.only_binary, no_source)].concat()
+    [
+        flags(&order.no_binary, no_wheel),
+        flags(&order.only_binary, no_source),
+    ]
+    .concat()
 }
 
 /// uv takes one range, so alternatives become the range that spans them.
 async fn python_range(order: &Order) -> Result<(String, String)> {
     let allowed = Constraints::parse(&order.pythons)?
         .minor_versions(&Python::interpreter_versions_universe().await?);
-    let oldest = allowed.first().map_or(order.interpreter.marker("python_version"), String::as_str);
+    let oldest = allowed
+        .first()
+        .map_or(order.interpreter.marker("python_version"), String::as_str);
     let range = match &order.pythons[..] {
         [only] => only.trim_start_matches(char::is_alphabetic).to_owned(),
         _ => format!(">={oldest}"),
@@ -62,8 +82,10 @@ pub async fn lock(order: &Order, for_pex: bool) -> Result<String> {
         "override-dependencies": order.overrides,
         "exclude-dependencies": order.excludes,
     });
-    let (mut files, mut flags) =
-        (Vec::new(), binary_flags(order, ["--no-binary-package", "--no-build-package"]));
+    let (mut files, mut flags) = (
+        Vec::new(),
+        binary_flags(order, ["--no-binary-package", "--no-build-package"]),
+    );
     settings["constraint-dependencies"] = json!(order.constraints);
     if for_pex {
         settings["constraint-dependencies"] = json!([&order.constraints[..], &order.kept].concat());
@@ -82,14 +104,28 @@ pub async fn lock(order: &Order, for_pex: bool) -> Result<String> {
     let text = toml::to_string(&json!({"project": project, "tool": {"uv": settings}}))
         .map_err(Error::bug)?;
     files.push(("pyproject.toml", &text));
-    run(order, &["lock"], flags, trees::of_texts(&files).await?, "", "uv.lock").await
+    run(
+        order,
+        &["lock"],
+        flags,
+        trees::of_texts(&files).await?,
+        "",
+        "uv.lock",
+    )
+    .await
 }
 
 /// Locks a project of uv's from its own files, as `uv lock` would.
 pub async fn lock_project(order: &Order) -> Result<String> {
     let directory = files::parent(&order.path);
-    let patterns =
-        ["**/pyproject.toml", "uv.toml", "uv.lock", "README*", "LICEN[CS]E*"].map(String::from);
+    let patterns = [
+        "**/pyproject.toml",
+        "uv.toml",
+        "uv.lock",
+        "README*",
+        "LICEN[CS]E*",
+    ]
+    .map(String::from);
     let input = files::snapshot(&files::glob(directory, &patterns).await?).await?;
     run(
         order,
@@ -104,7 +140,11 @@ pub async fn lock_project(order: &Order) -> Result<String> {
 
 /// Writes a `pylock.toml`, or a requirements file with hashes.
 pub async fn compile(order: &Order, format: Format) -> Result<String> {
-    let output = if format == Format::Pylock { "pylock.toml" } else { "pins.txt" };
+    let output = if format == Format::Pylock {
+        "pylock.toml"
+    } else {
+        "pins.txt"
+    };
     let lists = [
         &order.requirements,
         &[&order.constraints[..], &order.kept].concat(),
@@ -132,5 +172,13 @@ pub async fn compile(order: &Order, format: Format) -> Result<String> {
         "--no-annotate",
     ];
     flags.extend(fixed.map(String::from));
-    run(order, &["pip", "compile"], flags, trees::of_texts(&inputs).await?, "", output).await
+    run(
+        order,
+        &["pip", "compile"],
+        flags,
+        trees::of_texts(&inputs).await?,
+        "",
+        output,
+    )
+    .await
 }

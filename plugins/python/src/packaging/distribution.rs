@@ -64,24 +64,33 @@ pub async fn package_distribution(address: Address) -> Result<Packaged> {
         let remedy = "add mypy to `[build-system].requires`, and set `generate_setup=False`";
         return Err(error.at_field(&address, "uses_mypyc").hint(remedy));
     }
-    let kinds = ["wheel", "sdist"].into_iter().filter(|kind| target.flag(kind));
-    let builds: BTreeMap<_, _> =
-        kinds.map(|kind| (kind, target.fields.get(&format!("{kind}_config_settings")))).collect();
+    let kinds = ["wheel", "sdist"]
+        .into_iter()
+        .filter(|kind| target.flag(kind));
+    let builds: BTreeMap<_, _> = kinds
+        .map(|kind| (kind, target.fields.get(&format!("{kind}_config_settings"))))
+        .collect();
     if builds.is_empty() {
         return Err(Error::new(format!(
             "{address} builds neither a wheel nor a source distribution"
         ))
         .at_field(&address, "wheel"));
     }
-    let (project, directory, search_path) =
-        match target.field("generate_setup")?.unwrap_or(options.generate_setup_default) {
-            true => (generated_project(&members, &options).await?, "", String::new()),
-            false => (
-                closure.sources.clone(),
-                target.directory.as_str(),
-                closure.search_path(&format!("{SANDBOX}/project")),
-            ),
-        };
+    let (project, directory, search_path) = match target
+        .field("generate_setup")?
+        .unwrap_or(options.generate_setup_default)
+    {
+        true => (
+            generated_project(&members, &options).await?,
+            "",
+            String::new(),
+        ),
+        false => (
+            closure.sources.clone(),
+            target.directory.as_str(),
+            closure.search_path(&format!("{SANDBOX}/project")),
+        ),
+    };
     let path = files::join(directory, "pyproject.toml");
     let document = trees::text_at(&project, &path)
         .await?
@@ -90,7 +99,10 @@ pub async fn package_distribution(address: Address) -> Result<Packaged> {
         .unwrap_or_default();
     let system = &document["build-system"];
     let packages = match serde_json::from_value(system["requires"].clone()) {
-        Ok(requirements) => Packages::Resolved { requirements, constraints_file: None },
+        Ok(requirements) => Packages::Resolved {
+            requirements,
+            constraints_file: None,
+        },
         Err(_) => SETUPTOOLS.packages().await?.packages,
     };
     let order = json!({
@@ -107,7 +119,11 @@ pub async fn package_distribution(address: Address) -> Result<Packaged> {
         .await?
         .process(format!("Build {address}"), "python", [input])
         .await?
-        .args(["build.py".into(), files::join("project", directory), order.to_string()])
+        .args([
+            "build.py".into(),
+            files::join("project", directory),
+            order.to_string(),
+        ])
         .env("SOURCE_DATE_EPOCH", MODIFIED)
         .env("PYTHONDONTWRITEBYTECODE", "1")
         .env("PYTHONHASHSEED", "0")
@@ -123,7 +139,11 @@ pub async fn package_distribution(address: Address) -> Result<Packaged> {
     let tree = trees::build(&[Entry::tree(hooks::output_path(target, "")?, built)]).await?;
     Ok(Packaged::new(
         tree.clone(),
-        trees::leaves(&tree).await?.into_iter().map(|leaf| leaf.path).collect(),
+        trees::leaves(&tree)
+            .await?
+            .into_iter()
+            .map(|leaf| leaf.path)
+            .collect(),
     ))
 }
 
@@ -136,13 +156,19 @@ fn provided(target: &Target) -> Result<Value> {
         ))
         .at_field(&target.address, "provides")
     };
-    arguments["name"].is_string().then_some(arguments).ok_or_else(missing)
+    arguments["name"]
+        .is_string()
+        .then_some(arguments)
+        .ok_or_else(missing)
 }
 
 /// The files that the distribution ships, without their source roots, and a `setup.py`.
 async fn generated_project(members: &[Target], options: &Generation) -> Result<Digest> {
-    let (target, contents, python) =
-        (&members[0], ownership::contents(members).await?, Python::read().await?);
+    let (target, contents, python) = (
+        &members[0],
+        ownership::contents(members).await?,
+        Python::read().await?,
+    );
     let (code, inits, loose) = try_join!(
         sources_of(&contents.owned, &[SOURCE, RESOURCE]),
         ancestor_inits(&contents.owned),
@@ -155,13 +181,18 @@ async fn generated_project(members: &[Target], options: &Generation) -> Result<D
     let mut requirements = contents.requirements;
     for sibling in &contents.siblings {
         let other = provided(sibling)?;
-        let version =
-            match (options.first_party_dependency_version_scheme, other["version"].as_str()) {
-                (Scheme::Exact, Some(version)) => format!("=={version}"),
-                (Scheme::Compatible, Some(version)) => format!("~={version}"),
-                _ => String::new(),
-            };
-        requirements.insert(format!("{}{version}", other["name"].as_str().unwrap_or_default()));
+        let version = match (
+            options.first_party_dependency_version_scheme,
+            other["version"].as_str(),
+        ) {
+            (Scheme::Exact, Some(version)) => format!("=={version}"),
+            (Scheme::Compatible, Some(version)) => format!("~={version}"),
+            _ => String::new(),
+        };
+        requirements.insert(format!(
+            "{}{version}",
+            other["name"].as_str().unwrap_or_default()
+        ));
     }
     let mut found = layout(&entries);
     found["install_requires"] = json!(requirements);
@@ -174,7 +205,10 @@ async fn generated_project(members: &[Target], options: &Generation) -> Result<D
             (own, value) => *own = value,
         }
     }
-    if let ([only], None) = (&python.constraints_of(target)[..], setup.get("python_requires")) {
+    if let ([only], None) = (
+        &python.constraints_of(target)[..],
+        setup.get("python_requires"),
+    ) {
         setup["python_requires"] = only.trim_start_matches(char::is_alphabetic).into();
     }
     if let Some(path) = target.string("long_description_path") {
@@ -196,10 +230,15 @@ async fn generated_project(members: &[Target], options: &Generation) -> Result<D
 
 /// The arguments of `setup()` that say where the code and its data are.
 fn layout(entries: &[Entry]) -> Value {
-    let (code, data): (Vec<_>, Vec<_>) =
-        entries.iter().map(|entry| entry.path.as_str()).partition(|path| path.ends_with(".py"));
-    let mut packages: BTreeSet<_> =
-        code.iter().map(|path| files::parent(path)).filter(|folder| !folder.is_empty()).collect();
+    let (code, data): (Vec<_>, Vec<_>) = entries
+        .iter()
+        .map(|entry| entry.path.as_str())
+        .partition(|path| path.ends_with(".py"));
+    let mut packages: BTreeSet<_> = code
+        .iter()
+        .map(|path| files::parent(path))
+        .filter(|folder| !folder.is_empty())
+        .collect();
     packages.extend(
         data.iter()
             .filter(|path| path.ends_with(".pyi"))
@@ -237,14 +276,23 @@ async fn entry_points(target: &Target) -> Result<Value> {
                 let binary =
                     targets::one(&targets::resolve(&[entry], &target.address).await?[0]).await?;
                 let unusable = || {
-                    Error::new(format!("{} has no `entry_point` for `{name}`", binary.address))
-                        .at_field(&target.address, "entry_points")
+                    Error::new(format!(
+                        "{} has no `entry_point` for `{name}`",
+                        binary.address
+                    ))
+                    .at_field(&target.address, "entry_points")
                 };
                 let own = EntryPoint::of(&binary)?.ok_or_else(unusable)?;
                 entry = own.module_for(&binary).await?
-                    + &own.function.map(|function| format!(":{function}")).unwrap_or_default();
+                    + &own
+                        .function
+                        .map(|function| format!(":{function}"))
+                        .unwrap_or_default();
             }
-            groups.entry(group.clone()).or_default().push(format!("{name} = {entry}"));
+            groups
+                .entry(group.clone())
+                .or_default()
+                .push(format!("{name} = {entry}"));
         }
     }
     Ok(json!(groups))

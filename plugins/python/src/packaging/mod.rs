@@ -13,18 +13,29 @@ use tenon_sdk::prelude::*;
 pub use pex::pex_process;
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.with(pex::declare).with(distribution::declare).with(publish::declare)
+    backend
+        .with(pex::declare)
+        .with(distribution::declare)
+        .with(publish::declare)
 }
 
 /// The files of a tree at their paths under their source roots.
 async fn strip_source_roots(tree: &Digest) -> Result<Vec<Entry>> {
     let leaves = trees::leaves(tree).await?;
-    let directories: BTreeSet<_> = leaves.iter().map(|leaf| files::parent(&leaf.path)).collect();
-    let roots: BTreeMap<_, _> =
-        directories.iter().zip(all(directories.iter().map(|it| source_root(it))).await?).collect();
+    let directories: BTreeSet<_> = leaves
+        .iter()
+        .map(|leaf| files::parent(&leaf.path))
+        .collect();
+    let roots: BTreeMap<_, _> = directories
+        .iter()
+        .zip(all(directories.iter().map(|it| source_root(it))).await?)
+        .collect();
     let strip = |leaf: &Entry| {
-        let root = roots[&files::parent(&leaf.path)].as_deref().unwrap_or_default();
-        leaf.clone().moved_to(files::relative(&leaf.path, root).unwrap_or(&leaf.path))
+        let root = roots[&files::parent(&leaf.path)]
+            .as_deref()
+            .unwrap_or_default();
+        leaf.clone()
+            .moved_to(files::relative(&leaf.path, root).unwrap_or(&leaf.path))
     };
     Ok(leaves.iter().map(strip).collect())
 }

@@ -20,8 +20,10 @@ pub struct Contents {
 
 /// For a directory, each distribution that it declares with all that that depends on.
 async fn declared_in(directory: &str) -> Result<Vec<(Address, BTreeSet<Address>)>> {
-    let own =
-        targets::declared_in(directory).await?.into_iter().filter(|target| target.is(DISTRIBUTION));
+    let own = targets::declared_in(directory)
+        .await?
+        .into_iter()
+        .filter(|target| target.is(DISTRIBUTION));
     all(own.map(async |it| {
         let closure = targets::closure(std::slice::from_ref(&it.address), Traversal::USUAL).await?;
         Ok((it.address, closure.into_iter().collect()))
@@ -37,14 +39,17 @@ fn owner<'a>(
         return Ok(&target.address);
     }
     for directory in files::ancestors(&target.directory) {
-        let claims =
-            candidates[directory].iter().filter(|(_, closure)| closure.contains(&target.address));
+        let claims = candidates[directory]
+            .iter()
+            .filter(|(_, closure)| closure.contains(&target.address));
         match claims.map(|(address, _)| address).collect::<Vec<_>>()[..] {
             [] => {}
             [only] => return Ok(only),
             [first, second, ..] => {
-                let error =
-                    Error::new(format!("{first} and {second} would both ship {}", target.address));
+                let error = Error::new(format!(
+                    "{first} and {second} would both ship {}",
+                    target.address
+                ));
                 return Err(error
                     .at_target(first)
                     .hint("give it a `python_distribution` in a directory nearer to it"));
@@ -88,25 +93,42 @@ pub async fn contents(members: &[Target]) -> Result<Contents> {
         }
     }
     // What a sibling needs comes with that sibling, so only the requirements of own code count.
-    let (mut reached, mut level) =
-        (BTreeSet::new(), owned.iter().map(|target| target.address.clone()).collect::<Vec<_>>());
+    let (mut reached, mut level) = (
+        BTreeSet::new(),
+        owned
+            .iter()
+            .map(|target| target.address.clone())
+            .collect::<Vec<_>>(),
+    );
     while !level.is_empty() {
-        let next: BTreeSet<_> =
-            targets::dependencies(&level, Traversal::USUAL).await?.into_iter().flatten().collect();
-        let others =
-            members.iter().filter(|target| next.contains(&target.address) && !is_code(target));
+        let next: BTreeSet<_> = targets::dependencies(&level, Traversal::USUAL)
+            .await?
+            .into_iter()
+            .flatten()
+            .collect();
+        let others = members
+            .iter()
+            .filter(|target| next.contains(&target.address) && !is_code(target));
         level = others
             .filter(|target| reached.insert(target.address.clone()))
             .map(|target| target.address.clone())
             .collect();
     }
     let mut requirements = BTreeSet::new();
-    for target in
-        members.iter().filter(|target| target.is(REQUIREMENT) && reached.contains(&target.address))
+    for target in members
+        .iter()
+        .filter(|target| target.is(REQUIREMENT) && reached.contains(&target.address))
     {
-        requirements
-            .extend(requirements_of(target)?.into_iter().map(|requirement| requirement.text));
+        requirements.extend(
+            requirements_of(target)?
+                .into_iter()
+                .map(|requirement| requirement.text),
+        );
     }
     owned.extend(members.iter().filter(|target| target.is(FILE)).cloned());
-    Ok(Contents { owned, requirements, siblings: targets::get(&Vec::from_iter(siblings)).await? })
+    Ok(Contents {
+        owned,
+        requirements,
+        siblings: targets::get(&Vec::from_iter(siblings)).await?,
+    })
 }

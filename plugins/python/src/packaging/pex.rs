@@ -30,8 +30,16 @@ const SWITCHES: [(&str, bool, &str); 9] = [
     ("sh_boot", true, "--sh-boot"),
     ("strip_pex_env", false, "--no-strip-pex-env"),
     ("validate_entry_point", true, "--validate-entry-point"),
-    ("venv_hermetic_scripts", false, "--non-hermetic-venv-scripts"),
-    ("venv_site_packages_copies", true, "--venv-site-packages-copies"),
+    (
+        "venv_hermetic_scripts",
+        false,
+        "--non-hermetic-venv-scripts",
+    ),
+    (
+        "venv_site_packages_copies",
+        true,
+        "--venv-site-packages-copies",
+    ),
 ];
 
 const VALUES: [(&str, &str); 5] = [
@@ -95,7 +103,9 @@ async fn package_pex(address: Address) -> Result<Packaged> {
     }
     if !target.strings("uv_platforms").is_empty() {
         let error = Error::new("Tenon cannot build for `uv_platforms`");
-        return Err(error.at_field(&address, "uv_platforms").hint("use `complete_platforms`"));
+        return Err(error
+            .at_field(&address, "uv_platforms")
+            .hint("use `complete_platforms`"));
     }
     if let Some(loose) = members.iter().find(|member| member.is(FILE)) {
         let warning = Error::new(format!(
@@ -109,11 +119,15 @@ async fn package_pex(address: Address) -> Result<Packaged> {
             .await?;
     }
     let path = output_path(target, "pex")?;
-    let (mut args, mut inputs) =
-        (flags(target, &closure).await?, vec![Entry::tree("sources", trees::build(&[]).await?)]);
+    let (mut args, mut inputs) = (
+        flags(target, &closure).await?,
+        vec![Entry::tree("sources", trees::build(&[]).await?)],
+    );
     if target.flag("include_sources") {
-        let (code, inits) =
-            try_join!(sources_of(&members, &[SOURCE, RESOURCE]), ancestor_inits(&members))?;
+        let (code, inits) = try_join!(
+            sources_of(&members, &[SOURCE, RESOURCE]),
+            ancestor_inits(&members)
+        )?;
         inputs.push(Entry::tree(
             "sources",
             trees::build(&strip_source_roots(&trees::merge([code, inits]).await?).await?).await?,
@@ -129,15 +143,21 @@ async fn package_pex(address: Address) -> Result<Packaged> {
         ));
         args.push(format!("--exe=executable/{file}"));
     }
-    let platforms =
-        sources_of(&target.referenced("complete_platforms").await?, &[FILE, RESOURCE]).await?;
+    let platforms = sources_of(
+        &target.referenced("complete_platforms").await?,
+        &[FILE, RESOURCE],
+    )
+    .await?;
     let mut foreign: Vec<_> = trees::leaves(&platforms)
         .await?
         .iter()
         .map(|file| format!("--complete-platform=platforms/{}", file.path))
         .collect();
     foreign.extend(
-        target.strings("platforms").iter().map(|platform| format!("--platform={platform}")),
+        target
+            .strings("platforms")
+            .iter()
+            .map(|platform| format!("--platform={platform}")),
     );
     inputs.push(Entry::tree("platforms", platforms));
 
@@ -187,27 +207,48 @@ async fn package_pex(address: Address) -> Result<Packaged> {
     let built = trees::entry(&output, "out.pex")
         .await?
         .ok_or_else(|| Error::environment(format!("pex wrote nothing for {address}")))?;
-    Ok(Packaged::new(trees::build(&[built.moved_to(&path)]).await?, vec![path]))
+    Ok(Packaged::new(
+        trees::build(&[built.moved_to(&path)]).await?,
+        vec![path],
+    ))
 }
 
 /// The packages alone, which binaries share and which an edit to the code leaves as they are.
 #[rule]
 async fn packages_pex(python: Interpreter, packages: Packages) -> Result<Digest> {
-    let (wanted, mut installed) =
-        (requirements(&packages).await?, virtualenv(python.clone(), vec![packages]).await?);
+    let (wanted, mut installed) = (
+        requirements(&packages).await?,
+        virtualenv(python.clone(), vec![packages]).await?,
+    );
     // pex takes a folder for a virtualenv only if it says where its Python is.
     let home = format!("home = {}\n", files::parent(&python.tool.path));
-    installed.skeleton =
-        trees::overlay([trees::of_texts(&[("pyvenv.cfg", &home)]).await?, installed.skeleton])
-            .await?;
+    installed.skeleton = trees::overlay([
+        trees::of_texts(&[("pyvenv.cfg", &home)]).await?,
+        installed.skeleton,
+    ])
+    .await?;
     let input = trees::of_texts(&[("requirements.txt", &wanted.join("\n"))]).await?;
-    let process =
-        pex_process(format!("Gather {}", wanted.join(", ")), "pex", &python, false, vec![input])
-            .await?;
+    let process = pex_process(
+        format!("Gather {}", wanted.join(", ")),
+        "pex",
+        &python,
+        false,
+        vec![input],
+    )
+    .await?;
     let process = process
-        .args([format!("--venv-repository={INSTALLED}"), format!("--output-file={PACKAGES}")])
+        .args([
+            format!("--venv-repository={INSTALLED}"),
+            format!("--output-file={PACKAGES}"),
+        ])
         .args(["--requirement=requirements.txt", "--no-compress"]);
-    Ok(installed.add_to(process, INSTALLED, []).await?.outputs([PACKAGES]).succeed().await?.output)
+    Ok(installed
+        .add_to(process, INSTALLED, [])
+        .await?
+        .outputs([PACKAGES])
+        .succeed()
+        .await?
+        .output)
 }
 
 async fn flags(target: &Target, closure: &Closure) -> Result<Vec<String>> {
@@ -225,23 +266,31 @@ async fn flags(target: &Target, closure: &Closure) -> Result<Vec<String>> {
         let module = entry.module_for(target).await?;
         args.push(format!(
             "--entry-point={}",
-            entry.function.map_or(module.clone(), |function| format!("{module}:{function}"))
+            entry
+                .function
+                .map_or(module.clone(), |function| format!("{module}:{function}"))
         ));
     }
     if target.string("execution_mode") == Some("venv") {
         args.push("--venv=prepend".into());
     }
-    if !target.field("emit_warnings")?.unwrap_or(Defaults::emit_warnings().await?) {
+    if !target
+        .field("emit_warnings")?
+        .unwrap_or(Defaults::emit_warnings().await?)
+    {
         args.push("--no-emit-warnings".into());
     }
     if target.string("shebang").is_none() && !target.flag("sh_boot") {
         // A pex that starts under another Python looks for one that fits.
-        let version =
-            interpreter(closure.constraints.clone()).await?.marker("python_version").to_owned();
-        let is_only = closure
-            .constraints
-            .iter()
-            .any(|it| it.any_of.iter().all(|one| one.ends_with(&format!("=={version}.*"))));
+        let version = interpreter(closure.constraints.clone())
+            .await?
+            .marker("python_version")
+            .to_owned();
+        let is_only = closure.constraints.iter().any(|it| {
+            it.any_of
+                .iter()
+                .all(|one| one.ends_with(&format!("=={version}.*")))
+        });
         args.push(format!(
             "--python-shebang=/usr/bin/env python{}",
             if is_only { &version } else { "3" }
@@ -254,17 +303,26 @@ async fn flags(target: &Target, closure: &Closure) -> Result<Vec<String>> {
             .map(|arg| format!("--inject-args='{}'", arg.replace('\'', r"'\''"))),
     );
     let variables: BTreeMap<String, String> = target.field("env")?.unwrap_or_default();
-    args.extend(variables.iter().map(|(name, value)| format!("--inject-env={name}={value}")));
+    args.extend(
+        variables
+            .iter()
+            .map(|(name, value)| format!("--inject-env={name}={value}")),
+    );
     Ok(args)
 }
 
 async fn requirements(packages: &Packages) -> Result<Vec<String>> {
     Ok(match packages {
         Packages::Resolved { requirements, .. }
-        | Packages::Locked { requirements: Some(requirements), .. } => requirements.clone(),
-        Packages::Locked { lockfile, .. } => {
-            lockfile::roots(lockfile).await?.into_iter().map(|root| root.text).collect()
-        }
+        | Packages::Locked {
+            requirements: Some(requirements),
+            ..
+        } => requirements.clone(),
+        Packages::Locked { lockfile, .. } => lockfile::roots(lockfile)
+            .await?
+            .into_iter()
+            .map(|root| root.text)
+            .collect(),
         _ => Vec::new(),
     })
 }
@@ -275,8 +333,10 @@ async fn pinning(
     python: &Interpreter,
     inputs: &mut Vec<Entry>,
 ) -> Result<Vec<String>> {
-    let (packages, repos) =
-        try_join!(pinned_packages(python.clone(), closure.packages.clone()), Repos::read())?;
+    let (packages, repos) = try_join!(
+        pinned_packages(python.clone(), closure.packages.clone()),
+        Repos::read()
+    )?;
     let mut flags = vec!["--use-pip-config".to_owned()];
     flags.extend(repos.indexes.is_empty().then(|| "--no-index".into()));
     if let Packages::Locked { lockfile, .. } = &closure.packages

@@ -37,20 +37,32 @@ pub fn declare(backend: Backend) -> Backend {
 
 /// The files are named where they are, so that no password gets into the store.
 async fn file_flags(options: &Twine) -> Result<Vec<String>> {
-    let (root, inherited) =
-        try_join!(system::build_root(), get::<Option<String>>("GLOBAL", "ca_certs_path"))?;
-    let absolute =
-        |path: &str| if path.starts_with('/') { path.to_owned() } else { files::join(&root, path) };
+    let (root, inherited) = try_join!(
+        system::build_root(),
+        get::<Option<String>>("GLOBAL", "ca_certs_path")
+    )?;
+    let absolute = |path: &str| {
+        if path.starts_with('/') {
+            path.to_owned()
+        } else {
+            files::join(&root, path)
+        }
+    };
     let is_discovered = options.config_discovery
         && !system::find(&[system::escape(&absolute(".pypirc"))]).await?[0].is_empty();
-    let config = options.config.as_deref().or(is_discovered.then_some(".pypirc"));
+    let config = options
+        .config
+        .as_deref()
+        .or(is_discovered.then_some(".pypirc"));
     let certificates = if options.ca_certs_path == "<inherit>" {
         inherited.as_deref()
     } else {
         Some(options.ca_certs_path.as_str())
     };
-    let flags =
-        [("--config-file", config), ("--cert", certificates.filter(|path| !path.is_empty()))];
+    let flags = [
+        ("--config-file", config),
+        ("--cert", certificates.filter(|path| !path.is_empty())),
+    ];
     Ok(flags
         .into_iter()
         .filter_map(|(flag, path)| Some(format!("{flag}={}", absolute(path?))))
@@ -77,12 +89,18 @@ async fn publish_distribution(request: PublishRequest) -> Result<Vec<Published>>
     let mut uploads = Vec::new();
     for repository in repositories {
         let mut process = twine
-            .process(format!("Upload {}", target.address), "twine", built.files.clone())
+            .process(
+                format!("Upload {}", target.address),
+                "twine",
+                built.files.clone(),
+            )
             .await?;
         let mut destination = repository.clone();
         let flag = match (
             repository.strip_prefix('@'),
-            repository.split_once("://").zip(repository.rsplit_once('@')),
+            repository
+                .split_once("://")
+                .zip(repository.rsplit_once('@')),
         ) {
             (Some(alias), _) => {
                 let suffix = format!("_{}", alias.replace('-', "_").to_uppercase());
@@ -94,8 +112,9 @@ async fn publish_distribution(request: PublishRequest) -> Result<Vec<Published>>
                 format!("--repository={alias}")
             }
             (None, login) => {
-                destination = login
-                    .map_or(destination, |((scheme, _), (_, rest))| format!("{scheme}://{rest}"));
+                destination = login.map_or(destination, |((scheme, _), (_, rest))| {
+                    format!("{scheme}://{rest}")
+                });
                 format!("--repository-url={repository}")
             }
         };
@@ -108,7 +127,11 @@ async fn publish_distribution(request: PublishRequest) -> Result<Vec<Published>>
         let mut attached =
             Attached::sandboxed(process.args(built.paths.iter().map(|path| format!("./{path}"))));
         attached.whole_env = true;
-        uploads.push(Published::tried(built.paths.clone(), &destination, attached.run().await?));
+        uploads.push(Published::tried(
+            built.paths.clone(),
+            &destination,
+            attached.run().await?,
+        ));
     }
     Ok(uploads)
 }

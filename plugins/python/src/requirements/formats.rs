@@ -39,7 +39,10 @@ fn logical_lines(text: &str) -> Vec<(u32, String)> {
         let line = line.replace('\t', " ");
         // A `#` inside a URL starts a fragment.
         let is_comment = |(at, _): &(usize, &str)| {
-            !line[..*at].rsplit(' ').next().is_some_and(|word| word.contains("://"))
+            !line[..*at]
+                .rsplit(' ')
+                .next()
+                .is_some_and(|word| word.contains("://"))
         };
         let code = line
             .match_indices('#')
@@ -62,16 +65,25 @@ fn logical_lines(text: &str) -> Vec<(u32, String)> {
 pub fn parse_toml(path: &str, text: &str) -> Result<Value> {
     toml::from_str(text).map_err(|error: toml::de::Error| {
         let line = error.span().map_or(0, |span| {
-            text[..text.floor_char_boundary(span.start)].matches('\n').count() as u32 + 1
+            text[..text.floor_char_boundary(span.start)]
+                .matches('\n')
+                .count() as u32
+                + 1
         });
-        Error::new(format!("`{path}` is not valid TOML: {}", error.message().trim_end()))
-            .at(path, line)
+        Error::new(format!(
+            "`{path}` is not valid TOML: {}",
+            error.message().trim_end()
+        ))
+        .at(path, line)
     })
 }
 
 /// The first line that holds some text, or 0.
 pub fn line_with(text: &str, wanted: &str) -> u32 {
-    text.lines().zip(1..).find(|(line, _)| line.contains(wanted)).map_or(0, |(_, number)| number)
+    text.lines()
+        .zip(1..)
+        .find(|(line, _)| line.contains(wanted))
+        .map_or(0, |(_, number)| number)
 }
 
 /// The strings of some lists. A group's `include-group` needs no following, as every group is read.
@@ -80,14 +92,20 @@ fn parse_lists<'a>(
     text: &str,
     lists: impl Iterator<Item = &'a Value>,
 ) -> Result<Vec<Requirement>> {
-    let items = lists.filter_map(Value::as_array).flatten().filter_map(Value::as_str);
+    let items = lists
+        .filter_map(Value::as_array)
+        .flatten()
+        .filter_map(Value::as_str);
     items
         .map(|item| Requirement::parse(item).map_err(|error| error.at(path, line_with(text, item))))
         .collect()
 }
 
 fn values(table: &Value) -> impl Iterator<Item = &Value> {
-    table.as_object().into_iter().flat_map(|table| table.values())
+    table
+        .as_object()
+        .into_iter()
+        .flat_map(|table| table.values())
 }
 
 pub fn pyproject(path: &str, text: &str) -> Result<Vec<Requirement>> {
@@ -128,10 +146,16 @@ pub fn pipenv(path: &str, text: &str) -> Result<Vec<Requirement>> {
         .filter_map(|section| lock[section].as_object())
         .flatten();
     let parse = |(name, entry): (&String, &Value)| {
-        let extras: Vec<_> =
-            entry["extras"].as_array().into_iter().flatten().filter_map(Value::as_str).collect();
-        let marker =
-            entry["markers"].as_str().map(|marker| format!("; {marker}")).unwrap_or_default();
+        let extras: Vec<_> = entry["extras"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .filter_map(Value::as_str)
+            .collect();
+        let marker = entry["markers"]
+            .as_str()
+            .map(|marker| format!("; {marker}"))
+            .unwrap_or_default();
         let written = format!(
             "{name}[{}]{}{marker}",
             extras.join(","),
@@ -165,7 +189,11 @@ mod tests {
     fn a_pyproject_gives_its_extras_and_groups_but_not_itself() {
         let text = "[project]\nname = 'Me'\ndependencies = ['a']\noptional-dependencies.all = ['me[x]', 'b']\n[dependency-groups]\ndev = ['c', {include-group = 'x'}]";
         assert_eq!(
-            pyproject("p", text).unwrap().iter().map(Requirement::project).collect::<Vec<_>>(),
+            pyproject("p", text)
+                .unwrap()
+                .iter()
+                .map(Requirement::project)
+                .collect::<Vec<_>>(),
             ["a", "b", "c"]
         );
     }

@@ -46,8 +46,14 @@ pub fn declare(backend: Backend) -> Backend {
             "python.modules",
             "The modules that it provides, if its name does not tell.",
         ),
-        Field::strings("python.type_stub_modules", "The modules for which it provides type stubs."),
-        Field::string("python.entry_point", "What `run` starts: `module` or `module:function`."),
+        Field::strings(
+            "python.type_stub_modules",
+            "The modules for which it provides type stubs.",
+        ),
+        Field::string(
+            "python.entry_point",
+            "What `run` starts: `module` or `module:function`.",
+        ),
         resolve(),
     ]);
     let generator = |(name, source, place): (&str, &str, &str)| {
@@ -58,8 +64,11 @@ pub fn declare(backend: Backend) -> Backend {
         .generates(REQUIREMENT)
         .fields([
             Field::source().default(source),
-            Field::dict("python.module_mapping", "For each project, the modules that it provides.")
-                .default(json!({})),
+            Field::dict(
+                "python.module_mapping",
+                "For each project, the modules that it provides.",
+            )
+            .default(json!({})),
             Field::dict(
                 "python.type_stubs_module_mapping",
                 "For each project, the modules for which it provides type stubs.",
@@ -88,7 +97,10 @@ fn by_project<T: serde::de::DeserializeOwned>(
     field: &str,
 ) -> Result<BTreeMap<String, T>> {
     let entries: BTreeMap<String, T> = generator.field(field)?.unwrap_or_default();
-    Ok(entries.into_iter().map(|(name, value)| (normalize_name(&name), value)).collect())
+    Ok(entries
+        .into_iter()
+        .map(|(name, value)| (normalize_name(&name), value))
+        .collect())
 }
 
 /// The addresses of the file that the requirements come from, and of their lockfile.
@@ -98,11 +110,15 @@ async fn shared_dependencies(
     path: &str,
 ) -> Result<Vec<String>> {
     let source = files::relative(path, &generator.directory).unwrap_or(path);
-    let mut addresses =
-        vec![format!("//{path}:{}{}", "../".repeat(source.matches('/').count()), generator.name)];
+    let mut addresses = vec![format!(
+        "//{path}:{}{}",
+        "../".repeat(source.matches('/').count()),
+        generator.name
+    )];
     let (resolves, has_targets) = try_join!(resolves(), Python::enable_lockfile_targets())?;
-    if let Some((resolve, lockfile)) =
-        resolves.lockfile(template.get("resolve").and_then(Value::as_str)).filter(|_| has_targets)
+    if let Some((resolve, lockfile)) = resolves
+        .lockfile(template.get("resolve").and_then(Value::as_str))
+        .filter(|_| has_targets)
     {
         addresses.extend(
             files::existing(vec![lockfile])
@@ -128,7 +144,11 @@ pub async fn read_requirements(generator: &str, path: &str) -> Result<Vec<Requir
 
 #[rule]
 async fn generate_requirements(
-    Generation { generator, template, .. }: Generation,
+    Generation {
+        generator,
+        template,
+        ..
+    }: Generation,
 ) -> Result<Vec<Generated>> {
     let path = generator.source()?;
     let requirements = read_requirements(&generator.type_name, path).await?;
@@ -138,8 +158,9 @@ async fn generate_requirements(
         pants.is_some_and(|version| tenon_sdk::python::pants_release(&version) < (2, 26));
     let mut projects = BTreeMap::<_, (&str, Vec<&str>)>::new();
     for requirement in &requirements {
-        let (_, texts) =
-            projects.entry(requirement.project()).or_insert((&requirement.name, Vec::new()));
+        let (_, texts) = projects
+            .entry(requirement.project())
+            .or_insert((&requirement.name, Vec::new()));
         texts.extend(
             (!texts.contains(&requirement.text.as_str())).then_some(requirement.text.as_str()),
         );
@@ -156,9 +177,16 @@ async fn generate_requirements(
         vec![Generated::for_file(source, Fields::new()).of_type("_generator_sources_helper")];
     for (project, (name, texts)) in projects {
         let mut fields = Fields::from([("requirements".into(), json!(texts))]);
-        fields.extend(modules.get(project).map(|modules| ("modules".into(), json!(modules))));
-        fields
-            .extend(stubs.get(project).map(|modules| ("type_stub_modules".into(), json!(modules))));
+        fields.extend(
+            modules
+                .get(project)
+                .map(|modules| ("modules".into(), json!(modules))),
+        );
+        fields.extend(
+            stubs
+                .get(project)
+                .map(|modules| ("type_stub_modules".into(), json!(modules))),
+        );
         fields.extend(overrides.remove(project).unwrap_or_default());
         if let Value::Array(dependencies) = fields
             .entry("dependencies".into())
@@ -167,15 +195,19 @@ async fn generate_requirements(
             dependencies.extend(shared.iter().map(|address| json!(address)));
         }
         generated.push(Generated::named(
-            if has_dashes { name.replace('_', "-") } else { name.into() },
+            if has_dashes {
+                name.replace('_', "-")
+            } else {
+                name.into()
+            },
             fields,
         ));
     }
     match overrides.keys().next() {
-        Some(project) => {
-            Err(Error::new(format!("`overrides` names `{project}`, which is not in `{path}`"))
-                .at_field(&generator.address, "overrides"))
-        }
+        Some(project) => Err(Error::new(format!(
+            "`overrides` names `{project}`, which is not in `{path}`"
+        ))
+        .at_field(&generator.address, "overrides")),
         None => Ok(generated),
     }
 }

@@ -21,7 +21,9 @@ pub async fn requirements(path: &str, text: &str) -> Result<Vec<Requirement>> {
         .into_iter()
         .flat_map(Map::values)
         .map(|group| &group["dependencies"]);
-    let tables = [&poetry["dependencies"], &poetry["dev-dependencies"]].into_iter().chain(groups);
+    let tables = [&poetry["dependencies"], &poetry["dev-dependencies"]]
+        .into_iter()
+        .chain(groups);
     let projects: Map<_, _> = tables
         .filter_map(Value::as_object)
         .flatten()
@@ -30,7 +32,10 @@ pub async fn requirements(path: &str, text: &str) -> Result<Vec<Requirement>> {
 
     let mut requirements = Vec::new();
     for (name, entry) in projects.iter().filter(|(name, _)| *name != "python") {
-        for variant in entry.as_array().map_or(std::slice::from_ref(entry), Vec::as_slice) {
+        for variant in entry
+            .as_array()
+            .map_or(std::slice::from_ref(entry), Vec::as_slice)
+        {
             let local = match variant["path"].as_str() {
                 Some(place) => match local_url(files::parent(path), place).await? {
                     None => continue,
@@ -57,7 +62,9 @@ async fn local_url(directory: &str, place: &str) -> Result<Option<String>> {
     } else {
         [&system::build_root().await?, directory, place].join("/")
     };
-    let is_archive = [".whl", ".gz", ".zip"].iter().any(|ending| place.ends_with(ending));
+    let is_archive = [".whl", ".gz", ".zip"]
+        .iter()
+        .any(|ending| place.ends_with(ending));
     let is_inside =
         !place.starts_with('/') && files::normalize(&files::join(directory, place)).is_some();
     Ok(files::normalize(&joined)
@@ -67,8 +74,12 @@ async fn local_url(directory: &str, place: &str) -> Result<Option<String>> {
 
 fn convert(name: &str, entry: &Value, local: Option<String>) -> Result<String> {
     let text = |key: &str| entry[key].as_str();
-    let extras: Vec<_> =
-        entry["extras"].as_array().into_iter().flatten().filter_map(Value::as_str).collect();
+    let extras: Vec<_> = entry["extras"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter_map(Value::as_str)
+        .collect();
     let repository = text("git").map(|url| {
         let url = if url.contains("://") {
             url.to_owned()
@@ -94,13 +105,20 @@ fn convert(name: &str, entry: &Value, local: Option<String>) -> Result<String> {
         (Some(versions), _) => specifiers(versions)?.join(","),
         (None, Some(url)) => format!(" @ {url}"),
         (None, None) => {
-            return Err(Error::new(format!("`{name}` needs a `version`, `git`, `path` or `url`")));
+            return Err(Error::new(format!(
+                "`{name}` needs a `version`, `git`, `path` or `url`"
+            )));
         }
     };
-    let python = text("python").map(python_marker).transpose()?.filter(|marker| !marker.is_empty());
+    let python = text("python")
+        .map(python_marker)
+        .transpose()?
+        .filter(|marker| !marker.is_empty());
     let platform = text("platform").map(|platform| format!("sys_platform == '{platform}'"));
-    let markers: Vec<_> =
-        [text("markers").map(str::to_owned), python, platform].into_iter().flatten().collect();
+    let markers: Vec<_> = [text("markers").map(str::to_owned), python, platform]
+        .into_iter()
+        .flatten()
+        .collect();
     let marker = match &markers[..] {
         [] => String::new(),
         [only] => format!(" ; {only}"),
@@ -115,15 +133,27 @@ fn python_marker(constraint: &str) -> Result<String> {
             specifier.split_at(specifier.find(|c: char| c.is_ascii_digit()).unwrap_or(0));
         let is_minor = version.split('.').skip(2).all(|part| part == "0");
         let (variable, version) = if is_minor {
-            ("python_version", version.split('.').take(2).collect::<Vec<_>>().join("."))
+            (
+                "python_version",
+                version.split('.').take(2).collect::<Vec<_>>().join("."),
+            )
         } else {
             ("python_full_version", version.into())
         };
         format!("{variable} {operator} '{version}'")
     };
-    let alternative =
-        |text| Ok(specifiers(text)?.into_iter().map(comparison).collect::<Vec<_>>().join(" and "));
-    Ok(constraint.split("||").map(alternative).collect::<Result<Vec<_>>>()?.join(" or "))
+    let alternative = |text| {
+        Ok(specifiers(text)?
+            .into_iter()
+            .map(comparison)
+            .collect::<Vec<_>>()
+            .join(" and "))
+    };
+    Ok(constraint
+        .split("||")
+        .map(alternative)
+        .collect::<Result<Vec<_>>>()?
+        .join(" or "))
 }
 
 /// Spells out `^1.2`, `~1.2` and `1.*`.
@@ -136,7 +166,9 @@ fn specifiers(constraint: &str) -> Result<Vec<String>> {
     {
         let version = |text: &str| {
             text.parse::<Version>().map_err(|_| {
-                Error::new(format!("`{part}` is not a version constraint that PEP 440 can express"))
+                Error::new(format!(
+                    "`{part}` is not a version constraint that PEP 440 can express"
+                ))
             })
         };
         let (lowest, raised) = if let Some(rest) = part.strip_prefix('^') {
@@ -149,8 +181,9 @@ fn specifiers(constraint: &str) -> Result<Vec<String>> {
             (lowest, raised)
         } else if let Some(rest) = part.strip_prefix('~').filter(|rest| !rest.starts_with('=')) {
             (version(rest)?, usize::from(rest.contains('.')))
-        } else if let Some(rest) =
-            part.strip_suffix(".*").filter(|_| part.starts_with(|c: char| c.is_ascii_digit()))
+        } else if let Some(rest) = part
+            .strip_suffix(".*")
+            .filter(|_| part.starts_with(|c: char| c.is_ascii_digit()))
         {
             (version(&format!("{rest}.0"))?, rest.matches('.').count())
         } else {
@@ -179,8 +212,10 @@ mod tests {
 
     #[test]
     fn ranges_are_spelt_out() {
-        let spelt = ["^1.2.3", "^0.0.3", "^0.0", "~1", "~1.2", "1.2.*", "~=1.2", "2.0", "*"]
-            .map(|text| specifiers(text).unwrap().join(","));
+        let spelt = [
+            "^1.2.3", "^0.0.3", "^0.0", "~1", "~1.2", "1.2.*", "~=1.2", "2.0", "*",
+        ]
+        .map(|text| specifiers(text).unwrap().join(","));
         assert_eq!(
             spelt,
             [
@@ -206,7 +241,9 @@ mod tests {
             "python": "^3.9",
         });
         assert_eq!(
-            Requirement::parse(&convert("b", &entry, None).unwrap()).unwrap().text,
+            Requirement::parse(&convert("b", &entry, None).unwrap())
+                .unwrap()
+                .text,
             "b[x]@ git+ssh://git@example.invalid/a/b.git@v1 ; python_version >= \"3.9\" and python_version < \"4.0\""
         );
     }

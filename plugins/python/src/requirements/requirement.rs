@@ -57,34 +57,45 @@ impl Requirement {
             None => ("", rest),
         };
         let (url, rest) = split_url(rest.trim_start())?;
-        let (versions, marker) =
-            rest.split_once(';').map_or((rest, None), |(it, marker)| (it, Some(marker)));
+        let (versions, marker) = rest
+            .split_once(';')
+            .map_or((rest, None), |(it, marker)| (it, Some(marker)));
         let versions = versions.trim();
         if url.is_some() && !versions.is_empty() {
             return Err(format!("`{versions}` follows its URL"));
         }
-        let versions =
-            versions.strip_prefix('(').and_then(|it| it.strip_suffix(')')).unwrap_or(versions);
+        let versions = versions
+            .strip_prefix('(')
+            .and_then(|it| it.strip_suffix(')'))
+            .unwrap_or(versions);
 
         let extras_text = match sorted_list(extras) {
             none if none.is_empty() => none,
             some => format!("[{some}]"),
         };
-        let (source, separator) =
-            url.map_or((sorted_list(versions), "; "), |url| (format!("@ {url}"), " ; "));
+        let (source, separator) = url.map_or((sorted_list(versions), "; "), |url| {
+            (format!("@ {url}"), " ; ")
+        });
         let marker_text = marker.map(|marker| format!("{separator}{}", format_marker(marker)));
-        let extra =
-            |name: &str| name.parse().map_err(|_| format!("`{name}` is not the name of an extra"));
+        let extra = |name: &str| {
+            name.parse()
+                .map_err(|_| format!("`{name}` is not the name of an extra"))
+        };
         let specifier = |text: &str| text.parse().map_err(|error| format!("`{text}`: {error}"));
         let condition = marker.map(str::parse::<MarkerTree>).transpose();
         Ok(Self {
             name: name.into(),
-            text: format!("{name}{extras_text}{source}{}", marker_text.unwrap_or_default()),
+            text: format!(
+                "{name}{extras_text}{source}{}",
+                marker_text.unwrap_or_default()
+            ),
             project: normalize_name(name),
             extras: items(extras).map(extra).collect::<Result<_, _>>()?,
             url: url.map(str::to_owned),
             versions: items(versions).map(specifier).collect::<Result<_, _>>()?,
-            condition: condition.map_err(|error| error.message.to_string())?.unwrap_or_default(),
+            condition: condition
+                .map_err(|error| error.message.to_string())?
+                .unwrap_or_default(),
         })
     }
 
@@ -106,11 +117,16 @@ impl Requirement {
     }
 
     pub fn pinned_version(&self) -> Option<String> {
-        self.versions.first().map(|specifier| specifier.version().to_string())
+        self.versions
+            .first()
+            .map(|specifier| specifier.version().to_string())
     }
 
     pub fn allows(&self, version: &str) -> bool {
-        version.parse().ok().is_none_or(|version| self.versions.contains(&version))
+        version
+            .parse()
+            .ok()
+            .is_none_or(|version| self.versions.contains(&version))
     }
 
     /// Whether its marker holds for an interpreter or, with `None`, for some interpreter.
@@ -123,13 +139,21 @@ impl Requirement {
 }
 
 fn is_archive(name: &str) -> bool {
-    [".whl", ".zip", ".tar.gz", ".tar.bz2", ".tgz"].iter().any(|suffix| name.ends_with(suffix))
+    [".whl", ".zip", ".tar.gz", ".tar.bz2", ".tgz"]
+        .iter()
+        .any(|suffix| name.ends_with(suffix))
 }
 
 /// A URL may hold a `;` itself, so the marker after it starts at white space.
 fn split_url(text: &str) -> Result<(Option<&str>, &str), String> {
-    let Some(text) = text.strip_prefix('@').map(str::trim_start) else { return Ok((None, text)) };
-    let url = text.split(char::is_whitespace).next().unwrap_or(text).trim_end_matches(';');
+    let Some(text) = text.strip_prefix('@').map(str::trim_start) else {
+        return Ok((None, text));
+    };
+    let url = text
+        .split(char::is_whitespace)
+        .next()
+        .unwrap_or(text)
+        .trim_end_matches(';');
     if !url.contains(':') {
         return Err(format!("`{url}` is not a URL, such as `file:///path`"));
     }
@@ -137,7 +161,9 @@ fn split_url(text: &str) -> Result<(Option<&str>, &str), String> {
 }
 
 fn items(list: &str) -> impl Iterator<Item = &str> {
-    list.split(',').map(str::trim).filter(|item| !item.is_empty())
+    list.split(',')
+        .map(str::trim)
+        .filter(|item| !item.is_empty())
 }
 
 fn sorted_list(list: &str) -> String {

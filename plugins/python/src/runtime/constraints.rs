@@ -22,7 +22,9 @@ impl Constraints {
     pub fn parse(any_of: &[String]) -> Result<Self> {
         let parse = |text: &String| {
             let (name, versions) = text.trim().split_at(
-                text.trim().find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(text.trim().len()),
+                text.trim()
+                    .find(|c: char| !c.is_ascii_alphabetic())
+                    .unwrap_or(text.trim().len()),
             );
             let invalid = || {
                 Error::new(format!("`{text}` is not an interpreter constraint"))
@@ -110,7 +112,10 @@ mod tests {
         let outside =
             |inner, outer| constraints(inner).version_outside(&constraints(outer), &universe);
         assert_eq!(outside(&[">=3.10,<3.12"], &["==3.10.*", "~=3.11.0"]), None);
-        assert_eq!(outside(&[">=3.10"], &[">=3.10,!=3.11.4"]).as_deref(), Some("3.11.4"));
+        assert_eq!(
+            outside(&[">=3.10"], &[">=3.10,!=3.11.4"]).as_deref(),
+            Some("3.11.4")
+        );
     }
 
     #[test]

@@ -15,16 +15,23 @@ use crate::requirements::Requirement;
 use crate::settings::Strictness;
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.rule::<pinned_packages>().rule::<install_package>().rule::<virtualenv>()
+    backend
+        .rule::<pinned_packages>()
+        .rule::<install_package>()
+        .rule::<virtualenv>()
 }
 
 #[rule]
 pub async fn virtualenv(interpreter: Interpreter, wanted: Vec<Packages>) -> Result<Virtualenv> {
     let mut names = BTreeSet::new();
-    let sets =
-        all(wanted.into_iter().map(|packages| pinned_packages(interpreter.clone(), packages)))
-            .await?;
-    let packages = sets.into_iter().flatten().filter(|package| names.insert(package.name.clone()));
+    let sets = all(wanted
+        .into_iter()
+        .map(|packages| pinned_packages(interpreter.clone(), packages)))
+    .await?;
+    let packages = sets
+        .into_iter()
+        .flatten()
+        .filter(|package| names.insert(package.name.clone()));
     let mut parts =
         all(packages.map(|package| install_package(interpreter.clone(), package))).await?;
 
@@ -67,18 +74,22 @@ pub async fn pinned_packages(interpreter: Interpreter, packages: Packages) -> Re
             Package::pinned_for(&trees::read_text(&pins).await?, &markers(&interpreter)?)
         }
         Packages::Resolved { requirements, .. }
-        | Packages::Locked { requirements: Some(requirements), .. }
-            if requirements.is_empty() =>
-        {
-            Ok(Vec::new())
-        }
-        Packages::Resolved { requirements, constraints_file } => {
-            resolve(&interpreter, &requirements, constraints_file.as_deref()).await
-        }
-        Packages::Locked { lockfile, resolve, requirements } => {
-            from_lockfile(&interpreter, &lockfile, &resolve, requirements).await
-        }
-        _ => Err(Error::bug("the Python plugin does not know this kind of `Packages`")),
+        | Packages::Locked {
+            requirements: Some(requirements),
+            ..
+        } if requirements.is_empty() => Ok(Vec::new()),
+        Packages::Resolved {
+            requirements,
+            constraints_file,
+        } => resolve(&interpreter, &requirements, constraints_file.as_deref()).await,
+        Packages::Locked {
+            lockfile,
+            resolve,
+            requirements,
+        } => from_lockfile(&interpreter, &lockfile, &resolve, requirements).await,
+        _ => Err(Error::bug(
+            "the Python plugin does not know this kind of `Packages`",
+        )),
     }
 }
 
@@ -96,12 +107,17 @@ async fn from_lockfile(
         .hint(regenerate));
     }
     let roots = match requirements {
-        Some(texts) => texts.iter().map(|text| Requirement::parse(text)).collect::<Result<_>>()?,
+        Some(texts) => texts
+            .iter()
+            .map(|text| Requirement::parse(text))
+            .collect::<Result<_>>()?,
         None => lockfile::roots(path).await?,
     };
     let subset = lockfile::walk(path, roots, Some(interpreter)).await?;
-    let missing =
-        subset.missing.iter().map(|requirement| format!("\n  `{requirement}` is not in it"));
+    let missing = subset
+        .missing
+        .iter()
+        .map(|requirement| format!("\n  `{requirement}` is not in it"));
     let mismatched = subset.mismatched.iter().map(|(requirement, version)| {
         format!("\n  `{requirement}` is required, but it has {version}")
     });
@@ -134,8 +150,10 @@ async fn resolve(
         Entry::new_file("constraints.txt", constraints).await?,
     ];
     let description = format!("Resolve {}", requirements.join(", "));
-    let ((process, uv), repos) =
-        try_join!(uv_process(description, interpreter, &["pip", "compile"]), Repos::read())?;
+    let ((process, uv), repos) = try_join!(
+        uv_process(description, interpreter, &["pip", "compile"]),
+        Repos::read()
+    )?;
     let without_login = |url: &String| url.rsplit('@').next().unwrap_or_default().to_owned();
     let process = process
         .args(uv)
@@ -160,8 +178,9 @@ async fn resolve(
         )
         .input(trees::build(&inputs).await?)
         .outputs(["pins.txt"]);
-    let pins =
-        trees::text_at(&process.succeed().await?.output, "pins.txt").await?.unwrap_or_default();
+    let pins = trees::text_at(&process.succeed().await?.output, "pins.txt")
+        .await?
+        .unwrap_or_default();
     Package::pinned_for(&pins, &markers(interpreter)?)
 }
 
@@ -188,7 +207,12 @@ async fn install_package(interpreter: Interpreter, package: Package) -> Result<D
         name,
     ]);
     trees::subtree(
-        &process.input(trees::build(&inputs).await?).outputs(["out"]).succeed().await?.output,
+        &process
+            .input(trees::build(&inputs).await?)
+            .outputs(["out"])
+            .succeed()
+            .await?
+            .output,
         "out",
     )
     .await
@@ -212,7 +236,10 @@ pub async fn declared_requirements(
         .unwrap_or_default();
     let text = trees::text_at(&installed, &path).await?.unwrap_or_default();
     let headers = text.lines().take_while(|line| !line.is_empty());
-    Ok(headers.filter_map(|line| line.strip_prefix("Requires-Dist:")).map(str::to_owned).collect())
+    Ok(headers
+        .filter_map(|line| line.strip_prefix("Requires-Dist:"))
+        .map(str::to_owned)
+        .collect())
 }
 
 /// The `bin` of one of some packages.

@@ -14,18 +14,28 @@ use super::search_path::{Bootstrap, candidates, candidates_on_workers};
 
 const PROBE_TIMEOUT_MS: u64 = 60_000;
 
-const TWIN_MARKERS: [&str; 4] =
-    ["platform_python_implementation", "python_version", "sys_platform", "platform_machine"];
+const TWIN_MARKERS: [&str; 4] = [
+    "platform_python_implementation",
+    "python_version",
+    "sys_platform",
+    "platform_machine",
+];
 
 /// Among an interpreter's markers, the version of its twin on remote workers.
 const WORKER_VERSION: &str = "worker_version";
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.rule::<all_interpreters>().rule::<best_interpreter>().rule::<interpreter>()
+    backend
+        .rule::<all_interpreters>()
+        .rule::<best_interpreter>()
+        .rule::<interpreter>()
 }
 
 pub fn version(interpreter: &Interpreter) -> Version {
-    interpreter.marker("python_full_version").parse().unwrap_or(Version::new([0, 0]))
+    interpreter
+        .marker("python_full_version")
+        .parse()
+        .unwrap_or(Version::new([0, 0]))
 }
 
 pub fn markers(interpreter: &Interpreter) -> Result<MarkerEnvironment> {
@@ -41,14 +51,21 @@ async fn probe(program: &system::Found) -> Result<Option<Interpreter>> {
         identity: program.identity.clone(),
         remote_path: None,
     };
-    let argv = [".tool/python", "-sE", "-c", include_str!("../scripts/probe.py")];
+    let argv = [
+        ".tool/python",
+        "-sE",
+        "-c",
+        include_str!("../scripts/probe.py"),
+    ];
     let mut process = Process::new(format!("Identify {}", program.real_path), argv)
         .tool(argv[0], tool)
         .cache(CachePolicy::Always);
     (process.local, process.timeout_ms) = (true, Some(PROBE_TIMEOUT_MS));
     process.inherit_env = system::readable_variables(&["PATH"]).await?;
     process.env = super::readable_environment(&["LD_LIBRARY_PATH"]).await?;
-    let Ok(result) = process.run().await else { return Ok(None) };
+    let Ok(result) = process.run().await else {
+        return Ok(None);
+    };
     Ok(serde_json::from_slice(&trees::read(&result.stdout).await?).ok())
 }
 
@@ -57,22 +74,34 @@ async fn probe(program: &system::Found) -> Result<Option<Interpreter>> {
 pub async fn all_interpreters() -> Result<Vec<Interpreter>> {
     let mut seen = BTreeSet::new();
     let found = all(candidates().await?.iter().map(probe)).await?;
-    let mut found: Vec<_> =
-        found.into_iter().flatten().filter(|found| seen.insert(found.tool.path.clone())).collect();
-    // Packages are installed here and imported there, so the two must agree on the ABI.
-    for theirs in all(candidates_on_workers().await?.into_iter().map(probe_on_worker))
-        .await?
+    let mut found: Vec<_> = found
         .into_iter()
         .flatten()
+        .filter(|found| seen.insert(found.tool.path.clone()))
+        .collect();
+    // Packages are installed here and imported there, so the two must agree on the ABI.
+    for theirs in all(candidates_on_workers()
+        .await?
+        .into_iter()
+        .map(probe_on_worker))
+    .await?
+    .into_iter()
+    .flatten()
     {
         let is_twin = |ours: &&mut Interpreter| {
-            TWIN_MARKERS.iter().all(|name| ours.marker(name) == theirs.marker(name))
+            TWIN_MARKERS
+                .iter()
+                .all(|name| ours.marker(name) == theirs.marker(name))
         };
-        for ours in found.iter_mut().filter(is_twin).filter(|ours| ours.tool.remote_path.is_none())
+        for ours in found
+            .iter_mut()
+            .filter(is_twin)
+            .filter(|ours| ours.tool.remote_path.is_none())
         {
             ours.tool.identity += &format!(", and on workers {}", theirs.tool.identity);
             ours.tool.remote_path = Some(theirs.tool.path.clone());
-            ours.markers.insert(WORKER_VERSION.into(), version(&theirs).to_string());
+            ours.markers
+                .insert(WORKER_VERSION.into(), version(&theirs).to_string());
         }
     }
     Ok(found)
@@ -92,15 +121,23 @@ async fn probe_on_worker(path: String) -> Result<Option<Interpreter>> {
 /// It is apart from `interpreter` so that all targets with the same constraints share it.
 #[rule]
 pub async fn best_interpreter(all_of: BTreeSet<Vec<String>>) -> Result<Option<Interpreter>> {
-    let all_of =
-        all_of.iter().map(|any_of| Constraints::parse(any_of)).collect::<Result<Vec<_>>>()?;
+    let all_of = all_of
+        .iter()
+        .map(|any_of| Constraints::parse(any_of))
+        .collect::<Result<Vec<_>>>()?;
     let allow = |found: &Interpreter, version: &Version| {
-        all_of.iter().all(|it| it.allow(found.marker("platform_python_implementation"), version))
+        all_of
+            .iter()
+            .all(|it| it.allow(found.marker("platform_python_implementation"), version))
     };
     let mut fitting = all_interpreters().await?;
     fitting.retain(|found| allow(found, &version(found)));
     for found in &mut fitting {
-        if !found.marker(WORKER_VERSION).parse().is_ok_and(|theirs| allow(found, &theirs)) {
+        if !found
+            .marker(WORKER_VERSION)
+            .parse()
+            .is_ok_and(|theirs| allow(found, &theirs))
+        {
             found.tool.remote_path = None;
         }
     }
@@ -119,7 +156,10 @@ pub async fn best_interpreter(all_of: BTreeSet<Vec<String>>) -> Result<Option<In
             "no Python that is both here and on the workers fits, so what needs {} runs here",
             version(local)
         ));
-        warning.hint("install the same minor version in both places").warn().await?;
+        warning
+            .hint("install the same minor version in both places")
+            .warn()
+            .await?;
     }
     Ok(best)
 }

@@ -37,16 +37,29 @@ impl Package {
     /// Reads a requirements file in which every version is pinned.
     pub fn parse_pins(text: &str) -> Result<Vec<(Self, Requirement)>> {
         let parse = |line: &str| {
-            let mut parts =
-                line.split(" #").next().unwrap_or(line).split(" --hash=").map(str::trim);
+            let mut parts = line
+                .split(" #")
+                .next()
+                .unwrap_or(line)
+                .split(" --hash=")
+                .map(str::trim);
             let requirement = Requirement::parse(parts.next().unwrap_or_default())?;
             let source = requirement.url().map_or_else(
                 || Source::Index(parts.map(str::to_owned).collect()),
                 |url| Source::Direct(url.into()),
             );
-            let (name, version) =
-                (requirement.project().into(), requirement.pinned_version().unwrap_or_default());
-            Ok((Self { name, version, source }, requirement))
+            let (name, version) = (
+                requirement.project().into(),
+                requirement.pinned_version().unwrap_or_default(),
+            );
+            Ok((
+                Self {
+                    name,
+                    version,
+                    source,
+                },
+                requirement,
+            ))
         };
         text.replace("\\\n", " ")
             .lines()
@@ -69,9 +82,10 @@ impl Package {
     pub fn identity(&self) -> String {
         let hashes = match &self.source {
             Source::Index(hashes) => hashes.clone(),
-            Source::Files(artifacts) => {
-                artifacts.iter().map(|artifact| artifact.hash.clone()).collect()
-            }
+            Source::Files(artifacts) => artifacts
+                .iter()
+                .map(|artifact| artifact.hash.clone())
+                .collect(),
             Source::Direct(url) => vec![url.clone()],
             Source::FirstParty => Vec::new(),
         };
@@ -80,14 +94,20 @@ impl Package {
 
     /// The name and text of a file from which uv installs it, checking its hash.
     pub fn install_file(&self) -> (&'static str, String) {
-        let Self { name, version, source } = self;
+        let Self {
+            name,
+            version,
+            source,
+        } = self;
         let artifacts = match source {
             Source::Index(hashes) => {
                 return (
                     "requirements.txt",
-                    hashes.iter().fold(format!("{name}=={version}"), |line, hash| {
-                        format!("{line} --hash={hash}")
-                    }),
+                    hashes
+                        .iter()
+                        .fold(format!("{name}=={version}"), |line, hash| {
+                            format!("{line} --hash={hash}")
+                        }),
                 );
             }
             Source::Direct(url) => return ("requirements.txt", format!("{name} @ {url}")),
@@ -107,16 +127,28 @@ impl Package {
             )
         };
         let (wheels, sources): (Vec<_>, Vec<_>) = artifacts.iter().partition(|artifact| {
-            artifact.url.split(['?', '#']).next().is_some_and(|url| url.ends_with(".whl"))
+            artifact
+                .url
+                .split(['?', '#'])
+                .next()
+                .is_some_and(|url| url.ends_with(".whl"))
         });
         let mut text = format!(
             "lock-version = \"1.0\"\ncreated-by = \"tenon\"\n[[packages]]\nname = {}\nversion = {}\n",
             json!(name),
             json!(version)
         );
-        text.extend(sources.iter().take(1).map(|source| format!("sdist = {}\n", table(source))));
+        text.extend(
+            sources
+                .iter()
+                .take(1)
+                .map(|source| format!("sdist = {}\n", table(source))),
+        );
         text.extend((!wheels.is_empty()).then(|| {
-            format!("wheels = [{}]\n", wheels.iter().map(table).collect::<Vec<_>>().join(", "))
+            format!(
+                "wheels = [{}]\n",
+                wheels.iter().map(table).collect::<Vec<_>>().join(", ")
+            )
         }));
         ("pylock.toml", text)
     }

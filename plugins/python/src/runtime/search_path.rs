@@ -40,8 +40,11 @@ pub async fn candidates() -> Result<Vec<Found>> {
             .await
             .map_err(|error| error.at_option("python-bootstrap.search_path"))?
         {
-            let others =
-                options.names.iter().filter(|name| !is_usual_name(name)).map(|name| escape(name));
+            let others = options
+                .names
+                .iter()
+                .filter(|name| !is_usual_name(name))
+                .map(|name| escape(name));
             patterns.extend(
                 [USUAL_NAMES.to_owned()]
                     .into_iter()
@@ -56,17 +59,26 @@ pub async fn candidates() -> Result<Vec<Found>> {
     }
     // For another plugin, the search goes only where that plugin may look.
     let allowed = system::granted(
-        &patterns.iter().map(|pattern| format!("path:{pattern}")).collect::<Vec<_>>(),
+        &patterns
+            .iter()
+            .map(|pattern| format!("path:{pattern}"))
+            .collect::<Vec<_>>(),
     )
     .await?;
-    let (indexes, patterns): (Vec<_>, Vec<_>) =
-        patterns.into_iter().enumerate().filter(|(index, _)| allowed[*index]).unzip();
+    let (indexes, patterns): (Vec<_>, Vec<_>) = patterns
+        .into_iter()
+        .enumerate()
+        .filter(|(index, _)| allowed[*index])
+        .unzip();
     let (mut seen, mut candidates) = (BTreeSet::new(), Vec::new());
     for (index, found) in indexes.into_iter().zip(system::find(&patterns).await?) {
         let is_named = |found: &Found| {
             given.contains(&index)
                 || is_usual_name(files::name(&found.path))
-                || options.names.iter().any(|name| name == files::name(&found.path))
+                || options
+                    .names
+                    .iter()
+                    .any(|name| name == files::name(&found.path))
         };
         candidates.extend(found.into_iter().filter(|found| {
             found.is_executable && is_named(found) && seen.insert(found.real_path.clone())
@@ -77,7 +89,10 @@ pub async fn candidates() -> Result<Vec<Found>> {
 
 /// The programs on remote workers that may be interpreters.
 pub async fn candidates_on_workers() -> Result<Vec<String>> {
-    let given = Bootstrap::search_path().await?.into_iter().filter(|entry| entry.starts_with('/'));
+    let given = Bootstrap::search_path()
+        .await?
+        .into_iter()
+        .filter(|entry| entry.starts_with('/'));
     let patterns: Vec<_> = given
         .chain(WORKER_FOLDERS.map(String::from))
         .map(|folder| format!("{}/{USUAL_NAMES}", escape(&folder)))
@@ -106,7 +121,10 @@ async fn folders(entry: &str, variables: &BTreeMap<String, String>) -> Result<Ve
             .unwrap_or(format!("{home}/{usual}"))
     };
     let pyenv = format!("{}/versions", escape(&root_of("PYENV_ROOT", ".pyenv")));
-    let asdf = format!("{}/installs/python", escape(&root_of("ASDF_DATA_DIR", ".asdf")));
+    let asdf = format!(
+        "{}/installs/python",
+        escape(&root_of("ASDF_DATA_DIR", ".asdf"))
+    );
     // `3.12` stands for any patch release, as it does for pyenv.
     let chosen = |installs: &str, version: &str| {
         [
@@ -140,10 +158,12 @@ async fn folders(entry: &str, variables: &BTreeMap<String, String>) -> Result<Ve
                 .collect()
         }
         _ if entry.starts_with('<') => {
-            Error::new(format!("Tenon does not know `{entry}` in the search path, and skips it"))
-                .at_option("python-bootstrap.search_path")
-                .warn()
-                .await?;
+            Error::new(format!(
+                "Tenon does not know `{entry}` in the search path, and skips it"
+            ))
+            .at_option("python-bootstrap.search_path")
+            .warn()
+            .await?;
             Vec::new()
         }
         _ if entry.starts_with('/') => vec![escape(entry.trim_end_matches('/'))],
@@ -156,7 +176,10 @@ async fn folders(entry: &str, variables: &BTreeMap<String, String>) -> Result<Ve
 fn behind_shims(folder: &str) -> Vec<String> {
     match escape(folder.trim_end_matches('/')).strip_suffix("/shims") {
         Some(manager) => {
-            vec![format!("{manager}/versions/*/bin"), format!("{manager}/installs/python/*/bin")]
+            vec![
+                format!("{manager}/versions/*/bin"),
+                format!("{manager}/installs/python/*/bin"),
+            ]
         }
         None => vec![escape(folder.trim_end_matches('/'))],
     }
@@ -166,16 +189,23 @@ fn behind_shims(folder: &str) -> Vec<String> {
 async fn local_words(name: &str, entry: &str) -> Result<Vec<Vec<String>>> {
     let Some(text) = system::read_text(&files::join(&system::build_root().await?, name)).await?
     else {
-        Error::new(format!("the search path has `{entry}`, but the build root has no `{name}`"))
-            .at_option("python-bootstrap.search_path")
-            .warn()
-            .await?;
+        Error::new(format!(
+            "the search path has `{entry}`, but the build root has no `{name}`"
+        ))
+        .at_option("python-bootstrap.search_path")
+        .warn()
+        .await?;
         return Ok(Vec::new());
     };
     Ok(text
         .lines()
         .map(|line| {
-            line.split('#').next().unwrap_or("").split_whitespace().map(str::to_owned).collect()
+            line.split('#')
+                .next()
+                .unwrap_or("")
+                .split_whitespace()
+                .map(str::to_owned)
+                .collect()
         })
         .collect())
 }

@@ -17,8 +17,10 @@ pub fn declare(backend: Backend) -> Backend {
 
 #[rule]
 async fn tool_packages(scope: String, default: ToolPackages) -> Result<ToolPackages> {
-    let (text, list) =
-        (|name| get::<Option<String>>(&scope, name), |name| get::<Vec<String>>(&scope, name));
+    let (text, list) = (
+        |name| get::<Option<String>>(&scope, name),
+        |name| get::<Vec<String>>(&scope, name),
+    );
     let (resolve, version, lockfile, wanted, extra, pythons) = try_join!(
         text("install_from_resolve"),
         text("version"),
@@ -35,17 +37,25 @@ async fn tool_packages(scope: String, default: ToolPackages) -> Result<ToolPacka
     if let Some(resolve) = resolve {
         (tool.packages, tool.pythons) =
             (from_resolve(&scope, &resolve, &wanted).await?, Vec::new());
-    } else if let Some(path) =
-        lockfile.filter(|path| !path.starts_with('<')).and_then(|path| files::normalize(&path))
+    } else if let Some(path) = lockfile
+        .filter(|path| !path.starts_with('<'))
+        .and_then(|path| files::normalize(&path))
     {
         (tool.packages, tool.pythons) = (
-            Packages::Locked { lockfile: path, resolve: scope.clone(), requirements: None },
+            Packages::Locked {
+                lockfile: path,
+                resolve: scope.clone(),
+                requirements: None,
+            },
             Vec::new(),
         );
     } else if tool.requirements != default.requirements {
-        tool.packages =
-            Packages::Resolved { requirements: tool.requirements.clone(), constraints_file: None };
-        tool.pythons.retain(|_| tool.requirements[0] == default.requirements[0]);
+        tool.packages = Packages::Resolved {
+            requirements: tool.requirements.clone(),
+            constraints_file: None,
+        };
+        tool.pythons
+            .retain(|_| tool.requirements[0] == default.requirements[0]);
     }
     if !pythons.is_empty() {
         tool.pythons = vec![Constraint {
@@ -58,7 +68,11 @@ async fn tool_packages(scope: String, default: ToolPackages) -> Result<ToolPacka
 
 /// Pants has a requirement here for some tools, and `1.2`, `v1.2` or `name@1.2` for others.
 fn requirement(default: &str, given: &str) -> String {
-    let number = given.rsplit('@').next().unwrap_or(given).trim_start_matches('v');
+    let number = given
+        .rsplit('@')
+        .next()
+        .unwrap_or(given)
+        .trim_start_matches('v');
     match default.split_once("==") {
         Some((project, _)) if number.starts_with(|c: char| c.is_ascii_digit()) => {
             format!("{project}=={number}.*")
@@ -75,12 +89,17 @@ async fn from_resolve(scope: &str, resolve: &str, wanted: &[String]) -> Result<P
         .at_option(&format!("{scope}.install_from_resolve"))
         .hint("add it to `[python].resolves`, and set `[python].enable_resolves`")
     })?;
-    let (addresses, mut requirements): (Vec<_>, Vec<_>) =
-        wanted.iter().cloned().partition(|item| item.starts_with("//"));
+    let (addresses, mut requirements): (Vec<_>, Vec<_>) = wanted
+        .iter()
+        .cloned()
+        .partition(|item| item.starts_with("//"));
     let named = targets::matching(addresses).expanded().targets().await;
     for target in named.map_err(|error| error.at_option(&format!("{scope}.requirements")))? {
-        requirements
-            .extend(requirements_of(&target)?.into_iter().map(|requirement| requirement.text));
+        requirements.extend(
+            requirements_of(&target)?
+                .into_iter()
+                .map(|requirement| requirement.text),
+        );
     }
     Ok(Packages::Locked {
         lockfile,
@@ -98,19 +117,31 @@ async fn tool_interpreter(
 ) -> Result<Interpreter> {
     if pythons.is_empty() {
         // Nothing is known of the tool, and few still support the oldest Pythons that uv does.
-        let from = |oldest| Constraint { any_of: vec![format!(">={oldest}")], origin: "uv".into() };
+        let from = |oldest| Constraint {
+            any_of: vec![format!(">={oldest}")],
+            origin: "uv".into(),
+        };
         pythons = ["3.10", "3.9", "3.6"].map(from).into();
         if code.is_empty() {
             // A lockfile of the repository is most likely made for its own Python.
-            let any_of = get("python", "interpreter_constraints").await.unwrap_or_default();
-            code.push(Constraint { any_of, origin: String::new() });
+            let any_of = get("python", "interpreter_constraints")
+                .await
+                .unwrap_or_default();
+            code.push(Constraint {
+                any_of,
+                origin: String::new(),
+            });
         }
     }
     for code in [&code[..], &[]] {
         for python in &pythons {
-            if let Some(found) =
-                best_interpreter(code.iter().chain([python]).map(|it| it.any_of.clone()).collect())
-                    .await?
+            if let Some(found) = best_interpreter(
+                code.iter()
+                    .chain([python])
+                    .map(|it| it.any_of.clone())
+                    .collect(),
+            )
+            .await?
             {
                 return Ok(found);
             }

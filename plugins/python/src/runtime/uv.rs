@@ -57,12 +57,17 @@ options! {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.options(Repos::scope()).rule::<uv_program>().rule::<wheel_programs>()
+    backend
+        .options(Repos::scope())
+        .rule::<uv_program>()
+        .rule::<wheel_programs>()
 }
 
 async fn with_network(description: String, interpreter: &Interpreter) -> Result<Process> {
     reach_indexes(
-        Process::new(description, [""; 0]).expands_sandbox().tool(PYTHON, interpreter.tool.clone()),
+        Process::new(description, [""; 0])
+            .expands_sandbox()
+            .tool(PYTHON, interpreter.tool.clone()),
     )
     .await
 }
@@ -75,8 +80,17 @@ pub async fn reach_indexes(mut process: Process) -> Result<Process> {
         tenon_sdk::options::get::<Option<String>>("GLOBAL", "ca_certs_path")
     )?;
 
-    (process.network, process.local, process.inherit_env, process.unkeyed_env) =
-        (true, true, system::readable_variables(&INHERITED).await?, variables);
+    (
+        process.network,
+        process.local,
+        process.inherit_env,
+        process.unkeyed_env,
+    ) = (
+        true,
+        true,
+        system::readable_variables(&INHERITED).await?,
+        variables,
+    );
     let mut set = |names: &[&str], value: String| {
         process.unkeyed_env.extend(
             names
@@ -86,8 +100,12 @@ pub async fn reach_indexes(mut process: Process) -> Result<Process> {
         )
     };
 
-    let mut indexes: Vec<_> =
-        repos.indexes.iter().map(String::as_str).filter(|index| *index != DEFAULT_INDEX).collect();
+    let mut indexes: Vec<_> = repos
+        .indexes
+        .iter()
+        .map(String::as_str)
+        .filter(|index| *index != DEFAULT_INDEX)
+        .collect();
     let unnamed = |index: &str| {
         index
             .split_once('=')
@@ -96,15 +114,24 @@ pub async fn reach_indexes(mut process: Process) -> Result<Process> {
             .to_owned()
     };
     if indexes.len() == repos.indexes.len() && !indexes.is_empty() {
-        set(&["UV_DEFAULT_INDEX", "PIP_INDEX_URL"], unnamed(indexes.remove(0)));
-    } else if let Some(mirror) =
-        readable_environment(&["PIP_INDEX_URL", "UV_DEFAULT_INDEX"]).await?.into_values().last()
+        set(
+            &["UV_DEFAULT_INDEX", "PIP_INDEX_URL"],
+            unnamed(indexes.remove(0)),
+        );
+    } else if let Some(mirror) = readable_environment(&["PIP_INDEX_URL", "UV_DEFAULT_INDEX"])
+        .await?
+        .into_values()
+        .last()
     {
         set(&["UV_DEFAULT_INDEX", "PIP_INDEX_URL"], mirror);
     }
     set(
         &["UV_INDEX", "PIP_EXTRA_INDEX_URL"],
-        indexes.into_iter().map(unnamed).collect::<Vec<_>>().join(" "),
+        indexes
+            .into_iter()
+            .map(unnamed)
+            .collect::<Vec<_>>()
+            .join(" "),
     );
     let links = all(repos.find_links.iter().map(|link| absolute(link))).await?;
     set(&["UV_FIND_LINKS"], links.join(","));
@@ -136,20 +163,36 @@ pub async fn uv_process(
         ))
         .hint("uv needs 3.6 or later"));
     }
-    let (uv, process, indexes) =
-        try_join!(uv_program(), with_network(description, interpreter), Repos::indexes())?;
-    let mut process = process.mount(".uv", uv).env("UV_CACHE_DIR", format!("{SANDBOX}/.cache"));
+    let (uv, process, indexes) = try_join!(
+        uv_program(),
+        with_network(description, interpreter),
+        Repos::indexes()
+    )?;
+    let mut process = process
+        .mount(".uv", uv)
+        .env("UV_CACHE_DIR", format!("{SANDBOX}/.cache"));
     process.caches.insert(".cache".into(), "uv".into());
     // Through a link, the Python that builds a source distribution could miss its standard library.
-    process.unkeyed_env.insert("UV_PYTHON".into(), interpreter.tool.path.clone());
+    process
+        .unkeyed_env
+        .insert("UV_PYTHON".into(), interpreter.tool.path.clone());
     // As with pip, the best version wins, whichever index has it.
-    let flags = ["--quiet", "--system-certs", "--index-strategy=unsafe-best-match"];
+    let flags = [
+        "--quiet",
+        "--system-certs",
+        "--index-strategy=unsafe-best-match",
+    ];
     let argv = [&[format!("{SANDBOX}/.uv/uv").as_str()], command, &flags]
         .concat()
         .into_iter()
         .map(str::to_owned)
         .collect::<Vec<_>>();
-    Ok((process, argv.into_iter().chain(indexes.is_empty().then(|| "--no-index".into())).collect()))
+    Ok((
+        process,
+        argv.into_iter()
+            .chain(indexes.is_empty().then(|| "--no-index".into()))
+            .collect(),
+    ))
 }
 
 #[rule]

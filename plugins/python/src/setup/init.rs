@@ -25,7 +25,8 @@ pub fn backend() -> Backend {
 }
 
 fn is_aside(path: &str) -> bool {
-    path.split_once('/').is_some_and(|(top, _)| ASIDES.contains(&top))
+    path.split_once('/')
+        .is_some_and(|(top, _)| ASIDES.contains(&top))
 }
 
 #[rule]
@@ -42,13 +43,27 @@ async fn init_python(paths: Vec<String>) -> Result<InitialSetup> {
     let (roots, pythons) = (source_roots(&paths, &project), pythons(&project).await?);
     setup.notes.push(format!(
         "Found Python {pythons}, with the source roots {}.",
-        roots.iter().map(|root| format!("/{root}")).collect::<Vec<_>>().join(", ")
+        roots
+            .iter()
+            .map(|root| format!("/{root}"))
+            .collect::<Vec<_>>()
+            .join(", ")
     ));
     setup.backends.push("pants.backend.python".into());
     let mut set = |scope: &str, name: &str, value: Value| {
-        drop(setup.options.entry(scope.into()).or_default().insert(name.into(), value))
+        drop(
+            setup
+                .options
+                .entry(scope.into())
+                .or_default()
+                .insert(name.into(), value),
+        )
     };
-    set("source", "root_patterns", roots.iter().map(|root| format!("/{root}")).collect());
+    set(
+        "source",
+        "root_patterns",
+        roots.iter().map(|root| format!("/{root}")).collect(),
+    );
     set("python", "interpreter_constraints", json!([pythons]));
     // In a project that ran with everything importable, code loads modules by their names.
     set("python-infer", "string_imports", json!(true));
@@ -60,16 +75,25 @@ async fn init_python(paths: Vec<String>) -> Result<InitialSetup> {
         .filter_map(|path| path.split('/').next())
         .collect();
     if !ignored.is_empty() {
-        set("tailor", "ignore_paths", ignored.iter().map(|top| format!("{top}/**")).collect());
+        set(
+            "tailor",
+            "ignore_paths",
+            ignored.iter().map(|top| format!("{top}/**")).collect(),
+        );
     }
-    let lockfile =
-        ["uv.lock", "pylock.toml"].into_iter().find(|name| paths.iter().any(|path| path == name));
+    let lockfile = ["uv.lock", "pylock.toml"]
+        .into_iter()
+        .find(|name| paths.iter().any(|path| path == name));
     if let Some(lockfile) = lockfile {
         set("python", "enable_resolves", json!(true));
         set("python", "resolves", json!({"python-default": lockfile}));
         setup.notes.push(format!("Packages come from {lockfile}."));
     } else if paths.iter().any(|path| path == "constraints.txt") {
-        set("python", "requirement_constraints", json!("constraints.txt"));
+        set(
+            "python",
+            "requirement_constraints",
+            json!("constraints.txt"),
+        );
     }
 
     let mut root = String::new();
@@ -87,13 +111,18 @@ async fn init_python(paths: Vec<String>) -> Result<InitialSetup> {
         let is_module = |path: &&String| {
             path.ends_with(".py") && !is_named(path, &["__init__.py", "conftest.py"])
         };
-        let modules: Vec<_> =
-            paths.iter().filter(|path| files::parent(path) == *package).filter(is_module).collect();
+        let modules: Vec<_> = paths
+            .iter()
+            .filter(|path| files::parent(path) == *package)
+            .filter(is_module)
+            .collect();
         !modules.is_empty() && !modules.iter().any(|path| is_named(path, &TEST_FILES))
     };
     let own = top_packages(&paths, &roots).into_iter().filter(has_modules);
-    for_tests
-        .extend(own.filter(|package| !files::name(package).starts_with("test")).map(str::to_owned));
+    for_tests.extend(
+        own.filter(|package| !files::name(package).starts_with("test"))
+            .map(str::to_owned),
+    );
     let mut defaults = String::new();
     let (package_data, test_data) = data_patterns(&paths, &roots);
     if !package_data.is_empty() {
@@ -131,7 +160,10 @@ fn list(items: &[String], depth: usize) -> String {
     let indent = "    ".repeat(depth);
     format!(
         "[\n{}{indent}]",
-        items.iter().map(|item| format!("{indent}    {},\n", json!(item))).collect::<String>()
+        items
+            .iter()
+            .map(|item| format!("{indent}    {},\n", json!(item)))
+            .collect::<String>()
     )
 }
 
@@ -141,17 +173,22 @@ fn source_roots(paths: &[String], project: &Value) -> BTreeSet<String> {
     let has = |path: &str| paths.binary_search_by(|it| it.as_str().cmp(path)).is_ok();
     let is_package = |folder: &str| !folder.is_empty() && has(&files::join(folder, "__init__.py"));
     let has_code = |folder: &String| {
-        paths.iter().any(|path| path.ends_with(".py") && files::relative(path, folder).is_some())
+        paths
+            .iter()
+            .any(|path| path.ends_with(".py") && files::relative(path, folder).is_some())
     };
     let projects = paths
         .iter()
         .filter(|path| !is_aside(path) && is_named(path, &PROJECT_FILES))
         .map(|path| files::parent(path))
         .chain([""]);
-    let mut roots: BTreeSet<_> =
-        projects.flat_map(|folder| [folder.to_owned(), files::join(folder, "src")]).collect();
-    let configured =
-        project["tool"]["pytest"]["ini_options"]["pythonpath"].as_array().into_iter().flatten();
+    let mut roots: BTreeSet<_> = projects
+        .flat_map(|folder| [folder.to_owned(), files::join(folder, "src")])
+        .collect();
+    let configured = project["tool"]["pytest"]["ini_options"]["pythonpath"]
+        .as_array()
+        .into_iter()
+        .flatten();
     roots.extend(configured.filter_map(|folder| files::normalize(folder.as_str()?)));
     let has_relatives = |folder: &str| {
         paths.iter().any(|path| {
@@ -170,7 +207,11 @@ fn source_roots(paths: &[String], project: &Value) -> BTreeSet<String> {
         .into_iter()
         .filter(|folder| is_package(folder) || has_relatives(folder))
     {
-        roots.extend(files::ancestors(folder).find(|above| !is_package(above)).map(str::to_owned));
+        roots.extend(
+            files::ancestors(folder)
+                .find(|above| !is_package(above))
+                .map(str::to_owned),
+        );
     }
     roots.retain(|root| !is_package(root) && has_code(root));
     roots
@@ -178,9 +219,12 @@ fn source_roots(paths: &[String], project: &Value) -> BTreeSet<String> {
 
 /// One version: the project's own choice, or else the newest that is installed and allowed.
 async fn pythons(project: &Value) -> Result<String> {
-    let local = system::read_text(&files::join(&system::build_root().await?, ".python-version"))
-        .await?
-        .unwrap_or_default();
+    let local = system::read_text(&files::join(
+        &system::build_root().await?,
+        ".python-version",
+    ))
+    .await?
+    .unwrap_or_default();
     let chosen: Vec<_> = local.trim().split('.').take(2).collect();
     if chosen.len() == 2 && chosen.iter().all(|number| number.parse::<u32>().is_ok()) {
         return Ok(format!("=={}.*", chosen.join(".")));
@@ -199,7 +243,9 @@ async fn pythons(project: &Value) -> Result<String> {
         .filter(fits)
         .max()
         .map(|version| format!("=={}.{}.*", version.release()[0], version.release()[1]));
-    Ok(newest.or(required.map(str::to_owned)).unwrap_or(">=3.9".into()))
+    Ok(newest
+        .or(required.map(str::to_owned))
+        .unwrap_or(">=3.9".into()))
 }
 
 /// Adds targets in which each project stands once, and returns the addresses of pytest's plugins.
@@ -212,19 +258,36 @@ async fn declare_requirements(
         .iter()
         .filter(|path| !is_aside(path) && (!is_locked || path.ends_with(".toml")))
         .collect();
-    lists.sort_by_key(|path| (path.matches('/').count(), !path.ends_with(".toml"), path.len()));
+    lists.sort_by_key(|path| {
+        (
+            path.matches('/').count(),
+            !path.ends_with(".toml"),
+            path.len(),
+        )
+    });
     let (mut owners, mut names, mut loose) = (BTreeMap::new(), BTreeSet::new(), Vec::new());
     for path in lists {
         for [generator, name, usual] in generators_for(path).await? {
-            let Ok(found) = read_requirements(generator, path).await else { continue };
+            let Ok(found) = read_requirements(generator, path).await else {
+                continue;
+            };
             if found.iter().any(|it| owners.contains_key(it.project())) || path.contains('/') {
                 loose.push(found);
             } else if !found.is_empty() {
                 let name = (1..)
-                    .map(|number| if number == 1 { name.into() } else { format!("{name}{number}") })
+                    .map(|number| {
+                        if number == 1 {
+                            name.into()
+                        } else {
+                            format!("{name}{number}")
+                        }
+                    })
                     .find(|name| names.insert(name.clone()));
-                let source =
-                    if path == usual { String::new() } else { format!(", source={}", json!(path)) };
+                let source = if path == usual {
+                    String::new()
+                } else {
+                    format!(", source={}", json!(path))
+                };
                 *build += &format!("{generator}(name={}{source})\n\n", json!(name));
                 owners.extend(found.iter().map(|it| {
                     (
@@ -237,14 +300,16 @@ async fn declare_requirements(
     }
     loose.push(setup_requirements().await?);
     for requirement in loose.into_iter().flatten() {
-        owners.entry(requirement.project().to_owned()).or_insert_with(|| {
-            *build += &format!(
-                "python_requirement(name={}, requirements=[{}])\n\n",
-                json!(requirement.project()),
-                json!(requirement.text)
-            );
-            format!("//:{}", requirement.project())
-        });
+        owners
+            .entry(requirement.project().to_owned())
+            .or_insert_with(|| {
+                *build += &format!(
+                    "python_requirement(name={}, requirements=[{}])\n\n",
+                    json!(requirement.project()),
+                    json!(requirement.text)
+                );
+                format!("//:{}", requirement.project())
+            });
     }
     let is_plugin =
         |project: &str| project.starts_with("pytest") || ["anyio", "hypothesis"].contains(&project);
@@ -266,10 +331,15 @@ async fn declare_requirements(
 /// What `setup.cfg` lists, and the plain lists in `setup.py`.
 async fn setup_requirements() -> Result<Vec<Requirement>> {
     let (config, script) = try_join!(files::read_text("setup.cfg"), files::read_text("setup.py"))?;
-    let (config, script, mut texts) =
-        (config.unwrap_or_default(), script.unwrap_or_default(), Vec::new());
+    let (config, script, mut texts) = (
+        config.unwrap_or_default(),
+        script.unwrap_or_default(),
+        Vec::new(),
+    );
     for key in ["install_requires", "tests_require"] {
-        let block = config.split_once(&format!("\n{key} =")).map_or("", |(_, rest)| rest);
+        let block = config
+            .split_once(&format!("\n{key} ="))
+            .map_or("", |(_, rest)| rest);
         texts.extend(
             block
                 .lines()
@@ -282,16 +352,25 @@ async fn setup_requirements() -> Result<Vec<Requirement>> {
             .and_then(|(_, rest)| rest.split_once("],"))
             .map_or("", |(list, _)| list);
         texts.extend(
-            list.split(if list.trim_start().starts_with('"') { '"' } else { '\'' })
-                .skip(1)
-                .step_by(2),
+            list.split(if list.trim_start().starts_with('"') {
+                '"'
+            } else {
+                '\''
+            })
+            .skip(1)
+            .step_by(2),
         );
     }
-    Ok(texts.into_iter().filter_map(|text| Requirement::parse(text).ok()).collect())
+    Ok(texts
+        .into_iter()
+        .filter_map(|text| Requirement::parse(text).ok())
+        .collect())
 }
 
 fn top_packages<'a>(paths: &'a [String], roots: &BTreeSet<String>) -> BTreeSet<&'a str> {
-    let inits = paths.iter().filter(|path| !is_aside(path) && files::name(path) == "__init__.py");
+    let inits = paths
+        .iter()
+        .filter(|path| !is_aside(path) && files::name(path) == "__init__.py");
     inits
         .map(|path| files::parent(path))
         .filter(|folder| !folder.is_empty() && roots.contains(files::parent(folder)))
@@ -300,11 +379,17 @@ fn top_packages<'a>(paths: &'a [String], roots: &BTreeSet<String>) -> BTreeSet<&
 
 /// Declares the module that hatch-vcs or setuptools-scm would write when the project is installed.
 fn version_target(project: &Value) -> Option<String> {
-    let (hatch, scm) =
-        (&project["tool"]["hatch"]["build"]["hooks"]["vcs"], &project["tool"]["setuptools_scm"]);
-    let path = [&hatch["version-file"], &scm["version_file"], &scm["write_to"]]
-        .into_iter()
-        .find(|it| it.is_string())?;
+    let (hatch, scm) = (
+        &project["tool"]["hatch"]["build"]["hooks"]["vcs"],
+        &project["tool"]["setuptools_scm"],
+    );
+    let path = [
+        &hatch["version-file"],
+        &scm["version_file"],
+        &scm["write_to"],
+    ]
+    .into_iter()
+    .find(|it| it.is_string())?;
     let template = json!("__version__ = version = '{version}'\n");
     Some(format!(
         "vcs_version(\n    name=\"version\",\n    generate_to={path},\n    template={template},\n)\n\n"
@@ -324,7 +409,9 @@ fn data_patterns(paths: &[String], roots: &BTreeSet<String>) -> (Vec<String>, Ve
         .collect();
     let packages = top_packages(paths, roots);
     let (mut package_data, mut test_data) = (BTreeSet::new(), BTreeSet::new());
-    for path in paths.iter().filter(|path| !is_named(path, &["*.py", "*.pyi", "py.typed", "BUILD"]))
+    for path in paths
+        .iter()
+        .filter(|path| !is_named(path, &["*.py", "*.pyi", "py.typed", "BUILD"]))
     {
         let name = files::name(path)
             .rsplit_once('.')
@@ -341,5 +428,8 @@ fn data_patterns(paths: &[String], roots: &BTreeSet<String>) -> (Vec<String>, Ve
             None => package_data.extend(within(&packages)),
         }
     }
-    (package_data.into_iter().collect(), test_data.into_iter().collect())
+    (
+        package_data.into_iter().collect(),
+        test_data.into_iter().collect(),
+    )
 }

@@ -28,14 +28,19 @@ options! {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.options(Tailoring::scope()).implement::<Tailor, tailor_python>(&[], ())
+    backend
+        .options(Tailoring::scope())
+        .implement::<Tailor, tailor_python>(&[], ())
 }
 
 #[rule]
 async fn tailor_python(request: TailorRequest) -> Result<Vec<Proposal>> {
     let (options, mut proposals) = (Tailoring::read().await?, Vec::new());
     let named = |patterns: &'static [&str]| {
-        request.unowned.iter().filter(move |path| is_named(path, patterns))
+        request
+            .unowned
+            .iter()
+            .filter(move |path| is_named(path, patterns))
     };
     let is_test = |path: &&String| is_named(path, &options.tailor_test_file_globs);
     let is_helper = |path: &&String| is_named(path, &options.tailor_testutils_file_globs);
@@ -119,7 +124,12 @@ async fn for_requirements(unowned: &[String]) -> Result<Vec<Proposal>> {
             match read_requirements(generator, path).await {
                 Ok(found) if found.is_empty() && path.ends_with(".toml") => {}
                 Ok(_) => proposals.push(Proposal::for_file(generator, name, path, usual)),
-                Err(error) => error.context(format!("so `{path}` gets no target")).warn().await?,
+                Err(error) => {
+                    error
+                        .context(format!("so `{path}` gets no target"))
+                        .warn()
+                        .await?
+                }
             }
         }
     }
@@ -128,18 +138,27 @@ async fn for_requirements(unowned: &[String]) -> Result<Vec<Proposal>> {
 
 async fn for_binaries(paths: &[String]) -> Result<Vec<Proposal>> {
     let mut started = Vec::new();
-    for binary in targets::matching(["::"]).with_traits(["pex_binary"]).targets().await? {
+    for binary in targets::matching(["::"])
+        .with_traits(["pex_binary"])
+        .targets()
+        .await?
+    {
         if let Some(entry) = EntryPoint::of(&binary)? {
             started.push(entry.module_for(&binary).await?);
         }
     }
     let mut proposals = Vec::new();
-    for path in paths.iter().filter(|path| path.ends_with(".py") && !is_named(path, &TEST_FILES)) {
+    for path in paths
+        .iter()
+        .filter(|path| path.ends_with(".py") && !is_named(path, &TEST_FILES))
+    {
         let text = String::from_utf8_lossy(&files::read(path).await?.unwrap_or_default())
             .replace('\'', "\"")
             .replace(' ', "");
         let is_main = files::name(path) == "__main__.py"
-            || text.lines().any(|line| line.starts_with("if__name__==\"__main__\":"));
+            || text
+                .lines()
+                .any(|line| line.starts_with("if__name__==\"__main__\":"));
         if is_main && !started.contains(&module_name(&required_source_root(path).await?, path)) {
             let mut proposal = Proposal::by_directory(
                 "pex_binary",
@@ -147,7 +166,9 @@ async fn for_binaries(paths: &[String]) -> Result<Vec<Proposal>> {
                 [path],
             )
             .remove(0);
-            proposal.fields.push(("entry_point".into(), files::name(path).into()));
+            proposal
+                .fields
+                .push(("entry_point".into(), files::name(path).into()));
             proposals.push(proposal);
         }
     }

@@ -59,10 +59,14 @@ pub fn declare(backend: Backend) -> Backend {
 
 async fn config(options: &CoveragePy) -> Result<Vec<String>> {
     match &options.config {
-        Some(path) => Ok(vec![files::named_by_option(path, "coverage-py.config").await?]),
-        None if options.config_discovery => {
-            Ok(files::discover([""], &CONFIG_FILES).await?.into_iter().take(1).collect())
-        }
+        Some(path) => Ok(vec![
+            files::named_by_option(path, "coverage-py.config").await?,
+        ]),
+        None if options.config_discovery => Ok(files::discover([""], &CONFIG_FILES)
+            .await?
+            .into_iter()
+            .take(1)
+            .collect()),
         None => Ok(Vec::new()),
     }
 }
@@ -72,17 +76,22 @@ pub async fn arguments(source_roots: &[String]) -> Result<(Vec<String>, Digest)>
     let options = CoveragePy::read().await?;
     let config = config(&options).await?;
     let measured = if options.filter.is_empty() {
-        source_roots.iter().map(|root| files::join(SANDBOX, root)).collect()
+        source_roots
+            .iter()
+            .map(|root| files::join(SANDBOX, root))
+            .collect()
     } else {
         options.filter
     };
-    let args = measured
-        .iter()
-        .map(|what| format!("--cov={what}"))
-        .chain(config.iter().map(|path| format!("--cov-config={SANDBOX}/{path}")));
+    let args = measured.iter().map(|what| format!("--cov={what}")).chain(
+        config
+            .iter()
+            .map(|path| format!("--cov-config={SANDBOX}/{path}")),
+    );
     // The limit in the configuration is for the merged data, and not for each file's.
     Ok((
-        args.chain(["--cov-report=".into(), "--cov-fail-under=0".into()]).collect(),
+        args.chain(["--cov-report=".into(), "--cov-fail-under=0".into()])
+            .collect(),
         files::snapshot(&config).await?,
     ))
 }
@@ -91,7 +100,11 @@ pub async fn arguments(source_roots: &[String]) -> Result<(Vec<String>, Digest)>
 async fn all_sources() -> Result<Vec<String>> {
     let paths = files::glob("", &["**/*.py".into()]).await?;
     let roots = all(paths.iter().map(|path| source_root(files::parent(path)))).await?;
-    Ok(paths.into_iter().zip(roots).filter_map(|(path, root)| root.map(|_| path)).collect())
+    Ok(paths
+        .into_iter()
+        .zip(roots)
+        .filter_map(|(path, root)| root.map(|_| path))
+        .collect())
 }
 
 #[rule]
@@ -101,14 +114,22 @@ async fn report_coverage(data: CoverageData) -> Result<Coverage> {
         targets::with_closure(&data.targets, Traversal::USUAL),
         closure(data.targets[..1].into())
     )?;
-    if let Some(unknown) = options.report.iter().find(|kind| !REPORTS.contains(&kind.as_str())) {
+    if let Some(unknown) = options
+        .report
+        .iter()
+        .find(|kind| !REPORTS.contains(&kind.as_str()))
+    {
         let error = Error::new(format!("`{unknown}` is not a kind of coverage report"))
             .at_option("coverage-py.report");
         return Err(error.hint(format!("there are: {}", REPORTS.join(", "))));
     }
     let (config, unmeasured) = (
         config(&options).await?,
-        if options.global_report { all_sources().await? } else { Vec::new() },
+        if options.global_report {
+            all_sources().await?
+        } else {
+            Vec::new()
+        },
     );
     let order = json!({
         "reports": options.report,
@@ -140,17 +161,27 @@ async fn report_coverage(data: CoverageData) -> Result<Coverage> {
     let packages: Vec<Packages> = vec![first.packages.clone(), PYTEST.packages().await?.packages];
     let environment = virtualenv(interpreter(first.constraints.clone()).await?, packages).await?;
     let process = environment
-        .process("Merge the coverage", "python", [own, sources, others, first.sources.clone()])
+        .process(
+            "Merge the coverage",
+            "python",
+            [own, sources, others, first.sources.clone()],
+        )
         .await?;
     let process = process
         .args([format!("{FOLDER}/merge.py")])
-        .env(tenon_sdk::python::SOURCE_ROOTS_VARIABLE, first.search_path(SANDBOX))
+        .env(
+            tenon_sdk::python::SOURCE_ROOTS_VARIABLE,
+            first.search_path(SANDBOX),
+        )
         .outputs([".coverage-reports"]);
     let mut result = process.run().await?;
     let mut coverage = Coverage::default();
     if result.exit_code == TOO_LOW {
-        coverage.shortfall =
-            trees::read_text(&result.stderr).await?.lines().last().map(str::to_owned);
+        coverage.shortfall = trees::read_text(&result.stderr)
+            .await?
+            .lines()
+            .last()
+            .map(str::to_owned);
     } else {
         result = process.require_success(result).await?;
     }

@@ -19,7 +19,14 @@ const NO_TESTS_COLLECTED: i32 = 5;
 
 /// They slow every start of pytest, so they are installed only where something mentions them.
 const DEFAULT_PLUGINS: [&str; 4] = ["coverage==", "execnet==", "pytest-cov==", "pytest-xdist=="];
-const PLUGIN_WORDS: [&str; 6] = ["-cov", "no_cover", "-n", "--dist", "xdist", "--maxprocesses"];
+const PLUGIN_WORDS: [&str; 6] = [
+    "-cov",
+    "no_cover",
+    "-n",
+    "--dist",
+    "xdist",
+    "--maxprocesses",
+];
 
 const CONFIG_FILES: [(&str, &str); 6] = [
     ("pytest.ini", ""),
@@ -54,8 +61,9 @@ options! {
 
 pub fn runner() -> TestRunner {
     let mut runner = TestRunner::new("pytest");
-    runner.batch_by =
-        ["resolve", "interpreter_constraints", "xdist_concurrency"].map(String::from).into();
+    runner.batch_by = ["resolve", "interpreter_constraints", "xdist_concurrency"]
+        .map(String::from)
+        .into();
     runner.shards_tests = true;
     runner
 }
@@ -80,7 +88,11 @@ fn mentions_plugins(text: &str) -> bool {
     let mut words = text.split([' ', '\n', '\t', '"', '\'', '=']);
     words.any(|word| {
         PLUGIN_WORDS.iter().any(|known| {
-            if *known == "-n" { word.starts_with(known) } else { word.contains(known) }
+            if *known == "-n" {
+                word.starts_with(known)
+            } else {
+                word.contains(known)
+            }
         })
     })
 }
@@ -92,7 +104,10 @@ async fn pytest_config(directory: String) -> Result<Config> {
         Some(path) => files::named_by_option(&path, "pytest.config")
             .await
             .map(|path| (Some(path.clone()), vec![path]))?,
-        None if discovers => (None, files::discover([directory.as_str()], &CONFIG_FILES).await?),
+        None if discovers => (
+            None,
+            files::discover([directory.as_str()], &CONFIG_FILES).await?,
+        ),
         None => (None, Vec::new()),
     };
     let texts = all(paths.iter().map(|path| files::text(path))).await?;
@@ -108,9 +123,11 @@ async fn bare_pytest() -> Result<Packages> {
     Ok(match PYTEST.packages().await?.packages {
         Packages::Pinned(pins) => {
             let text = trees::read_text(&pins).await?;
-            let kept = text
-                .split_inclusive('\n')
-                .filter(|line| !DEFAULT_PLUGINS.iter().any(|plugin| line.starts_with(plugin)));
+            let kept = text.split_inclusive('\n').filter(|line| {
+                !DEFAULT_PLUGINS
+                    .iter()
+                    .any(|plugin| line.starts_with(plugin))
+            });
             Packages::Pinned(trees::put(kept.collect::<String>()).await?)
         }
         other => other,
@@ -122,14 +139,20 @@ async fn workers(tests: &[Target]) -> Result<Vec<String>> {
     if let Some(count) = tests[0].field::<u32>("xdist_concurrency")? {
         return Ok(Vec::from_iter((count > 0).then(|| format!("-n{count}"))));
     }
-    let texts =
-        all(tests.iter().flat_map(|test| &test.sources).map(|path| files::read(path))).await?;
+    let texts = all(tests
+        .iter()
+        .flat_map(|test| &test.sources)
+        .map(|path| files::read(path)))
+    .await?;
     let count: usize = texts
         .into_iter()
         .flatten()
         .map(|bytes| String::from_utf8_lossy(&bytes).matches("def test").count())
         .sum();
-    Ok(vec!["-nauto".into(), format!("--maxprocesses={}", count.max(1))])
+    Ok(vec![
+        "-nauto".into(),
+        format!("--maxprocesses={}", count.max(1)),
+    ])
 }
 
 async fn plan(request: &TestRequest) -> Result<TestPlan> {
@@ -139,15 +162,28 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
         closure(request.targets.clone()),
         subprocess_environment()
     )?;
-    let paths = tests.iter().map(Target::source).collect::<Result<Vec<_>>>()?;
-    let configs = all(paths.iter().map(|path| pytest_config(files::parent(path).into()))).await?;
+    let paths = tests
+        .iter()
+        .map(Target::source)
+        .collect::<Result<Vec<_>>>()?;
+    let configs = all(paths
+        .iter()
+        .map(|path| pytest_config(files::parent(path).into())))
+    .await?;
 
-    let mut args: Vec<_> =
-        configs[0].named.iter().flat_map(|path| ["-c".into(), path.clone()]).collect();
+    let mut args: Vec<_> = configs[0]
+        .named
+        .iter()
+        .flat_map(|path| ["-c".into(), path.clone()])
+        .collect();
     let report = if tests.len() == 1 {
         tests[0].file_name()
     } else {
-        format!("batch-of-{}+{}-files", tests[0].file_name(), tests.len() - 1)
+        format!(
+            "batch-of-{}+{}-files",
+            tests[0].file_name(),
+            tests.len() - 1
+        )
     };
     args.extend([
         format!("--junit-xml={REPORTS}/{report}.xml"),
@@ -159,7 +195,11 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
         Entry::tree("", closure.sources.clone()),
         Entry::tree(EXTRA_OUTPUT, trees::build(&[]).await?),
     ];
-    inputs.extend(configs.iter().map(|config| Entry::tree("", config.files.clone())));
+    inputs.extend(
+        configs
+            .iter()
+            .map(|config| Entry::tree("", config.files.clone())),
+    );
     let mut search_path = closure.search_path(SANDBOX);
     if options.xdist_enabled && !request.debug {
         args.extend(workers(&tests).await?);
@@ -173,19 +213,32 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
         inputs.push(Entry::new_file(OWN_PLUGIN, include_str!("../scripts/tenon_pytest.py")).await?);
         search_path += &format!(":{SANDBOX}/{}", files::parent(OWN_PLUGIN));
         args.extend(["-p".into(), "tenon_pytest".into()]);
-        args.extend(request.shard.map(|[index, count]| format!("--tenon-shard={index}/{count}")));
+        args.extend(
+            request
+                .shard
+                .map(|[index, count]| format!("--tenon-shard={index}/{count}")),
+        );
     }
     args.extend(options.args.iter().chain(&request.args).cloned());
 
     let wants_plugins = configs.iter().any(|config| config.mentions_plugins)
         || mentions_plugins(&[&args[fixed..], &request.env].concat().join(" "));
-    let pytest =
-        if wants_plugins { PYTEST.packages().await?.packages } else { bare_pytest().await? };
+    let pytest = if wants_plugins {
+        PYTEST.packages().await?.packages
+    } else {
+        bare_pytest().await?
+    };
     // The versions that the code is locked to win over those that pytest would bring.
-    let environment =
-        virtualenv(interpreter(closure.constraints).await?, vec![closure.packages, pytest]).await?;
-    let more =
-        if tests.len() > 1 { format!(" and {} more", tests.len() - 1) } else { String::new() };
+    let environment = virtualenv(
+        interpreter(closure.constraints).await?,
+        vec![closure.packages, pytest],
+    )
+    .await?;
+    let more = if tests.len() > 1 {
+        format!(" and {} more", tests.len() - 1)
+    } else {
+        String::new()
+    };
     let mut process = environment
         .process(
             format!("Run pytest for {}{more}", tests[0].address),
@@ -198,18 +251,28 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
         .env(SOURCE_ROOTS_VARIABLE, search_path)
         .env("PYTHONDONTWRITEBYTECODE", "1");
     process.env.extend(variables);
-    process.env.extend(
-        request
-            .coverage
-            .then(|| ("COVERAGE_FILE".into(), format!("{SANDBOX}/{}/data", coverage::FOLDER))),
-    );
+    process.env.extend(request.coverage.then(|| {
+        (
+            "COVERAGE_FILE".into(),
+            format!("{SANDBOX}/{}/data", coverage::FOLDER),
+        )
+    }));
     // A test passes or fails alike with and without colours, so both share one result.
-    process.unkeyed_env.extend(request.colors.then(|| ("PY_COLORS".into(), "1".into())));
+    process
+        .unkeyed_env
+        .extend(request.colors.then(|| ("PY_COLORS".into(), "1".into())));
     process.slot_variable = options.execution_slot_var;
-    process.passing_codes.extend(options.allow_empty_test_collection.then_some(NO_TESTS_COLLECTED));
+    process.passing_codes.extend(
+        options
+            .allow_empty_test_collection
+            .then_some(NO_TESTS_COLLECTED),
+    );
 
     let mut plan = TestPlan::new(process);
-    (plan.reports, plan.extra_output, plan.coverage) =
-        (Some(REPORTS), Some(EXTRA_OUTPUT), request.coverage.then_some(coverage::FOLDER));
+    (plan.reports, plan.extra_output, plan.coverage) = (
+        Some(REPORTS),
+        Some(EXTRA_OUTPUT),
+        request.coverage.then_some(coverage::FOLDER),
+    );
     Ok(plan)
 }

@@ -10,20 +10,32 @@ use syn::{FnArg, Ident, ItemFn, ReturnType, parse_macro_input};
 /// never remembered, such as a goal. `#[rule(volatile)]` marks one that runs once in each command.
 #[proc_macro_attribute]
 pub fn rule(kind: TokenStream, item: TokenStream) -> TokenStream {
-    let (kind, function) =
-        (parse_macro_input!(kind as Option<Ident>), parse_macro_input!(item as ItemFn));
-    expand(kind, function).unwrap_or_else(syn::Error::into_compile_error).into()
+    let (kind, function) = (
+        parse_macro_input!(kind as Option<Ident>),
+        parse_macro_input!(item as ItemFn),
+    );
+    expand(kind, function)
+        .unwrap_or_else(syn::Error::into_compile_error)
+        .into()
 }
 
 fn expand(kind: Option<Ident>, function: ItemFn) -> syn::Result<proc_macro2::TokenStream> {
-    let ItemFn { attrs, vis, sig, block } = function;
+    let ItemFn {
+        attrs,
+        vis,
+        sig,
+        block,
+    } = function;
     let kind = match &kind {
         None => quote!(Pure),
         Some(word) if word == "table" => quote!(Table),
         Some(word) if word == "volatile" => quote!(Volatile),
         Some(word) if word == "effect" => quote!(Effect),
         Some(word) => {
-            return Err(syn::Error::new_spanned(word, "expected `table`, `volatile` or `effect`"));
+            return Err(syn::Error::new_spanned(
+                word,
+                "expected `table`, `volatile` or `effect`",
+            ));
         }
     };
     let (ReturnType::Type(_, returned), Some(_), true) =
@@ -43,8 +55,9 @@ fn expand(kind: Option<Ident>, function: ItemFn) -> syn::Result<proc_macro2::Tok
         types.push(&input.ty);
     }
     let name = &sig.ident;
-    let arguments: Vec<_> =
-        (0..types.len()).map(|index| format_ident!("argument{index}")).collect();
+    let arguments: Vec<_> = (0..types.len())
+        .map(|index| format_ident!("argument{index}"))
+        .collect();
     let text = name.to_string();
     // With one argument these parentheses only group, so the input is that argument itself.
     Ok(quote! {

@@ -88,13 +88,27 @@ async fn ask(
     succeeded: Option<Value>,
 ) -> Result<UpToDateVerdict> {
     if target.is(COMMAND)
-        && let Some(judge) =
-            implementations::<UpToDate>().await?.iter().find(|it| it.applies(target))
+        && let Some(judge) = implementations::<UpToDate>()
+            .await?
+            .iter()
+            .find(|it| it.applies(target))
     {
-        let Process { argv, env, input, mounts, cwd, outputs, .. } = process;
+        let Process {
+            argv,
+            env,
+            input,
+            mounts,
+            cwd,
+            outputs,
+            ..
+        } = process;
         let definition = json!([target.fields, argv, env, input, mounts, cwd, outputs]);
         return judge
-            .call(&UpToDateStep { target: target.address.clone(), definition, succeeded })
+            .call(&UpToDateStep {
+                target: target.address.clone(),
+                definition,
+                succeeded,
+            })
             .await;
     }
     Ok(UpToDateVerdict::default())

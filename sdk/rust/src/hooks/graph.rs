@@ -31,17 +31,30 @@ pub struct Generated {
 impl Generated {
     /// One whose address is `generator#name`.
     pub fn named(name: impl Into<String>, fields: Fields) -> Self {
-        Self { name: Some(name.into()), file: None, r#type: None, fields }
+        Self {
+            name: Some(name.into()),
+            file: None,
+            r#type: None,
+            fields,
+        }
     }
 
     /// One that owns a file, given relative to the BUILD file, and is named after it.
     pub fn for_file(file: impl Into<String>, fields: Fields) -> Self {
-        Self { name: None, file: Some(file.into()), r#type: None, fields }
+        Self {
+            name: None,
+            file: Some(file.into()),
+            r#type: None,
+            fields,
+        }
     }
 
     /// Gives it another type than the generator's usual one, and none of the template.
     pub fn of_type(self, target_type: &str) -> Self {
-        Self { r#type: Some(target_type.into()), ..self }
+        Self {
+            r#type: Some(target_type.into()),
+            ..self
+        }
     }
 }
 
@@ -107,7 +120,11 @@ struct InferredEdge {
 impl Inferred {
     /// Adds a dependency.
     pub fn add(&mut self, address: impl Into<Address>) {
-        self.include.push(InferredEdge { address: address.into(), path: None, line: None });
+        self.include.push(InferredEdge {
+            address: address.into(),
+            path: None,
+            line: None,
+        });
     }
 
     /// Adds a dependency, with the line that calls for it.
@@ -142,12 +159,18 @@ pub struct Validator {
 impl Validator {
     /// Only those that differ from the target in one of these fields, which saves most calls.
     pub fn comparing(fields: &[&str]) -> Self {
-        Self { compares: Some(fields.iter().map(ToString::to_string).collect()), shows: None }
+        Self {
+            compares: Some(fields.iter().map(ToString::to_string).collect()),
+            shows: None,
+        }
     }
 
     /// Leaves all other fields out of the dependencies, which makes each call cheaper.
     pub fn showing(self, fields: &[&str]) -> Self {
-        Self { shows: Some(fields.iter().map(ToString::to_string).collect()), ..self }
+        Self {
+            shows: Some(fields.iter().map(ToString::to_string).collect()),
+            ..self
+        }
     }
 }
 

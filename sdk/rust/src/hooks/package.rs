@@ -27,17 +27,33 @@ pub struct Packaged {
 impl Packaged {
     /// A tree with these artifacts.
     pub fn new(files: Digest, paths: Vec<String>) -> Self {
-        Self { files: Some(files), paths, notes: Vec::new() }
+        Self {
+            files: Some(files),
+            paths,
+            notes: Vec::new(),
+        }
     }
 }
 
 /// A tree with the packages of those targets that can be packaged.
 pub async fn packages_of(targets: &[Target]) -> Result<Digest> {
     let packagers = implementations::<Package>().await?;
-    let builds = targets.iter().filter(|target| !target.is_generator).flat_map(|target| {
-        packagers.iter().filter(|it| it.applies(target)).map(|it| it.call(&target.address))
-    });
-    trees::merge(all(builds).await?.into_iter().filter_map(|packaged| packaged.files)).await
+    let builds = targets
+        .iter()
+        .filter(|target| !target.is_generator)
+        .flat_map(|target| {
+            packagers
+                .iter()
+                .filter(|it| it.applies(target))
+                .map(|it| it.call(&target.address))
+        });
+    trees::merge(
+        all(builds)
+            .await?
+            .into_iter()
+            .filter_map(|packaged| packaged.files),
+    )
+    .await
 }
 
 impl Field {
@@ -57,18 +73,33 @@ pub fn output_path(target: &Target, extension: &str) -> Result<String> {
     let name = generated.map_or(target.name.clone(), |(_, name)| name.replace('.', "_"));
     let parts = [
         ("spec_path_normalized", target.directory.replace('/', ".")),
-        ("target_name_normalized", name + &parameters.replace('.', "_")),
-        ("file_suffix", if extension.is_empty() { String::new() } else { format!(".{extension}") }),
+        (
+            "target_name_normalized",
+            name + &parameters.replace('.', "_"),
+        ),
+        (
+            "file_suffix",
+            if extension.is_empty() {
+                String::new()
+            } else {
+                format!(".{extension}")
+            },
+        ),
     ];
     let template = target
         .string("output_path")
         .unwrap_or("${spec_path_normalized}/${target_name_normalized}${file_suffix}");
-    let path = parts.iter().fold(template.to_owned(), |path, (key, value)| {
-        path.replace(&format!("${{{key}}}"), value)
-    });
+    let path = parts
+        .iter()
+        .fold(template.to_owned(), |path, (key, value)| {
+            path.replace(&format!("${{{key}}}"), value)
+        });
     files::normalize(&path).ok_or_else(|| {
-        Error::new(format!("the `output_path` of {} leads out of `dist/`", target.address))
-            .at_field(&target.address, "output_path")
+        Error::new(format!(
+            "the `output_path` of {} leads out of `dist/`",
+            target.address
+        ))
+        .at_field(&target.address, "output_path")
     })
 }
 
@@ -105,11 +136,20 @@ pub struct Published {
 impl Published {
     /// An upload that was tried.
     pub fn tried(names: Vec<String>, destination: &str, exit_code: i32) -> Self {
-        Self { names, destination: destination.into(), skipped: None, exit_code }
+        Self {
+            names,
+            destination: destination.into(),
+            skipped: None,
+            exit_code,
+        }
     }
 
     /// One that was left out. `reason` follows the word "skipped".
     pub fn skipped(names: Vec<String>, reason: &str) -> Self {
-        Self { names, skipped: Some(reason.into()), ..Self::default() }
+        Self {
+            names,
+            skipped: Some(reason.into()),
+            ..Self::default()
+        }
     }
 }

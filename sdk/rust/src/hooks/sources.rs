@@ -92,15 +92,18 @@ impl Backend {
                     extensions.is_empty()
                         || extensions.iter().any(|ending| entry.path.ends_with(ending))
                 }
-                false => wanted.iter().any(|path| files::relative(&entry.path, path).is_some()),
+                false => wanted
+                    .iter()
+                    .any(|path| files::relative(&entry.path, path).is_some()),
             });
             trees::build(&entries).await
         };
-        self.target_type(wrapper).implement_with::<GenerateSources, Pure>(
-            &format!("wrap_as_{suffix}"),
-            &[&name],
-            Produces { like: like.into() },
-            wrap,
-        )
+        self.target_type(wrapper)
+            .implement_with::<GenerateSources, Pure>(
+                &format!("wrap_as_{suffix}"),
+                &[&name],
+                Produces { like: like.into() },
+                wrap,
+            )
     }
 }

@@ -49,7 +49,10 @@ impl Proposal {
     ) -> Vec<Self> {
         let mut directories = BTreeMap::<_, Vec<_>>::new();
         for path in paths {
-            directories.entry(files::parent(path)).or_default().push(files::name(path).to_owned());
+            directories
+                .entry(files::parent(path))
+                .or_default()
+                .push(files::name(path).to_owned());
         }
         let propose = |(directory, files): (&str, _)| Self {
             directory: directory.into(),
@@ -65,7 +68,9 @@ impl Proposal {
     pub fn for_file(target_type: &str, name: &str, path: &String, usual_name: &str) -> Self {
         let mut proposal = Self::by_directory(target_type, Some(name), [path]).remove(0);
         let source = Some(files::name(path)).filter(|own| *own != usual_name);
-        proposal.fields.extend(source.map(|own| ("source".into(), own.into())));
+        proposal
+            .fields
+            .extend(source.map(|own| ("source".into(), own.into())));
         proposal
     }
 }

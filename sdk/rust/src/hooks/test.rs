@@ -41,7 +41,10 @@ pub struct TestRunner {
 impl TestRunner {
     /// A runner whose options are in this scope.
     pub fn new(tool: &str) -> Self {
-        Self { tool: tool.into(), ..Self::default() }
+        Self {
+            tool: tool.into(),
+            ..Self::default()
+        }
     }
 }
 
@@ -88,7 +91,12 @@ pub struct TestPlan {
 impl TestPlan {
     /// A process that leaves nothing.
     pub fn new(process: Process) -> Self {
-        Self { process, reports: None, coverage: None, extra_output: None }
+        Self {
+            process,
+            reports: None,
+            coverage: None,
+            extra_output: None,
+        }
     }
 }
 
@@ -148,7 +156,11 @@ impl Backend {
             let mut attached = Attached::sandboxed(process);
             attached.restartable = true;
             let exit_code = attached.run().await?;
-            Ok(if attached.process.passing_codes.contains(&exit_code) { 0 } else { exit_code })
+            Ok(if attached.process.passing_codes.contains(&exit_code) {
+                0
+            } else {
+                exit_code
+            })
         };
         self.implement_with::<Test, Pure>(
             &format!("test_with_{}", runner.tool),
@@ -177,8 +189,13 @@ impl TestRequest {
         }
         if !packaged.is_empty() {
             process.input = Some(
-                trees::merge(process.input.into_iter().chain([packages_of(&packaged).await?]))
-                    .await?,
+                trees::merge(
+                    process
+                        .input
+                        .into_iter()
+                        .chain([packages_of(&packaged).await?]),
+                )
+                .await?,
             );
         }
         Ok(process)
@@ -186,7 +203,10 @@ impl TestRequest {
 
     async fn run(&self, plan: TestPlan) -> Result<TestResult> {
         let folders = [plan.reports, plan.coverage, plan.extra_output];
-        let mut process = self.complete(plan.process).await?.outputs(folders.into_iter().flatten());
+        let mut process = self
+            .complete(plan.process)
+            .await?
+            .outputs(folders.into_iter().flatten());
         (process.timeout_ms, process.relative_paths) = (self.timeout_ms, true);
         if self.force {
             process.cache = CachePolicy::Never;
@@ -195,13 +215,18 @@ impl TestRequest {
             freshness::run_unless_fresh(&targets::one(&self.targets[0]).await?, process).await?;
         let output = &process.output;
         let found = all(folders.map(async |folder| match folder {
-            Some(folder) => {
-                Ok(trees::entry(output, folder).await?.and_then(|entry| entry.digest().cloned()))
-            }
+            Some(folder) => Ok(trees::entry(output, folder)
+                .await?
+                .and_then(|entry| entry.digest().cloned())),
             None => Ok(None),
         }))
         .await?;
         let [reports, coverage, extra_output] = found.try_into().expect("there are three folders");
-        Ok(TestResult { process, reports, coverage, extra_output })
+        Ok(TestResult {
+            process,
+            reports,
+            coverage,
+            extra_output,
+        })
     }
 }

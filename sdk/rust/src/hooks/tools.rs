@@ -42,7 +42,10 @@ pub async fn select_files(patterns: &[String], paths: &[String]) -> Result<Vec<S
         )
         .await?;
     }
-    let names: Vec<_> = names.iter().filter_map(|name| glob::Pattern::new(name).ok()).collect();
+    let names: Vec<_> = names
+        .iter()
+        .filter_map(|name| glob::Pattern::new(name).ok())
+        .collect();
     let matches = |path: &&String| {
         macros.contains(path) || names.iter().any(|name| name.matches(files::name(path)))
     };
@@ -68,7 +71,11 @@ pub struct ToolInfo {
 impl ToolInfo {
     /// A tool that works on targets.
     pub fn new(name: &str, scope: &str) -> Self {
-        Self { name: name.into(), scope: scope.into(), ..Self::default() }
+        Self {
+            name: name.into(),
+            scope: scope.into(),
+            ..Self::default()
+        }
     }
 }
 
@@ -90,7 +97,12 @@ pub struct ToolRequest {
 impl ToolRequest {
     /// A request that may be answered from the cache.
     pub fn new(targets: Vec<Address>, files: Vec<String>, tree: Digest) -> Self {
-        Self { targets, files, tree, force: false }
+        Self {
+            targets,
+            files,
+            tree,
+            force: false,
+        }
     }
 }
 
@@ -124,7 +136,11 @@ pub struct ToolRun {
 impl ToolRun {
     /// A run that wrote no reports.
     pub fn new(label: String, process: ProcessResult) -> Self {
-        Self { label, process, reports: None }
+        Self {
+            label,
+            process,
+            reports: None,
+        }
     }
 }
 

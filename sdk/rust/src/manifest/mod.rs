@@ -46,7 +46,10 @@ impl Plugin {
             backends: Vec::new(),
             extra: "{}".into(),
         };
-        Self { manifest, backends: Vec::new() }
+        Self {
+            manifest,
+            backends: Vec::new(),
+        }
     }
 
     /// Asks for capabilities: `process`, `network`, `write`, `env:NAME` and `path:/FOLDER`.
@@ -93,12 +96,18 @@ impl Goal {
     /// Makes it a goal that sets a repository up: it runs where there is no configuration, and
     /// when it succeeds, these arguments are run as a command under the one that it wrote.
     pub fn setting_up_for(self, command: &[&str]) -> Self {
-        Self { then: Some(owned(command)), ..self }
+        Self {
+            then: Some(owned(command)),
+            ..self
+        }
     }
 
     /// Adds `--output-file`, which redirects what the goal prints.
     pub fn with_output_file(self) -> Self {
-        Self { output_file: true, ..self }
+        Self {
+            output_file: true,
+            ..self
+        }
     }
 }
 
@@ -130,7 +139,12 @@ impl Backend {
             implementations: Vec::new(),
             extra: "{}".into(),
         };
-        Self { declared, runners: BTreeMap::new(), hooks: Vec::new(), implementations: Vec::new() }
+        Self {
+            declared,
+            runners: BTreeMap::new(),
+            hooks: Vec::new(),
+            implementations: Vec::new(),
+        }
     }
 
     /// Adds other names that switch it on.
@@ -164,7 +178,10 @@ impl Backend {
 
     /// Adds a field to the target types, of any plugin, that have one of the traits.
     pub fn add_field(mut self, to: &[&str], field: Field) -> Self {
-        self.declared.added_fields.push(wit::AddedField { to: owned(to), field: field.into_wit() });
+        self.declared.added_fields.push(wit::AddedField {
+            to: owned(to),
+            field: field.into_wit(),
+        });
         self
     }
 
@@ -247,7 +264,8 @@ impl Backend {
         H: Hook,
         R: Rule<Input = H::Input, Output = H::Output>,
     {
-        self.rule::<R>().add_implementation::<H>(R::NAME, applies_to, &details)
+        self.rule::<R>()
+            .add_implementation::<H>(R::NAME, applies_to, &details)
     }
 
     /// As [`Backend::implement`], with a closure as the rule, for rules that are made from data.
@@ -272,7 +290,10 @@ impl Backend {
             hook: H::NAME.into(),
             rule: rule.into(),
             applies_to: owned(applies_to),
-            signature: wit::Signature { input: String::new(), output: String::new() },
+            signature: wit::Signature {
+                input: String::new(),
+                output: String::new(),
+            },
             details: to_json(details),
             extra: "{}".into(),
         };
@@ -308,11 +329,16 @@ fn signature<H: Hook>() -> wit::Signature {
         let settings = SchemaSettings::default().with(|settings| settings.inline_subschemas = true);
         to_json(&settings.into_generator().subschema_for::<T>())
     }
-    wit::Signature { input: schema::<H::Input>(), output: schema::<H::Output>() }
+    wit::Signature {
+        input: schema::<H::Input>(),
+        output: schema::<H::Output>(),
+    }
 }
 
 fn report_panics() {
-    std::panic::set_hook(Box::new(|panic| diagnostics::log("panic", &panic.to_string())));
+    std::panic::set_hook(Box::new(|panic| {
+        diagnostics::log("panic", &panic.to_string())
+    }));
 }
 
 #[doc(hidden)]
@@ -343,5 +369,7 @@ pub fn run(plugin: fn() -> Plugin, rule: &str, input: String) -> Result<String, 
         runners.get_or_init(gather).get(rule).cloned()
     });
     let runner = runner.ok_or_else(|| Error::bug(format!("the plugin has no rule `{rule}`")));
-    runner.and_then(|runner| block_on(runner(input))).map_err(|error| to_json(&error))
+    runner
+        .and_then(|runner| block_on(runner(input)))
+        .map_err(|error| to_json(&error))
 }

@@ -36,7 +36,10 @@ impl Field {
             help: help.into(),
             extra: String::new(),
         };
-        Self { declared, extra: json!({}) }
+        Self {
+            declared,
+            extra: json!({}),
+        }
     }
 
     kinds! {
@@ -103,8 +106,11 @@ impl Field {
 
     /// `restartable`.
     pub fn restartable() -> Self {
-        Self::bool("core.restartable", "Whether `run --loop` restarts it when its inputs change.")
-            .default(false)
+        Self::bool(
+            "core.restartable",
+            "Whether `run --loop` restarts it when its inputs change.",
+        )
+        .default(false)
     }
 
     /// The fields that `test` reads from the targets of any runner.
@@ -196,7 +202,10 @@ impl Field {
     }
 
     pub(super) fn into_wit(self) -> wit::Field {
-        wit::Field { extra: self.extra.to_string(), ..self.declared }
+        wit::Field {
+            extra: self.extra.to_string(),
+            ..self.declared
+        }
     }
 }
 
@@ -226,9 +235,12 @@ impl TargetType {
 
     /// A type that generates a target of another type for each of its `sources`.
     pub fn for_each_file(name: &str, generated: &str, sources: Field) -> Self {
-        Self::new(name, &format!("Generates a `{generated}` for each file in `sources`."))
-            .generates(generated)
-            .fields([sources, Field::overrides()])
+        Self::new(
+            name,
+            &format!("Generates a `{generated}` for each file in `sources`."),
+        )
+        .generates(generated)
+        .fields([sources, Field::overrides()])
     }
 
     /// Says what kind of thing it is. Hooks and added fields choose targets by trait.
@@ -239,7 +251,9 @@ impl TargetType {
 
     /// Adds fields.
     pub fn fields(mut self, fields: impl IntoIterator<Item = Field>) -> Self {
-        self.0.fields.extend(fields.into_iter().map(Field::into_wit));
+        self.0
+            .fields
+            .extend(fields.into_iter().map(Field::into_wit));
         self
     }
 

@@ -144,7 +144,9 @@ impl Virtualenv {
             .add_to(process, VIRTUALENV, inputs)
             .await?
             .env("PATH", format!("{SANDBOX}/{VIRTUALENV}/bin"));
-        process.inherit_env.extend(crate::system::readable_variables(&["PATH"]).await?);
+        process
+            .inherit_env
+            .extend(crate::system::readable_variables(&["PATH"]).await?);
         Ok(process)
     }
 
@@ -155,8 +157,14 @@ impl Virtualenv {
         folder: &str,
         inputs: impl IntoIterator<Item = Digest>,
     ) -> Result<Process> {
-        let needed = self.interpreter.needs.iter().filter(|it| !process.inherit_env.contains(it));
-        process.inherit_env.extend(needed.cloned().collect::<Vec<_>>());
+        let needed = self
+            .interpreter
+            .needs
+            .iter()
+            .filter(|it| !process.inherit_env.contains(it));
+        process
+            .inherit_env
+            .extend(needed.cloned().collect::<Vec<_>>());
         let mut entries: Vec<_> = inputs
             .into_iter()
             .chain(process.input.clone())
@@ -166,7 +174,10 @@ impl Virtualenv {
         Ok(process
             .input(trees::build(&entries).await?)
             .mount(format!("{folder}/lib"), self.lib.clone())
-            .tool(format!("{folder}/bin/python"), self.interpreter.tool.clone()))
+            .tool(
+                format!("{folder}/bin/python"),
+                self.interpreter.tool.clone(),
+            ))
     }
 }
 
@@ -191,7 +202,11 @@ pub async fn closure(targets: &[Address]) -> Result<Closure> {
 impl Closure {
     /// The value of [`SOURCE_ROOTS_VARIABLE`], if `sources` is at `base`, such as [`SANDBOX`].
     pub fn search_path(&self, base: &str) -> String {
-        self.source_roots.iter().map(|root| files::join(base, root)).collect::<Vec<_>>().join(":")
+        self.source_roots
+            .iter()
+            .map(|root| files::join(base, root))
+            .collect::<Vec<_>>()
+            .join(":")
     }
 }
 
@@ -211,7 +226,10 @@ pub struct Partition {
 impl Partition {
     /// Targets that any Python will do for.
     pub fn of(targets: Vec<Address>) -> Self {
-        Self { targets, ..Self::default() }
+        Self {
+            targets,
+            ..Self::default()
+        }
     }
 }
 

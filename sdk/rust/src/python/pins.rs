@@ -19,7 +19,9 @@ fn section(
     text: &'static str,
     heading: &str,
 ) -> impl Iterator<Item = &'static str> + Clone + use<> {
-    let body = text.split_once(&format!("\n[{heading}]\n")).map_or("", |(_, body)| body);
+    let body = text
+        .split_once(&format!("\n[{heading}]\n"))
+        .map_or("", |(_, body)| body);
     body.lines().take_while(|line| !line.starts_with('['))
 }
 
@@ -39,9 +41,14 @@ pub(super) fn select(text: &'static str, project: &str, pants: Option<&str>) -> 
         }
     }
     let mut lines = section(text, &format!("{project} {version}"));
-    let oldest = lines.next().and_then(|line| line.strip_prefix("python")).ok_or_else(missing)?;
+    let oldest = lines
+        .next()
+        .and_then(|line| line.strip_prefix("python"))
+        .ok_or_else(missing)?;
     let own_line = format!("{project}=={version} ; python_full_version >= '");
-    let floor = lines.clone().find_map(|line| line.strip_prefix(&own_line)?.split('\'').next());
+    let floor = lines
+        .clone()
+        .find_map(|line| line.strip_prefix(&own_line)?.split('\'').next());
     let hashes = section(text, "hashes");
     let with_hashes = |line: &str| {
         let pin = line.split(' ').next();
@@ -52,12 +59,17 @@ pub(super) fn select(text: &'static str, project: &str, pants: Option<&str>) -> 
         found
             .into_iter()
             .flatten()
-            .fold(line.to_owned(), |line, hash| line + " --hash=sha256:" + hash)
+            .fold(line.to_owned(), |line, hash| {
+                line + " --hash=sha256:" + hash
+            })
             + "\n"
     };
     Ok(Pinned {
         version,
-        pythons: [floor.map_or(oldest.into(), |floor| format!(">={floor}")), oldest.into()],
+        pythons: [
+            floor.map_or(oldest.into(), |floor| format!(">={floor}")),
+            oldest.into(),
+        ],
         requirements: lines.map(with_hashes).collect(),
     })
 }
@@ -73,7 +85,13 @@ mod tests {
     #[test]
     fn the_version_follows_the_pants_release() {
         let version = |pants| select(PINS, "t", pants).unwrap().version;
-        let releases = [None, Some("2.4.0"), Some("2.19.3"), Some("2.20.0rc1"), Some("2.100.0")];
+        let releases = [
+            None,
+            Some("2.4.0"),
+            Some("2.19.3"),
+            Some("2.20.0rc1"),
+            Some("2.100.0"),
+        ];
         assert_eq!(releases.map(version), ["3", "1", "1", "2", "2"]);
     }
 
@@ -83,6 +101,9 @@ mod tests {
             select(PINS, "t", Some("2.11.0")).unwrap().requirements,
             "t==1 --hash=sha256:aa --hash=sha256:bb\n"
         );
-        assert_eq!(select(PINS, "t", Some("2.20.0")).unwrap().pythons, [">=3.9", ">=3.7"]);
+        assert_eq!(
+            select(PINS, "t", Some("2.20.0")).unwrap().pythons,
+            [">=3.9", ">=3.7"]
+        );
     }
 }

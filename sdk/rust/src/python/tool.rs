@@ -49,12 +49,20 @@ enum DefaultVersion {
 impl PythonTool {
     /// One version of a project, with the newest versions of whatever that needs.
     pub const fn new(scope: &'static str, project: &'static str, version: &'static str) -> Self {
-        Self { scope, project, default: DefaultVersion::Exactly(version) }
+        Self {
+            scope,
+            project,
+            default: DefaultVersion::Exactly(version),
+        }
     }
 
     /// A project that is locked in `pins`, the text that `scripts/update_pins.py` writes.
     pub const fn pinned(scope: &'static str, project: &'static str, pins: &'static str) -> Self {
-        Self { scope, project, default: DefaultVersion::Pins(pins) }
+        Self {
+            scope,
+            project,
+            default: DefaultVersion::Pins(pins),
+        }
     }
 
     /// The scope of its options.
@@ -71,7 +79,11 @@ impl PythonTool {
         let list = |scope: Scope, name, help| scope.option::<Vec<String>>(name, None, help, &[]);
         let text = |scope: Scope, name, help| scope.option::<String>(name, None, help, &[]);
         let mut scope = Scope::new(self.scope, "").ignoring(&["known_versions", "url_*", "export"]);
-        scope = text(scope, "install_from_resolve", "Take it from the lockfile of this resolve.");
+        scope = text(
+            scope,
+            "install_from_resolve",
+            "Take it from the lockfile of this resolve.",
+        );
         scope = list(
             scope,
             "requirements",
@@ -92,18 +104,31 @@ impl PythonTool {
             "lockfile",
             "Without `install_from_resolve`, the path of a lockfile of its own.",
         );
-        scope = list(scope, "interpreter_constraints", "The versions of Python to run it with.");
-        let (tool, details) = (self.clone(), ToolScope { scope: self.scope.into() });
-        backend.requires(BACKEND).options(scope).implement_with::<ListTool, Pure>(
-            &self.rule(),
-            &[],
-            details,
-            async move |()| tool.choose().await,
-        )
+        scope = list(
+            scope,
+            "interpreter_constraints",
+            "The versions of Python to run it with.",
+        );
+        let (tool, details) = (
+            self.clone(),
+            ToolScope {
+                scope: self.scope.into(),
+            },
+        );
+        backend
+            .requires(BACKEND)
+            .options(scope)
+            .implement_with::<ListTool, Pure>(&self.rule(), &[], details, async move |()| {
+                tool.choose().await
+            })
     }
 
     async fn choose(&self) -> Result<ToolPackages> {
-        call_named("python.tool_packages", &(self.scope, self.default_packages().await?)).await
+        call_named(
+            "python.tool_packages",
+            &(self.scope, self.default_packages().await?),
+        )
+        .await
     }
 
     /// What to install for it, whatever the options say. This needs no [`PythonTool::declare`].
@@ -115,7 +140,11 @@ impl PythonTool {
                     requirements: requirements.clone(),
                     constraints_file: None,
                 };
-                ToolPackages { packages, requirements, pythons: Vec::new() }
+                ToolPackages {
+                    packages,
+                    requirements,
+                    pythons: Vec::new(),
+                }
             }
             DefaultVersion::Pins(text) => {
                 let pants: Option<String> = options::get("GLOBAL", "pants_version").await?;
@@ -126,7 +155,10 @@ impl PythonTool {
                     requirements: vec![format!("{}=={}", self.project, pinned.version)],
                     pythons: pinned
                         .pythons
-                        .map(|range| Constraint { any_of: vec![range], origin: origin.clone() })
+                        .map(|range| Constraint {
+                            any_of: vec![range],
+                            origin: origin.clone(),
+                        })
                         .into(),
                 }
             }
@@ -147,7 +179,11 @@ impl PythonTool {
 
     /// A tree with the native programs of its wheel, which need no Python to run.
     pub async fn programs(&self) -> Result<Digest> {
-        call_named("python.wheel_programs", &(self.project, self.packages().await?.packages)).await
+        call_named(
+            "python.wheel_programs",
+            &(self.project, self.packages().await?.packages),
+        )
+        .await
     }
 }
 

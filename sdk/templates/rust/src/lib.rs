@@ -4,7 +4,9 @@ export_plugin!(plugin);
 
 fn plugin() -> Plugin {
     let goal = Goal::new("my-plugin", "Count the lines of the selected targets.");
-    let backend = Backend::new("my-plugin", "Counts lines.").rule::<lines_in>().goal::<count>(goal);
+    let backend = Backend::new("my-plugin", "Counts lines.")
+        .rule::<lines_in>()
+        .goal::<count>(goal);
     Plugin::new("my-plugin", env!("CARGO_PKG_VERSION"), "Counts lines.").backend(backend)
 }
 
@@ -17,7 +19,11 @@ async fn lines_in(path: String) -> Result<usize> {
 #[rule(effect)]
 async fn count() -> Result<i32> {
     let selected = targets::selected().expanded().targets().await?;
-    let counts = all(selected.into_iter().flat_map(|target| target.sources).map(lines_in)).await?;
+    let counts = all(selected
+        .into_iter()
+        .flat_map(|target| target.sources)
+        .map(lines_in))
+    .await?;
     effects::print(format!("{}\n", counts.iter().sum::<usize>()));
     Ok(0)
 }

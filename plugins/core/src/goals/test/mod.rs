@@ -79,8 +79,11 @@ struct Finished<'a> {
 
 #[rule(effect)]
 async fn test() -> Result<i32> {
-    let (options, command, runners) =
-        try_join!(TestOptions::read(), effects::command(), implementations::<Test>())?;
+    let (options, command, runners) = try_join!(
+        TestOptions::read(),
+        effects::command(),
+        implementations::<Test>()
+    )?;
     let jobs = plan(&options, &command, &runners).await?;
     if options.debug {
         return debug(&jobs).await;
@@ -100,7 +103,13 @@ async fn test() -> Result<i32> {
     .await?;
 
     finished.sort_by_key(Finished::has_failed);
-    effects::report(finished.iter().map(|it| it.summary(&command)).collect::<Vec<_>>().join("\n"));
+    effects::report(
+        finished
+            .iter()
+            .map(|it| it.summary(&command))
+            .collect::<Vec<_>>()
+            .join("\n"),
+    );
     let failed: Vec<_> = finished.iter().filter(|it| it.has_failed()).collect();
     if options.show_rerun_command && !failed.is_empty() {
         let addresses = failed
@@ -114,9 +123,16 @@ async fn test() -> Result<i32> {
     }
     reports::write_files(&finished, &options).await?;
     let is_covered = !options.use_coverage || reports::coverage(&finished).await?;
-    let exit_code =
-        |it: &&Finished| if it.result.process.timed_out { 1 } else { it.result.process.exit_code };
-    Ok(failed.last().map_or(if is_covered { 0 } else { 2 }, exit_code))
+    let exit_code = |it: &&Finished| {
+        if it.result.process.timed_out {
+            1
+        } else {
+            it.result.process.exit_code
+        }
+    };
+    Ok(failed
+        .last()
+        .map_or(if is_covered { 0 } else { 2 }, exit_code))
 }
 
 async fn attempt<'a>(job: &'a Job<'a>, most: u32) -> Result<Finished<'a>> {
@@ -129,7 +145,11 @@ async fn attempt<'a>(job: &'a Job<'a>, most: u32) -> Result<Finished<'a>> {
             .map_err(|error| error.context(format!("while testing {}", job.label)))?;
         request.retries += 1;
         if result.process.exit_code == 0 || request.retries >= most {
-            return Ok(Finished { job, result, attempts: request.retries });
+            return Ok(Finished {
+                job,
+                result,
+                attempts: request.retries,
+            });
         }
     }
 }
@@ -142,8 +162,9 @@ async fn debug(jobs: &[Job<'_>]) -> Result<i32> {
         let debugger = debugger.ok_or_else(|| {
             Error::new(format!("{tool} cannot run {} with a terminal", job.label))
         })?;
-        exit_code =
-            Some(debugger.call(&job.request).await?).filter(|code| *code != 0).unwrap_or(exit_code);
+        exit_code = Some(debugger.call(&job.request).await?)
+            .filter(|code| *code != 0)
+            .unwrap_or(exit_code);
     }
     Ok(exit_code)
 }
@@ -157,7 +178,11 @@ impl Finished<'_> {
     async fn announce(&self, shown: Output, command: &Command) -> Result<()> {
         if shown == Output::All || shown == Output::Failed && self.has_failed() {
             let output = self.result.process.console().await?;
-            let output = if command.colors { output } else { without_colors(&output) };
+            let output = if command.colors {
+                output
+            } else {
+                without_colors(&output)
+            };
             effects::report(format!("{}\n{output}\n", self.summary(command)));
         }
         Ok(())
@@ -179,7 +204,11 @@ impl Finished<'_> {
             1 => "failed".to_owned(),
             code => format!("failed with the exit code {code}"),
         };
-        let cached = if process.command_id == command.id { "" } else { " (cached)" };
+        let cached = if process.command_id == command.id {
+            ""
+        } else {
+            " (cached)"
+        };
         format!(
             "{mark} {label} {verdict}{attempts} in {:.2}s{cached}.",
             process.elapsed_ms as f64 / 1000.0

@@ -32,7 +32,11 @@ pub async fn plan<'a>(
 ) -> Result<Vec<Job<'a>>> {
     let shard = shard(&options.shard)?;
     let traits = runners.iter().flat_map(|runner| runner.applies_to.clone());
-    let selected = targets::selected().expanded().with_traits(traits).targets().await?;
+    let selected = targets::selected()
+        .expanded()
+        .with_traits(traits)
+        .targets()
+        .await?;
     if selected.is_empty() || runners.is_empty() {
         nothing_to_do("test", "a test").await?;
     }
@@ -49,11 +53,19 @@ pub async fn plan<'a>(
                     crc32fast::hash(target.address.as_bytes()) % count == index
                 })
         };
-        let own =
-            selected.iter().filter(|target| runner.applies(target)).filter(is_in_shard).collect();
-        let own = Skipper { goal: "test", name: tool, scope: tool, fields: &["skip_tests".into()] }
-            .kept(own)
-            .await?;
+        let own = selected
+            .iter()
+            .filter(|target| runner.applies(target))
+            .filter(is_in_shard)
+            .collect();
+        let own = Skipper {
+            goal: "test",
+            name: tool,
+            scope: tool,
+            fields: &["skip_tests".into()],
+        }
+        .kept(own)
+        .await?;
         for batch in batches(own, &runner.details.batch_by, options.batch_size) {
             let (first, limits) = (
                 batch[0],
@@ -68,21 +80,36 @@ pub async fn plan<'a>(
             let mut request = TestRequest::default();
             request.targets = batch.iter().map(|target| target.address.clone()).collect();
             request.args = command.passthrough.clone();
-            request.env =
-                [options.extra_env_vars.clone(), first.strings("extra_env_vars")].concat();
+            request.env = [
+                options.extra_env_vars.clone(),
+                first.strings("extra_env_vars"),
+            ]
+            .concat();
             (request.force, request.colors, request.debug) =
                 (options.force, command.colors, options.debug);
             request.coverage = options.use_coverage && !options.debug;
-            (request.timeout_ms, request.shard) =
-                (seconds.map(|seconds| seconds * 1000), shard.filter(|_| splits_files));
+            (request.timeout_ms, request.shard) = (
+                seconds.map(|seconds| seconds * 1000),
+                shard.filter(|_| splits_files),
+            );
             let (label, source) = match batch.len() - 1 {
-                0 => (first.address.clone(), limits.map_or("", |limits| limits[0].1)),
-                more => {
-                    (format!("{} and {more} more", first.address), "the sum of its members' limits")
-                }
+                0 => (
+                    first.address.clone(),
+                    limits.map_or("", |limits| limits[0].1),
+                ),
+                more => (
+                    format!("{} and {more} more", first.address),
+                    "the sum of its members' limits",
+                ),
             };
             let limit = format!("{}s, from {source}", seconds.unwrap_or(0));
-            jobs.push(Job { label, file_name: first.file_name(), limit, runner, request });
+            jobs.push(Job {
+                label,
+                file_name: first.file_name(),
+                limit,
+                runner,
+                request,
+            });
         }
     }
     Ok(jobs)
@@ -123,14 +150,19 @@ fn batches<'a>(tests: Vec<&'a Target>, must_agree: &[String], size: u32) -> Vec<
     let shared = groups.into_values().flat_map(|group| {
         batches::stable(group, size, size.saturating_mul(2), |test| &test.address)
     });
-    shared.chain(alone.into_iter().map(|test| vec![test])).collect()
+    shared
+        .chain(alone.into_iter().map(|test| vec![test]))
+        .collect()
 }
 
 /// The seconds that a target has, and where they come from.
 fn time_limit(target: &Target, options: &TestOptions) -> Result<Option<(u64, &'static str)>> {
-    let own = target.field::<u32>("timeout")?.map(|seconds| (seconds, "its `timeout`"));
-    let wanted =
-        own.or(options.timeout_default.map(|seconds| (seconds, "`[test].timeout_default`")));
+    let own = target
+        .field::<u32>("timeout")?
+        .map(|seconds| (seconds, "its `timeout`"));
+    let wanted = own.or(options
+        .timeout_default
+        .map(|seconds| (seconds, "`[test].timeout_default`")));
     let most = options
         .timeout_maximum
         .filter(|seconds| *seconds > 0)

@@ -13,20 +13,29 @@ pub async fn write_files(finished: &[Finished<'_>], options: &TestOptions) -> Re
             .map_err(|error| error.at_option("test.report_dir"))?;
         let reports =
             trees::merge(finished.iter().filter_map(|it| it.result.reports.clone())).await?;
-        Write::new(reports).into_directory(&directory).apply().await?;
+        Write::new(reports)
+            .into_directory(&directory)
+            .apply()
+            .await?;
         effects::report(format!("Wrote the reports to {directory}"));
     }
     let empty = trees::build(&[]).await?;
     let left = |it: &Finished| {
         Some(Entry::tree(
             &it.job.file_name,
-            it.result.extra_output.clone().filter(|tree| *tree != empty)?,
+            it.result
+                .extra_output
+                .clone()
+                .filter(|tree| *tree != empty)?,
         ))
     };
     let extra: Vec<_> = finished.iter().filter_map(left).collect();
     if !extra.is_empty() {
         let directory = output_directory("{distdir}/test").await?;
-        Write::new(trees::build(&extra).await?).into_directory(&directory).apply().await?;
+        Write::new(trees::build(&extra).await?)
+            .into_directory(&directory)
+            .apply()
+            .await?;
         effects::report(format!("Wrote the tests' extra output to {directory}"));
     }
     Ok(())
@@ -37,7 +46,10 @@ pub async fn coverage(finished: &[Finished<'_>]) -> Result<bool> {
     let mut is_enough = true;
     for reporter in implementations::<ReportCoverage>().await? {
         let mut data = CoverageData::default();
-        for it in finished.iter().filter(|it| it.job.runner.details.tool == reporter.details.tool) {
+        for it in finished
+            .iter()
+            .filter(|it| it.job.runner.details.tool == reporter.details.tool)
+        {
             data.targets.extend_from_slice(&it.job.request.targets);
             data.trees.extend(it.result.coverage.clone());
         }
@@ -54,7 +66,10 @@ pub async fn coverage(finished: &[Finished<'_>]) -> Result<bool> {
             effects::report(format!("Wrote the coverage reports to {directory}"));
         }
         if let Some(shortfall) = coverage.shortfall {
-            effects::report(format!("{} {shortfall}", effects::command().await?.mark(false)));
+            effects::report(format!(
+                "{} {shortfall}",
+                effects::command().await?.mark(false)
+            ));
             is_enough = false;
         }
     }

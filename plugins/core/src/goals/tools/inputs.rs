@@ -31,12 +31,18 @@ pub struct Item {
 
 impl Item {
     pub fn key(&self) -> &str {
-        self.path.as_deref().or(self.target.as_deref()).unwrap_or_default()
+        self.path
+            .as_deref()
+            .or(self.target.as_deref())
+            .unwrap_or_default()
     }
 
     /// The items of one file stay together, so that no file is in two batches.
     pub fn by_file(items: &[Self]) -> Vec<Vec<&Self>> {
-        items.chunk_by(|a, b| a.key() == b.key()).map(|same| same.iter().collect()).collect()
+        items
+            .chunk_by(|a, b| a.key() == b.key())
+            .map(|same| same.iter().collect())
+            .collect()
     }
 }
 
@@ -44,7 +50,12 @@ impl Tool {
     pub async fn all<H: Hook<Details = ToolInfo>>(kind: Kind) -> Result<Vec<Self>> {
         let found = implementations::<H>().await?.into_iter();
         Ok(found
-            .map(|it| Self { kind, rule: it.rule, info: it.details, applies_to: it.applies_to })
+            .map(|it| Self {
+                kind,
+                rule: it.rule,
+                info: it.details,
+                applies_to: it.applies_to,
+            })
             .collect())
     }
 
@@ -56,7 +67,10 @@ impl Tool {
             items.dedup_by_key(|item| item.key().to_owned());
         }
         let paths: BTreeSet<_> = items.iter().filter_map(|item| item.path.clone()).collect();
-        let targets: BTreeSet<_> = items.iter().filter_map(|item| item.target.clone()).collect();
+        let targets: BTreeSet<_> = items
+            .iter()
+            .filter_map(|item| item.target.clone())
+            .collect();
         let paths = Vec::from_iter(paths);
         let tree = match tree {
             Some(tree) => tree,
@@ -66,13 +80,27 @@ impl Tool {
     }
 
     async fn items(&self, goal: &str, selected: &[Target], paths: &[String]) -> Result<Vec<Item>> {
-        let ToolInfo { name, scope, skip_fields, files, .. } = &self.info;
-        let skipper = Skipper { goal, name, scope, fields: skip_fields };
+        let ToolInfo {
+            name,
+            scope,
+            skip_fields,
+            files,
+            ..
+        } = &self.info;
+        let skipper = Skipper {
+            goal,
+            name,
+            scope,
+            fields: skip_fields,
+        };
         if !files.is_empty() {
             let kept = unskipped_files(&skipper, select_files(files, paths).await?).await?;
             return Ok(kept
                 .into_iter()
-                .map(|path| Item { path: Some(path), target: None })
+                .map(|path| Item {
+                    path: Some(path),
+                    target: None,
+                })
                 .collect());
         }
         let applies = |target: &&Target| {
@@ -80,14 +108,20 @@ impl Tool {
                 && (self.applies_to.is_empty() || self.applies_to.iter().any(|it| target.is(it)))
         };
         let mut items = Vec::new();
-        for target in skipper.kept(selected.iter().filter(applies).collect()).await? {
+        for target in skipper
+            .kept(selected.iter().filter(applies).collect())
+            .await?
+        {
             let paths = target
                 .sources
                 .iter()
                 .cloned()
                 .map(Some)
                 .chain(target.sources.is_empty().then_some(None));
-            items.extend(paths.map(|path| Item { path, target: Some(target.address.clone()) }));
+            items.extend(paths.map(|path| Item {
+                path,
+                target: Some(target.address.clone()),
+            }));
         }
         // A target whose one file is missing has been warned of, and there is nothing to read.
         let has_no_file = |item: &Item| item.path.is_none() && !self.applies_to.is_empty();
@@ -101,18 +135,29 @@ impl Tool {
 async fn unskipped_files(skipper: &Skipper<'_>, paths: Vec<String>) -> Result<Vec<String>> {
     let is_off = skipper.is_switched_off().await;
     if skipper.fields.is_empty()
-        && implementations::<Skip>().await?.iter().all(|it| !it.applies_to.is_empty())
+        && implementations::<Skip>()
+            .await?
+            .iter()
+            .all(|it| !it.applies_to.is_empty())
     {
         return Ok(if is_off { Vec::new() } else { paths });
     }
     let owners = targets::owners(&paths).await?;
     let all_owners = targets::get(&owners.concat()).await?;
-    let mut verdicts = skipper.verdicts(&all_owners.iter().collect::<Vec<_>>()).await?.into_iter();
+    let mut verdicts = skipper
+        .verdicts(&all_owners.iter().collect::<Vec<_>>())
+        .await?
+        .into_iter();
     let mut is_kept = |count| {
         if count == 0 {
             !is_off
         } else {
-            verdicts.by_ref().take(count).filter(|skipped| !skipped).count() > 0
+            verdicts
+                .by_ref()
+                .take(count)
+                .filter(|skipped| !skipped)
+                .count()
+                > 0
         }
     };
     Ok(paths
@@ -128,25 +173,43 @@ pub async fn with_items(goal: &str, mut tools: Vec<Tool>) -> Result<Vec<(Tool, V
     let only: Vec<String> = get(goal, "only").await?;
     let only: Vec<_> = only.iter().flat_map(|names| names.split(',')).collect();
     let is_named = |tool: &Tool, name: &str| tool.info.name == name || tool.info.scope == name;
-    if let Some(unknown) = only.iter().find(|name| !tools.iter().any(|tool| is_named(tool, name))) {
+    if let Some(unknown) = only
+        .iter()
+        .find(|name| !tools.iter().any(|tool| is_named(tool, name)))
+    {
         let known: BTreeSet<_> = tools.iter().map(|tool| tool.info.name.as_str()).collect();
         let error = Error::new(format!("`{goal}` has no tool named `{unknown}`"))
             .at_option(&format!("{goal}.only"));
-        return Err(
-            error.hint(format!("the enabled backends have: {}", Vec::from_iter(known).join(", ")))
-        );
+        return Err(error.hint(format!(
+            "the enabled backends have: {}",
+            Vec::from_iter(known).join(", ")
+        )));
     }
     tools.retain(|tool| only.is_empty() || only.iter().any(|name| is_named(tool, name)));
     if tools.is_empty() {
         let warning = Error::new(format!("no enabled backend has a tool for `{goal}`"));
-        return warning.hint("`tenon help backends` lists them").warn().await.map(|()| Vec::new());
+        return warning
+            .hint("`tenon help backends` lists them")
+            .warn()
+            .await
+            .map(|()| Vec::new());
     }
     let wants_files = tools.iter().any(|tool| !tool.info.files.is_empty());
-    let paths = async { if wants_files { files::selected().await } else { Ok(Vec::new()) } };
+    let paths = async {
+        if wants_files {
+            files::selected().await
+        } else {
+            Ok(Vec::new())
+        }
+    };
     let (selected, paths) = try_join!(targets::selected().expanded().targets(), paths)?;
     if selected.is_empty() && paths.is_empty() {
         nothing_to_do(goal, "left after the filters").await?;
     }
     let items = all(tools.iter().map(|tool| tool.items(goal, &selected, &paths))).await?;
-    Ok(tools.into_iter().zip(items).filter(|(_, items)| !items.is_empty()).collect())
+    Ok(tools
+        .into_iter()
+        .zip(items)
+        .filter(|(_, items)| !items.is_empty())
+        .collect())
 }

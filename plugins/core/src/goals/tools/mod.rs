@@ -68,7 +68,11 @@ pub fn declare(backend: Backend) -> Backend {
 }
 
 async fn unless(goal: &str, option: &str, tools: Vec<Tool>) -> Result<Vec<Tool>> {
-    Ok(if get(goal, option).await? { Vec::new() } else { tools })
+    Ok(if get(goal, option).await? {
+        Vec::new()
+    } else {
+        tools
+    })
 }
 
 #[rule(effect)]
@@ -78,7 +82,11 @@ async fn lint() -> Result<i32> {
         Tool::all::<Fix>(Kind::Rewrites),
         Tool::all::<Fmt>(Kind::Rewrites)
     )?;
-    fixers.retain(|fixer| !linters.iter().any(|linter| linter.info.name == fixer.info.name));
+    fixers.retain(|fixer| {
+        !linters
+            .iter()
+            .any(|linter| linter.info.name == fixer.info.name)
+    });
     let remedy = if fixers.is_empty() { "fmt" } else { "fix" };
     let (fixers, formatters) = try_join!(
         unless("lint", "skip_fixers", fixers),
@@ -87,9 +95,11 @@ async fn lint() -> Result<i32> {
     let tools = with_items("lint", [linters, fixers, formatters].concat()).await?;
     let size: u32 = get("lint", "batch_size").await?;
     let jobs = tools.iter().flat_map(|(tool, items)| {
-        batches::stable(Item::by_file(items), size, size.saturating_mul(4), |same| same[0].key())
-            .into_iter()
-            .map(move |batch| (tool, batch.concat()))
+        batches::stable(Item::by_file(items), size, size.saturating_mul(4), |same| {
+            same[0].key()
+        })
+        .into_iter()
+        .map(move |batch| (tool, batch.concat()))
     });
     let outcomes = run_apart("lint", jobs.collect(), false).await?;
     let exit_code = outcome::summarize(&outcomes, "lint").await?;
@@ -102,9 +112,15 @@ async fn lint() -> Result<i32> {
 #[rule(effect)]
 async fn check() -> Result<i32> {
     let tools = with_items("check", Tool::all::<Check>(Kind::Reports).await?).await?;
-    let jobs = tools.iter().map(|(tool, items)| (tool, items.iter().collect())).collect();
-    outcome::summarize(&run_apart("check", jobs, get("check", "force").await?).await?, "check")
-        .await
+    let jobs = tools
+        .iter()
+        .map(|(tool, items)| (tool, items.iter().collect()))
+        .collect();
+    outcome::summarize(
+        &run_apart("check", jobs, get("check", "force").await?).await?,
+        "check",
+    )
+    .await
 }
 
 /// Runs each tool on the files as they are.
@@ -129,9 +145,15 @@ async fn fmt() -> Result<i32> {
 
 #[rule(effect)]
 async fn fix() -> Result<i32> {
-    let (fixers, formatters) =
-        try_join!(Tool::all::<Fix>(Kind::Rewrites), Tool::all::<Fmt>(Kind::Rewrites))?;
-    rewrite("fix", [fixers, unless("fix", "skip_formatters", formatters).await?].concat()).await
+    let (fixers, formatters) = try_join!(
+        Tool::all::<Fix>(Kind::Rewrites),
+        Tool::all::<Fmt>(Kind::Rewrites)
+    )?;
+    rewrite(
+        "fix",
+        [fixers, unless("fix", "skip_formatters", formatters).await?].concat(),
+    )
+    .await
 }
 
 /// A file, with its item for each tool that takes it, by that tool's place in the order.
@@ -141,14 +163,20 @@ async fn rewrite(goal: &str, tools: Vec<Tool>) -> Result<i32> {
     let (tools, size) = try_join!(with_items(goal, tools), get::<u32>(goal, "batch_size"))?;
     let mut chains = BTreeMap::<_, BTreeMap<_, _>>::new();
     for (index, (_, items)) in tools.iter().enumerate() {
-        for (path, item) in items.iter().filter_map(|item| Some((item.path.as_deref()?, item))) {
+        for (path, item) in items
+            .iter()
+            .filter_map(|item| Some((item.path.as_deref()?, item)))
+        {
             chains.entry(path).or_default().entry(index).or_insert(item);
         }
     }
     // Files that go through the same tools go through them together.
     let mut groups = BTreeMap::<Vec<usize>, Vec<Chain>>::new();
     for chain in chains {
-        groups.entry(chain.1.keys().copied().collect()).or_default().push(chain);
+        groups
+            .entry(chain.1.keys().copied().collect())
+            .or_default()
+            .push(chain);
     }
     let batches: Vec<_> = groups
         .into_values()
@@ -156,13 +184,19 @@ async fn rewrite(goal: &str, tools: Vec<Tool>) -> Result<i32> {
         .collect();
     let tally = Tally::start(goal, batches.iter().map(|batch| batch[0].1.len()).sum()).await?;
     let run_chain = async |batch: &Vec<Chain<'_>>| {
-        let before =
-            files::snapshot(&batch.iter().map(|(path, _)| path.to_string()).collect::<Vec<_>>())
-                .await?;
+        let before = files::snapshot(
+            &batch
+                .iter()
+                .map(|(path, _)| path.to_string())
+                .collect::<Vec<_>>(),
+        )
+        .await?;
         let (mut tree, mut outcomes) = (before.clone(), Vec::new());
         for index in batch[0].1.keys() {
-            let (tool, items): (_, Vec<_>) =
-                (&tools[*index].0, batch.iter().map(|(_, items)| items[index]).collect());
+            let (tool, items): (_, Vec<_>) = (
+                &tools[*index].0,
+                batch.iter().map(|(_, items)| items[index]).collect(),
+            );
             let request: ToolRequest = tool.request(&items, Some(tree)).await?;
             let outcome = tally.run(tool, &request).await?;
             tree = outcome.tree.clone();

@@ -46,7 +46,11 @@ impl Tally {
         let mut exit_code = i32::from(!output.findings.is_empty());
         for run in &output.runs {
             let has_failed = run.process.exit_code != 0;
-            exit_code = if has_failed { run.process.exit_code } else { exit_code };
+            exit_code = if has_failed {
+                run.process.exit_code
+            } else {
+                exit_code
+            };
             let text = if has_failed || tool.kind == Kind::Reports {
                 run.process.console().await?
             } else {
@@ -65,7 +69,11 @@ impl Tally {
                 };
                 effects::report(format!(
                     "{label}{verdict}:\n{}\n",
-                    if self.command.colors { text } else { without_colors(&text) }
+                    if self.command.colors {
+                        text
+                    } else {
+                        without_colors(&text)
+                    }
                 ));
             }
         }
@@ -75,8 +83,9 @@ impl Tally {
         let (mut tree, mut changed) = (request.tree.clone(), Vec::new());
         // A tool that was killed, or ran out of disk, may have written half of a file.
         let has_finished = output.runs.iter().all(|run| run.process.exit_code == 0);
-        if let Some(rewritten) =
-            output.files.filter(|_| tool.kind == Kind::Rewrites && has_finished)
+        if let Some(rewritten) = output
+            .files
+            .filter(|_| tool.kind == Kind::Rewrites && has_finished)
         {
             changed = trees::changed_paths(&tree, &rewritten).await?;
             if let Some(other) = changed.iter().find(|path| !request.files.contains(path)) {
@@ -87,7 +96,11 @@ impl Tally {
             tree = trees::overlay([rewritten, tree]).await?;
         }
         if !changed.is_empty() {
-            let verb = if self.writes { "changed" } else { "would change" };
+            let verb = if self.writes {
+                "changed"
+            } else {
+                "would change"
+            };
             effects::report(format!("{name} {verb}:\n  {}\n", changed.join("\n  ")));
             exit_code = exit_code.max(i32::from(!self.writes));
         }
@@ -96,7 +109,11 @@ impl Tally {
         Ok(Outcome {
             tool,
             exit_code,
-            reports: output.runs.into_iter().filter_map(|run| run.reports).collect(),
+            reports: output
+                .runs
+                .into_iter()
+                .filter_map(|run| run.reports)
+                .collect(),
             tree,
             changed,
         })
@@ -108,11 +125,18 @@ pub async fn summarize(outcomes: &[Outcome<'_>], goal: &str) -> Result<i32> {
     let (command, empty) = try_join!(effects::command(), trees::build(&[]))?;
     let mut by_tool = BTreeMap::<_, Vec<_>>::new();
     for outcome in outcomes {
-        by_tool.entry(&outcome.tool.info.name).or_default().push(outcome);
+        by_tool
+            .entry(&outcome.tool.info.name)
+            .or_default()
+            .push(outcome);
     }
     for (name, own) in by_tool {
         let passed = own.iter().all(|outcome| outcome.exit_code == 0);
-        let verdict = match (passed, goal, own.iter().any(|outcome| !outcome.changed.is_empty())) {
+        let verdict = match (
+            passed,
+            goal,
+            own.iter().any(|outcome| !outcome.changed.is_empty()),
+        ) {
             (false, ..) => "failed",
             (_, "lint" | "check", _) => "succeeded",
             (.., true) => "made changes",
@@ -124,8 +148,13 @@ pub async fn summarize(outcomes: &[Outcome<'_>], goal: &str) -> Result<i32> {
             .flat_map(|outcome| &outcome.reports)
             .filter(|tree| **tree != empty)
             .collect();
-        let folder =
-            |index| if reports.len() == 1 { String::new() } else { format!("batch-{index}") };
+        let folder = |index| {
+            if reports.len() == 1 {
+                String::new()
+            } else {
+                format!("batch-{index}")
+            }
+        };
         let placed: Vec<_> = reports
             .iter()
             .zip(1..)
@@ -142,5 +171,9 @@ pub async fn summarize(outcomes: &[Outcome<'_>], goal: &str) -> Result<i32> {
             effects::report(format!("Wrote the reports of {name} to {directory}"));
         }
     }
-    Ok(outcomes.iter().map(|outcome| outcome.exit_code).rfind(|code| *code != 0).unwrap_or(0))
+    Ok(outcomes
+        .iter()
+        .map(|outcome| outcome.exit_code)
+        .rfind(|code| *code != 0)
+        .unwrap_or(0))
 }

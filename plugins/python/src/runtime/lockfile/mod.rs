@@ -72,14 +72,23 @@ impl Contents {
         let root = |it: &Locked| {
             it.marker
                 .iter()
-                .fold(it.package.name.clone(), |name, marker| format!("{name}; {marker}"))
+                .fold(it.package.name.clone(), |name, marker| {
+                    format!("{name}; {marker}")
+                })
         };
-        Self { roots: packages.iter().map(root).collect(), packages }
+        Self {
+            roots: packages.iter().map(root).collect(),
+            packages,
+        }
     }
 
     pub async fn parse(path: &str, text: &str) -> Result<Self> {
-        let base =
-            async || Ok::<_, Error>(files::join(&system::build_root().await?, files::parent(path)));
+        let base = async || {
+            Ok::<_, Error>(files::join(
+                &system::build_root().await?,
+                files::parent(path),
+            ))
+        };
         let parsed = match Format::of(text) {
             Format::Pex => pex::parse(path, text, &Repos::path_mappings().await?),
             Format::Uv => {
@@ -88,16 +97,16 @@ impl Contents {
             Format::Pylock => {
                 async { Ok(uv::parse_pylock(&parse_toml(path, text)?, &base().await?)) }.await
             }
-            Format::Pins => {
-                Package::parse_pins(text).map_err(|error| error.at(path, 0)).map(|pins| {
+            Format::Pins => Package::parse_pins(text)
+                .map_err(|error| error.at(path, 0))
+                .map(|pins| {
                     let locked = |(package, pin): (_, Requirement)| Locked {
                         package,
                         requires: None,
                         marker: pin.marker().map(str::to_owned),
                     };
                     Self::flat(pins.into_iter().map(locked).collect())
-                })
-            }
+                }),
         };
         parsed.map_err(|error| error.hint("if a merge left conflicts in it, generate it again"))
     }
@@ -105,12 +114,20 @@ impl Contents {
     /// For each project, its versions.
     pub fn versions(&self) -> BTreeMap<String, String> {
         let mut versions = BTreeMap::<_, BTreeSet<_>>::new();
-        for Locked { package, .. } in
-            self.packages.iter().filter(|it| it.package.source != Source::FirstParty)
+        for Locked { package, .. } in self
+            .packages
+            .iter()
+            .filter(|it| it.package.source != Source::FirstParty)
         {
-            versions.entry(package.name.clone()).or_default().insert(package.version.as_str());
+            versions
+                .entry(package.name.clone())
+                .or_default()
+                .insert(package.version.as_str());
         }
-        versions.into_iter().map(|(name, all)| (name, Vec::from_iter(all).join(", "))).collect()
+        versions
+            .into_iter()
+            .map(|(name, all)| (name, Vec::from_iter(all).join(", ")))
+            .collect()
     }
 }
 
@@ -118,12 +135,21 @@ impl Contents {
 #[rule(table)]
 async fn locked_projects(path: String) -> Result<BTreeMap<String, Vec<Locked>>> {
     let Contents { roots, packages } = Contents::parse(&path, &files::text(&path).await?).await?;
-    let root = Package { name: ROOTS.into(), version: String::new(), source: Source::FirstParty };
+    let root = Package {
+        name: ROOTS.into(),
+        version: String::new(),
+        source: Source::FirstParty,
+    };
     let mut projects = BTreeMap::<_, Vec<_>>::new();
-    for locked in
-        packages.into_iter().chain([Locked { package: root, requires: Some(roots), marker: None }])
-    {
-        projects.entry(locked.package.name.clone()).or_default().push(locked);
+    for locked in packages.into_iter().chain([Locked {
+        package: root,
+        requires: Some(roots),
+        marker: None,
+    }]) {
+        projects
+            .entry(locked.package.name.clone())
+            .or_default()
+            .push(locked);
     }
     Ok(projects)
 }
@@ -135,7 +161,11 @@ pub async fn roots(path: &str) -> Result<Vec<Requirement>> {
         .into_iter()
         .flatten()
         .flatten();
-    roots.flat_map(|root| root.requires).flatten().map(|text| Requirement::parse(&text)).collect()
+    roots
+        .flat_map(|root| root.requires)
+        .flatten()
+        .map(|text| Requirement::parse(&text))
+        .collect()
 }
 
 #[derive(Default)]
@@ -158,18 +188,29 @@ pub async fn walk(
     let markers = environment.as_ref();
     let applies = |marker: &String| {
         markers.is_none_or(|markers| {
-            marker.parse::<MarkerTree>().is_ok_and(|it| it.evaluate(markers, &[]))
+            marker
+                .parse::<MarkerTree>()
+                .is_ok_and(|it| it.evaluate(markers, &[]))
         })
     };
     let (mut subset, mut chosen, mut followed) =
         (Subset::default(), BTreeMap::new(), BTreeSet::new());
-    let (mut level, mut is_root): (Vec<_>, _) =
-        (wanted.into_iter().filter(|root| root.applies(markers, &[])).collect(), true);
+    let (mut level, mut is_root): (Vec<_>, _) = (
+        wanted
+            .into_iter()
+            .filter(|root| root.applies(markers, &[]))
+            .collect(),
+        true,
+    );
     while !level.is_empty() {
-        let names: Vec<_> =
-            level.iter().map(|requirement| requirement.project().to_owned()).collect();
-        let (entries, mut reached) =
-            (lookup::<locked_projects, _>(&path.into(), &names).await?, Vec::new());
+        let names: Vec<_> = level
+            .iter()
+            .map(|requirement| requirement.project().to_owned())
+            .collect();
+        let (entries, mut reached) = (
+            lookup::<locked_projects, _>(&path.into(), &names).await?,
+            Vec::new(),
+        );
         for (requirement, versions) in level.iter().zip(entries) {
             let mut versions = versions.unwrap_or_default();
             versions.retain(|locked| locked.marker.as_ref().is_none_or(applies));
@@ -184,13 +225,17 @@ pub async fn walk(
                 }
                 _ => {}
             }
-            for locked in versions.into_iter().take(if markers.is_some() { 1 } else { usize::MAX })
+            for locked in versions
+                .into_iter()
+                .take(if markers.is_some() { 1 } else { usize::MAX })
             {
                 let key = (
                     locked.package.name.clone(),
                     markers.is_none().then(|| locked.package.version.clone()),
                 );
-                chosen.entry(key.clone()).or_insert_with(|| locked.package.clone());
+                chosen
+                    .entry(key.clone())
+                    .or_insert_with(|| locked.package.clone());
                 reached.extend(
                     followed
                         .insert((key, requirement.extras().to_vec()))
@@ -205,8 +250,10 @@ pub async fn walk(
         }));
         (level, is_root) = (needs.await?.into_iter().flatten().collect(), false);
     }
-    subset.packages =
-        chosen.into_values().filter(|package| package.source != Source::FirstParty).collect();
+    subset.packages = chosen
+        .into_values()
+        .filter(|package| package.source != Source::FirstParty)
+        .collect();
     Ok(subset)
 }
 
@@ -221,5 +268,8 @@ async fn needs_of(
         (None, Some(interpreter)) => declared_requirements(interpreter, &locked.package).await?,
         (None, None) => return roots(path).await,
     };
-    Ok(texts.iter().filter_map(|text| Requirement::parse(text).ok()).collect())
+    Ok(texts
+        .iter()
+        .filter_map(|text| Requirement::parse(text).ok())
+        .collect())
 }

@@ -40,7 +40,16 @@ struct PexArtifact {
 /// Blanks Pants' header, which keeps the line numbers.
 pub fn without_header(text: &str) -> String {
     text.lines()
-        .flat_map(|line| [if line.trim_start().starts_with("//") { "" } else { line }, "\n"])
+        .flat_map(|line| {
+            [
+                if line.trim_start().starts_with("//") {
+                    ""
+                } else {
+                    line
+                },
+                "\n",
+            ]
+        })
         .collect()
 }
 
@@ -51,12 +60,24 @@ pub fn parse(path: &str, text: &str, mappings: &[String]) -> Result<Contents> {
     })?;
     let mapped = |url: &str| {
         let pairs = mappings.iter().filter_map(|pair| pair.split_once('|'));
-        pairs.fold(url.to_owned(), |url, (name, place)| url.replace(&format!("${{{name}}}"), place))
+        pairs.fold(url.to_owned(), |url, (name, place)| {
+            url.replace(&format!("${{{name}}}"), place)
+        })
     };
     let mut packages = Vec::<Locked>::new();
-    for PexResolve { locked_requirements, marker } in lock.locked_resolves {
+    for PexResolve {
+        locked_requirements,
+        marker,
+    } in lock.locked_resolves
+    {
         let earlier = packages.len();
-        for PexProject { project_name, version, requires_dists, artifacts } in locked_requirements {
+        for PexProject {
+            project_name,
+            version,
+            requires_dists,
+            artifacts,
+        } in locked_requirements
+        {
             let artifact = |it: &PexArtifact| Artifact {
                 url: mapped(&it.url),
                 hash: format!("{}:{}", it.algorithm, it.hash),
@@ -73,21 +94,32 @@ pub fn parse(path: &str, text: &str, mappings: &[String]) -> Result<Contents> {
             match (same.map(|it| &mut it.package.source), source) {
                 (Some(Source::Files(known)), Source::Files(more)) => known.extend(more),
                 (_, source) => packages.push(Locked {
-                    package: Package { name, version, source },
+                    package: Package {
+                        name,
+                        version,
+                        source,
+                    },
                     requires: Some(requires_dists),
                     marker: marker.clone(),
                 }),
             }
         }
     }
-    Ok(Contents { roots: lock.requirements, packages })
+    Ok(Contents {
+        roots: lock.requirements,
+        packages,
+    })
 }
 
 /// The URL of an artifact that is a repository or a folder rather than a file.
 fn direct_url(artifact: &PexArtifact) -> Option<String> {
-    let (address, fragment) =
-        artifact.url.split_at(artifact.url.find('#').unwrap_or(artifact.url.len()));
-    let is_repository = address.split("://").next().is_some_and(|scheme| scheme.contains('+'));
+    let (address, fragment) = artifact
+        .url
+        .split_at(artifact.url.find('#').unwrap_or(artifact.url.len()));
+    let is_repository = address
+        .split("://")
+        .next()
+        .is_some_and(|scheme| scheme.contains('+'));
     let is_archive = [".whl", ".gz", ".zip", ".bz2", ".xz", ".tgz", ".tar"]
         .iter()
         .any(|ending| address.ends_with(ending));
@@ -97,7 +129,9 @@ fn direct_url(artifact: &PexArtifact) -> Option<String> {
                 .find("://")
                 .and_then(|scheme| Some(scheme + 3 + address[scheme + 3..].find('/')?))
                 .unwrap_or(0);
-            let end = address[path_start..].rfind('@').map_or(address.len(), |at| path_start + at);
+            let end = address[path_start..]
+                .rfind('@')
+                .map_or(address.len(), |at| path_start + at);
             Some(format!("{}@{commit}{fragment}", &address[..end]))
         }
         None => (is_repository || address.starts_with("file:") && !is_archive)

@@ -16,8 +16,18 @@ fn text<'a>(table: &'a Value, key: &str) -> &'a str {
 
 /// `base` is the absolute path that a relative one starts from.
 fn file_url(base: &str, path: &str) -> String {
-    let absolute = if path.starts_with('/') { path.to_owned() } else { format!("{base}/{path}") };
-    format!("file://{}", absolute.replace('%', "%25").replace(' ', "%20").replace('#', "%23"))
+    let absolute = if path.starts_with('/') {
+        path.to_owned()
+    } else {
+        format!("{base}/{path}")
+    };
+    format!(
+        "file://{}",
+        absolute
+            .replace('%', "%25")
+            .replace(' ', "%20")
+            .replace('#', "%23")
+    )
 }
 
 fn package(entry: &Value, source: Source) -> Package {
@@ -30,9 +40,13 @@ fn package(entry: &Value, source: Source) -> Package {
 
 fn files(entry: &Value, url_of: impl Fn(&Value) -> String) -> Source {
     let artifact = |file: &Value| {
-        let listed = file["hashes"]["sha256"].as_str().map(|hash| format!("sha256:{hash}"));
+        let listed = file["hashes"]["sha256"]
+            .as_str()
+            .map(|hash| format!("sha256:{hash}"));
         Artifact {
-            url: file["url"].as_str().map_or_else(|| url_of(file), str::to_owned),
+            url: file["url"]
+                .as_str()
+                .map_or_else(|| url_of(file), str::to_owned),
             hash: listed.unwrap_or(text(file, "hash").into()),
         }
     };
@@ -57,14 +71,21 @@ pub fn parse_uv(lock: &Value, base: &str) -> Contents {
                 .split('&')
                 .find(|pair| pair.starts_with("subdirectory="))
                 .map(|pair| format!("#{}", pair.replace("%2F", "/")));
-            Source::Direct(format!("git+{address}@{commit}{}", folder.unwrap_or_default()))
+            Source::Direct(format!(
+                "git+{address}@{commit}{}",
+                folder.unwrap_or_default()
+            ))
         } else if let Some(folder) = origin["directory"].as_str() {
             Source::Direct(file_url(base, folder))
         } else if origin["virtual"].is_string() || origin["editable"].is_string() {
             Source::FirstParty
         } else {
             files(entry, |file| {
-                match (origin["url"].as_str(), origin["path"].as_str(), text(file, "path")) {
+                match (
+                    origin["url"].as_str(),
+                    origin["path"].as_str(),
+                    text(file, "path"),
+                ) {
                     (Some(url), ..) => url.into(),
                     (_, Some(path), _) => file_url(base, path),
                     (.., path) if path.starts_with('/') => file_url(base, path),
@@ -73,15 +94,19 @@ pub fn parse_uv(lock: &Value, base: &str) -> Contents {
             })
         };
         let named = |key| entry[key].as_object().into_iter().flatten();
-        let mut requires: Vec<_> =
-            items(&entry["dependencies"]).map(|edge| requirement(edge, None)).collect();
+        let mut requires: Vec<_> = items(&entry["dependencies"])
+            .map(|edge| requirement(edge, None))
+            .collect();
         if source == Source::FirstParty {
             let others = named("optional-dependencies")
                 .chain(named("dev-dependencies"))
                 .flat_map(|(_, edges)| items(edges));
-            contents
-                .roots
-                .extend(requires.iter().cloned().chain(others.map(|edge| requirement(edge, None))));
+            contents.roots.extend(
+                requires
+                    .iter()
+                    .cloned()
+                    .chain(others.map(|edge| requirement(edge, None))),
+            );
         }
         requires.extend(named("optional-dependencies").flat_map(|(extra, edges)| {
             items(edges).map(move |edge| requirement(edge, Some(extra)))
@@ -101,9 +126,15 @@ pub fn parse_uv(lock: &Value, base: &str) -> Contents {
 
 fn requirement(edge: &Value, only_with_extra: Option<&str>) -> String {
     let extras: Vec<_> = items(&edge["extra"]).filter_map(Value::as_str).collect();
-    let extras = if extras.is_empty() { String::new() } else { format!("[{}]", extras.join(",")) };
-    let version =
-        edge["version"].as_str().map(|version| format!("=={version}")).unwrap_or_default();
+    let extras = if extras.is_empty() {
+        String::new()
+    } else {
+        format!("[{}]", extras.join(","))
+    };
+    let version = edge["version"]
+        .as_str()
+        .map(|version| format!("=={version}"))
+        .unwrap_or_default();
     let marker = match (edge["marker"].as_str(), only_with_extra) {
         (Some(marker), Some(extra)) => format!("; ({marker}) and extra == '{extra}'"),
         (Some(marker), None) => format!("; {marker}"),
