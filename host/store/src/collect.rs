@@ -16,19 +16,15 @@ use std::time::{Duration, SystemTime};
 use tempfile::NamedTempFile;
 use tenon_diagnostic::Result;
 
-use crate::{Digest, Entry, Store, remove_tree, tree};
+use crate::store::{BLOCK_BYTES, on_disk};
+use crate::{Digest, Entry, Store, directory, remove_tree};
 
-const BLOCK_BYTES: u64 = 4096;
 /// File times come from a coarser clock than [`SystemTime::now`].
 const CLOCK_SLACK: Duration = Duration::from_millis(50);
 const LEASES: &str = "leases";
 /// Lines with numbers whose sum estimates the store's size, so that no command has to measure it.
 const LEDGER: &str = "size";
 const MAX_LEDGER_BYTES: usize = 16 << 10;
-
-pub(crate) fn on_disk(bytes: u64) -> u64 {
-    bytes.next_multiple_of(BLOCK_BYTES)
-}
 
 /// Shows that a command is using the store, until it is dropped.
 pub struct Lease {
@@ -234,7 +230,7 @@ impl Store {
                     .then(|| fs::read(&path).ok())
                     .flatten();
                 for entry in bytes
-                    .and_then(|bytes| tree::decode(&bytes).ok())
+                    .and_then(|bytes| directory::decode(&bytes).ok())
                     .unwrap_or_default()
                     .values()
                 {

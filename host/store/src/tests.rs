@@ -1,3 +1,8 @@
+//! Tests of the store, on real folders.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
 use std::sync::Barrier;
 use std::thread;
 

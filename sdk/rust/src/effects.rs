@@ -183,6 +183,6 @@ pub async fn output_directory(given: &str) -> Result<String> {
     } else {
         String::new()
     };
-    let inside = crate::files::relative(&path, &root).and_then(crate::files::normalize);
+    let inside = crate::paths::relative(&path, &root).and_then(crate::paths::normalize);
     inside.ok_or_else(|| crate::Error::new(format!("`{path}` is outside the repository")))
 }

@@ -75,6 +75,8 @@
 
 #![warn(missing_docs)]
 
+#[doc(hidden)]
+pub mod bindings;
 #[cfg(any(test, all(target_family = "wasm", target_os = "unknown")))]
 mod compare;
 pub mod effects;
@@ -84,6 +86,7 @@ pub mod files;
 pub mod hooks;
 pub mod manifest;
 pub mod options;
+mod paths;
 pub mod process;
 pub mod python;
 pub mod rules;
@@ -113,17 +116,6 @@ pub mod prelude {
     pub use crate::{Backend, Error, Field, Goal, Hook, Plugin, Result, TargetType};
     pub use crate::{all, choices, export_plugin, options, rule, try_join};
     pub use crate::{effects, files, hooks, system, targets, trees};
-}
-
-#[doc(hidden)]
-#[allow(missing_docs, clippy::undocumented_unsafe_blocks)]
-pub mod bindings {
-    wit_bindgen::generate!({
-        path: "../../wit",
-        world: "plugin",
-        pub_export_macro: true,
-        default_bindings_module: "tenon_sdk::bindings",
-    });
 }
 
 use bindings::tenon::plugin as host;

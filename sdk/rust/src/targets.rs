@@ -134,10 +134,10 @@ impl Target {
             .sources
             .first()
             .filter(|path| address.trim_start_matches('/').starts_with(*path));
-        let file = file.and_then(|path| crate::files::relative(path, &self.directory));
+        let file = file.and_then(|path| crate::paths::relative(path, &self.directory));
         let depth = file.map_or(0, |file| file.matches('/').count());
         let name = match depth {
-            0 if self.name == crate::files::name(&self.directory) => String::new(),
+            0 if self.name == crate::paths::name(&self.directory) => String::new(),
             0 => format!(".{}", self.name),
             _ => format!("{}{}", "@".repeat(depth), self.name),
         };

@@ -1,6 +1,7 @@
 //! Evaluates BUILD files into declarations of targets.
 
 mod defaults;
+mod evaluated;
 mod interpreter;
 mod memory;
 mod nesting;
@@ -8,11 +9,9 @@ mod script;
 mod symbols;
 mod values;
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
 use tenon_diagnostic::{Diagnostic, Location, Result};
 use tenon_engine::{Context, Query, fan_out};
 use tenon_options::{GLOBAL, option};
@@ -20,47 +19,12 @@ use tenon_workspace::{EntryKind, Excludes, Glob, Listing, expand_globs, paths, r
 use tokio::sync::Notify;
 
 pub(crate) use defaults::Defaults;
+pub use evaluated::Directive;
+pub(crate) use evaluated::{Declaration, Evaluated};
 pub use memory::{Metered, has_leaked_memory};
+pub(crate) use script::Macros;
 
-use crate::{Address, Fields, registry};
-
-/// A call of a target type, with the defaults that applied to it.
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Declaration {
-    pub type_name: String,
-    pub name: String,
-    pub fields: Fields,
-    /// `None` for a synthesized target.
-    pub location: Option<Location>,
-    pub field_locations: BTreeMap<String, Location>,
-}
-
-impl Declaration {
-    pub fn locate(&self, field: Option<&str>) -> Option<Location> {
-        field
-            .and_then(|field| self.field_locations.get(field))
-            .or(self.location.as_ref())
-            .cloned()
-    }
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Directive {
-    pub function: String,
-    pub args: Vec<Value>,
-    pub kwargs: Map<String, Value>,
-    pub directory: String,
-    pub path: String,
-    pub line: u32,
-}
-
-#[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Evaluated {
-    pub declarations: Vec<Declaration>,
-    pub directives: Vec<Directive>,
-    /// What applies here and below, if this directory calls `__defaults__`.
-    pub defaults: Option<Arc<Defaults>>,
-}
+use crate::{Address, registry};
 
 /// Decides which files are BUILD files.
 pub(crate) struct BuildPatterns {
@@ -106,14 +70,6 @@ impl BuildPatterns {
 /// The files of macros that BUILD files can call.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Prelude;
-
-#[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Macros {
-    /// Paths and sources.
-    pub files: Vec<(String, String)>,
-    /// Every name that they bind, so that a BUILD file which uses none can go without them.
-    pub names: BTreeSet<String>,
-}
 
 impl Query for Prelude {
     type Value = Macros;

@@ -8,9 +8,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use ruff_python_ast::visitor::{Visitor, walk_expr, walk_stmt};
 use ruff_python_ast::{Expr, ExprContext, Operator, Stmt};
 use ruff_text_size::{Ranged, TextRange};
+use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Location, Result};
-
-use super::Macros;
 
 /// The function through which a statement announces itself.
 pub(super) const ANNOUNCE: &str = "__statement__";
@@ -18,6 +17,14 @@ pub(super) const ANNOUNCE: &str = "__statement__";
 const PERCENT: &str = include_str!("percent.py");
 
 const MAX_FILE_BYTES: usize = 4 << 20;
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Macros {
+    /// Paths and sources.
+    pub files: Vec<(String, String)>,
+    /// Every name that they bind, so that a BUILD file which uses none can go without them.
+    pub names: BTreeSet<String>,
+}
 
 pub(super) struct Statement {
     pub location: Location,

@@ -11,10 +11,10 @@ use tenon_engine::Context;
 use tenon_options::EnvVar;
 use tenon_workspace::paths;
 
-use super::defaults::DefaultsCall;
+use super::defaults::{Defaults, DefaultsCall};
+use super::evaluated::{Declaration, Directive, Evaluated};
 use super::script::Statement;
 use super::values::{from_json, keys_of, to_json};
-use super::{Declaration, Defaults, Directive, Evaluated};
 use crate::reference::RESERVED;
 use crate::{Fields, FunctionKind, Registry, parametrize};
 
@@ -47,15 +47,14 @@ pub(super) struct DirectoryState<'a> {
 
 impl<'a> DirectoryState<'a> {
     pub fn new(cx: &'a Context, directory: &'a str, defaults: Arc<Defaults>) -> Self {
-        let (objects, unknown_calls) = Default::default();
         Self {
             cx,
             registry: cx.service(),
             directory,
             defaults,
             evaluated: Evaluated::default(),
-            objects,
-            unknown_calls,
+            objects: IndexSet::new(),
+            unknown_calls: Vec::new(),
         }
     }
 

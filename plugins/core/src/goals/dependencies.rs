@@ -4,6 +4,7 @@ use serde_json::{Map, json};
 use tenon_sdk::prelude::*;
 
 use super::drawing;
+use super::replies;
 use crate::output;
 
 choices!(
@@ -39,7 +40,7 @@ pub fn declare(backend: Backend) -> Backend {
 
 #[rule(effect)]
 async fn dependencies() -> Result<i32> {
-    dependencies_text().await.map(super::print)
+    dependencies_text().await.map(replies::print)
 }
 
 #[rule]

@@ -3,6 +3,7 @@ use std::collections::BTreeSet;
 use serde_json::{Map, json};
 use tenon_sdk::prelude::*;
 
+use super::replies;
 use crate::output;
 
 choices!(
@@ -37,7 +38,7 @@ pub fn declare(backend: Backend) -> Backend {
 
 #[rule(effect)]
 async fn dependents() -> Result<i32> {
-    dependents_text().await.map(super::print)
+    dependents_text().await.map(replies::print)
 }
 
 #[rule]

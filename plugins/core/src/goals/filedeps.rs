@@ -2,6 +2,7 @@ use std::collections::BTreeSet;
 
 use tenon_sdk::prelude::*;
 
+use super::replies;
 use crate::output;
 
 options! {
@@ -31,7 +32,7 @@ pub fn declare(backend: Backend) -> Backend {
 
 #[rule(effect)]
 async fn filedeps() -> Result<i32> {
-    filedeps_text().await.map(super::print)
+    filedeps_text().await.map(replies::print)
 }
 
 #[rule]

@@ -4,6 +4,7 @@ use serde_json::json;
 use tenon_sdk::hooks::Fingerprint;
 use tenon_sdk::prelude::*;
 
+use super::replies;
 use crate::{fingerprints, output};
 
 choices!(
@@ -44,9 +45,9 @@ pub fn declare(backend: Backend) -> Backend {
 async fn list() -> Result<i32> {
     let text = list_text().await?;
     if text.is_empty() {
-        super::nothing_to_do("list", "left after the filters").await?;
+        replies::nothing_to_do("list", "left after the filters").await?;
     }
-    Ok(super::print(text))
+    Ok(replies::print(text))
 }
 
 #[rule]

@@ -11,6 +11,7 @@ mod package;
 mod paths;
 mod peek;
 mod repl;
+mod replies;
 mod resolves;
 mod roots;
 mod run;
@@ -39,30 +40,4 @@ pub fn declare(backend: Backend) -> Backend {
         tools::declare,
     ];
     modules.into_iter().fold(backend, Backend::with)
-}
-
-fn print(text: String) -> i32 {
-    effects::print(text);
-    0
-}
-
-/// Warns that a goal has nothing to work on. `wanted` completes "none of the targets is ...".
-async fn nothing_to_do(goal: &str, wanted: &str) -> Result<()> {
-    let is_narrowed = tenon_sdk::options::get::<Option<String>>("changed", "since")
-        .await?
-        .is_some();
-    match effects::command().await?.specs.is_empty() {
-        _ if is_narrowed => Ok(()),
-        true => {
-            Error::new(format!("`{goal}` was given no targets"))
-                .hint(format!("`tenon {goal} ::` selects them all"))
-                .warn()
-                .await
-        }
-        false => {
-            Error::new(format!("none of the selected targets is {wanted}"))
-                .warn()
-                .await
-        }
-    }
 }

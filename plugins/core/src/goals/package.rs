@@ -10,6 +10,7 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::rules::Implementation;
 use tenon_sdk::trees::Content;
 
+use super::replies;
 use crate::environments::require_local;
 
 options! {
@@ -43,7 +44,7 @@ async fn jobs<'a, H: Hook>(
     selected
         .retain(|target| !target.flag("skip_package") && hooks.iter().any(|it| it.applies(target)));
     if selected.is_empty() {
-        super::nothing_to_do(goal, &format!("one that `{goal}` takes")).await?;
+        replies::nothing_to_do(goal, &format!("one that `{goal}` takes")).await?;
     }
     require_local(&selected).await?;
     Ok(selected

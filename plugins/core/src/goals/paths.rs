@@ -4,6 +4,7 @@ use tenon_sdk::options::{Scope, get};
 use tenon_sdk::prelude::*;
 
 use super::drawing::{Graph, graph};
+use super::replies;
 use crate::output;
 
 pub fn declare(backend: Backend) -> Backend {
@@ -28,7 +29,7 @@ pub fn declare(backend: Backend) -> Backend {
 
 #[rule(effect)]
 async fn paths() -> Result<i32> {
-    paths_text().await.map(super::print)
+    paths_text().await.map(replies::print)
 }
 
 async fn ends(option: &str) -> Result<Vec<Address>> {

@@ -3,6 +3,7 @@ use tenon_sdk::hooks::{self, PeekRequest};
 use tenon_sdk::prelude::*;
 use tenon_sdk::targets::{Edge, Fields, TypeInfo};
 
+use super::replies;
 use crate::{fingerprints, output};
 
 options! {
@@ -35,7 +36,7 @@ pub fn declare(backend: Backend) -> Backend {
 
 #[rule(effect)]
 async fn peek() -> Result<i32> {
-    peek_text().await.map(super::print)
+    peek_text().await.map(replies::print)
 }
 
 #[rule]

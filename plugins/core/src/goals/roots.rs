@@ -1,5 +1,6 @@
 use tenon_sdk::prelude::*;
 
+use super::replies;
 use crate::output;
 use crate::source_roots::all_roots;
 
@@ -19,7 +20,7 @@ pub fn declare(backend: Backend) -> Backend {
 #[rule(effect)]
 async fn roots() -> Result<i32> {
     let (found, separator) = try_join!(all_roots(), Roots::sep())?;
-    Ok(super::print(output::lines(
+    Ok(replies::print(output::lines(
         found
             .iter()
             .map(|root| if root.is_empty() { "." } else { root }),

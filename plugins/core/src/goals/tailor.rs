@@ -10,6 +10,8 @@ use tenon_sdk::options::get;
 use tenon_sdk::prelude::*;
 use tenon_sdk::targets::TypeInfo;
 
+use super::replies;
+
 options! {
     pub struct TailorOptions in "tailor" {
         /// Write nothing, and fail if there is something to add.
@@ -87,7 +89,7 @@ async fn tailor() -> Result<i32> {
 
 async fn proposals(options: &TailorOptions) -> Result<Vec<Proposal>> {
     if effects::command().await?.specs.is_empty() {
-        super::nothing_to_do("tailor", "").await?;
+        replies::nothing_to_do("tailor", "").await?;
     }
     let patterns = [
         options.ignore_paths.clone(),

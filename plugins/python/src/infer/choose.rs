@@ -3,8 +3,9 @@
 use tenon_sdk::hooks::{Inference, source_root};
 use tenon_sdk::prelude::*;
 
+use super::known;
 use super::modules::Modules;
-use super::{Ambiguity, Settings, Unowned, known};
+use super::settings::{Ambiguity, Settings, Unowned};
 
 pub enum Owners {
     Known(Vec<Address>),

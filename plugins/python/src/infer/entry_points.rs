@@ -7,8 +7,8 @@ use tenon_sdk::hooks::{InferDependencies, Inference, Inferred};
 use tenon_sdk::prelude::*;
 
 use super::choose::{Chooser, Owners};
-use super::infer_settings;
 use super::modules::Modules;
+use super::settings::infer_settings;
 use crate::entry_point::EntryPoint;
 
 pub fn declare(backend: Backend) -> Backend {

@@ -5,78 +5,17 @@ mod entry_points;
 mod known;
 mod modules;
 mod parse;
+mod settings;
 mod source_file;
 
-use serde::{Deserialize, Serialize};
 use tenon_sdk::prelude::*;
 
 pub use entry_points::distribution_entry_points;
 
-use crate::settings::{Resolves, resolves};
-
-choices!(
-    enum InitFiles {
-        ContentOnly = "content_only",
-        Always = "always",
-        Never = "never",
-    }
-);
-choices!(
-    enum Unowned {
-        Warning = "warning",
-        Error = "error",
-        Ignore = "ignore",
-    }
-);
-choices!(
-    enum Ambiguity {
-        None = "none",
-        BySourceRoot = "by_source_root",
-    }
-);
-
-options! {
-    /// How the dependencies of Python targets are inferred.
-    #[derive(Serialize, Deserialize)]
-    struct Settings in "python-infer" {
-        /// Infer from import statements.
-        imports: bool = true,
-        /// Infer from strings that look like the names of modules.
-        string_imports: bool = false,
-        /// How many dots such a string must have.
-        string_imports_min_dots: u32 = 2,
-        /// Patterns of strings that are not to be taken for modules.
-        string_import_ignore: Vec<String>,
-        /// Infer from strings that are the path of a `file`, or of a `resource` from the source's directory.
-        assets: bool = false,
-        /// How many slashes such a string must have.
-        assets_min_slashes: u32 = 1,
-        /// Which `__init__.py` files above a source it depends on: those with content, all, or none.
-        init_files: InitFiles = "content_only",
-        /// Make a test depend on the `conftest.py` files above it.
-        conftests: bool = true,
-        /// Make a binary or a distribution depend on its entry points.
-        entry_points: bool = true,
-        /// What to do about an import that no target provides.
-        unowned_dependency_behavior: Unowned = "warning",
-        /// Modules, and all beneath them, that need no provider.
-        ignored_unowned_imports: Vec<String>,
-        /// `by_source_root` settles doubt between providers in favour of the nearest to the importer.
-        ambiguity_resolution: Ambiguity = "none",
-    }
-}
-
 pub fn declare(backend: Backend) -> Backend {
     backend
-        .options(Settings::scope().ignoring(&["use_rust_parser"]))
-        .rule::<infer_settings>()
+        .with(settings::declare)
         .with(modules::declare)
         .with(source_file::declare)
         .with(entry_points::declare)
-}
-
-/// One call for all the options that every file needs.
-#[rule]
-async fn infer_settings() -> Result<(Settings, Resolves)> {
-    try_join!(Settings::read(), resolves())
 }

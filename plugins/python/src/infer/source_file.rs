@@ -8,7 +8,7 @@ use tenon_sdk::python::SOURCE;
 use super::choose::{Chooser, Owners};
 use super::modules::Modules;
 use super::parse::{Mention, Scan, scan};
-use super::{InitFiles, Settings, infer_settings};
+use super::settings::{InitFiles, Settings, infer_settings};
 
 pub fn declare(backend: Backend) -> Backend {
     backend

@@ -5,7 +5,7 @@ use tenon_sdk::options::get;
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::pants_release;
 
-use super::Order;
+use super::order::Order;
 
 pub const BEGIN: &str = "--- BEGIN PANTS LOCKFILE METADATA: DO NOT EDIT OR REMOVE ---";
 const END: &str = "--- END PANTS LOCKFILE METADATA ---";

@@ -1,6 +1,7 @@
 //! `generate-lockfiles`. A lockfile keeps its format, so that whoever read it still can.
 
 mod metadata;
+mod order;
 mod pex;
 mod uv;
 
@@ -9,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use tenon_sdk::hooks::{ListResolves, Lock, Locked, Resolve};
 use tenon_sdk::options::get;
 use tenon_sdk::prelude::*;
-use tenon_sdk::python::{Constraint, Interpreter, ListTool, Packages, ToolPackages};
+use tenon_sdk::python::{Constraint, ListTool, Packages, ToolPackages};
 
 use crate::requirements::{
     REQUIREMENT, Requirement, normalize_name, requirements_file, requirements_of,
@@ -17,6 +18,7 @@ use crate::requirements::{
 use crate::runtime::interpreter;
 use crate::runtime::lockfile::{Contents, Format};
 use crate::settings::{Python, resolves};
+use order::Order;
 
 choices!(
     enum Resolver {
@@ -51,26 +53,6 @@ pub fn declare(backend: Backend) -> Backend {
         .options(Locking::scope())
         .implement::<ListResolves, list_resolves>(&[], ())
         .implement::<Lock, lock_resolve>(&[], ())
-}
-
-/// What a lockfile is made from.
-#[derive(Clone)]
-struct Order {
-    name: String,
-    path: String,
-    requirements: Vec<String>,
-    /// Alternatives.
-    pythons: Vec<String>,
-    interpreter: Interpreter,
-    constraints: Vec<String>,
-    no_binary: Vec<String>,
-    only_binary: Vec<String>,
-    excludes: Vec<String>,
-    overrides: Vec<String>,
-    /// With `--sync`, the versions to keep.
-    kept: Vec<String>,
-    /// The text of the lockfile that is there now.
-    old: Option<String>,
 }
 
 /// Every enabled tool, by the scope of its options.

@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 use tenon_sdk::prelude::*;
 
 use super::metadata::with_implementation;
-use super::{Order, uv};
+use super::order::Order;
+use super::uv;
 use crate::packaging::pex_process;
 use crate::runtime::lockfile::pex::without_header;
 use crate::runtime::lockfile::{Contents, Locked};

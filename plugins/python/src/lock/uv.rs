@@ -3,7 +3,7 @@
 use serde_json::json;
 use tenon_sdk::prelude::*;
 
-use super::Order;
+use super::order::Order;
 use crate::runtime::constraints::Constraints;
 use crate::runtime::lockfile::Format;
 use crate::runtime::uv::uv_process;

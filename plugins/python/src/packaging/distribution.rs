@@ -9,7 +9,8 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{Packages, PythonTool, SOURCE, SOURCE_ROOTS_VARIABLE};
 
-use super::{ownership, strip_source_roots};
+use super::layout::strip_source_roots;
+use super::ownership;
 use crate::closure::{ancestor_inits, closure};
 use crate::entry_point::EntryPoint;
 use crate::infer::distribution_entry_points;

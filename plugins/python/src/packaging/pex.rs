@@ -8,7 +8,7 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{Closure, Interpreter, Packages, PythonTool, SOURCE};
 
-use super::strip_source_roots;
+use super::layout::strip_source_roots;
 use crate::closure::{ancestor_inits, closure};
 use crate::entry_point::EntryPoint;
 use crate::runtime::lockfile::pex::without_header;

@@ -11,6 +11,7 @@ use tenon_sdk::python::{Constraint, Interpreter};
 
 use super::constraints::Constraints;
 use super::search_path::{Bootstrap, candidates, candidates_on_workers};
+use super::variables::readable_environment;
 
 const PROBE_TIMEOUT_MS: u64 = 60_000;
 
@@ -62,7 +63,7 @@ async fn probe(program: &system::Found) -> Result<Option<Interpreter>> {
         .cache(CachePolicy::Always);
     (process.local, process.timeout_ms) = (true, Some(PROBE_TIMEOUT_MS));
     process.inherit_env = system::readable_variables(&["PATH"]).await?;
-    process.env = super::readable_environment(&["LD_LIBRARY_PATH"]).await?;
+    process.env = readable_environment(&["LD_LIBRARY_PATH"]).await?;
     let Ok(result) = process.run().await else {
         return Ok(None);
     };

@@ -5,6 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use tenon_sdk::prelude::*;
 use tenon_sdk::system::{Found, escape};
 
+use super::variables::readable_environment;
+
 /// Matches all that [`is_usual_name`] accepts and little else, such as no `python3-config`, since
 /// every command looks at each match again.
 const USUAL_NAMES: &str = "py[tp]*[0-9ny]";
@@ -32,7 +34,7 @@ pub fn declare(backend: Backend) -> Backend {
 pub async fn candidates() -> Result<Vec<Found>> {
     let (options, variables) = try_join!(
         Bootstrap::read(),
-        super::readable_environment(&["PATH", "HOME", "PYENV_ROOT", "ASDF_DATA_DIR"])
+        readable_environment(&["PATH", "HOME", "PYENV_ROOT", "ASDF_DATA_DIR"])
     )?;
     let (mut patterns, mut given) = (Vec::new(), BTreeSet::new());
     for entry in &options.search_path {

@@ -5,7 +5,8 @@ use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{Interpreter, Packages, PythonTool};
 
 use super::interpreters::{all_interpreters, version};
-use super::{PINS, readable_environment, subprocess_environment};
+use super::pins::PINS;
+use super::variables::{readable_environment, subprocess_environment};
 
 /// In a list of indexes, the one that the installer would use by itself.
 const DEFAULT_INDEX: &str = "<default>";
@@ -57,10 +58,7 @@ options! {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    backend
-        .options(Repos::scope())
-        .rule::<uv_program>()
-        .rule::<wheel_programs>()
+    backend.options(Repos::scope()).rule::<uv_program>()
 }
 
 async fn with_network(description: String, interpreter: &Interpreter) -> Result<Process> {
@@ -197,29 +195,35 @@ pub async fn uv_process(
 
 #[rule]
 async fn uv_program() -> Result<Digest> {
-    wheel_programs("uv".into(), UV.default_packages().await?.packages).await
+    let Packages::Pinned(pins) = UV.default_packages().await?.packages else {
+        return Err(Error::bug("the default version of uv is not pinned"));
+    };
+    let pin = pin_of("uv", &pins).await?;
+    fetch_programs(&pin, fetching_interpreters().await?).await
 }
 
-/// The programs in the wheel of a project. A pinned one takes no uv, which is how uv itself comes.
-#[rule]
-async fn wheel_programs(project: String, packages: Packages) -> Result<Digest> {
+/// The line of a project in a file of pins.
+pub async fn pin_of(project: &str, pins: &Digest) -> Result<String> {
+    let text = trees::read_text(pins).await?;
+    let line = text
+        .lines()
+        .find(|line| line.starts_with(&format!("{project}==")));
+    Ok(line.unwrap_or_default().to_owned())
+}
+
+/// The interpreters that can fetch a wheel, newest first.
+pub async fn fetching_interpreters() -> Result<Vec<Interpreter>> {
     let mut interpreters = all_interpreters().await?;
     interpreters.retain(|found| version(found).release() >= &[3, 7][..]);
     interpreters.sort_by_key(|found| std::cmp::Reverse(version(found)));
-    let pin = match (&packages, interpreters.first()) {
-        (Packages::Pinned(pins), _) => trees::read_text(pins)
-            .await?
-            .lines()
-            .find(|line| line.starts_with(&format!("{project}==")))
-            .unwrap_or_default()
-            .to_owned(),
+    Ok(interpreters)
+}
 
-        (_, Some(newest)) => return super::install::programs_of(newest, &project, packages).await,
-        (_, None) => project,
-    };
+/// The programs in a pinned wheel. This takes no uv, which is how uv itself comes.
+pub async fn fetch_programs(pin: &str, interpreters: Vec<Interpreter>) -> Result<Digest> {
     let name = pin.split(' ').next().unwrap_or_default().replace("==", " ");
     let script = Entry::new_file("fetch.py", include_str!("../scripts/fetch_programs.py")).await?;
-    let input = trees::build(&[script, Entry::new_file("pin.txt", &pin).await?]).await?;
+    let input = trees::build(&[script, Entry::new_file("pin.txt", pin).await?]).await?;
 
     let mut failure = Error::environment(format!(
         "fetching {name} takes Python 3.7 or later, and `[python-bootstrap].search_path` has none"

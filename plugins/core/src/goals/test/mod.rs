@@ -1,65 +1,18 @@
 //! `test`.
 
+mod finished;
 mod plan;
 mod reports;
+mod settings;
 
 use std::cell::Cell;
 
-use tenon_sdk::effects::Command;
-use tenon_sdk::hooks::{DebugTest, ReportCoverage, Test, TestResult};
+use tenon_sdk::hooks::{DebugTest, ReportCoverage, Test};
 use tenon_sdk::prelude::*;
 
-use crate::output::without_colors;
+use finished::Finished;
 use plan::{Job, plan};
-
-choices!(
-    enum Output {
-        Failed = "failed",
-        All = "all",
-        None = "none",
-    }
-);
-choices!(
-    enum ShardUnit {
-        File = "file",
-        Test = "test",
-    }
-);
-
-options! {
-    struct TestOptions in "test" {
-        /// Run the tests even if they have passed before with the same inputs.
-        force: bool = false,
-        /// Run the tests one after another with your terminal, so that a debugger works.
-        debug: bool = false,
-        /// Whose output to show.
-        output: Output = "failed",
-        /// Write a JUnit XML report for each test target.
-        report: bool = false,
-        /// Where the reports go.
-        report_dir: String = "{distdir}/test/reports",
-        /// Measure coverage, and merge it into reports.
-        use_coverage: bool = false,
-        /// Variables for every test: `NAME=value`, or `NAME` to take yours.
-        extra_env_vars: Vec<String>,
-        /// `k/N` runs the targets whose address has a CRC-32 of k modulo N.
-        shard: String = "",
-        /// With `test`, `shard` divides the single tests of each file, where the runner can.
-        shard_by: ShardUnit = "file",
-        /// Whether time limits apply.
-        timeouts: bool = true,
-        /// The seconds for a target that has no `timeout`. 0 means no limit.
-        timeout_default: Option<u32>,
-        /// The most seconds that any target gets. 0 means no limit.
-        timeout_maximum: Option<u32>,
-        /// How often a test runs before it counts as failed.
-        attempts_default: u32 = 1,
-        /// About how many targets with one `batch_compatibility_tag` share a process.
-        batch_size: u32 = 128,
-        /// After a failure, print the command that runs the failed tests again.
-        show_rerun_command: bool = false,
-    }
-}
+use settings::TestOptions;
 
 pub fn declare(backend: Backend) -> Backend {
     let help = "Run the selected tests, each in a sandbox. One that has passed with the same inputs is not run again.";
@@ -69,12 +22,6 @@ pub fn declare(backend: Backend) -> Backend {
         .hook::<DebugTest>("Runs tests with the user's terminal.")
         .hook::<ReportCoverage>("Merges coverage into reports.")
         .goal::<test>(Goal::new("test", help))
-}
-
-struct Finished<'a> {
-    job: &'a Job<'a>,
-    result: TestResult,
-    attempts: u32,
 }
 
 #[rule(effect)]
@@ -167,51 +114,4 @@ async fn debug(jobs: &[Job<'_>]) -> Result<i32> {
             .unwrap_or(exit_code);
     }
     Ok(exit_code)
-}
-
-impl Finished<'_> {
-    fn has_failed(&self) -> bool {
-        self.result.process.exit_code != 0
-    }
-
-    /// Shows the output as soon as it is known.
-    async fn announce(&self, shown: Output, command: &Command) -> Result<()> {
-        if shown == Output::All || shown == Output::Failed && self.has_failed() {
-            let output = self.result.process.console().await?;
-            let output = if command.colors {
-                output
-            } else {
-                without_colors(&output)
-            };
-            effects::report(format!("{}\n{output}\n", self.summary(command)));
-        }
-        Ok(())
-    }
-
-    fn summary(&self, command: &Command) -> String {
-        let (process, Job { label, limit, .. }) = (&self.result.process, self.job);
-        let mark = command.mark(!self.has_failed());
-        let attempts = if self.attempts > 1 {
-            format!(" after {} attempts", self.attempts)
-        } else {
-            String::new()
-        };
-        let verdict = match process.exit_code {
-            _ if process.timed_out => {
-                return format!("{mark} {label} timed out{attempts}: its limit is {limit}.");
-            }
-            0 => "succeeded".to_owned(),
-            1 => "failed".to_owned(),
-            code => format!("failed with the exit code {code}"),
-        };
-        let cached = if process.command_id == command.id {
-            ""
-        } else {
-            " (cached)"
-        };
-        format!(
-            "{mark} {label} {verdict}{attempts} in {:.2}s{cached}.",
-            process.elapsed_ms as f64 / 1000.0
-        )
-    }
 }

@@ -7,10 +7,10 @@ use tenon_sdk::hooks::{Test, TestRequest};
 use tenon_sdk::prelude::*;
 use tenon_sdk::rules::Implementation;
 
-use super::{ShardUnit, TestOptions};
+use super::settings::{ShardUnit, TestOptions};
 use crate::batches;
 use crate::environments::require_local;
-use crate::goals::nothing_to_do;
+use crate::goals::replies::nothing_to_do;
 use crate::skipping::Skipper;
 
 const BATCH_TAG: &str = "batch_compatibility_tag";

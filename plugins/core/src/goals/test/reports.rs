@@ -4,7 +4,8 @@ use tenon_sdk::effects::{Write, output_directory};
 use tenon_sdk::hooks::{CoverageData, ReportCoverage};
 use tenon_sdk::prelude::*;
 
-use super::{Finished, TestOptions};
+use super::finished::Finished;
+use super::settings::TestOptions;
 
 pub async fn write_files(finished: &[Finished<'_>], options: &TestOptions) -> Result<()> {
     if options.report {

@@ -6,7 +6,7 @@ use tenon_sdk::hooks::{Skip, ToolInfo, ToolRequest, select_files};
 use tenon_sdk::options::get;
 use tenon_sdk::prelude::*;
 
-use crate::goals::nothing_to_do;
+use crate::goals::replies::nothing_to_do;
 use crate::skipping::Skipper;
 
 #[derive(Clone, Copy, PartialEq)]

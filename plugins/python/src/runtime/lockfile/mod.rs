@@ -1,14 +1,16 @@
 //! Reads lockfiles, and finds the part of one that some requirements need.
 
+mod contents;
 pub mod pex;
 mod uv;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use pep508_rs::MarkerTree;
-use serde::{Deserialize, Serialize};
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::Interpreter;
+
+pub use contents::{Contents, Locked};
 
 use super::install::declared_requirements;
 use super::interpreters::markers;
@@ -18,21 +20,6 @@ use crate::requirements::{Requirement, parse_toml};
 
 /// The key under which the table lists the requirements that the lockfile was made for.
 const ROOTS: &str = "";
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Locked {
-    pub package: Package,
-    /// `None` if the format does not say, so that the package itself must be asked.
-    pub requires: Option<Vec<String>>,
-    /// Where this version applies, if not everywhere.
-    pub marker: Option<String>,
-}
-
-#[derive(Default)]
-pub struct Contents {
-    pub roots: Vec<String>,
-    pub packages: Vec<Locked>,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
@@ -67,21 +54,6 @@ impl Format {
 }
 
 impl Contents {
-    /// For a format that lists packages without saying which were asked for.
-    fn flat(packages: Vec<Locked>) -> Self {
-        let root = |it: &Locked| {
-            it.marker
-                .iter()
-                .fold(it.package.name.clone(), |name, marker| {
-                    format!("{name}; {marker}")
-                })
-        };
-        Self {
-            roots: packages.iter().map(root).collect(),
-            packages,
-        }
-    }
-
     pub async fn parse(path: &str, text: &str) -> Result<Self> {
         let base = async || {
             Ok::<_, Error>(files::join(
@@ -109,25 +81,6 @@ impl Contents {
                 }),
         };
         parsed.map_err(|error| error.hint("if a merge left conflicts in it, generate it again"))
-    }
-
-    /// For each project, its versions.
-    pub fn versions(&self) -> BTreeMap<String, String> {
-        let mut versions = BTreeMap::<_, BTreeSet<_>>::new();
-        for Locked { package, .. } in self
-            .packages
-            .iter()
-            .filter(|it| it.package.source != Source::FirstParty)
-        {
-            versions
-                .entry(package.name.clone())
-                .or_default()
-                .insert(package.version.as_str());
-        }
-        versions
-            .into_iter()
-            .map(|(name, all)| (name, Vec::from_iter(all).join(", ")))
-            .collect()
     }
 }
 

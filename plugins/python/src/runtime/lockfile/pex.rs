@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use tenon_sdk::prelude::*;
 
-use super::{Contents, Locked};
+use super::contents::{Contents, Locked};
 use crate::requirements::normalize_name;
 use crate::runtime::package::{Artifact, Package, Source};
 

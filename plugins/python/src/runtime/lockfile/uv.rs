@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Contents, Locked};
+use super::contents::{Contents, Locked};
 use crate::requirements::normalize_name;
 use crate::runtime::package::{Artifact, Package, Source};
 

@@ -1,0 +1,183 @@
+//! Pins the packages that are wanted, and lays their installations together into virtualenvs.
+
+use std::collections::BTreeSet;
+
+use tenon_sdk::prelude::*;
+use tenon_sdk::python::{
+    Interpreter, Packages, SHORT_LIVED_VARIABLE, SOURCE_ROOTS_VARIABLE, Virtualenv,
+};
+
+use super::install::install_package;
+use super::interpreters::markers;
+use super::lockfile;
+use super::package::Package;
+use super::uv::{Repos, uv_process};
+use crate::requirements::Requirement;
+use crate::settings::Strictness;
+
+pub fn declare(backend: Backend) -> Backend {
+    backend.rule::<pinned_packages>().rule::<virtualenv>()
+}
+
+#[rule]
+pub async fn virtualenv(interpreter: Interpreter, wanted: Vec<Packages>) -> Result<Virtualenv> {
+    let mut names = BTreeSet::new();
+    let sets = all(wanted
+        .into_iter()
+        .map(|packages| pinned_packages(interpreter.clone(), packages)))
+    .await?;
+    let packages = sets
+        .into_iter()
+        .flatten()
+        .filter(|package| names.insert(package.name.clone()));
+    let mut parts =
+        all(packages.map(|package| install_package(interpreter.clone(), package))).await?;
+
+    // As in Pants, source roots come after the standard library and the packages.
+    let add_roots = format!(
+        "import os, sys; sys.path.extend(filter(None, os.environ.get('{SOURCE_ROOTS_VARIABLE}', '').split(':')))\n"
+    );
+    let collect_seldom = format!(
+        "import atexit, gc, os; os.environ.get('{SHORT_LIVED_VARIABLE}') and hasattr(gc, 'freeze') \
+         and (gc.set_threshold(100000), atexit.register(gc.freeze))\n"
+    );
+    let own = [
+        Entry::new_file(
+            format!("{}/~tenon.pth", interpreter.site_packages),
+            add_roots + &collect_seldom,
+        )
+        .await?,
+        Entry::new_file("pyvenv.cfg", "include-system-site-packages = false\n").await?,
+        Entry::symlink("bin/python3", "python"),
+    ];
+    parts.insert(0, trees::build(&own).await?);
+    // Packages sometimes ship different files at one path.
+    let whole = trees::overlay(parts).await?;
+
+    let mut skeleton = Vec::new();
+    for name in ["bin", "etc", "include", "pyvenv.cfg", "share"] {
+        skeleton.extend(trees::entry(&whole, name).await?);
+    }
+    Ok(Virtualenv {
+        lib: trees::subtree(&whole, "lib").await?,
+        skeleton: trees::build(&skeleton).await?,
+        interpreter,
+    })
+}
+
+#[rule]
+pub async fn pinned_packages(interpreter: Interpreter, packages: Packages) -> Result<Vec<Package>> {
+    match packages {
+        Packages::Pinned(pins) => {
+            Package::pinned_for(&trees::read_text(&pins).await?, &markers(&interpreter)?)
+        }
+        Packages::Resolved { requirements, .. }
+        | Packages::Locked {
+            requirements: Some(requirements),
+            ..
+        } if requirements.is_empty() => Ok(Vec::new()),
+        Packages::Resolved {
+            requirements,
+            constraints_file,
+        } => resolve(&interpreter, &requirements, constraints_file.as_deref()).await,
+        Packages::Locked {
+            lockfile,
+            resolve,
+            requirements,
+        } => from_lockfile(&interpreter, &lockfile, &resolve, requirements).await,
+        _ => Err(Error::bug(
+            "the Python plugin does not know this kind of `Packages`",
+        )),
+    }
+}
+
+async fn from_lockfile(
+    interpreter: &Interpreter,
+    path: &str,
+    resolve: &str,
+    requirements: Option<Vec<String>>,
+) -> Result<Vec<Package>> {
+    let regenerate = format!("run `generate-lockfiles --resolve={resolve}`");
+    if files::existing(vec![path.into()]).await?.is_empty() {
+        return Err(Error::new(format!(
+            "`{path}`, the lockfile of the resolve `{resolve}`, does not exist"
+        ))
+        .hint(regenerate));
+    }
+    let roots = match requirements {
+        Some(texts) => texts
+            .iter()
+            .map(|text| Requirement::parse(text))
+            .collect::<Result<_>>()?,
+        None => lockfile::roots(path).await?,
+    };
+    let subset = lockfile::walk(path, roots, Some(interpreter)).await?;
+    let missing = subset
+        .missing
+        .iter()
+        .map(|requirement| format!("\n  `{requirement}` is not in it"));
+    let mismatched = subset.mismatched.iter().map(|(requirement, version)| {
+        format!("\n  `{requirement}` is required, but it has {version}")
+    });
+    let problems: String = missing.chain(mismatched).collect();
+    if !problems.is_empty() {
+        let stale =
+            Error::new(format!("the lockfile `{path}` is out of date:{problems}")).hint(regenerate);
+        match tenon_sdk::options::get("python", "invalid_lockfile_behavior").await? {
+            Strictness::Warn if subset.missing.is_empty() => stale.warn().await?,
+            Strictness::Ignore if subset.missing.is_empty() => {}
+            _ => return Err(stale),
+        }
+    }
+    Ok(subset.packages)
+}
+
+async fn resolve(
+    interpreter: &Interpreter,
+    requirements: &[String],
+    constraints_file: Option<&str>,
+) -> Result<Vec<Package>> {
+    let constraints = match constraints_file {
+        Some(path) => files::text(path)
+            .await
+            .map_err(|error| error.at_option("python.requirement_constraints"))?,
+        None => String::new(),
+    };
+    let inputs = [
+        Entry::new_file("requirements.txt", requirements.join("\n")).await?,
+        Entry::new_file("constraints.txt", constraints).await?,
+    ];
+    let description = format!("Resolve {}", requirements.join(", "));
+    let ((process, uv), repos) = try_join!(
+        uv_process(description, interpreter, &["pip", "compile"]),
+        Repos::read()
+    )?;
+    let without_login = |url: &String| url.rsplit('@').next().unwrap_or_default().to_owned();
+    let process = process
+        .args(uv)
+        .args([
+            "requirements.txt",
+            "--constraints=constraints.txt",
+            "--output-file=pins.txt",
+            "--generate-hashes",
+            "--no-header",
+            "--no-annotate",
+        ])
+        // Unlike an install, the result depends on what the indexes offer.
+        .env(
+            "TENON_INDEXES",
+            repos
+                .indexes
+                .iter()
+                .chain(&repos.find_links)
+                .map(without_login)
+                .collect::<Vec<_>>()
+                .join(" "),
+        )
+        .input(trees::build(&inputs).await?)
+        .outputs(["pins.txt"]);
+    let pins = trees::text_at(&process.succeed().await?.output, "pins.txt")
+        .await?
+        .unwrap_or_default();
+    Package::pinned_for(&pins, &markers(interpreter)?)
+}
