@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 pub use render::{Severity, render};
 pub use suggest::nearest;
 
+/// The result of anything in the host that can fail in a way that a user must be told.
 pub type Result<T, E = Diagnostic> = std::result::Result<T, E>;
 
 /// Whose fault a failure is, which decides how it is worded.
@@ -71,6 +72,7 @@ impl fmt::Display for Location {
     }
 }
 
+/// The parts of a [`Diagnostic`].
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Details {
@@ -159,7 +161,7 @@ impl fmt::Display for Diagnostic {
 
 impl std::error::Error for Diagnostic {}
 
-/// Gives an I/O error the path that `std` leaves out.
+/// An extension of I/O results that gives an error the path that `std` leaves out.
 pub trait IoContext<T> {
     /// `action` completes "cannot ...", as in `"read"`.
     fn on(self, action: &str, path: impl AsRef<Path>) -> Result<T>;

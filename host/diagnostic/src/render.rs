@@ -1,9 +1,12 @@
+//! Formats a diagnostic for people: its message, the source line with carets, and its hints.
+
 use std::fmt::Write;
 
 use crate::{Blame, Diagnostic, Location};
 
 const MAX_EXCERPT_CHARS: usize = 240;
 
+/// Whether a diagnostic is shown as an error or as a warning.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Severity {
     Error,
@@ -54,7 +57,8 @@ fn excerpt(location: &Location, source: &str) -> Option<String> {
         .collect();
     let number = format!("{:>3}", location.line);
     let mut out = format!("{number} | {line}\n");
-    let (column, width) = (location.column as usize, line.chars().count());
+    let column = location.column as usize;
+    let width = line.chars().count();
     if (1..=width + 1).contains(&column) {
         let carets = "^".repeat((location.length as usize).min(width + 1 - column).max(1));
         let _ = writeln!(

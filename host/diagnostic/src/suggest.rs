@@ -1,3 +1,5 @@
+//! Finds the name that a misspelt one was meant to be.
+
 /// The candidate closest to `name`, if one is close enough to be what was meant.
 pub fn nearest<S: AsRef<str>>(name: &str, candidates: impl IntoIterator<Item = S>) -> Option<S> {
     let name = name.to_lowercase();

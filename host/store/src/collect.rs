@@ -26,17 +26,19 @@ const LEASES: &str = "leases";
 const LEDGER: &str = "size";
 const MAX_LEDGER_BYTES: usize = 16 << 10;
 
-/// Shows that a command is using the store, until it is dropped.
+/// A lock file that shows that a command is using the store, until it is dropped.
 pub struct Lease {
     _file: Option<NamedTempFile>,
 }
 
+/// How much the store holds: bytes on disk, and results of actions.
 #[derive(Clone, Copy, Default)]
 pub struct Usage {
     pub bytes: u64,
     pub results: usize,
 }
 
+/// What the store held before a collection, and after it.
 pub struct Collected {
     pub before: Usage,
     pub after: Usage,
@@ -110,10 +112,8 @@ impl Store {
     /// When the oldest running command began. It clears away the leases of those that died.
     fn in_use_since(&self) -> Option<SystemTime> {
         let began = |path: PathBuf| {
-            let (at, is_held) = (
-                modified(&path)?,
-                File::open(&path).ok()?.try_lock().is_err(),
-            );
+            let at = modified(&path)?;
+            let is_held = File::open(&path).ok()?.try_lock().is_err();
             // A lease exists for a moment before it is locked.
             if !is_held && at.elapsed().is_ok_and(|age| age > Duration::from_secs(60)) {
                 let _ = fs::remove_file(&path);
@@ -125,10 +125,8 @@ impl Store {
 
     /// Books what this view wrote, and collects if the store seems to be over the limit.
     pub fn keep_under(&self, limit: u64) -> Result<()> {
-        let (ledger, written) = (
-            self.root.join(LEDGER),
-            self.written_bytes.swap(0, Ordering::Relaxed),
-        );
+        let ledger = self.root.join(LEDGER);
+        let written = self.written_bytes.swap(0, Ordering::Relaxed);
         if written > 0 {
             let file = File::options().create(true).append(true).open(&ledger);
             let _ = file.and_then(|mut file| file.write_all(format!("{written}\n").as_bytes()));
@@ -159,7 +157,8 @@ impl Store {
             items.sort_unstable_by_key(|item| (item.used, item.area));
             // On a full disk this fails until something has been removed.
             let _ = self.next_generation();
-            let (mut left, in_use_since) = (before.bytes, self.in_use_since());
+            let mut left = before.bytes;
+            let in_use_since = self.in_use_since();
             for item in &items {
                 if left <= limit / 5 * 4 || in_use_since.is_some_and(|since| item.used >= since) {
                     break;

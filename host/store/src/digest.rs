@@ -1,3 +1,5 @@
+//! Digests, which name content, and the hash functions that make them.
+
 use std::fmt;
 use std::io::{self, Read, Write};
 use std::str::FromStr;
@@ -7,7 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use sha2::Digest as _;
 use tenon_diagnostic::{Diagnostic, Result};
 
-/// Names some bytes by their hash and length. As text it is `HASH-LENGTH`.
+/// The name of some bytes: their hash and their length. As text it is `HASH-LENGTH`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Digest {
     pub hash: [u8; 32],
@@ -90,7 +92,7 @@ impl<'de> Deserialize<'de> for Digest {
     }
 }
 
-/// A store uses one of these throughout. Most remote servers speak only SHA-256.
+/// The hash that a store uses throughout. Most remote servers speak only SHA-256.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum HashFunction {
     Blake3,
@@ -140,7 +142,8 @@ impl HashFunction {
 }
 
 fn tee(mut reader: impl Read, mut first: impl Write, mut second: impl Write) -> io::Result<u64> {
-    let (mut buffer, mut size) = ([0; 32 * 1024], 0);
+    let mut buffer = [0; 32 * 1024];
+    let mut size = 0;
     loop {
         let chunk = match reader.read(&mut buffer) {
             Ok(0) => return Ok(size),

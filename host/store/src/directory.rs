@@ -12,6 +12,7 @@ use crate::Digest;
 /// Deeper paths could not be opened anyway, and the bound keeps recursion shallow.
 const MAX_PATH_BYTES: usize = 4096;
 
+/// What a name in a [`Directory`] stands for.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Entry {
     File { digest: Digest, executable: bool },

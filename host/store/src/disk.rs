@@ -75,7 +75,8 @@ impl Store {
         } else {
             ("files", 0o444)
         };
-        let (path, sealed_at) = (self.path(area, digest), SystemTime::UNIX_EPOCH + SEALED_AT);
+        let path = self.path(area, digest);
+        let sealed_at = SystemTime::UNIX_EPOCH + SEALED_AT;
         let is_intact = |found: fs::Metadata| {
             found.len() == digest.size
                 && found.permissions().mode() & 0o777 == mode

@@ -1,5 +1,5 @@
-//! A token that changes whenever content is removed. A digest that was remembered under another
-//! token may name something that is gone.
+//! The store's generation: a token that changes whenever content is removed. A digest that was
+//! remembered under another token may name something that is gone.
 
 use std::fs::{self, Permissions};
 use std::io::{ErrorKind, Write};

@@ -55,7 +55,8 @@ fn a_tree_survives_the_trip_through_a_folder() {
 #[test]
 fn trees_merge_unless_they_disagree() {
     let (_folder, store) = store();
-    let (one, two) = (file(&store, "1"), file(&store, "2"));
+    let one = file(&store, "1");
+    let two = file(&store, "2");
     let tree = |entries: &[(&str, Entry)]| Entry::Directory(store.tree(entries).unwrap());
     let left = tree(&[("d/same", one.clone()), ("d/left", one.clone())]);
     let right = tree(&[("same", one.clone()), ("right", two.clone())]);
@@ -128,7 +129,8 @@ fn all_who_begin_a_store_at_once_get_the_generation_that_lasts() {
 fn a_write_through_a_link_reaches_no_later_user() {
     let (_folder, store) = store();
     let tree = store.tree(&[("f", file(&store, "right"))]).unwrap();
-    let (first, second) = (tempdir().unwrap(), tempdir().unwrap());
+    let first = tempdir().unwrap();
+    let second = tempdir().unwrap();
     store
         .materialize(tree, first.path(), Placement::Link)
         .unwrap();

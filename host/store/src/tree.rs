@@ -112,7 +112,8 @@ impl Store {
 
     /// Every file, symbolic link and empty directory of a tree, with its path.
     pub fn leaves(&self, tree: Digest) -> Result<Vec<(String, Entry)>> {
-        let (mut leaves, mut pending) = (Vec::new(), vec![(String::new(), tree)]);
+        let mut leaves = Vec::new();
+        let mut pending = vec![(String::new(), tree)];
         while let Some((prefix, digest)) = pending.pop() {
             for (name, entry) in self.directory(digest)?.iter() {
                 match entry {
@@ -129,7 +130,9 @@ impl Store {
 
     /// The digests of a tree's files and directories, its own included.
     pub fn blobs_of(&self, tree: Digest) -> Result<BTreeSet<Digest>> {
-        let (mut blobs, mut visited, mut pending) = (BTreeSet::new(), BTreeSet::new(), vec![tree]);
+        let mut blobs = BTreeSet::new();
+        let mut visited = BTreeSet::new();
+        let mut pending = vec![tree];
         while let Some(digest) = pending.pop() {
             if !visited.insert(digest) {
                 continue;

@@ -8,10 +8,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use tenon_workspace::paths;
 
+/// The `@key=value` parts of an address, which `parametrize` gives a target.
 pub type Parameters = BTreeMap<String, String>;
 
-/// The canonical text of an address, with the position of each part. File names may hold any of
-/// the separators, so the text alone cannot be taken apart reliably.
+/// The name of a target: its canonical text, with the position of each part. File names may hold
+/// any of the separators, so the text alone cannot be taken apart reliably.
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Address {
     text: Arc<str>,
@@ -22,6 +23,7 @@ pub struct Address {
     generated_end: u32,
 }
 
+/// The parts from which an [`Address`] is built.
 #[derive(Clone, Default)]
 pub struct AddressParts<'a> {
     /// That of the BUILD file.

@@ -13,7 +13,7 @@ use crate::registry::{INFER, VALIDATE};
 use crate::target::{View, strings};
 use crate::{Address, FieldKind, Registry, Target, locate, registry, resolve_reference};
 
-/// Which edges count. `wit/targets.wit` documents the fields.
+/// Which edges count in a walk of the graph. `wit/targets.wit` documents the fields.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(default)]
 pub struct Traversal {
@@ -32,6 +32,7 @@ impl Default for Traversal {
     }
 }
 
+/// The reason why one target depends on another.
 #[derive(Clone, Serialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 pub enum Origin {
@@ -215,13 +216,15 @@ async fn reasons(
     Ok((reasons, excluded_everywhere))
 }
 
-/// It holds no origins, so that moving an import changes nothing above it.
+/// The query for a target's direct dependencies. Its value holds no origins, so that moving an
+/// import changes nothing above it.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Dependencies {
     pub address: Address,
     pub validate: bool,
 }
 
+/// A target's direct dependencies, and what it excludes from its transitive ones.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Edges {
     edges: Vec<Edge>,
@@ -258,7 +261,8 @@ impl Query for Dependencies {
     const NAME: &str = "dependencies";
 
     async fn compute(&self, cx: &Context) -> Result<Edges> {
-        let (registry, target) = (registry(cx).await?, target_at(cx, &self.address).await?);
+        let registry = registry(cx).await?;
+        let target = target_at(cx, &self.address).await?;
         let (reasons, excluded_everywhere) = reasons(cx, registry, &target).await?;
         if self.validate {
             validate(cx, registry, &target, &reasons).await?;
@@ -309,7 +313,8 @@ async fn validate(
                 .get(key)
                 .map(|names| Vec::from_iter(strings(names)))
         };
-        let (compared, fields) = (listed("compares"), listed("shows"));
+        let compared = listed("compares");
+        let fields = listed("shows");
         let mut shown = Vec::new();
         for (address, (found, origins)) in reasons {
             let other = match found {

@@ -26,7 +26,8 @@ pub(crate) fn check_value(field: &FieldType, value: &Value) -> Result<()> {
             .is_some_and(|entries| entries.values().all(Value::is_object)),
         FieldKind::Any => true,
     };
-    let (name, expected) = (&field.name, field.kind.label());
+    let name = &field.name;
+    let expected = field.kind.label();
     if !fits {
         let error = Diagnostic::input(format!(
             "the field `{name}` must be {expected}, but is {}",

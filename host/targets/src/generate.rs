@@ -17,7 +17,7 @@ use crate::registry::{GENERATE, SYNTHESIZE};
 use crate::target::strings;
 use crate::{FieldKind, FieldType, Fields, Registry, Target, TargetType, parametrize, registry};
 
-/// The declarations that plugins make without a BUILD file, by directory.
+/// The query for the declarations that plugins make without a BUILD file, by directory.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Synthesized;
 
@@ -67,7 +67,7 @@ impl Query for Synthesized {
     }
 }
 
-/// The directories that declare targets, in or beneath the given one.
+/// The query for the directories that declare targets, in or beneath the given one.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct TargetDirectories(pub String);
 
@@ -76,7 +76,8 @@ impl Query for TargetDirectories {
     const NAME: &str = "target-directories";
 
     async fn compute(&self, cx: &Context) -> Result<Vec<String>> {
-        let (patterns, mut found) = (BuildPatterns::read(cx).await?, BTreeSet::new());
+        let patterns = BuildPatterns::read(cx).await?;
+        let mut found = BTreeSet::new();
         for directory in directories_beneath(cx, &self.0).await? {
             if !patterns.files_in(cx, &directory).await?.is_empty() {
                 found.insert(directory);
@@ -93,7 +94,7 @@ impl Query for TargetDirectories {
     }
 }
 
-/// The targets that a directory declares and that those generate, by address.
+/// The query for the targets that a directory declares and that those generate, by address.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Declared(pub String);
 
@@ -102,7 +103,8 @@ impl Query for Declared {
     const NAME: &str = "targets";
 
     async fn compute(&self, cx: &Context) -> Result<Self::Value> {
-        let (directory, registry) = (&self.0, registry(cx).await?);
+        let directory = &self.0;
+        let registry = registry(cx).await?;
         let written = cx.get(BuildFiles(directory.clone())).await?;
         let mut synthesized = cx
             .lookup(Synthesized, &[directory])
@@ -524,8 +526,8 @@ impl Family<'_> {
                 let mut address = generator.address.parts();
                 address.parameters.retain(|name, _| !own.contains_key(name));
                 address.parameters.extend(parameters);
-                (address.file, address.generated) =
-                    (member.file.as_deref(), member.name.as_deref());
+                address.file = member.file.as_deref();
+                address.generated = member.name.as_deref();
                 let fields = match &shared {
                     Some(fields) if is_usual && own.is_empty() => Arc::clone(fields),
                     _ if is_usual && own.is_empty() => shared

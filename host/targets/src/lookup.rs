@@ -186,10 +186,8 @@ pub(crate) async fn matching(cx: &Context, address: &Address) -> Result<Vec<Arc<
 }
 
 async fn not_found(cx: &Context, address: &Address) -> Diagnostic {
-    let (error, directory) = (
-        Diagnostic::input(format!("there is no target {address}")),
-        address.directory(),
-    );
+    let error = Diagnostic::input(format!("there is no target {address}"));
+    let directory = address.directory();
     let Ok(all) = cx.get(Declared(directory.to_owned())).await else {
         return error;
     };
@@ -284,7 +282,7 @@ async fn agrees(
     Ok(true)
 }
 
-/// For each file, the targets of one directory that own it.
+/// The query for which targets of one directory own each file.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct OwnersIn(String);
 

@@ -8,6 +8,7 @@ use crate::address::Parameters;
 /// What would make an address ambiguous, in a target's name or a parameter.
 pub(crate) const RESERVED: [char; 8] = ['@', '#', '!', '?', '/', '\\', ':', '='];
 
+/// The parts of an address as it was written, before they are resolved.
 #[derive(Debug)]
 pub(crate) struct Reference<'a> {
     pub path: &'a str,

@@ -15,6 +15,7 @@ pub(crate) const SYNTHESIZE: &str = "synthesize-targets";
 pub(crate) const INFER: &str = "infer-dependencies";
 pub(crate) const VALIDATE: &str = "validate-dependencies";
 
+/// The kind of value that a field takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum FieldKind {
@@ -50,6 +51,7 @@ impl FieldKind {
     }
 }
 
+/// A field as a plugin declares it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FieldType {
     pub id: String,
@@ -94,6 +96,7 @@ impl FieldType {
     }
 }
 
+/// A kind of target, such as `file`, with the fields that it takes.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct TargetType {
     pub name: String,
@@ -149,6 +152,7 @@ impl TargetType {
     }
 }
 
+/// Whether a BUILD function returns its call as a value, or has it recorded for the directory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum FunctionKind {
@@ -156,6 +160,7 @@ pub enum FunctionKind {
     Directive,
 }
 
+/// A function in BUILD files that a plugin declares and that is not a target type.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct BuildFunction {
     pub name: String,
@@ -163,6 +168,7 @@ pub struct BuildFunction {
     pub kind: FunctionKind,
 }
 
+/// A plugin's rule that implements a hook.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Implementation {
     /// As `plugin.name`.
@@ -172,6 +178,7 @@ pub struct Implementation {
     pub details: Value,
 }
 
+/// The target types, BUILD functions and implementations of hooks of all enabled backends.
 #[derive(Serialize)]
 pub struct Registry {
     pub target_types: BTreeMap<String, TargetType>,
@@ -280,6 +287,7 @@ impl Registry {
     }
 }
 
+/// The query for the registry's fingerprint, through which a result depends on the registry.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct RegistryVersion;
 
@@ -300,6 +308,7 @@ pub async fn registry(cx: &Context) -> Result<&Registry> {
     Ok(cx.service())
 }
 
+/// The way to call a plugin's rule, which a crate that can run plugins provides.
 pub trait RuleRunner: Send + Sync {
     /// Runs a rule as part of the query that asks, which takes on its dependencies.
     fn run<'a>(

@@ -1,3 +1,5 @@
+//! A target, the values of its fields, and the form in which plugins see it.
+
 use std::sync::Arc;
 
 use serde::ser::{SerializeMap, Serializer};
@@ -9,10 +11,12 @@ use tenon_options::OptionValue;
 
 use crate::{Address, FieldKind, FieldType, Registry, TargetType};
 
-/// By name, so that the order in which they were written does not matter.
+/// The values of a target's fields. They are sorted by name, so that the order in which they were
+/// written does not matter.
 pub type Fields = std::collections::BTreeMap<String, Value>;
 
-/// It holds no line numbers, so that moving a declaration invalidates nothing.
+/// A node of the dependency graph. It holds no line numbers, so that moving a declaration
+/// invalidates nothing.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Target {
     pub address: Address,
@@ -92,6 +96,7 @@ pub(crate) fn strings(value: &Value) -> impl Iterator<Item = &str> {
         .filter_map(Value::as_str)
 }
 
+/// A target in the form in which plugins get it as JSON.
 #[derive(Serialize)]
 pub struct View<'a> {
     address: &'a str,

@@ -17,8 +17,9 @@ pub async fn closure(
     traversal: Traversal,
 ) -> Result<Vec<Address>> {
     let mut asked: FxHashSet<_> = roots.iter().cloned().collect();
-    let (mut reached, mut excluded, mut level) =
-        (FxHashSet::default(), FxHashSet::default(), roots);
+    let mut reached = FxHashSet::default();
+    let mut excluded = FxHashSet::default();
+    let mut level = roots;
     while !level.is_empty() {
         let queries = level
             .drain(..)
@@ -45,7 +46,7 @@ pub async fn closure(
     Ok(closure)
 }
 
-/// For each address, the targets that depend on it directly.
+/// The query for the targets that depend directly on each address.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct DependentsIndex;
 
@@ -100,7 +101,8 @@ pub async fn dependents(
     roots: Vec<Address>,
     transitive: bool,
 ) -> Result<Vec<Address>> {
-    let (mut found, mut level) = (FxHashSet::default(), roots);
+    let mut found = FxHashSet::default();
+    let mut level = roots;
     while !level.is_empty() {
         let next = cx
             .lookup(DependentsIndex, &level)

@@ -11,7 +11,8 @@ use crate::{Registry, TargetType, parametrize};
 
 type ForType = BTreeMap<String, (Value, Location)>;
 
-/// For each target type, its fields' values and where they were set.
+/// The defaults in force in a directory: for each target type, its fields' values and where they
+/// were set.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Defaults(BTreeMap<String, ForType>);
 

@@ -30,6 +30,7 @@ impl Declaration {
     }
 }
 
+/// A call of a BUILD function that is recorded for its directory, such as a visibility rule.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Directive {
     pub function: String,
@@ -40,6 +41,7 @@ pub struct Directive {
     pub line: u32,
 }
 
+/// All that the BUILD files of one directory declare.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Evaluated {
     pub declarations: Vec<Declaration>,

@@ -27,7 +27,8 @@ pub(super) fn run(script: &Script, state: &mut DirectoryState) -> Result<()> {
         location: Location::line(&script.path, 0),
         keywords: Default::default(),
     };
-    let (mut statement, mut in_host) = (&whole_file, Duration::ZERO);
+    let mut statement = &whole_file;
+    let mut in_host = Duration::ZERO;
     let mut progress = MontyRun::new(
         script.code.clone(),
         &script.path,
@@ -55,11 +56,9 @@ pub(super) fn run(script: &Script, state: &mut DirectoryState) -> Result<()> {
                     Some(MontyObject::None)
                 } else {
                     // The interpreter's own clock stands still while it waits for an answer.
-                    let (started, args, kwargs) = (
-                        Instant::now(),
-                        std::mem::take(&mut call.args),
-                        std::mem::take(&mut call.kwargs),
-                    );
+                    let started = Instant::now();
+                    let args = std::mem::take(&mut call.args);
+                    let kwargs = std::mem::take(&mut call.kwargs);
                     let answer = state.call(Call {
                         function: &call.function_name,
                         receiver: call.object_id,

@@ -28,7 +28,8 @@ thread_local! {
     static ALARM: Cell<Option<Arc<Notify>>> = const { Cell::new(None) };
 }
 
-/// The program's allocator must be wrapped in this, or BUILD files have no limit on memory.
+/// An allocator that counts what BUILD files use. The program's allocator must be wrapped in it, or
+/// they have no limit on memory.
 pub struct Metered<A>(pub A);
 
 #[inline]
@@ -80,7 +81,7 @@ unsafe impl<A: GlobalAlloc> GlobalAlloc for Metered<A> {
     }
 }
 
-/// Counts this thread's allocations until it is dropped.
+/// A guard that counts this thread's allocations until it is dropped.
 pub(super) struct Meter(());
 
 impl Meter {

@@ -26,7 +26,7 @@ pub(crate) use script::Macros;
 
 use crate::{Address, registry};
 
-/// Decides which files are BUILD files.
+/// The patterns that decide which files are BUILD files.
 pub(crate) struct BuildPatterns {
     names: Vec<Glob>,
     ignored: Excludes,
@@ -67,7 +67,7 @@ impl BuildPatterns {
     }
 }
 
-/// The files of macros that BUILD files can call.
+/// The query for the files of macros that BUILD files can call.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Prelude;
 
@@ -87,7 +87,7 @@ impl Query for Prelude {
     }
 }
 
-/// What the BUILD files of one directory say.
+/// The query for what the BUILD files of one directory say.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct BuildFiles(pub String);
 
@@ -115,7 +115,9 @@ impl Query for BuildFiles {
         } else {
             effective_defaults(cx, paths::parent(&directory)).await?
         };
-        let (cx, overrun, first_path) = (cx.clone(), Arc::new(Notify::new()), files[0].1.clone());
+        let cx = cx.clone();
+        let overrun = Arc::new(Notify::new());
+        let first_path = files[0].1.clone();
         let alarm = overrun.clone();
         let evaluate = move || {
             let _meter = memory::Meter::start(alarm);
@@ -136,7 +138,7 @@ impl Query for BuildFiles {
     }
 }
 
-/// Only the defaults of a directory, so that other edits to it do not reach those below.
+/// The query for a directory's defaults alone, so that other edits to it do not reach those below.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct OwnDefaults(String);
 

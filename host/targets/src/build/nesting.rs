@@ -13,8 +13,11 @@ pub(super) fn check(path: &str, source: &str) -> Result<()> {
         return Ok(());
     }
     // Each token may add a level, until a comma or a new line starts a sibling.
-    let (mut lexer, mut depth, mut at_brackets) = (lexer::lex(source, Mode::Module), 0, Vec::new());
-    let (mut lambdas, mut branches) = (0, 0);
+    let mut lexer = lexer::lex(source, Mode::Module);
+    let mut depth = 0;
+    let mut at_brackets = Vec::new();
+    let mut lambdas = 0;
+    let mut branches = 0;
     loop {
         match lexer.next_token() {
             TokenKind::EndOfFile => return Ok(()),

@@ -18,6 +18,7 @@ const PERCENT: &str = include_str!("percent.py");
 
 const MAX_FILE_BYTES: usize = 4 << 20;
 
+/// The files of macros that are put in front of a BUILD file.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Macros {
     /// Paths and sources.
@@ -26,12 +27,14 @@ pub(crate) struct Macros {
     pub names: BTreeSet<String>,
 }
 
+/// Where a statement of a BUILD file is written.
 pub(super) struct Statement {
     pub location: Location,
     /// Where each keyword argument is, if the statement is a call.
     pub keywords: BTreeMap<String, Location>,
 }
 
+/// The program that the interpreter runs for one BUILD file, with the way back to its sources.
 pub(super) struct Script {
     pub path: String,
     pub code: String,
@@ -87,8 +90,9 @@ impl Script {
     }
 
     fn include(&mut self, mut survey: Survey) {
-        let (lines_before, mut insertions, mut copied) =
-            (self.code.matches('\n').count() as u32, Vec::new(), 0);
+        let lines_before = self.code.matches('\n').count() as u32;
+        let mut insertions = Vec::new();
+        let mut copied = 0;
         survey.edits.sort_by_key(|(offset, ..)| *offset);
         for (offset, replaced, text) in &survey.edits {
             let place = survey.place(TextRange::empty((*offset as u32).into()));

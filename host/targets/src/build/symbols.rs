@@ -24,6 +24,7 @@ const MAX_TARGETS: usize = 200_000;
 /// Marks the value of a call to an unknown function with the number of that call.
 const UNKNOWN_CALL: &str = "unknown_call";
 
+/// A call from a BUILD file to a function that the host provides.
 pub(super) struct Call<'a> {
     pub function: &'a str,
     pub receiver: Option<MontyUuid>,
@@ -32,6 +33,7 @@ pub(super) struct Call<'a> {
     pub statement: &'a Statement,
 }
 
+/// What the BUILD files of one directory have declared so far, while they run.
 pub(super) struct DirectoryState<'a> {
     pub cx: &'a Context,
     pub registry: &'a Registry,
@@ -105,7 +107,8 @@ impl<'a> DirectoryState<'a> {
 
     /// The value of a global name, or of an attribute of one of the objects handed out.
     pub fn look_up(&mut self, name: &str, owner: Option<MontyUuid>) -> Option<MontyObject> {
-        let (registry, defaults) = (self.registry, self.defaults.clone());
+        let registry = self.registry;
+        let defaults = self.defaults.clone();
         let fields = || {
             registry
                 .target_types
@@ -222,10 +225,8 @@ impl<'a> DirectoryState<'a> {
                 json!({"function": name, "args": args, "kwargs": kwargs})
             }
             (_, Some(FunctionKind::Directive)) => {
-                let (path, line) = (
-                    call.statement.location.path.clone(),
-                    call.statement.location.line,
-                );
+                let path = call.statement.location.path.clone();
+                let line = call.statement.location.line;
                 self.evaluated.directives.push(Directive {
                     function: name,
                     args,
@@ -344,7 +345,8 @@ impl<'a> DirectoryState<'a> {
                     .hint("a name is a string with none of `@#!?/\\:=`"));
             }
         };
-        let (mut fields, mut field_locations) = (Fields::new(), statement.keywords.clone());
+        let mut fields = Fields::new();
+        let mut field_locations = statement.keywords.clone();
         for (field, value, location) in self
             .defaults
             .for_type(type_name)

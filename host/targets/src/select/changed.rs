@@ -19,7 +19,8 @@ use crate::{Address, Declared, TargetDirectories, dependents, owners};
 
 const CHANGED: &str = "changed";
 
-/// Sorted, or `None` if the command does not ask for what changed.
+/// The query for the changed targets, sorted. Its value is `None` if the command does not ask for
+/// what changed.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Changed;
 
@@ -82,9 +83,11 @@ struct Differences {
 
 impl Differences {
     async fn find(cx: &Context, changes: Changes) -> Result<Self> {
-        let (patterns, macros) = (BuildPatterns::read(cx).await?, cx.get(Prelude).await?);
-        let (mut found, mut to_compare, mut to_restore) =
-            (Self::default(), BTreeSet::new(), BTreeSet::new());
+        let patterns = BuildPatterns::read(cx).await?;
+        let macros = cx.get(Prelude).await?;
+        let mut found = Self::default();
+        let mut to_compare = BTreeSet::new();
+        let mut to_restore = BTreeSet::new();
         for path in &changes.paths {
             let (directory, name) = paths::split(path);
             let is_macro = macros.files.iter().any(|(file, _)| file == path);

@@ -1,4 +1,4 @@
-//! `--tag`, `--filter-*` and `--shard`.
+//! The filters that narrow a selection of targets: `--tag`, `--filter-*` and `--shard`.
 
 use regex::Regex;
 use tenon_diagnostic::{Diagnostic, Result};
@@ -11,7 +11,7 @@ const FILTER: &str = "filter";
 
 type Test = Box<dyn Fn(&Target) -> bool + Send + Sync>;
 
-/// A target must pass every test.
+/// The filters of one command. A target must pass every one.
 #[derive(Default)]
 pub(super) struct Filters(Vec<Test>);
 

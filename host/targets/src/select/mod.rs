@@ -22,6 +22,7 @@ use specs::Spec;
 /// The service with the command's specs, relative to the build root.
 pub struct CommandSpecs(pub Vec<String>);
 
+/// The query for the command's specs, through which a result depends on them.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct GivenSpecs;
 
@@ -35,7 +36,7 @@ impl Query for GivenSpecs {
     }
 }
 
-/// `wit/targets.wit` documents the fields.
+/// The query for the targets that some specs select. `wit/targets.wit` documents the fields.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Selection {

@@ -59,6 +59,7 @@ enum Form<'a> {
     Path(&'a str),
 }
 
+/// One argument of the command line that names targets, such as `src::`.
 pub(super) struct Spec<'a> {
     pub text: &'a str,
     form: Form<'a>,
