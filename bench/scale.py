@@ -49,7 +49,7 @@ class Bench:
     def __init__(self, tenon: Path, scratch: Path) -> None:
         self.tenon, self.scratch = tenon, scratch
 
-    def start(self, repo: Repo, args: str, **env: str) -> subprocess.Popen[str]:
+    def start(self, repo: Repo, args: str, stdout: int, **env: str) -> subprocess.Popen[str]:
         variables = {**os.environ, "TENON_LOCAL_STORE_DIR": str(repo.store), **env}
         argv = [str(self.tenon), *args.split()]
         return subprocess.Popen(
@@ -57,26 +57,37 @@ class Bench:
             cwd=repo.root,
             env=variables,
             text=True,
-            stdout=subprocess.DEVNULL,
+            stdout=stdout,
             stderr=subprocess.PIPE,
         )
 
     def once(self, repo: Repo, args: str, **env: str) -> tuple[float, int]:
         """The seconds, and the peak megabytes of the process that was started."""
-        started, process = time.perf_counter(), self.start(repo, args, **env)
+        started = time.perf_counter()
+        process = self.start(repo, args, subprocess.DEVNULL, **env)
         assert process.stderr
         said = process.stderr.read()
         _, status, usage = os.wait4(process.pid, 0)
         assert status == 0, said
         return time.perf_counter() - started, usage.ru_maxrss >> 10
 
+    def warm_up(self, case: Case) -> None:
+        """Also checks that the case does work, since a goal with none exits with 0 too."""
+        case.before()
+        process = self.start(case.repo, case.args, subprocess.PIPE)
+        printed, said = process.communicate()
+        assert process.returncode == 0, said
+        assert printed or " succeeded" in said, f"{case.label} did no work:\n{said}"
+
     def report(self, *cases: Case) -> None:
         """The cases take turns, so that their ratio holds while the machine's speed drifts."""
+        for case in cases:
+            self.warm_up(case)
         rounds = [
             [(case.before(), self.once(case.repo, case.args))[1] for case in cases]
-            for _ in range(RUNS + 1)
+            for _ in range(RUNS)
         ]
-        for case, results in zip(cases, zip(*rounds[1:], strict=True), strict=True):
+        for case, results in zip(cases, zip(*rounds, strict=True), strict=True):
             seconds, megabytes = map(statistics.median, zip(*results, strict=True))
             memory = f", {megabytes} MB" if "--no-daemon" in case.args else ""
             print(f"{case.label}: {seconds:.3f} s{memory}", flush=True)
@@ -118,9 +129,10 @@ class Bench:
         repo = make_repo(self.scratch, "tests", 50_000)
         self.once(repo, "--no-daemon test src/domain0/pkg0:")
         started = time.perf_counter()
-        process = self.start(repo, "--no-daemon --level=debug test ::")
+        process = self.start(repo, "--no-daemon --level=debug test ::", subprocess.DEVNULL)
         starts = (line for line in process.stderr or [] if "Run pytest" in line)
-        for count, _ in zip(range(1, 1001), starts, strict=False):
+        for count in range(1, 1001):
+            assert next(starts, None), f"the command ended before test file {count} started"
             if count in (1, 100, 1000):
                 status = Path(f"/proc/{process.pid}/status").read_text()
                 peak = int(status.split("VmHWM:")[1].split()[0]) >> 10

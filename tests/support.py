@@ -15,7 +15,7 @@ import textwrap
 import threading
 import time
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 PROJECT = Path(__file__).parent.parent
@@ -35,10 +35,41 @@ class Result:
     def lines(self):
         return self.out.splitlines()
 
+    @property
+    def succeeded(self):
+        """The tests and tools that are reported to have passed."""
+        return re.findall(r"^✓ (.+?) (?:succeeded|made no changes)", self.err, re.MULTILINE)
+
     def count(self, label):
         """A number from the summary, such as that before `from disk`, or from `--stats-log`."""
-        found = re.search(rf"(\d+) {label}[,.]|^  {label}: (\d+)$", self.err, re.MULTILINE)
-        return int(found[1] or found[2]) if found else 0
+        if label in query_kinds():
+            table = re.search(r"^Queries computed:\n((?:  .+\n)*)", self.err, re.MULTILINE)
+            assert table, f"there is no table of queries, which --stats-log prints:\n{self.err}"
+            rows = dict(row.strip().split(": ") for row in table[1].splitlines())
+            assert rows.keys() <= query_kinds(), f"the table has an unknown row:\n{table[0]}"
+            # The table leaves out the kinds of which none was computed.
+            return int(rows.get(label, 0))
+        summary = re.search(r"^Processes: (.+)\.$", self.err, re.MULTILINE)
+        assert summary, f"there is no summary, and `{label}` is no kind of query:\n{self.err}"
+        counts = {name: int(number) for number, name in re.findall(r"(\d+) ([^,]+)", summary[1])}
+        assert label in counts, f"`{label}` is no kind of query, and is not in: {summary[0]}"
+        return counts[label]
+
+
+@cache
+def query_kinds():
+    """The names that the host's sources give to their queries."""
+    sources = "".join(path.read_text() for path in PROJECT.glob("host/*/src/**/*.rs"))
+    return set(re.findall(r'const NAME: &str = "(.+)";', sources))
+
+
+def all_passed(cases):
+    """What `plugin test` prints when every step of a transcript, or of a folder of them, passes."""
+    files = cases.glob("*.txt") if cases.is_dir() else [cases]
+    steps = [file.read_text().partition("-- steps --\n")[2] for file in files]
+    count = len(re.findall(r"^\$ ", "\n".join(steps), re.MULTILINE))
+    assert count, f"{cases} has no steps"
+    return f"{count} passed, 0 failed\n"
 
 
 class Repo:
@@ -82,6 +113,12 @@ class Repo:
 
     def run(self, line, *more, **options):
         return self.execute([TENON, *shlex.split(line), *more], **options)
+
+    def passes(self, line, *more, **options):
+        """Runs tests or tools. Some must succeed, since a goal with no work also exits with 0."""
+        result = self.run(line, *more, **options)
+        assert result.succeeded, f"nothing succeeded in `{line}`:\n{result.err}"
+        return result
 
     def fails(self, line, *more, **options):
         """The standard error of a command that must fail, and not by a panic."""
@@ -131,6 +168,7 @@ def wait_until(condition):
 
 
 def is_alive(pid):
+    assert int(pid) > 0
     with contextlib.suppress(OSError):
         return Path(f"/proc/{pid}/stat").read_text().rsplit(") ", 1)[1][0] != "Z"
     return False

@@ -47,7 +47,7 @@ def test_the_least_recently_used_goes_first_without_a_daemon(maker, tmp_path):
     repo = maker()
     for number in [0, 1, 0, 2, 0, 3, 0, 4, 0, 5]:
         repo.run(f"--no-daemon {LIMIT} package :p{number}")
-        assert stored_bytes(tmp_path) <= 4_000_000
+        assert 1_000_000 <= stored_bytes(tmp_path) <= 4_000_000
     runs = [repo.run(f"--no-daemon package :p{number}").count("run") for number in (0, 5, 1)]
     assert runs == [0, 0, 1]
 
@@ -99,6 +99,7 @@ def test_a_damaged_store_heals(maker, tmp_path, damage, seed):
     files = sorted(
         path for path in (tmp_path / "store").rglob("*") if path.is_file() and path.stat().st_size
     )
+    assert len(files) >= 16, "each package has a result and an output"
     for path in chance.sample(files, len(files) // 2):
         content, at = bytearray(path.read_bytes()), chance.randrange(path.stat().st_size)
         content[at] ^= 1

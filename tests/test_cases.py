@@ -23,4 +23,5 @@ def test_transcript(repo, case):
         result = repo.sh(command, ok=None)
         actual = result.out.replace(str(repo.root), "$ROOT")
         actual += "\n" * (actual[-1:] not in ("", "\n")) + "[fails]\n" * (result.code != 0)
+        assert "panicked at" not in result.err, f"$ {command}\n{result.err}"
         assert actual == expected, f"$ {command}\n{result.err}"

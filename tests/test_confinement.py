@@ -96,7 +96,8 @@ def test_the_home_and_the_checkout_take_a_grant_and_stay_read_only(stranger, tmp
         stranger.grant("process").runs(f"cat {file} || cat /proc/*/root{file} /proc/*/cwd/note.txt")
         is None
     )
-    assert stranger.does("system.find", [f"/etc/.?{file}"]) == [[]]
+    public, private = stranger.does("system.find", ["/etc/passw?", f"/etc/.?{file}"])
+    assert (len(public), private) == (1, [])
     assert stranger.grant(f"path:{file.parent}").runs(f"cat {file}") == file.read_text()
     assert (
         stranger.runs(f"mount -o remount,rw {file.parent}; echo >>{file} || chmod 777 {file}")

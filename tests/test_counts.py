@@ -61,7 +61,7 @@ def test_an_edit_starts_one_process_for_each_linter_and_cached_tests_start_none(
     repo.run(f"lint {EDITED}")
     append(repo, f'\n\nA = "{tmp_path.name}"\n')
     assert work(repo, f"lint {EDITED}")["run"] == 2
-    repo.run("test src/domain0/pkg0:")
+    repo.passes("test src/domain0/pkg0:")
     assert work(repo, "test src/domain0/pkg0:") == {}
 
 

@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import stat
+import time
 from pathlib import Path
 
 import pytest
@@ -36,7 +37,8 @@ def waiting_job(repo, kind="test_shell_command"):
 
 def test_the_first_command_starts_it_and_stop_ends_it(code):
     assert code.run("daemon status", ok=False).out == "not running\n"
-    assert code.run("--no-daemon list ::").out == code.run("--no-pantsd list ::").out
+    listed = code.run("--no-daemon list ::").out
+    assert "//a.py:lib" in listed and listed == code.run("--no-pantsd list ::").out
     assert not (code / ".tenon/daemon.pid").exists()
     assert code.run("list ::").out == code.run("--no-daemon list ::").out
     pid = code.daemon
@@ -80,9 +82,11 @@ def test_it_exits_when_idle_or_when_its_repository_is_deleted(code):
 
 def test_it_notices_an_edit_after_the_watchers_queue_overflows(code):
     code.run("dependencies main.py")
+    os.kill(code.daemon, signal.SIGSTOP)  # Else it might empty the queue as fast as that fills.
     for number in range(int(Path("/proc/sys/fs/inotify/max_queued_events").read_text()) + 1):
         os.utime(code / ("a.py" if number % 2 else "b.py"))
     code.write({"main.py": "import b\n"})
+    os.kill(code.daemon, signal.SIGCONT)
     assert code.run("dependencies main.py").lines == ["//b.py:lib"]
 
 
@@ -175,6 +179,7 @@ def test_loop_restarts_a_restartable_program(code):
     )
     looping = code.start("--loop run main.py")
     _, first = looping.stdout.readline().split()
+    assert is_alive(first)
     code.edit("main.py", "one", "two")
     assert looping.stdout.readline().startswith("two")
     assert not is_alive(first)
@@ -188,6 +193,7 @@ def test_ending_a_command_runs_handlers_and_leaves_no_child(repo, tmp_path, mode
     )
     running = command(repo, script).start(f"{mode} test :job")
     child = wait_until(lambda: (tmp_path / "child").exists() and (tmp_path / "child").read_text())
+    assert is_alive(child.strip()) and processes_mentioning(f"OUT={tmp_path};")
     os.killpg(running.pid, ending)
     assert running.wait() in (130, -9)
     wait_until(lambda: not is_alive(child.strip()))
@@ -217,7 +223,7 @@ def test_a_crash_is_logged_and_explained_and_the_next_command_works(repo, fatal)
         parts = ["time: 20", f"pid: {pid}", "title: tenon-daemon", "tenon test :job", "backtrace:"]
         assert [part for part in parts if part not in repo.read(f".tenon/logs/{log}")] == []
     go.touch()
-    repo.run("test :job")
+    repo.passes("test :job")
 
 
 def test_sigusr2_dumps_the_work_without_stopping_it(repo):
@@ -245,7 +251,11 @@ def test_a_terminal_shows_progress(repo, tmp_path, variable, is_live, has_color)
     try:
         wait_until(started.exists)
         live = r"test: 0/1 done, \d+s\n +[\d.]+s  Run //:job"
-        wait_until(lambda: not is_live or re.search(live, repo.sh(f"{tmux} capturep -p").out))
+        if is_live:
+            wait_until(lambda: re.search(live, repo.sh(f"{tmux} capturep -p").out))
+        else:
+            time.sleep(2)  # A live display would have been drawn by now.
+            assert not re.search(live, repo.sh(f"{tmux} capturep -p").out)
         go.touch()
         wait_until(lambda: "over" in repo.sh(f"{tmux} capturep -p").out)
         screen = repo.sh(f"{tmux} capturep -pe").out

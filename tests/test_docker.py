@@ -103,6 +103,8 @@ def test_the_context_has_only_the_dependencies_and_a_secret_stays_out_of_the_ima
 def test_publish_builds_nothing_that_it_will_not_push(images):
     assert "skipped" in images.run("publish base:base").err
     assert images.sh("podman images --quiet").out == ""
+    images.run("package base:base")
+    assert images.sh("podman images --quiet").out != ""
 
 
 def test_a_missing_engine_is_one_line(repo):

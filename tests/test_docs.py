@@ -17,12 +17,15 @@ def test_transcripts(repo, page):
     """A block with a path after its language is written there. The README's run in the example."""
     if page.name == "README.md":
         repo.copy_example()
-    for language, path, text in BLOCK.findall(page.read_text()):
+    blocks = BLOCK.findall(page.read_text())
+    assert [block[0] for block in blocks].count("console") == page.read_text().count("```console")
+    for language, path, text in blocks:
         if path:
             repo.write({path: text})
-        steps = (
-            re.split(r"^\$ (.+)\n", text, flags=re.MULTILINE)[1:] if language == "console" else []
-        )
+        if language != "console":
+            continue
+        before, *steps = re.split(r"^\$ (.+)\n", text, flags=re.MULTILINE)
+        assert steps and not before, text
         for command, shown in zip(steps[::2], steps[1::2], strict=True):
             printed = repo.sh(f"({command}) 2>&1").out
             for line in shown.splitlines():

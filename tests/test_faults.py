@@ -71,6 +71,7 @@ def test_kill_9_at_random_moments(busy, tmp_path, goal):
         started = time.monotonic()
         check(busy, goal, f"{token} {tmp_path}")
     usual = time.monotonic() - started
+    interrupted = 0
     for number in range(KILLS // 3):
         token = f"round {number} {tmp_path}"
         change(busy, token)
@@ -83,10 +84,20 @@ def test_kill_9_at_random_moments(busy, tmp_path, goal):
                 signal.SIGKILL,
             )
         command.communicate()
+        interrupted += command.returncode != 0
         wait_until(lambda: not processes_mentioning(f"{tmp_path}/sandboxes"))
         for path in MESSY:
             assert busy.read(path) in (f"# {token}\n{MESSY[path]}", f"# {token}\n{TIDY[path]}")
         check(busy, goal, token)
+    assert interrupted, "every kill came too late"
+
+
+def test_a_process_that_was_left_in_a_sandbox_would_be_seen(busy, tmp_path):
+    busy.write({"BUILD": "test_shell_command(name='t', command='sleep 999', tools=['sleep'])"})
+    command = busy.start("test ::")
+    wait_until(lambda: processes_mentioning(f"{tmp_path}/sandboxes"))
+    command.kill()
+    wait_until(lambda: not processes_mentioning(f"{tmp_path}/sandboxes"))
 
 
 def test_what_a_killed_writer_staged_is_removed(busy):
@@ -107,7 +118,7 @@ def test_a_full_disk(busy, tmp_path, full):
     place = tmp_path / full
     script = f"""
         mkdir -p {place}; mount -t tmpfs -o size=40k tmpfs {place}
-        ! tenon --no-daemon package ::
+        if tenon --no-daemon package ::; then exit 1; fi
         mount -o remount,size=99m {place}
         tenon --no-daemon package :: && tail -qn1 dist/*/out
     """
@@ -124,7 +135,7 @@ def test_a_read_only_cache(busy, tmp_path):
         echo -n two >in.txt; tenon --no-daemon package ::
     """
     result = in_namespace(busy, script)
-    assert result.lines == ["//:in", "cached"], result.err
+    assert (result.lines, result.code) == (["//:in", "cached"], 1), result.err
     assert "Read-only file system" in result.err and "--local-store-dir" in result.err
     check(busy, "package", "two")
 
@@ -158,5 +169,5 @@ def test_a_test_that_rewrites_its_inputs_damages_nothing(repo):
     )
     repo.configure(PYTHON).write({"BUILD": build, "lib.py": "WORD = 'whole'", "a_test.py": vandal})
     for _ in range(2):
-        repo.run("test --force ::")
+        repo.passes("test --force ::")
     assert repo.read("lib.py") == "WORD = 'whole'"

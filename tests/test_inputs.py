@@ -40,7 +40,7 @@ def test_every_file_reads_the_same(repo, form):
     clean = repo.run(line)
     assert {"//:txt#six", "//:toml#idna", "//b.py:lib", "//:f"} <= set(clean.lines)
     assert repo.write({path: FORMS[form](text) for path, text in FILES.items()}).run(line) == clean
-    repo.run(f"{line} --output-format=json --fingerprints")
+    assert len(repo.run(f"{line} --output-format=json --fingerprints").lines) == len(clean.lines)
 
 
 def test_a_code_page_is_read_in_python_and_named_elsewhere(repo):
@@ -75,9 +75,9 @@ def test_an_odd_name_stays_text_everywhere(repo, name):
         f"{name}.sh": "#!/bin/sh\necho\n",
     }
     repo.configure(PYTHON, SHELL, f"{PYTHON}.lint.ruff.check", f"{SHELL}.lint.shellcheck")
-    repo.write({f"{name}/{path}": text for path, text in files.items()}).run(
-        "test --report lint ::"
-    )
+    repo.write({f"{name}/{path}": text for path, text in files.items()})
+    passed = {f"{name}/{name}_test.py:t", f"{name}:c", "ruff-check", "shellcheck"}
+    assert {it.removeprefix("//") for it in repo.run("test --report lint ::").succeeded} == passed
     graph = json.loads(repo.run("dependencies --format=json ::").out)
     assert graph[f"{name}/{name}_test.py:t"] == [f"{name}/{name}.txt:f"]
     assert repo.run("list", f"//{name}/{name}.txt:f").lines == [f"{name}/{name}.txt:f"]
@@ -104,6 +104,7 @@ def test_dotenv_sets_the_variables_and_options_that_are_not_set(repo, form):
     found, said = tag(repo.write(TAGGED | {".env": FORMS[form](content)}), cwd="sub")
     assert found == "café" and "line 3 of `.env`" in said and "hunter2" not in said
     assert "description" not in repo.run("peek //:t").out
+    assert "description" in repo.run("peek --no-exclude-defaults //:t").out
     assert tag(repo, env={"TAG": "mine"})[0] == "mine"
 
 

@@ -12,7 +12,10 @@ HOSTILE = {
     "calls": ("x = str" + ".a()" * 200_000, "nested"),
     "lambdas": ("x = " + "lambda: " * 200_000 + "1", "nested"),
     "branches": ("if 0: pass\n" + "elif 0: pass\n" * 200_000, "nested"),
-    "values": ("x = []\nfor _ in range(999_999): x = [x]\ntarget(name='a', tags=x)", "BUILD"),
+    "values": (
+        "x = []\nfor _ in range(999_999): x = [x]\ntarget(name='a', tags=x)",
+        "more than 64 levels deep",
+    ),
     "sharing": (
         "x = ['a']\nfor _ in range(60): x = [x, x]\ntarget(name='a', tags=x)",
         "memory limit",
@@ -21,12 +24,12 @@ HOSTILE = {
     "time": ("while True: pass", "time limit"),
     "memory": ("x = []\nwhile True: x.append('a' * 50_000 + str(len(x)))", "memory limit"),
     "allocation": ("x = 'a' * 10**12", "memory limit"),
-    "power": ("x = 9 ** 9 ** 99", "Error"),
-    "targets": ("for n in range(10**9): target(name=str(n))", "BUILD"),
+    "power": ("x = 9 ** 9 ** 99", "exponent too large"),
+    "targets": ("for n in range(10**9): target(name=str(n))", "more than 200000 targets"),
     "product": (
         "many = parametrize(**{f'v{n}': [str(n)] for n in range(200)})\n"
         "target(name='a', tags=many, dependencies=many, description=parametrize(*'abcdefgh'))",
-        "parametrize",
+        "more than 4096 targets",
     ),
 }
 
@@ -52,6 +55,7 @@ def test_deeply_nested_code_is_named_or_read(repo, source):
     )
     result = repo.run("dependencies a.py", ok=None)
     assert result.lines == ["//b.py:lib"] or "a.py" in result.err
+    assert result.code in (0, 1) and not (repo / ".tenon/logs/crashes.log").exists()
 
 
 def test_a_process_that_floods_its_output_is_stopped(repo):

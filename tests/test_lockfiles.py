@@ -88,7 +88,8 @@ def test_a_password_is_in_no_file_or_message_and_cached_packages_work_offline(re
     repo.write({"requirements.txt": "tn_missing"})
     said += repo.fails("--no-daemon generate-lockfiles")
     files = [path for top in (store, repo.root) for path in top.rglob("*") if path.is_file()]
-    assert PASSWORD not in said
+    assert "Starting: " in said and PASSWORD not in said
+    assert any(b"tn_top" in path.read_bytes() for path in files if path.is_relative_to(store))
     assert [path for path in files if PASSWORD.encode() in path.read_bytes()] == []
 
 
@@ -136,7 +137,9 @@ def test_a_python_that_was_moved_builds_and_runs(repo, web, tmp_path):
     build = "python_tests(name='t')\npython_requirement(name='r', requirements=['tn_moved'])"
     repo.configure(PYTHON, more=options)
     repo.write({"BUILD": build, "a_test.py": f"import tn_moved\n{check}def test_it(): pass"})
-    repo.run("test export --export-resolve=python-default ::", env={"LD_LIBRARY_PATH": str(moved)})
+    repo.passes(
+        "test export --export-resolve=python-default ::", env={"LD_LIBRARY_PATH": str(moved)}
+    )
 
 
 def test_metadata_stays_in_its_own_file(repo, index):

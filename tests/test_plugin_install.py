@@ -11,7 +11,7 @@ import urllib.request
 
 import pytest
 
-from support import PROJECT, TENON, variant
+from support import PROJECT, TENON, all_passed, variant
 
 HELLO = """probe-a -- '["files.read-text", "note.txt"]'"""
 CONFIG = "# Ours.\n[GLOBAL]\nlevel = 'info'  # as usual\n"
@@ -105,15 +105,18 @@ def test_the_hash_is_checked_before_compiling_and_fetch_prepares_for_offline(
     assert not list(cache.rglob(f"{sha256(other)}*"))
     served.write_bytes(probe)
     home.run("plugin fetch")
+    assert list(cache.rglob(f"{sha256(probe)}*"))
     served.unlink()
     assert home.run("--no-daemon " + HELLO).err == ""
 
 
-def test_compiled_code_is_never_kept_in_the_repository(home, probe):
+def test_compiled_code_is_never_kept_in_the_repository(home, probe, tmp_path):
     home.env["XDG_CACHE_HOME"] = str(home / ".cache")
     home.write({"p.wasm": probe}).run("plugin add p.wasm")
     home.run("--no-daemon " + HELLO)
     assert not list(home.root.rglob("*.native"))
+    home.run("--no-daemon " + HELLO, env={"XDG_CACHE_HOME": str(tmp_path / "cache")})
+    assert list((tmp_path / "cache").rglob("*.native"))
 
 
 def test_only_a_plugin_of_the_repository_may_go_unpinned_and_a_rebuild_is_picked_up(
@@ -184,4 +187,5 @@ def test_a_pin_of_a_newer_format_says_to_upgrade(home):
 def test_the_component_frozen_for_the_first_contract_still_runs(repo):
     """Never rebuild the fixture or change its transcript: released plugins depend on all of it."""
     frozen = PROJECT / "tests/fixtures/contract-1.0"
-    assert repo.run("plugin test", f"{frozen}.wasm", f"{frozen}.txt").out.endswith(" 0 failed\n")
+    cases = frozen.with_name(f"{frozen.name}.txt")
+    assert repo.run("plugin test", f"{frozen}.wasm", cases).out == all_passed(cases)

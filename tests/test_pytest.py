@@ -23,8 +23,9 @@ def suite(repo):
 
 def test_the_example_is_cached_and_an_edit_reruns_only_what_it_touches(repo):
     repo.copy_example().edit("src/pricing/discount.py", "free.", f"free in {repo.root}.")
-    assert "(cached)" not in repo.run("test ::").err
+    assert "(cached)" not in repo.passes("test ::").err
     again = repo.run("test ::")
+    assert "(cached)" in again.err
     assert again.count("run") == 0 and again.count("from memory") > 0
     repo.edit("src/shop/receipt.py", "name = ", "name: str = ")
     assert repo.run("test ::").count("run") == 1
@@ -70,7 +71,7 @@ def test_xdist_slots_and_variables_reach_the_test(suite):
     repo = suite(
         {"a_test.py": test}, "xdist_concurrency=2, extra_env_vars=['OWN=1', 'TAKEN']", options
     )
-    repo.run("test ::", env={"TAKEN": "2", "HIDDEN": "3"})
+    repo.passes("test ::", env={"TAKEN": "2", "HIDDEN": "3"})
 
 
 def test_a_flaky_test_is_tried_again(suite, tmp_path):
@@ -97,7 +98,7 @@ def test_debug_gives_the_test_a_terminal(suite):
     ours, theirs = pty.openpty()
     os.write(ours, b"hi\n")
     argv = [TENON, "test", "--debug", "::", "--", "-s"]
-    assert subprocess.call(argv, cwd=repo.root, env=repo.env, stdin=theirs) == 0
+    assert b"1 passed" in subprocess.check_output(argv, cwd=repo.root, env=repo.env, stdin=theirs)
 
 
 def test_coverage_is_merged_into_each_report(suite):
@@ -124,11 +125,11 @@ def test_a_packaged_dependency_is_in_the_sandbox(suite):
     more = (
         "file(name='note', source='note.txt')\narchive(name='pack', format='zip', files=[':note'])"
     )
-    repo.write({"BUILD": repo.read("BUILD") + more}).run("test ::")
+    repo.write({"BUILD": repo.read("BUILD") + more}).passes("test ::")
 
 
 def test_missing_init_files_are_injected_on_request(suite):
     test = "import pkg.mod\ndef test_it(): assert pkg.__file__"
     repo = suite({"a_test.py": test, "pkg/mod.py": "", "pkg/BUILD": "python_sources()"})
-    repo.fails("test ::")
-    repo.run("--python-inject-init-files test ::")
+    assert "assert None" in repo.fails("test ::")
+    repo.passes("--python-inject-init-files test ::")

@@ -162,7 +162,7 @@ def test_publish_uploads_to_an_index(library, tmp_path):
             "tn_core-1.2-py3-none-any.whl",
             "tn_core-1.2.tar.gz",
         ]
-        library.fails("publish src/core:dist", env=login)
+        assert "whl failed to go to" in library.fails("publish src/core:dist", env=login)
 
 
 def test_pyright_resolves_all_imports_from_the_export(library):

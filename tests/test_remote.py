@@ -117,7 +117,8 @@ def packaged(repo):
 
 
 def test_a_second_checkout_runs_no_test_or_linter(checkout, cache):
-    checkout("one", cache).copy_example().run("test lint ::")
+    first = checkout("one", cache).copy_example().run("--level=debug test lint ::")
+    assert "Starting: Run " in first.err
     result = checkout("elsewhere", cache).copy_example().run("--level=debug test lint ::")
     assert "Starting: Run " not in result.err and "Starting: Install" in result.err
     assert result.count("from the remote cache") == 5
@@ -134,13 +135,16 @@ def test_large_blobs_are_streamed_once_and_fetched_only_when_needed(checkout, ca
     assert cache.received_bytes < 1_000_000
     assert second.run("package ::").count("from the remote cache") == 1
     assert next(second.root.glob("dist/**/large")).stat().st_size == 9_000_000
+    assert cache.received_bytes > 9_000_000
 
 
 def test_failures_are_not_uploaded(checkout, cache):
-    checkout("one", cache).configure(SHELL).write(
-        {"BUILD": "test_shell_command(name='t', command='exit 1')"}
-    ).fails("test ::")
+    repo = checkout("one", cache).configure(SHELL)
+    repo.write({"BUILD": "test_shell_command(name='t', command='exit 1')"}).fails("test ::")
     assert "GetActionResult" in cache.methods() and "UpdateActionResult" not in cache.methods()
+    repo.edit("BUILD", "exit 1", "exit 0")
+    repo.passes("test ::")
+    assert "UpdateActionResult" in cache.methods()
 
 
 @pytest.mark.parametrize("fault", ["down", "silent", "killed"])
@@ -217,7 +221,7 @@ def test_tls_and_headers_reach_the_server_and_no_log(checkout, workers):
         assert {(it["authorization"], it["x-team"]) for it in secure.calls()} == {
             ("Bearer hush-hush", "hush-blue")
         }
-    assert "hush" not in said
+    assert "remote_oauth_bearer_token" in said and "hush" not in said
 
 
 def test_the_example_runs_on_workers_with_their_python(checkout, workers):
@@ -332,5 +336,7 @@ def test_installed_bytecode_does_not_depend_on_what_else_python_holds(repo):
     written = set()
     for script in ("precompile.py", "holding.py"):
         repo.run(f"run {script} -- lib")
-        written.add((repo / "lib/__pycache__/a.cpython-310.pyc").read_bytes())
+        compiled = repo / "lib/__pycache__/a.cpython-310.pyc"
+        written.add(compiled.read_bytes())
+        compiled.unlink()
     assert len(written) == 1

@@ -38,7 +38,7 @@ def test_a_rewriter_fails_lint_and_then_mends_the_file(repo, goal, tool, before,
     repo.run(f"{goal} ::")
     assert repo.read("a.py") == after
     assert stat.S_IMODE((repo / "a.py").stat().st_mode) == 0o640
-    repo.run("lint ::")
+    repo.passes("lint ::")
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_a_checker_finds_a_mistake_unless_it_is_skipped(repo, goal, tool, bad, f
     with_tools(repo, tool).write({"a.py": bad, "b.py": '"""B."""\n\nNAME = "b"\n'})
     name = tool.split(".")[1]
     assert finding in repo.fails(f"{goal} a.py")
-    repo.run(f"{goal} b.py")
+    repo.passes(f"{goal} b.py")
     repo.run(f"--{name}-skip {goal} a.py")
     repo.write({"BUILD": f"python_sources(name='lib', skip_{name}=True)"}).run(f"{goal} a.py")
 
@@ -89,7 +89,8 @@ def test_the_shell_and_docker_tools(repo):
 def test_the_default_versions_are_those_of_the_pants_release(repo):
     with_tools(repo, "lint.flake8").write({"a.py": "x = 1\n"})
     assert "6.1.0 (" in repo.run("--pants-version=2.29.0 --flake8-args=--version lint ::").err
-    assert "6.1.0 (" not in repo.run("--flake8-args=--version lint ::").err
+    newest = repo.run("--flake8-args=--version lint ::").err
+    assert "pyflakes: " in newest and "6.1.0 (" not in newest
     assert (
         "7.0.0 (" in repo.run("--flake8-version=flake8==7.0.0 --flake8-args=--version lint ::").err
     )
@@ -99,8 +100,8 @@ def test_configuration_is_discovered_or_named(repo):
     with_tools(repo, "lint.flake8").write(
         {"a.py": "import os\n", "other.cfg": "[flake8]\nselect = E"}
     )
-    repo.run("--flake8-config=other.cfg lint ::")
-    repo.write({".flake8": "[flake8]\nextend-ignore = F401"}).run("lint ::")
+    repo.passes("--flake8-config=other.cfg lint ::")
+    repo.write({".flake8": "[flake8]\nextend-ignore = F401"}).passes("lint ::")
     assert "F401" in repo.fails("--no-flake8-config-discovery lint ::")
 
 
@@ -127,6 +128,8 @@ def test_mixed_constraints_are_partitioned_or_limited(repo):
     assert (
         "//:old" in repo.run("""--python-lint-interpreter-constraints="['==3.12.*']" lint ::""").err
     )
+    repo.edit("BUILD", "3.12", "3.10")
+    assert "E999" in repo.fails("lint ::")
 
 
 def test_an_edit_reruns_one_batch(repo):

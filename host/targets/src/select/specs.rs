@@ -208,6 +208,8 @@ mod tests {
             if let Ok(once) = anchor_spec(&spec, "x/y", Path::new("/repo")) {
                 prop_assert_eq!(&anchor_spec(&once, "", Path::new("/repo")).unwrap(), &once);
                 let _ = Spec::parse(once.trim_start_matches('-'));
+            } else {
+                prop_assert!(spec.contains("..") || spec.trim_start_matches('-').starts_with('/'), "only a path that leaves the repository is refused");
             }
         }
     }

@@ -247,10 +247,9 @@ mod tests {
 
         #[test]
         fn printing_keeps_the_meaning(written in "[aB][-_.]?c ?(\\[x ?(, ?y)?\\])? ?([<>=!~]= ?[12]\\.[01](, ?<3)?)?( ?; ?os_name ?[=!]= ?['\"]n t['\"])?") {
-            if let Ok(first) = Requirement::parse(&written) {
-                let second = Requirement::parse(&first.text).unwrap();
-                prop_assert_eq!((&second.text, &second.condition, second.allows("2.0")), (&first.text, &first.condition, first.allows("2.0")));
-            }
+            let first = Requirement::parse(&written).unwrap();
+            let second = Requirement::parse(&first.text).unwrap();
+            prop_assert_eq!((&second.text, &second.condition, second.allows("2.0")), (&first.text, &first.condition, first.allows("2.0")));
         }
 
         #[test]
