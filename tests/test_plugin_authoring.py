@@ -1,30 +1,27 @@
-"""New projects and the examples build from source outside the checkout, and pass their cases."""
+"""New projects and the examples build from source outside the checkout, and pass their cases.
+
+The examples in Python and JavaScript are in test_runners.py, whose builds they share.
+"""
 
 import shutil
 
 import pytest
 
-from support import DEV_CACHE, PROJECT, build_rust_plugin
+from support import DEV_CACHE, PROJECT, all_passed, build_rust_plugin
 
 EXAMPLES = PROJECT / "examples/plugins"
 
 
 def build_and_test(repo, folder="project"):
     repo.sh("./build.sh", cwd=folder, env={"CARGO_TARGET_DIR": str(DEV_CACHE / "new-plugin")})
-    assert repo.run("plugin test", cwd=folder).out.endswith(" passed, 0 failed\n")
+    assert repo.run("plugin test", cwd=folder).out == all_passed(repo / folder / "tests")
 
 
-@pytest.mark.parametrize(
-    ("language", "example"), [("rust", None), ("python", "markdown"), ("js", "stability")]
-)
-def test_a_new_project_works_and_so_does_the_example_in_it(repo, language, example):
+@pytest.mark.parametrize("language", ["rust", "python", "js"])
+def test_a_new_project_works(repo, language):
     repo.run(f"plugin new project --lang {language}")
     build_and_test(repo)
     assert "is not empty" in repo.fails(f"plugin new project --lang {language}")
-    if example:
-        shutil.rmtree(repo / "project/tests")
-        shutil.copytree(EXAMPLES / example, repo / "project", dirs_exist_ok=True)
-        build_and_test(repo)
 
 
 def test_the_linter_in_rust_works_confined_and_obeys_tags(repo):

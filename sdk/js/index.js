@@ -27,12 +27,44 @@ export { reply, TenonError } from "./tasks.js";
  * @typedef {Name extends keyof HostHooks ? HostHooks[Name] : [any, unknown]} Hook
  */
 
+/**
+ * @typedef {object} TestRequest Tests to run in one process.
+ * @property {string[]} targets
+ * @property {string[]} args
+ * @property {boolean} colors
+ * @property {boolean} coverage
+ * @property {boolean} debug
+ * @property {number} retries
+ * @property {[number, number] | null} shard
+ *
+ * @typedef {object} TestPlan A process, and the folders in which it leaves files.
+ * @property {{ argv: string[] } & Record<string, unknown>} process
+ * @property {string} [reports]
+ * @property {string} [coverage]
+ * @property {string} [extra_output]
+ */
+
 const extra = "{}";
 
 /** @type {Field[]} */
 const COMMON_FIELDS = [
   { id: "core.tags", kind: "strings", help: "Labels by which `--tag` selects targets." },
   { id: "core.description", kind: "string", help: "What the target is for." },
+];
+
+/**
+ * The fields that the goal `test` obeys.
+ * @type {Field[]}
+ */
+export const TEST_FIELDS = [
+  { id: "core.timeout", kind: "int", help: "The seconds after which it is stopped and fails." },
+  { id: "core.skip_tests", kind: "bool", help: "Whether `test` leaves it out.", default: false },
+  { id: "core.extra_env_vars", kind: "strings", help: "`NAME=value`, or `NAME` to take yours." },
+  {
+    id: "core.runtime_package_dependencies",
+    kind: "addresses",
+    help: "Targets whose packages are built and put in its sandbox.",
+  },
 ];
 
 /** @type {(field: Field) => object} */
@@ -124,14 +156,34 @@ export class Plugin {
    * Adds a rule to a hook, for the targets with one of the traits, or for all.
    * @template {string} Name
    * @param {Name} hook
-   * @param {{ rule: string, appliesTo?: string[], details?: unknown }} how
+   * @param {{ rule: string, appliesTo?: string[], details?: unknown,
+   *           kind?: "pure" | "volatile" | "effect" }} how
    * @param {(input: Hook<Name>[0]) => Promise<Hook<Name>[1]>} body
    */
-  implement(hook, { rule, appliesTo = [], details = null }, body) {
-    this.rule(rule, body);
+  implement(hook, { rule, appliesTo = [], details = null, kind = "pure" }, body) {
+    this.rule(rule, body, kind);
     const signature = { input: "true", output: "true" };
     const implementation = { hook, rule, appliesTo, signature, details: JSON.stringify(details) };
     this.#lists.implementations.push({ ...implementation, extra });
+  }
+
+  /**
+   * Adds a test runner for the targets with one of the traits. `tool` is the scope of its options.
+   * @param {{ tool: string, appliesTo: string[], batchBy?: string[], shardsTests?: boolean }} runner
+   * @param {(request: TestRequest) => Promise<TestPlan>} plan It says what process to run.
+   */
+  testRunner({ tool, appliesTo, batchBy = [], shardsTests = false }, plan) {
+    const how = { appliesTo, details: { tool, batch_by: batchBy, shards_tests: shardsTests } };
+    /** @type {(coreRule: string) => (request: TestRequest) => Promise<unknown>} */
+    const handOver = (coreRule) => async (request) => {
+      return host.call(coreRule, { request, ...(await plan(request)) });
+    };
+    this.implement("core.test", { ...how, rule: `test_with_${tool}` }, handOver("core.run_test"));
+    this.implement(
+      "core.debug-test",
+      { ...how, rule: `debug_with_${tool}`, kind: "effect" },
+      handOver("core.debug_test"),
+    );
   }
 
   /** @type {() => object} */

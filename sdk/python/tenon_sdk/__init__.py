@@ -5,6 +5,7 @@ from tenon_sdk.hooks import Inference, Inferred, InferredEdge, Validation
 from tenon_sdk.manifest import Field, Plugin
 from tenon_sdk.targets import Target
 from tenon_sdk.tasks import Error, gather
+from tenon_sdk.testing import TestPlan, TestRequest
 
 __all__ = [
     "Error",
@@ -14,6 +15,8 @@ __all__ = [
     "InferredEdge",
     "Plugin",
     "Target",
+    "TestPlan",
+    "TestRequest",
     "Validation",
     "effects",
     "files",

@@ -13,11 +13,13 @@ from componentize_py_types import Err
 from wit_world.imports import manifest, rules
 
 from tenon_sdk.tasks import Error, block_on, reply
+from tenon_sdk.testing import TestPlan, TestRequest
 from tenon_sdk.values import decode, encode
 
 P = ParamSpec("P")
 R = TypeVar("R")
 Body = Callable[P, Awaitable[R]]
+Planner = Callable[[TestRequest], Awaitable[TestPlan]]
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,20 @@ class Field:
     @staticmethod
     def dependencies() -> "Field":
         return Field("core.dependencies", "dependencies", "What it needs, beyond the inferred.")
+
+    @staticmethod
+    def for_tests() -> list["Field"]:
+        """The fields that the goal `test` obeys."""
+        return [
+            Field("core.timeout", "int", "The seconds after which it is stopped and fails."),
+            Field("core.skip_tests", "bool", "Whether `test` leaves it out.", False),
+            Field("core.extra_env_vars", "strings", "`NAME=value`, or `NAME` to take yours."),
+            Field(
+                "core.runtime_package_dependencies",
+                "addresses",
+                "Targets whose packages are built and put in its sandbox.",
+            ),
+        ]
 
     def declared(self) -> manifest.Field:
         default = None if self.default is None else encode(self.default)
@@ -158,6 +174,32 @@ class Plugin:
             )
             self.backend.implementations.append(implementation)
             return self.rule(body, kind)
+
+        return declare
+
+    def test_runner(
+        self, tool: str, *applies_to: str, batch_by: Sequence[str] = (), shards_tests: bool = False
+    ) -> Callable[[Planner], Planner]:
+        """Makes an `async def` that plans a process into the runner of targets with these traits.
+
+        `tool` is the scope of its options.
+        """
+        details = {"tool": tool, "batch_by": batch_by, "shards_tests": shards_tests}
+
+        def hand_over(plan: Planner, name: str, core_rule: str) -> Body[[Any], Any]:
+            async def run(request: Any) -> Any:
+                planned = vars(await plan(decode(request, TestRequest)))
+                return await reply(rules.call(core_rule, encode({"request": request, **planned})))
+
+            run.__name__ = name
+            return run
+
+        def declare(plan: Planner) -> Planner:
+            test = hand_over(plan, f"test_with_{tool}", "core.run_test")
+            debug = hand_over(plan, f"debug_with_{tool}", "core.debug_test")
+            self.implements("core.test", *applies_to, details=details)(test)
+            self.implements("core.debug-test", *applies_to, details=details, kind="effect")(debug)
+            return plan
 
         return declare
 

@@ -1,14 +1,11 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{freshness, packages_of};
-use crate::effects::Attached;
-use crate::options::environment;
-use crate::process::{CachePolicy, Process, ProcessResult};
-use crate::rules::{Effect, Pure};
-use crate::targets::{self, Address};
-use crate::trees::{self, Digest};
-use crate::{Backend, Result, all, hook};
+use crate::process::{Process, ProcessResult};
+use crate::rules::{Effect, Pure, call_named};
+use crate::targets::Address;
+use crate::trees::Digest;
+use crate::{Backend, Result, hook};
 
 hook! {
     /// Runs tests for the goal `test`. [`Backend::test_runner`] implements it and [`DebugTest`].
@@ -57,7 +54,7 @@ pub struct TestRequest {
     pub targets: Vec<Address>,
     /// The user's arguments for the runner.
     pub args: Vec<String>,
-    /// Variables for the tests, as [`environment`] takes them.
+    /// Variables for the tests, as [`environment`](crate::options::environment) takes them.
     pub env: Vec<String>,
     /// How long the tests may run.
     pub timeout_ms: Option<u64>,
@@ -100,6 +97,30 @@ impl TestPlan {
     }
 }
 
+/// A [`TestRequest`] with its [`TestPlan`], as a runner hands them to the rules of the core plugin.
+///
+/// `core.run_test` gives the [`TestResult`], and the effect `core.debug_test` an exit code. A runner
+/// calls them from its own implementations of [`Test`] and [`DebugTest`], so that the process has
+/// the runner's capabilities and not those of the goal. Like the input of any rule, this is saved
+/// with the graph, so a secret belongs in `inherit_env`.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct PlannedTest {
+    /// As the runner got it.
+    pub request: TestRequest,
+    /// What to run.
+    pub process: Process,
+    /// The folder of its JUnit XML files.
+    #[serde(default)]
+    pub reports: Option<String>,
+    /// The folder of what it measured.
+    #[serde(default)]
+    pub coverage: Option<String>,
+    /// The folder of any other files that it leaves for the user.
+    #[serde(default)]
+    pub extra_output: Option<String>,
+}
+
 /// What came of a [`TestRequest`]. The trees are the folders of its [`TestPlan`].
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
@@ -113,6 +134,18 @@ pub struct TestResult {
     pub coverage: Option<Digest>,
     #[serde(default)]
     pub extra_output: Option<Digest>,
+}
+
+impl TestResult {
+    /// The result of a process that left nothing.
+    pub fn new(process: ProcessResult) -> Self {
+        Self {
+            process,
+            reports: None,
+            coverage: None,
+            extra_output: None,
+        }
+    }
 }
 
 /// What a runner measured.
@@ -149,19 +182,19 @@ impl Backend {
         runner: TestRunner,
         plan: impl AsyncFn(&TestRequest) -> Result<TestPlan> + Copy + 'static,
     ) -> Self {
-        let run = async move |request: TestRequest| request.run(plan(&request).await?).await;
-        let debug = async move |request: TestRequest| {
-            let mut process = request.complete(plan(&request).await?.process).await?;
-            process.inherit_env.push("TERM".into());
-            let mut attached = Attached::sandboxed(process);
-            attached.restartable = true;
-            let exit_code = attached.run().await?;
-            Ok(if attached.process.passing_codes.contains(&exit_code) {
-                0
-            } else {
-                exit_code
+        let planned = async move |request: TestRequest| -> Result<PlannedTest> {
+            let plan = plan(&request).await?;
+            Ok(PlannedTest {
+                request,
+                process: plan.process,
+                reports: plan.reports.map(Into::into),
+                coverage: plan.coverage.map(Into::into),
+                extra_output: plan.extra_output.map(Into::into),
             })
         };
+        let run = async move |request| call_named("core.run_test", &planned(request).await?).await;
+        let debug =
+            async move |request| call_named("core.debug_test", &planned(request).await?).await;
         self.implement_with::<Test, Pure>(
             &format!("test_with_{}", runner.tool),
             applies_to,
@@ -174,59 +207,5 @@ impl Backend {
             runner,
             debug,
         )
-    }
-}
-
-impl TestRequest {
-    async fn complete(&self, mut process: Process) -> Result<Process> {
-        for (name, value) in environment(&self.env).await? {
-            process.inherit_env.retain(|inherited| *inherited != name);
-            process.env.insert(name, value);
-        }
-        let mut packaged = Vec::new();
-        for test in targets::get(&self.targets).await? {
-            packaged.extend(test.referenced("runtime_package_dependencies").await?);
-        }
-        if !packaged.is_empty() {
-            process.input = Some(
-                trees::merge(
-                    process
-                        .input
-                        .into_iter()
-                        .chain([packages_of(&packaged).await?]),
-                )
-                .await?,
-            );
-        }
-        Ok(process)
-    }
-
-    async fn run(&self, plan: TestPlan) -> Result<TestResult> {
-        let folders = [plan.reports, plan.coverage, plan.extra_output];
-        let mut process = self
-            .complete(plan.process)
-            .await?
-            .outputs(folders.into_iter().flatten());
-        (process.timeout_ms, process.relative_paths) = (self.timeout_ms, true);
-        if self.force {
-            process.cache = CachePolicy::Never;
-        }
-        let process =
-            freshness::run_unless_fresh(&targets::one(&self.targets[0]).await?, process).await?;
-        let output = &process.output;
-        let found = all(folders.map(async |folder| match folder {
-            Some(folder) => Ok(trees::entry(output, folder)
-                .await?
-                .and_then(|entry| entry.digest().cloned())),
-            None => Ok(None),
-        }))
-        .await?;
-        let [reports, coverage, extra_output] = found.try_into().expect("there are three folders");
-        Ok(TestResult {
-            process,
-            reports,
-            coverage,
-            extra_output,
-        })
     }
 }

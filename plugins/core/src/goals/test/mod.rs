@@ -1,5 +1,6 @@
 //! `test`.
 
+mod execution;
 mod finished;
 mod plan;
 mod reports;
@@ -21,6 +22,7 @@ pub fn declare(backend: Backend) -> Backend {
         .hook::<Test>("Runs tests.")
         .hook::<DebugTest>("Runs tests with the user's terminal.")
         .hook::<ReportCoverage>("Merges coverage into reports.")
+        .with(execution::declare)
         .goal::<test>(Goal::new("test", help))
 }
 

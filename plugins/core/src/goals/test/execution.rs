@@ -1,0 +1,85 @@
+//! Runs the process that a test runner planned, with all that is common to test runners.
+//!
+//! The runner calls these rules; the goal must not call them with a runner's plan. A rule holds no
+//! capability that its caller lacks, and that alone keeps a confined runner's process confined.
+
+use tenon_sdk::effects::Attached;
+use tenon_sdk::hooks::{PlannedTest, TestRequest, TestResult, packages_of, run_unless_fresh};
+use tenon_sdk::prelude::*;
+
+pub fn declare(backend: Backend) -> Backend {
+    backend.rule::<run_test>().rule::<debug_test>()
+}
+
+#[rule]
+async fn run_test(planned: PlannedTest) -> Result<TestResult> {
+    let request = &planned.request;
+    let tests = targets::get(&request.targets).await?;
+    let first = tests
+        .first()
+        .ok_or_else(|| Error::bug("a test runner planned a test with no target"))?;
+
+    let folders = [&planned.reports, &planned.coverage, &planned.extra_output];
+    let mut process = complete(planned.process, request, &tests)
+        .await?
+        .outputs(folders.into_iter().flatten());
+    process.timeout_ms = request.timeout_ms;
+    process.relative_paths = true;
+    if request.force {
+        process.cache = CachePolicy::Never;
+    }
+
+    let mut result = TestResult::new(run_unless_fresh(first, process).await?);
+    let output = &result.process.output;
+    (result.reports, result.coverage, result.extra_output) = try_join!(
+        left_in(output, planned.reports.as_deref()),
+        left_in(output, planned.coverage.as_deref()),
+        left_in(output, planned.extra_output.as_deref())
+    )?;
+    Ok(result)
+}
+
+/// Runs it with the user's terminal, and returns its exit code.
+#[rule(effect)]
+async fn debug_test(planned: PlannedTest) -> Result<i32> {
+    let tests = targets::get(&planned.request.targets).await?;
+    let mut process = complete(planned.process, &planned.request, &tests).await?;
+    process.inherit_env.push("TERM".into());
+
+    let mut attached = Attached::sandboxed(process);
+    attached.restartable = true;
+    let exit_code = attached.run().await?;
+    let has_passed = attached.process.passing_codes.contains(&exit_code);
+    Ok(if has_passed { 0 } else { exit_code })
+}
+
+/// Adds the user's variables and the packaged dependencies.
+async fn complete(
+    mut process: Process,
+    request: &TestRequest,
+    tests: &[Target],
+) -> Result<Process> {
+    for (name, value) in environment(&request.env).await? {
+        process.inherit_env.retain(|inherited| *inherited != name);
+        process.env.insert(name, value);
+    }
+
+    let mut packaged = Vec::new();
+    for test in tests {
+        packaged.extend(test.referenced("runtime_package_dependencies").await?);
+    }
+    if !packaged.is_empty() {
+        let packages = packages_of(&packaged).await?;
+        process.input = Some(trees::merge(process.input.into_iter().chain([packages])).await?);
+    }
+    Ok(process)
+}
+
+/// The tree that a process left in one of its folders, if it has that folder.
+async fn left_in(output: &Digest, folder: Option<&str>) -> Result<Option<Digest>> {
+    let Some(folder) = folder else {
+        return Ok(None);
+    };
+    let entry = trees::entry(output, folder).await?;
+    Ok(entry.and_then(|entry| entry.digest().cloned()))
+}
