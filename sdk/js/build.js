@@ -10,7 +10,8 @@ const [witFolder, sourcePath, output] = argv.slice(2);
 
 // The contract goes in as one text, which may name its package only once.
 const PACKAGE = /^package .*;$/m;
-const texts = readdirSync(witFolder).map((name) => readFileSync(join(witFolder, name), "utf8"));
+const names = readdirSync(witFolder).filter((name) => name.endsWith(".wit"));
+const texts = names.map((name) => readFileSync(join(witFolder, name), "utf8"));
 const witWorld = [texts[0].match(PACKAGE), ...texts.map((text) => text.replace(PACKAGE, ""))];
 
 const world = { witWorld: witWorld.join("\n"), worldName: "plugin" };

@@ -2,6 +2,7 @@
 //!
 //! A rule that is marked `#[rule(volatile)]` may also use [`now`], [`load`] and [`save`].
 
+use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -12,7 +13,7 @@ use crate::process::Process;
 use crate::trees::Digest;
 
 /// The command that is running.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Command {
     /// Differs for each command.
@@ -77,12 +78,19 @@ pub async fn save(key: &str, value: &impl Serialize) -> Result<()> {
 }
 
 /// A write to the repository, which needs the capability `write`.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[must_use]
 pub struct Write {
+    /// The files, each of which is written atomically.
     tree: Digest,
+    /// Where the tree's root goes.
+    #[serde(default)]
     directory: String,
+    /// Whether to remove what the directory holds first.
+    #[serde(default)]
     replace: bool,
+    /// The tree that this one was made from. A file that no longer matches it is left alone, and
+    /// the others keep their modes.
     expected: Option<Digest>,
 }
 
@@ -128,7 +136,7 @@ impl Write {
 }
 
 /// A process that runs with the user's terminal, and is never cached.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[non_exhaustive]
 #[must_use]
 pub struct Attached {
@@ -136,10 +144,13 @@ pub struct Attached {
     #[serde(flatten)]
     pub process: Process,
     /// Whether its `cwd` is in the repository rather than the sandbox. Needs `write`.
+    #[serde(default)]
     pub in_workspace: bool,
     /// Whether its `env` is laid over all of the user's environment. Needs `env:*`.
+    #[serde(default)]
     pub whole_env: bool,
     /// Whether `--loop` stops it when an input changes.
+    #[serde(default)]
     pub restartable: bool,
 }
 

@@ -1,5 +1,6 @@
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::executor::{Task, to_json};
@@ -13,17 +14,39 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[serde(transparent)]
 pub struct Error(Box<Details>);
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+/// An error or a warning.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
-struct Details {
+pub(crate) struct Details {
+    /// What is wrong.
     message: String,
+    /// `environment`, `bug`, or else the user's `input`.
     blame: String,
+    /// What to do about it.
     hints: Vec<String>,
+    /// What was being done, innermost first.
     context: Vec<String>,
-    location: Option<serde_json::Value>,
+    location: Option<Location>,
+    /// The address of a target, which the host finds in its BUILD file.
+    #[schemars(skip_serializing_if = "Option::is_none")]
     target: Option<String>,
+    /// A field of that target.
+    #[schemars(skip_serializing_if = "Option::is_none")]
     field: Option<String>,
+    /// An option, as `scope.name`. The host finds where it was set.
+    #[schemars(skip_serializing_if = "Option::is_none")]
     option: Option<String>,
+}
+
+/// A place in a file. Lines and columns count from 1, and 0 means unknown.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct Location {
+    path: String,
+    line: u32,
+    column: u32,
+    /// In characters.
+    length: u32,
 }
 
 impl Error {
@@ -64,9 +87,11 @@ impl Error {
 
     /// Points at a line of a file, counted from 1, which the host then shows. 0 is the whole file.
     pub fn at(mut self, path: &str, line: u32) -> Self {
-        self.0
-            .location
-            .get_or_insert_with(|| serde_json::json!({"path": path, "line": line}));
+        self.0.location.get_or_insert_with(|| Location {
+            path: path.into(),
+            line,
+            ..Location::default()
+        });
         self
     }
 

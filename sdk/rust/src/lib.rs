@@ -87,6 +87,9 @@ pub mod options;
 pub mod process;
 pub mod python;
 pub mod rules;
+#[cfg(not(target_family = "wasm"))]
+#[doc(hidden)]
+pub mod schemas;
 pub mod system;
 pub mod targets;
 pub mod tool;

@@ -5,10 +5,12 @@ use std::ops::Deref;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use crate::executor::Task;
+use crate::executor::{Task, to_json};
 use crate::host::{manifest as wit, options};
+use crate::manifest::extra::OptionExtra;
+use crate::manifest::owned;
 use crate::{Error, Result};
 
 /// Declares a scope of options, each once, with its type, default and help.
@@ -177,14 +179,17 @@ impl Scope {
             T::KIND,
             default,
             help,
-            json!({"choices": T::CHOICES, "aliases": aliases}),
+            OptionExtra {
+                choices: owned(T::CHOICES),
+                aliases: owned(aliases),
+            },
         )
     }
 
     /// Accepts options that concern only Pants itself, with no warning. A name may end in `*`.
     pub fn ignoring(self, names: &[&str]) -> Self {
         names.iter().fold(self, |scope, name| {
-            scope.with(name, "ignored", None, "", json!({}))
+            scope.with(name, "ignored", None, "", OptionExtra::default())
         })
     }
 
@@ -194,7 +199,7 @@ impl Scope {
         kind: &str,
         default: Option<Value>,
         help: &str,
-        extra: Value,
+        extra: OptionExtra,
     ) -> Self {
         let (default, help) = (
             default.map(|default| default.to_string()),
@@ -205,14 +210,14 @@ impl Scope {
             kind: kind.into(),
             default,
             help,
-            extra: extra.to_string(),
+            extra: to_json(&extra),
         });
         self
     }
 }
 
 /// Joins the lines of each paragraph of a doc comment.
-fn unwrap_comment(comment: &str) -> String {
+pub(crate) fn unwrap_comment(comment: &str) -> String {
     let paragraphs = comment.split("\n\n").map(|paragraph| {
         paragraph
             .lines()

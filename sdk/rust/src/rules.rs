@@ -100,6 +100,9 @@ where
 pub trait Hook: 'static {
     /// `plugin.name`, after the plugin that declares it.
     const NAME: &'static str;
+    /// Its doc comment, for its schema.
+    #[doc(hidden)]
+    const COMMENT: &'static str = "";
     /// What each implementation is called with.
     type Input: Serialize + DeserializeOwned + JsonSchema;
     /// What each returns.
@@ -109,8 +112,9 @@ pub trait Hook: 'static {
 }
 
 /// A rule, of any plugin, that implements the hook `H`.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(bound = "")]
+#[schemars(bound = "H::Details: JsonSchema", rename = "Implementation")]
 pub struct Implementation<H: Hook> {
     /// As `plugin.name`.
     pub rule: String,

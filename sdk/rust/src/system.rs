@@ -1,5 +1,6 @@
 //! Looks at the machine, to find the tools that processes will use.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
@@ -9,7 +10,7 @@ use crate::process::{CachePolicy, Process, Tool};
 use crate::trees;
 
 /// The kind of machine.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Platform {
     /// Such as `linux` or `macos`.
@@ -22,7 +23,7 @@ pub struct Platform {
 }
 
 /// A file or folder of the machine.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Found {
     /// As it matched.

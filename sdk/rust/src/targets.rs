@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::executor::{Task, to_json};
 use crate::host::targets;
@@ -34,6 +34,7 @@ pub struct Target {
     pub name: String,
     /// The generator that made it.
     #[serde(default)]
+    #[schemars(skip_serializing_if = "Option::is_none")]
     pub generator: Option<Address>,
     /// Whether it generates others.
     pub is_generator: bool,
@@ -160,11 +161,16 @@ impl Target {
 }
 
 /// A choice of targets. Start with [`selected`] or [`matching`].
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[must_use]
 pub struct Selection {
+    /// As on the command line, such as `::`. Without them, it is what the user selected.
     specs: Option<Vec<String>>,
+    /// Keep only the targets with one of these.
+    #[serde(default)]
     traits: Vec<String>,
+    /// Replace a generator by its targets.
+    #[serde(default)]
     expand: bool,
 }
 
@@ -214,7 +220,8 @@ impl Selection {
 }
 
 /// Which edges count.
-#[derive(Clone, Copy, Serialize)]
+#[derive(Clone, Copy, Serialize, JsonSchema)]
+#[serde(default)]
 pub struct Traversal {
     /// Replace a generator by its targets.
     pub expand: bool,
@@ -238,6 +245,22 @@ impl Traversal {
     };
 }
 
+impl Default for Traversal {
+    fn default() -> Self {
+        Self::USUAL
+    }
+}
+
+/// Which dependents are wanted.
+#[derive(Default, Serialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct DependentsRequest {
+    /// Also those that depend on a target indirectly.
+    transitive: bool,
+    /// Reply with one list for all the targets.
+    merged: bool,
+}
+
 /// Why one target depends on another.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
@@ -246,17 +269,20 @@ pub struct Origin {
     pub kind: String,
     /// The field of an explicit or a special dependency.
     #[serde(default)]
+    #[schemars(skip_serializing_if = "Option::is_none")]
     pub field: Option<String>,
     /// The file from which it was inferred.
     #[serde(default)]
+    #[schemars(skip_serializing_if = "Option::is_none")]
     pub path: Option<String>,
     /// The line in that file.
     #[serde(default)]
+    #[schemars(skip_serializing_if = "Option::is_none")]
     pub line: Option<u32>,
 }
 
 /// A dependency, with the reasons for it.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Edge {
     /// The target that is depended on.
@@ -266,7 +292,7 @@ pub struct Edge {
 }
 
 /// A line of a BUILD file.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[non_exhaustive]
 #[allow(missing_docs)]
 pub struct Place {
@@ -285,7 +311,7 @@ pub struct Call {
 }
 
 /// A call of a directive, and where it is.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[non_exhaustive]
 #[allow(missing_docs)]
 pub struct Directive {
@@ -297,11 +323,13 @@ pub struct Directive {
 }
 
 /// A target type, with the fields that other plugins added.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[non_exhaustive]
 #[allow(missing_docs)]
 pub struct TypeInfo {
     pub name: String,
+    #[serde(default)]
+    pub help: String,
     pub traits: Vec<String>,
     pub generates: Option<String>,
     #[serde(default)]
@@ -310,7 +338,7 @@ pub struct TypeInfo {
 }
 
 /// A field of a target type. [`Field`](crate::Field) explains its parts.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[non_exhaustive]
 #[allow(missing_docs)]
 pub struct FieldInfo {
@@ -319,6 +347,20 @@ pub struct FieldInfo {
     pub kind: String,
     #[serde(default)]
     pub default: Value,
+    #[serde(default)]
+    pub required: bool,
+    #[serde(default)]
+    pub help: String,
+    #[serde(default)]
+    pub choices: Vec<String>,
+    #[serde(default)]
+    pub extensions: Vec<String>,
+    #[serde(default)]
+    pub transitive_excludes: bool,
+    #[serde(default)]
+    pub default_unless: Option<String>,
+    #[serde(default)]
+    pub on_generators: bool,
     #[serde(default)]
     pub fallback_option: Option<String>,
     #[serde(default)]
@@ -393,7 +435,10 @@ pub async fn with_closure(roots: &[Address], traversal: Traversal) -> Result<Vec
 
 /// The targets that depend on any of these.
 pub async fn dependents(addresses: &[Address], transitive: bool) -> Result<Vec<Address>> {
-    let request = json!({"transitive": transitive, "merged": true}).to_string();
+    let request = to_json(&DependentsRequest {
+        transitive,
+        merged: true,
+    });
     Ok(Task::new(targets::dependents(addresses, &request))
         .value::<Vec<Vec<Address>>>()
         .await?
@@ -405,12 +450,13 @@ pub async fn dependents_of_each(
     addresses: &[Address],
     transitive: bool,
 ) -> Result<Vec<Vec<Address>>> {
-    Task::new(targets::dependents(
-        addresses,
-        &json!({"transitive": transitive}).to_string(),
-    ))
-    .value()
-    .await
+    let request = to_json(&DependentsRequest {
+        transitive,
+        merged: false,
+    });
+    Task::new(targets::dependents(addresses, &request))
+        .value()
+        .await
 }
 
 /// Where a target, or one of its fields, is written. A synthesized target is written nowhere.

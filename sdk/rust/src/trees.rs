@@ -12,7 +12,7 @@ use crate::host::trees;
 pub struct Digest(String);
 
 /// Something at a path in a tree.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Entry {
     /// Where it is.
     pub path: String,
@@ -22,13 +22,21 @@ pub struct Entry {
 }
 
 /// What an [`Entry`] is.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged)]
 #[allow(missing_docs)]
 pub enum Content {
-    File { file: Digest, executable: bool },
-    Tree { tree: Digest },
-    Symlink { symlink: String },
+    File {
+        file: Digest,
+        #[serde(default)]
+        executable: bool,
+    },
+    Tree {
+        tree: Digest,
+    },
+    Symlink {
+        symlink: String,
+    },
 }
 
 impl Entry {
@@ -157,13 +165,20 @@ pub async fn text_at(tree: &Digest, path: &str) -> Result<Option<String>> {
     }
 }
 
+/// A file to download. It is an error if its content differs.
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Download<'a> {
+    url: &'a str,
+    /// In hexadecimal.
+    sha256: &'a str,
+    /// In bytes.
+    size: Option<u64>,
+}
+
 /// Downloads a blob, which must have this SHA-256 and size. Needs the capability `network`.
 pub async fn download(url: &str, sha256: &str, size: Option<u64>) -> Result<Digest> {
-    Task::new(trees::download(&to_json(
-        &serde_json::json!({"url": url, "sha256": sha256, "size": size}),
-    )))
-    .value()
-    .await
+    let request = Download { url, sha256, size };
+    Task::new(trees::download(&to_json(&request))).value().await
 }
 
 /// As [`merge`], but where trees disagree about a path the first one wins.

@@ -96,7 +96,9 @@ pub fn pack(module: &Path, component: &Path) -> Result<String> {
     // Bindings that were generated name their world. Those written by hand do not.
     if !bytes.windows(14).any(|window| window == b"component-type") {
         let (mut sources, mut resolve) = (SourceMap::default(), Resolve::default());
-        files_in("wit").for_each(|(path, text)| sources.push_str(path, text));
+        files_in("wit")
+            .filter(|(path, _)| path.ends_with(".wit"))
+            .for_each(|(path, text)| sources.push_str(path, text));
         let contract = resolve
             .push_group(
                 sources

@@ -48,7 +48,7 @@ hook! {
 }
 
 /// What a predicate says about itself.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct PredicateInfo {

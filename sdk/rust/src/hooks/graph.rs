@@ -22,9 +22,13 @@ pub struct Generation {
 /// A target that a generator makes.
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct Generated {
+    /// For one whose address is `generator#name`.
     name: Option<String>,
+    /// For one that owns a file, relative to the BUILD file, and is named after it.
     file: Option<String>,
+    /// Another type than the generator's usual one. It then gets none of the template.
     r#type: Option<String>,
+    #[serde(default)]
     fields: Fields,
 }
 
@@ -70,6 +74,7 @@ pub struct Synthesized {
     pub directory: String,
     pub name: String,
     pub r#type: String,
+    #[serde(default)]
     pub fields: Fields,
 }
 
@@ -79,7 +84,7 @@ hook! {
 }
 
 /// When to call an implementation.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 pub struct When {
     /// The option, as `scope.name`, that must be true.
     pub option: String,
@@ -148,10 +153,13 @@ hook! {
 }
 
 /// Which dependencies a validator needs to see.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 pub struct Validator {
+    /// It is shown only the dependencies that differ from the target in one of these fields, and
+    /// is not called if none does.
     #[serde(skip_serializing_if = "Option::is_none")]
     compares: Option<Vec<String>>,
+    /// The dependencies come with only these fields.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     shows: Option<Vec<String>>,
 }

@@ -32,6 +32,18 @@ pub use tools::*;
 /// ```
 #[macro_export]
 macro_rules! hook {
+    ($(#[doc = $line:literal])* $visibility:vis $name:ident = $id:literal: $input:ty => $output:ty, details $details:ty) => {
+        $(#[doc = $line])*
+        $visibility enum $name {}
+
+        impl $crate::Hook for $name {
+            const NAME: &'static str = $id;
+            const COMMENT: &'static str = concat!($($line, "\n"),*);
+            type Input = $input;
+            type Output = $output;
+            type Details = $details;
+        }
+    };
     ($(#[$attribute:meta])* $visibility:vis $name:ident = $id:literal: $input:ty => $output:ty, details $details:ty) => {
         $(#[$attribute])*
         $visibility enum $name {}

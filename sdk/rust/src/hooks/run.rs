@@ -34,7 +34,7 @@ hook! {
 }
 
 /// What a shell says about itself.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 pub struct ReplInfo {
     /// For `--repl-shell`.
     pub name: String,

@@ -1,3 +1,4 @@
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::rules::{Pure, call_named, implementations};
@@ -18,7 +19,7 @@ hook! {
 }
 
 /// The trait of the targets whose files the generated ones are like, such as [`FILE`].
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 pub struct Produces {
     /// That trait.
     pub like: String,

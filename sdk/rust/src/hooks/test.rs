@@ -26,7 +26,7 @@ hook! {
 }
 
 /// What a test runner says about itself.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct TestRunner {

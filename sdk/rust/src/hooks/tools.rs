@@ -53,7 +53,7 @@ pub async fn select_files(patterns: &[String], paths: &[String]) -> Result<Vec<S
 }
 
 /// What a tool says about itself.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct ToolInfo {
@@ -151,7 +151,7 @@ hook! {
 }
 
 /// Among several opinions, the one with the highest rank wins.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Rank {
     /// Tags have 0.

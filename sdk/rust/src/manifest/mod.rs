@@ -1,5 +1,6 @@
 //! What a plugin declares.
 
+pub(crate) mod extra;
 mod target_types;
 
 use std::any::TypeId;
@@ -12,10 +13,10 @@ use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_json::json;
 
 pub use target_types::{Field, TargetType};
 
+use self::extra::GoalExtra;
 use crate::executor::{block_on, from_json, to_json};
 use crate::host::{diagnostics, manifest as wit};
 use crate::options::Scope;
@@ -70,9 +71,7 @@ impl Plugin {
 pub struct Goal {
     name: String,
     help: String,
-    aliases: Vec<String>,
-    output_file: bool,
-    then: Option<Vec<String>>,
+    extra: GoalExtra,
 }
 
 impl Goal {
@@ -81,33 +80,27 @@ impl Goal {
         Self {
             name: name.into(),
             help: help.into(),
-            aliases: Vec::new(),
-            output_file: false,
-            then: None,
+            extra: GoalExtra::default(),
         }
     }
 
     /// Adds another name for it.
     pub fn alias(mut self, alias: &str) -> Self {
-        self.aliases.push(alias.into());
+        self.extra.aliases.push(alias.into());
         self
     }
 
     /// Makes it a goal that sets a repository up: it runs where there is no configuration, and
     /// when it succeeds, these arguments are run as a command under the one that it wrote.
-    pub fn setting_up_for(self, command: &[&str]) -> Self {
-        Self {
-            then: Some(owned(command)),
-            ..self
-        }
+    pub fn setting_up_for(mut self, command: &[&str]) -> Self {
+        self.extra.then = Some(owned(command));
+        self
     }
 
     /// Adds `--output-file`, which redirects what the goal prints.
-    pub fn with_output_file(self) -> Self {
-        Self {
-            output_file: true,
-            ..self
-        }
+    pub fn with_output_file(mut self) -> Self {
+        self.extra.output_file = true;
+        self
     }
 }
 
@@ -240,14 +233,11 @@ impl Backend {
 
     /// Adds a goal, whose rule returns the exit code.
     pub fn goal<R: Rule<Kind = Effect, Input = (), Output = i32>>(mut self, goal: Goal) -> Self {
-        let extra =
-            json!({"aliases": goal.aliases, "output_file": goal.output_file, "then": goal.then})
-                .to_string();
         self.declared.goals.push(wit::Goal {
             name: goal.name,
             help: goal.help,
             rule: R::NAME.into(),
-            extra,
+            extra: to_json(&goal.extra),
         });
         self.rule::<R>()
     }
@@ -320,7 +310,7 @@ impl Backend {
     }
 }
 
-fn owned(texts: &[&str]) -> Vec<String> {
+pub(crate) fn owned(texts: &[&str]) -> Vec<String> {
     texts.iter().map(ToString::to_string).collect()
 }
 

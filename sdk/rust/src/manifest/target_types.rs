@@ -1,6 +1,6 @@
 use serde::Serialize;
-use serde_json::{Value, json};
 
+use super::extra::{FieldExtra, OlderNames};
 use super::owned;
 use crate::executor::to_json;
 use crate::host::manifest as wit;
@@ -13,7 +13,7 @@ use crate::host::manifest as wit;
 #[must_use]
 pub struct Field {
     declared: wit::Field,
-    extra: Value,
+    extra: FieldExtra,
 }
 
 macro_rules! kinds {
@@ -38,7 +38,7 @@ impl Field {
         };
         Self {
             declared,
-            extra: json!({}),
+            extra: FieldExtra::default(),
         }
     }
 
@@ -162,48 +162,50 @@ impl Field {
     }
 
     /// Accepts an older keyword too.
-    pub fn alias(self, alias: &str) -> Self {
-        self.with("aliases", json!([alias]))
+    pub fn alias(mut self, alias: &str) -> Self {
+        self.extra.aliases = vec![alias.into()];
+        self
     }
 
     /// Drops its default on a target that sets this other field.
-    pub fn unless_set(self, other: &str) -> Self {
-        self.with("default_unless", json!(other))
+    pub fn unless_set(mut self, other: &str) -> Self {
+        self.extra.default_unless = Some(other.into());
+        self
     }
 
     /// As an added field, it stays on generators too, instead of only being handed on by them.
-    pub fn on_generators(self) -> Self {
-        self.with("on_generators", json!(true))
+    pub fn on_generators(mut self) -> Self {
+        self.extra.on_generators = true;
+        self
     }
 
     /// Allows only these strings.
-    pub fn choices(self, choices: &[&str]) -> Self {
-        self.with("choices", json!(choices))
+    pub fn choices(mut self, choices: &[&str]) -> Self {
+        self.extra.choices = owned(choices);
+        self
     }
 
     /// Allows only files with these endings, such as `.py`, or `""` for none.
-    pub fn extensions(self, extensions: &[&str]) -> Self {
-        self.with("extensions", json!(extensions))
+    pub fn extensions(mut self, extensions: &[&str]) -> Self {
+        self.extra.extensions = owned(extensions);
+        self
     }
 
     /// Allows `!!`, which excludes a target from all that this one depends on.
-    pub fn with_transitive_excludes(self) -> Self {
-        self.with("transitive_excludes", json!(true))
+    pub fn with_transitive_excludes(mut self) -> Self {
+        self.extra.transitive_excludes = true;
+        self
     }
 
     /// Names the option, as `scope.name`, that stands in when the field is unset.
-    pub fn falls_back_to(self, option: &str) -> Self {
-        self.with("fallback_option", json!(option))
-    }
-
-    fn with(mut self, key: &str, value: Value) -> Self {
-        self.extra[key] = value;
+    pub fn falls_back_to(mut self, option: &str) -> Self {
+        self.extra.fallback_option = Some(option.into());
         self
     }
 
     pub(super) fn into_wit(self) -> wit::Field {
         wit::Field {
-            extra: self.extra.to_string(),
+            extra: to_json(&self.extra),
             ..self.declared
         }
     }
@@ -266,7 +268,9 @@ impl TargetType {
 
     /// Accepts an older name too.
     pub fn alias(mut self, alias: &str) -> Self {
-        self.0.extra = json!({"aliases": [alias]}).to_string();
+        self.0.extra = to_json(&OlderNames {
+            aliases: vec![alias.into()],
+        });
         self
     }
 

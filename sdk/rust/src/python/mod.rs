@@ -60,7 +60,7 @@ pub struct Constraint {
 }
 
 /// A Python of the machine.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Interpreter {
     /// Its path, and its version and ABI as its identity.
     pub tool: Tool,
@@ -111,7 +111,7 @@ pub enum Packages {
 }
 
 /// A virtualenv that can be put in any sandbox.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Virtualenv {
     /// The Python that it uses.
     pub interpreter: Interpreter,
@@ -182,7 +182,7 @@ impl Virtualenv {
 }
 
 /// All that some Python targets need in order to be imported. It takes the Python backend.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Closure {
     /// Their files and those of all they depend on, at their paths in the repository.
     pub sources: Digest,
@@ -211,7 +211,7 @@ impl Closure {
 }
 
 /// Targets that can be worked on together.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Partition {

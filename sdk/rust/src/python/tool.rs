@@ -15,7 +15,7 @@ hook! {
 }
 
 /// Names a tool.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 pub struct ToolScope {
     /// The scope of its options.
     pub scope: String,

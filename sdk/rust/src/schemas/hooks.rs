@@ -1,0 +1,111 @@
+//! The schemas of what plugins call in each other.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+
+use super::Document;
+use crate::Hook;
+use crate::hooks::*;
+use crate::python::{
+    Closure, Constraint, Interpreter, ListTool, Packages, Partition, ToolPackages, Virtualenv,
+};
+use crate::targets::Address;
+use crate::trees::Digest;
+
+/// The hooks of the host and of the bundled plugins.
+pub(super) fn hooks() -> Vec<Document> {
+    vec![
+        hook::<GenerateTargets>(),
+        hook::<SynthesizeTargets>(),
+        hook::<InferDependencies>(),
+        // The host also takes null for these details.
+        hook_with_details::<ValidateDependencies, Option<Validator>>(),
+        hook_with_details::<AfterGoals, Option<When>>(),
+        hook::<Check>(),
+        hook::<DebugTest>(),
+        hook::<Export>(),
+        hook::<Fingerprint>(),
+        hook::<Fix>(),
+        hook::<Fmt>(),
+        hook::<GenerateSources>(),
+        hook::<Init>(),
+        hook::<Lint>(),
+        hook::<ListResolves>(),
+        hook::<Lock>(),
+        hook::<Package>(),
+        hook::<Peek>(),
+        hook::<Publish>(),
+        hook::<Repl>(),
+        hook::<ReportCoverage>(),
+        hook::<Run>(),
+        hook::<Runnable>(),
+        hook::<Skip>(),
+        hook::<Tailor>(),
+        hook::<Test>(),
+        hook::<UpToDate>(),
+        hook::<Predicate>(),
+        hook::<ListTool>(),
+    ]
+}
+
+fn hook<H: Hook<Details: JsonSchema>>() -> Document {
+    hook_with_details::<H, H::Details>()
+}
+
+/// Any plugin may call a hook as well as implement it, so each part goes both ways.
+fn hook_with_details<H: Hook, Details: JsonSchema>() -> Document {
+    Document::new(H::NAME, H::COMMENT)
+        .exchanged::<H::Input>("input")
+        .exchanged::<H::Output>("output")
+        .exchanged::<Details>("details")
+}
+
+/// The rules of bundled plugins that this crate calls by name, and so every plugin built with it.
+pub(super) fn rules() -> Vec<Document> {
+    vec![
+        rule::<String, Option<String>>(
+            "core.source_root",
+            "The source root that a directory is in, if any.",
+        ),
+        rule::<Vec<Address>, Closure>(
+            "python.closure",
+            "What the targets need in order to be imported.",
+        ),
+        rule::<Vec<Constraint>, Interpreter>(
+            "python.interpreter",
+            "The interpreter that meets all the constraints.",
+        ),
+        rule::<(Vec<String>, Vec<String>), Digest>(
+            "python.missing_init_files",
+            "Takes paths and source roots, and gives a tree with each `__init__.py` that they lack.",
+        ),
+        rule::<(Vec<Address>, bool, bool), Vec<Partition>>(
+            "python.partition",
+            "Groups targets. It also takes whether to keep resolves apart, and whether it is for linting.",
+        ),
+        rule::<(), BTreeMap<String, String>>(
+            "python.subprocess_environment",
+            "The variables of `[subprocess-environment]`.",
+        ),
+        rule::<(Vec<Constraint>, Vec<Constraint>), Interpreter>(
+            "python.tool_interpreter",
+            "Takes the Pythons that a tool runs on and the constraints of the code, and chooses one.",
+        ),
+        rule::<(String, ToolPackages), ToolPackages>(
+            "python.tool_packages",
+            "Takes a tool's scope and its default packages, and applies the options of that scope.",
+        ),
+        rule::<(Interpreter, Vec<Packages>), Virtualenv>("python.virtualenv", "Installs packages."),
+        rule::<(String, Packages), Digest>(
+            "python.wheel_programs",
+            "Takes a project and its packages, and gives a tree with the native programs of its wheel.",
+        ),
+    ]
+}
+
+fn rule<Input: JsonSchema, Output: JsonSchema>(name: &str, description: &str) -> Document {
+    Document::new(format!("rules/{name}"), description)
+        .written::<Input>("input")
+        .read::<Output>("output")
+}
