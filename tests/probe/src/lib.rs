@@ -134,6 +134,7 @@ fn obey(order: &Value) -> Result<String, String> {
         },
         "overflow" => return Ok(overflow(0).to_string()),
         "garbage" => return Ok("<garbage>".into()),
+        "failure" => return Ok(obey(&order[1]).expect_err("the order fails")),
         "panic" => panic!("{}", text(1)),
         "count" => return Ok(CALLS.fetch_add(1, Ordering::Relaxed).to_string()),
         "recur" => rules::call(
@@ -155,6 +156,7 @@ fn obey(order: &Value) -> Result<String, String> {
             return Ok("null".into());
         }
         "diagnostics.warn" => diagnostics::warn(&json(1)),
+        "effects.command" => effects::command(),
         "effects.load" => effects::load(text(1)),
         "effects.now" => effects::now(),
         "effects.progress" => {
