@@ -141,6 +141,8 @@ def read_module(module: Module, tokens: list[str]) -> None:
             else:
                 flat = module.folder / f"{name}.rs"
                 child.file = flat if flat.exists() else child.folder / "mod.rs"
+                if moved := re.search(rf'#\[path = "(.+)"\]\nmod {name};', module.file.read_text()):
+                    child.file = module.file.parent / moved[1]
                 read_module(child, tokenize(child.file.read_text()))
                 at += 2
         else:

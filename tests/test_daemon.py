@@ -133,6 +133,25 @@ def test_commands_overlap_share_a_process_and_keep_their_own_options(repo):
     assert len(started.read_text().split()) == 1
 
 
+def test_overlapping_commands_hear_only_of_their_own_work(repo):
+    _, started, go = waiting_job(repo)
+    other = "test_shell_command(name='other', command='true')\nfiles(sources=['x'])"
+    repo.write({"sub/BUILD": other})
+    waiting = repo.start("-ldebug --trace=../waiting.json test :job")
+    wait_until(started.exists)
+    quick = repo.run("-ldebug --trace=../quick.json test --force sub:other").err
+    go.touch()
+    slow = waiting.communicate()[1]
+    for said, trace, own, foreign in [
+        (slow, "waiting", "Run //:job", "sub:other"),
+        (quick, "quick", "Run sub:other", "//:job"),
+    ]:
+        assert f"Starting: {own}" in said and foreign not in said
+        events = json.loads(repo.read(f"../{trace}.json"))["traceEvents"]
+        assert [it["name"] for it in events if it.get("cat") == "process"] == [own]
+    assert "warning" in quick and "warning" not in slow
+
+
 def test_writers_take_turns_and_give_up_as_told(repo):
     repo.configure().write({"BUILD": "archive(name='a', format='tar')"}).run("list ::")
     with open(repo / ".tenon/write.lock", "a") as lock:

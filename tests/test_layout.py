@@ -1,5 +1,6 @@
 """The shape of the Rust code: layers of crates, no circles of files, and a stated job for each."""
 
+import re
 import tomllib
 
 import pytest
@@ -152,3 +153,59 @@ def test_every_file_of_the_host_opens_with_its_job(crate):
     files = sorted(crate.rglob("*.rs"))
     assert files
     assert [name_of(file) for file in files if not file.read_text().startswith("//! ")] == []
+
+
+def host_sources():
+    """The path and the text of each source file of the host, without its unit tests."""
+    files = [it for it in sorted(PROJECT.glob("host/*/src/**/*.rs")) if it.name != "tests.rs"]
+    assert files
+    return {name_of(file): file.read_text().partition("#[cfg(test)]\nmod ")[0] for file in files}
+
+
+def test_every_public_type_of_the_host_opens_with_what_it_is():
+    declaration = r"^(.*)\n(?:#\[(?:.|\n(?!\n))*?\]\n)*?pub (?:struct|enum|trait|type) (\w+)"
+    found = [
+        (path, name, above)
+        for path, text in host_sources().items()
+        for above, name in re.findall(declaration, text, re.MULTILINE)
+    ]
+    assert "Engine" in [name for _, name, _ in found]
+    assert [(path, name) for path, name, above in found if not above.startswith("///")] == []
+
+
+def test_only_a_file_with_a_query_asks_for_a_service():
+    asks = {
+        path: "impl Query for" in text
+        for path, text in host_sources().items()
+        if re.search(r"\.(shared_)?service\b", text)
+    }
+    assert asks["host/options/src/queries.rs"]
+    assert [path for path, has_query in asks.items() if not has_query] == []
+
+
+def test_the_upper_crates_write_only_outside_the_checkout_themselves():
+    upper = HOST_LAYERS[HOST_LAYERS.index("targets") :]
+    writes = r"fs::(write|create_dir|remove_|rename|copy|set_perm)|File::(create|options)|TempFile"
+    writers = {
+        path
+        for path, text in host_sources().items()
+        if path.split("/")[1] in upper and re.search(writes, text)
+    }
+    assert writers == {
+        "host/daemon/src/client.rs",  # The socket.
+        "host/daemon/src/server.rs",
+        "host/plugins/src/cases.rs",  # A scratch repository.
+        "host/runtime/src/compile.rs",  # The user's cache.
+        "host/session/src/saved_graph.rs",  # The store.
+    }
+
+
+def test_each_invariant_names_tests_that_exist():
+    invariants = (PROJECT / "ARCHITECTURE.md").read_text().split("## Invariants")[1].split("\n**")
+    sources = [*PROJECT.glob("tests/*.py"), *PROJECT.glob("host/**/*.rs")]
+    code = "".join(file.read_text() for file in sources)
+    tests = set(re.findall(r"(?:^def|test\]\s+(?:async )?fn) (\w+)", code, re.MULTILINE))
+    assert invariants[1:]
+    for invariant in invariants[1:]:
+        named = set(re.findall(r"`(\w+_\w+_\w+)`", invariant))
+        assert named and named <= tests, invariant

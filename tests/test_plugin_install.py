@@ -11,7 +11,7 @@ import urllib.request
 
 import pytest
 
-from support import PROJECT, TENON, all_passed, variant
+from support import PROJECT, TENON, QuietHandler, all_passed, serve_folder, variant
 
 HELLO = """probe-a -- '["files.read-text", "note.txt"]'"""
 CONFIG = "# Ours.\n[GLOBAL]\nlevel = 'info'  # as usual\n"
@@ -87,6 +87,34 @@ def test_a_pin_holds_when_a_registrys_tag_moves(home, registry, probe, tmp_path)
     assert pin(home)["sha256"] == sha256(newer)
     home.run("renamed")
     assert "404" in home.fails(f"plugin add oci://{registry}/acme/absent")
+
+
+def test_a_registry_that_wants_a_token_gets_the_saved_login(home, probe, tmp_path):
+    class Guarded(QuietHandler):
+        def do_GET(self):
+            is_login = self.path.startswith("/token?")
+            if self.headers["Authorization"] == ("Basic bWU6cHc=" if is_login else "Bearer ok"):
+                return super().do_GET()
+            self.send_response(401)
+            realm = f"{self.server.url}/token"
+            self.send_header("WWW-Authenticate", f'bearer service=shelf, Realm="{realm}"')
+            self.end_headers()
+
+    layer = {"mediaType": "application/wasm", "digest": f"sha256:{sha256(probe)}"}
+    served = {
+        "token": json.dumps({"token": "ok"}),
+        "v2/probe/manifests/1": json.dumps({"layers": [layer]}),
+        f"v2/probe/blobs/{layer['digest']}": probe,
+    }
+    home.write({f"../web/{path}": content for path, content in served.items()})
+    with serve_folder(tmp_path / "web", Guarded) as web:
+        host = web.url.removeprefix("http://")
+        home.env["DOCKER_CONFIG"] = str(tmp_path)
+        assert f"docker login {host}" in home.fails(f"plugin add oci://{host}/probe:1")
+        home.write({"../config.json": json.dumps({"auths": {host: {"auth": "bWU6cHc="}}})})
+        home.run(f"plugin add oci://{host}/probe:1")
+        assert "/token?service=shelf&scope=repository%3Aprobe%3Apull" in web.requests
+    assert pin(home)["sha256"] == sha256(probe)
 
 
 def test_the_hash_is_checked_before_compiling_and_fetch_prepares_for_offline(

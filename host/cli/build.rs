@@ -58,7 +58,7 @@ fn main() {
         let digest = blake3::hash(&fs::read(&component).expect("the component was written"));
         writeln!(
             listing,
-            "    ({name:?}, \"{digest}\", include_bytes!({component:?})),"
+            "    Bundled {{ name: {name:?}, digest: \"{digest}\", bytes: include_bytes!({component:?}) }},"
         )
         .expect("a string can grow");
     }

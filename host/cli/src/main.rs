@@ -1,70 +1,101 @@
-//! The `tenon` binary: the client, the daemon, the console and help.
+//! The `tenon` binary, which only wires the other crates together.
 
-mod builtin;
-mod cache;
-mod command;
-mod compat;
-mod console;
-mod crash;
-mod daemon;
-mod environment_files;
-mod explain;
-mod global_options;
-mod goal;
-mod help;
-mod host;
-mod invocation;
-mod monitor;
-mod plugins;
-mod remote_options;
-mod saved_graph;
-mod saved_values;
-mod state_folder;
-mod terminal;
-mod trace;
+mod builtins;
+mod completion;
+mod grammar;
+mod subcommands;
 
 use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use mimalloc::MiMalloc;
-use tenon_diagnostic::{Diagnostic, Result};
-use tenon_options::{GLOBAL, Options};
+use tenon_console::{Console, Frontend, Terminal, print_error, print_warning, serve_locally};
+use tenon_daemon::USES_DAEMON;
+use tenon_diagnostic::Result;
+use tenon_options::{Invocation, Options};
+use tenon_process::VERSION;
+use tenon_session::{Host, LOOPS, complete_environment};
 use tenon_targets::Metered;
 
-use console::Console;
-use host::Host;
-use invocation::Invocation;
-use terminal::Terminal;
+use builtins::builtins;
+use grammar::Parsed;
+use subcommands::print;
 
 #[global_allocator]
 static ALLOCATOR: Metered<MiMalloc> = Metered(MiMalloc);
 
-const VERSION: &str = env!("CARGO_PKG_VERSION");
-
-/// Only what is touched takes memory. Parsing a deeply nested BUILD file needs the room.
-const THREAD_STACK_BYTES: usize = 64 << 20;
-
 fn main() -> ExitCode {
-    if let Some(exit_code) = tenon_process::helper_main().or_else(daemon::server_main) {
+    let as_daemon = || tenon_daemon::server_main(builtins, release_memory);
+    if let Some(exit_code) = tenon_process::helper_main().or_else(as_daemon) {
         return exit_code;
     }
     let args: Vec<_> = std::env::args_os().skip(1).collect();
     if asks_for_version(&args) {
-        let _ = writeln!(std::io::stdout(), "{VERSION}");
+        print(&format!("{VERSION}\n"));
         return ExitCode::SUCCESS;
     }
-    let exit_code = Invocation::current(args).and_then(|mut invocation| {
-        run(&mut invocation).or_else(|error| {
-            console::print_error(&error, &invocation.root);
-            Ok(1)
-        })
-    });
-    let exit_code = exit_code.unwrap_or_else(|error| {
-        console::print_error(&error, "".as_ref());
-        1
-    });
-    exit_at_once(exit_code)
+
+    let exit_code = Invocation::current(args)
+        .inspect_err(|error| print_error(error, "".as_ref()))
+        .and_then(|mut invocation| {
+            run(&mut invocation).inspect_err(|error| print_error(error, &invocation.root))
+        });
+    exit_at_once(exit_code.unwrap_or(1))
+}
+
+fn run(invocation: &mut Invocation) -> Result<i32> {
+    let (options, args) = complete_environment(invocation, &builtins().schema, print_warning)?;
+    let text = match grammar::parse(&options, &args)? {
+        Some(Parsed::Run(subcommand, flags)) => {
+            return subcommands::run(subcommand, flags, invocation, &options);
+        }
+        Some(Parsed::Help(help)) => Some(help),
+        None => completion::complete(&options.command_line),
+    };
+    if let Some(text) = text {
+        print(&text);
+        return Ok(0);
+    }
+
+    if invocation.in_repository && options.get(USES_DAEMON)? {
+        match tenon_daemon::connect(invocation) {
+            Ok(connection) => return connection.relay(),
+            Err(error) => {
+                print_warning(&error.hint("running without it; `--no-daemon` does so quietly"))
+            }
+        }
+    }
+    run_here(invocation, &options)
+}
+
+/// Runs the command in this process, without a daemon.
+fn run_here(invocation: &Invocation, options: &Options) -> Result<i32> {
+    if invocation.in_repository {
+        tenon_daemon::log_crashes(&invocation.root);
+    }
+    let host = Arc::new(Host::new(
+        builtins(),
+        invocation.root.clone(),
+        options.get(LOOPS)?,
+    ));
+    tenon_daemon::async_runtime()?.block_on(async {
+        let (terminal, line) = Terminal::new();
+        let console = Console::of_this_process()?;
+        let frontend = Frontend::new(host.clone(), invocation.clone(), console, terminal);
+        let exit_code = serve_locally(line, frontend.run()).await?;
+        host.save_graph();
+        host.collect();
+        Ok(exit_code)
+    })
+}
+
+fn release_memory() {
+    unsafe extern "C" {
+        safe fn mi_collect(force: bool);
+    }
+    mi_collect(true);
 }
 
 /// Freeing the graph, or the allocator's own pages, would take a noticeable share of a short command.
@@ -79,73 +110,4 @@ fn asks_for_version(args: &[OsString]) -> bool {
     let is_flag = |arg: &OsString| arg != "--" && arg.as_encoded_bytes().starts_with(b"-");
     let mut leading = args.iter().take_while(|arg| is_flag(arg));
     args == ["version"] || leading.any(|arg| arg == "--version" || arg == "-V" || arg == "-v")
-}
-
-/// Completes the environment, which options may come from, and reads the host's options.
-fn prepare(invocation: &mut Invocation) -> Result<Options> {
-    if invocation.in_repository {
-        environment_files::load_dotenv(invocation);
-    }
-    let (options, _) = invocation.bootstrap()?;
-    if options.get::<String>(GLOBAL, "bootstrap_script")? == "run"
-        && environment_files::run_bootstrap_script(invocation)?
-    {
-        return Ok(invocation.bootstrap()?.0);
-    }
-    Ok(options)
-}
-
-fn run(invocation: &mut Invocation) -> Result<i32> {
-    let options = prepare(invocation)?;
-    // These need neither the backends nor the daemon.
-    let words = options
-        .command_line
-        .specs
-        .split_first()
-        .filter(|_| !options.command_line.wants_help);
-    match words.map(|(first, rest)| (first.as_str(), rest)) {
-        Some((builtin::CACHE, rest)) => return cache::control(invocation, &options, rest),
-        Some((builtin::DAEMON, rest)) => return daemon::control(invocation, rest),
-        _ => {}
-    }
-    if options
-        .command_line
-        .specs
-        .first()
-        .is_some_and(|first| first == builtin::PLUGIN)
-    {
-        return async_runtime()?.block_on(plugins::control(invocation, &options));
-    }
-    if invocation.in_repository && options.get(GLOBAL, "pantsd")? {
-        match daemon::connect(invocation) {
-            Ok(connection) => return connection.relay(),
-            Err(error) => console::print_warning(
-                &error.hint("running without it; `--no-daemon` does so quietly"),
-            ),
-        }
-    }
-
-    if invocation.in_repository {
-        crash::log_crashes(&invocation.root);
-    }
-    let host = Host::new(invocation.root.clone(), options.get(GLOBAL, "loop")?);
-    let runtime = Box::leak(Box::new(async_runtime()?));
-    runtime.block_on(async {
-        let (terminal, requests) = Terminal::new();
-        let console = Console::of_this_process()?;
-        let command = command::run(&host, invocation.clone(), console, terminal);
-        let exit_code = terminal::serve_locally(requests, command).await?;
-        host.save_graph();
-        host.collect();
-        Ok(exit_code)
-    })
-}
-
-fn async_runtime() -> Result<tokio::runtime::Runtime> {
-    let runtime = tokio::runtime::Builder::new_multi_thread()
-        .enable_all()
-        .on_thread_start(crash::prepare_thread)
-        .thread_stack_size(THREAD_STACK_BYTES)
-        .build();
-    runtime.map_err(|error| Diagnostic::environment(format!("cannot start threads: {error}")))
 }

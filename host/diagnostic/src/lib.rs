@@ -1,5 +1,6 @@
 //! Errors and warnings that name their cause and point at their source.
 
+pub mod log;
 mod render;
 mod suggest;
 pub mod text;

@@ -3,7 +3,6 @@
 use std::any::Any;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
-use std::time::Instant;
 
 use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, stream};
@@ -11,12 +10,17 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 use tenon_diagnostic::{Diagnostic, Result};
 use tokio::sync::{Semaphore, SemaphorePermit};
+use tracing::{Instrument, trace_span};
 
+use crate::flights::{Outcome, Progress, Shared};
 use crate::graph::{Assumption, Memo, NodeId, Read, Remark, Stamp};
 use crate::query::encode_key;
-use crate::session::{Outcome, Progress, Shared};
+use crate::shape::Shape;
 use crate::value::{PartId, part_id};
-use crate::{Fingerprint, Kind, Query, Services, Table};
+use crate::{Fingerprint, Footprint, Kind, Query, Services, Table, task};
+
+/// The span in which a query is computed. Its fields are `kind` and `description`.
+pub const QUERY_SPAN: &str = "query";
 
 /// How many futures [`fan_out`] polls at once. The session's pools bound the work behind them.
 const FAN_OUT_WINDOW: usize = 512;
@@ -30,6 +34,7 @@ struct Record {
 
 struct Frame {
     session: Arc<Shared>,
+    kinds: &'static [Kind],
     node: Option<NodeId>,
     depth: usize,
     /// Whether this query's reads belong in the session's footprint.
@@ -39,13 +44,21 @@ struct Frame {
     record: Mutex<Record>,
 }
 
+/// A query's handle on its session, which records all that the query asks for.
 #[derive(Clone)]
 pub struct Context(Arc<Frame>);
 
 impl Context {
-    fn new(session: Arc<Shared>, node: Option<NodeId>, depth: usize, in_footprint: bool) -> Self {
+    fn new(
+        session: Arc<Shared>,
+        kinds: &'static [Kind],
+        node: Option<NodeId>,
+        depth: usize,
+        in_footprint: bool,
+    ) -> Self {
         Self(Arc::new(Frame {
             session,
+            kinds,
             node,
             depth,
             in_footprint,
@@ -54,21 +67,23 @@ impl Context {
         }))
     }
 
-    pub(crate) fn root(session: Arc<Shared>) -> Self {
+    pub(crate) fn root(session: Arc<Shared>, kinds: &'static [Kind]) -> Self {
         let in_footprint = session.listener.footprint().is_some();
-        Self::new(session, None, 0, in_footprint)
+        Self::new(session, kinds, None, 0, in_footprint)
     }
 
-    pub(crate) fn child(&self, id: NodeId) -> Self {
+    fn child(&self, id: NodeId) -> Self {
         let session = &self.0.session;
         let footprint = session.listener.footprint().filter(|_| self.0.in_footprint);
         let in_footprint = footprint
-            .is_some_and(|footprint| !footprint.ends_at(session.engine.graph.lock().node(id).kind));
-        Self::new(session.clone(), Some(id), self.0.depth + 1, in_footprint)
-    }
-
-    pub(crate) fn node(&self) -> Option<NodeId> {
-        self.0.node
+            .is_some_and(|footprint| !footprint.ends_at(session.graph.lock().node(id).kind));
+        Self::new(
+            session.clone(),
+            self.0.kinds,
+            Some(id),
+            self.0.depth + 1,
+            in_footprint,
+        )
     }
 
     /// The value of a query, which becomes a dependency of the one that asks.
@@ -111,12 +126,19 @@ impl Context {
 
     /// As [`Context::service`], for use on another thread.
     pub fn shared_service<T: Send + Sync + 'static>(&self) -> Arc<T> {
-        self.0.session.services.shared()
+        let service = self.0.session.services.get::<T>().clone();
+        service
+            .downcast()
+            .expect("a service has the type that it is filed under")
     }
 
-    /// The session's services, from which to make those of another.
-    pub fn services(&self) -> Services {
-        self.0.session.services.clone()
+    pub(crate) fn services(&self) -> &Services {
+        &self.0.session.services
+    }
+
+    /// Whether this session finds anything different that an earlier one of the same engine read.
+    pub async fn has_changed(&self, footprint: &Footprint) -> bool {
+        self.verify(&footprint.reads()).await.is_none()
     }
 
     /// Reports a warning now, and again to every later session that uses this result.
@@ -159,7 +181,7 @@ impl Context {
             .footprint()
             .filter(|_| self.0.in_footprint)
         {
-            footprint.add(&self.0.session.engine.graph.lock(), &read);
+            footprint.add(&self.0.session.graph.lock(), &read);
         }
         if self.0.node.is_some() {
             self.0.record.lock().reads.push((read, outcome.stamp));
@@ -172,9 +194,9 @@ impl Context {
             .expect("a value has its query's type"))
     }
 
-    fn intern<Q: Query>(&self, query: &Q) -> (NodeId, &'static Kind) {
+    fn intern<Q: Query>(&self, query: &Q) -> (NodeId, &'static Shape) {
         let key = encode_key(query);
-        let mut graph = self.0.session.engine.graph.lock();
+        let mut graph = self.0.session.graph.lock();
         let id = graph
             .intern(&key)
             .unwrap_or_else(|| panic!("the engine has no kind `{}`", Q::NAME));
@@ -203,7 +225,8 @@ impl Context {
             Progress::Running => None,
             Progress::NotStarted => Some(self.slot().await),
         };
-        session.wait_for(id, self).await
+        let start = || task::spawn(self.child(id).settle(id)).abort_handle();
+        session.wait_for(id, self.0.node, start).await
     }
 
     /// Finds that a clean result's assumption holds, if that takes no waiting. Many results share
@@ -211,7 +234,7 @@ impl Context {
     fn confirm(&self, id: NodeId) -> Option<Stamp> {
         let session = &self.0.session;
         let (kind, memo) = {
-            let graph = session.engine.graph.lock();
+            let graph = session.graph.lock();
             let node = graph.node(id);
             (node.kind, node.memo.clone().filter(|_| node.clean))
         };
@@ -224,7 +247,7 @@ impl Context {
         }
         let mut stamps = Vec::with_capacity(memo.reads.len());
         for read in &memo.reads {
-            let kind = session.engine.graph.lock().node(read.node).kind;
+            let kind = session.graph.lock().node(read.node).kind;
             stamps.push(match kind.ambient {
                 true => {
                     let outcome = self.read_at_once(read.node, kind)?;
@@ -240,7 +263,7 @@ impl Context {
         (found.assumption == memo.stamp.assumption).then_some(memo.stamp)
     }
 
-    fn read_at_once(&self, id: NodeId, kind: &Kind) -> Option<Outcome> {
+    fn read_at_once(&self, id: NodeId, kind: &Shape) -> Option<Outcome> {
         match self.0.session.progress(id) {
             Progress::Settled(outcome) => Some(outcome),
             Progress::NotStarted if !kind.waits => self.child(id).settle(id).now_or_never(),
@@ -263,7 +286,7 @@ impl Context {
     }
 
     /// Verifies or computes this context's node, and wakes its waiters.
-    pub(crate) fn settle(self, id: NodeId) -> BoxFuture<'static, Outcome> {
+    fn settle(self, id: NodeId) -> BoxFuture<'static, Outcome> {
         Box::pin(async move {
             let outcome = AssertUnwindSafe(self.verify_or_compute(id))
                 .catch_unwind()
@@ -277,7 +300,7 @@ impl Context {
     async fn verify_or_compute(&self, id: NodeId) -> Outcome {
         let session = &self.0.session;
         let (key, kind, epoch, old) = {
-            let graph = session.engine.graph.lock();
+            let graph = session.graph.lock();
             let node = graph.node(id);
             (node.key.clone(), node.kind, node.epoch, node.memo.clone())
         };
@@ -299,18 +322,19 @@ impl Context {
                 })
             };
             session
-                .engine
                 .graph
                 .lock()
                 .commit(id, epoch, memo.clone(), &stamps);
             return Outcome::of(&memo);
         }
 
-        let started = Instant::now();
-        let result = (kind.compute)(&key, self.clone()).await;
-        session
-            .listener
-            .computed(kind.name, started, &|| (kind.describe)(&key));
+        let span = trace_span!(
+            QUERY_SPAN,
+            kind = kind.name,
+            description = (kind.describe)(&key)
+        );
+        let compute = self.0.kinds[kind.index].compute;
+        let result = compute(&key, self.clone()).instrument(span).await;
         if kind.ambient {
             // A failure is assumed too, since a reader may go on without the value.
             let mut outcome = result.map_or_else(Outcome::failed, |value| Outcome {
@@ -346,7 +370,6 @@ impl Context {
         });
         if !record.unrepeatable {
             session
-                .engine
                 .graph
                 .lock()
                 .commit(id, epoch, memo.clone(), &stamps);
@@ -355,10 +378,10 @@ impl Context {
     }
 
     /// Repeats a result's reads, in order, since a later one may make sense only after the earlier.
-    pub(crate) async fn verify(&self, reads: &[Read]) -> Option<Vec<Stamp>> {
+    async fn verify(&self, reads: &[Read]) -> Option<Vec<Stamp>> {
         let mut stamps = Vec::with_capacity(reads.len());
         for read in reads {
-            let kind = self.0.session.engine.graph.lock().node(read.node).kind;
+            let kind = self.0.session.graph.lock().node(read.node).kind;
             let outcome = self.fetch(read.node).await;
             if seen(&outcome, kind, read.parts.as_deref()) != read.seen {
                 return None;
@@ -373,12 +396,12 @@ impl Context {
             .downcast_ref::<String>()
             .map(String::as_str)
             .or(panic.downcast_ref::<&str>().copied());
-        let query = self.0.session.engine.graph.lock().describe(id);
+        let query = self.0.session.graph.lock().describe(id);
         Diagnostic::bug(message.unwrap_or("a panic")).context(format!("while computing {query}"))
     }
 }
 
-fn seen(outcome: &Outcome, kind: &Kind, parts: Option<&[PartId]>) -> Fingerprint {
+fn seen(outcome: &Outcome, kind: &Shape, parts: Option<&[PartId]>) -> Fingerprint {
     outcome
         .result
         .as_ref()

@@ -1,3 +1,5 @@
+//! Short hashes, by which keys and values are compared.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};

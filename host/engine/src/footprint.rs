@@ -4,8 +4,9 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
 use crate::graph::{Graph, NodeId, Read};
-use crate::{Context, Kind};
+use crate::shape::Shape;
 
+/// The inputs that the results of a session rest on.
 pub struct Footprint {
     boundary: Vec<&'static str>,
     state: Mutex<State>,
@@ -27,7 +28,7 @@ impl Footprint {
         }
     }
 
-    pub(crate) fn ends_at(&self, kind: &Kind) -> bool {
+    pub(crate) fn ends_at(&self, kind: &Shape) -> bool {
         self.boundary.contains(&kind.name)
     }
 
@@ -47,9 +48,7 @@ impl Footprint {
         }
     }
 
-    /// Whether a new session of the same engine finds any of it different.
-    pub async fn has_changed(&self, cx: &Context) -> bool {
-        let reads: Vec<_> = self.state.lock().reads.iter().cloned().collect();
-        cx.verify(&reads).await.is_none()
+    pub(crate) fn reads(&self) -> Vec<Read> {
+        self.state.lock().reads.iter().cloned().collect()
     }
 }

@@ -9,8 +9,9 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::Diagnostic;
 
+use crate::Fingerprint;
+use crate::shape::Shape;
 use crate::value::{PartId, Value};
-use crate::{Fingerprint, Kind, Listener};
 
 pub(crate) type NodeId = u32;
 
@@ -41,15 +42,6 @@ pub(crate) enum Remark {
     Note(String),
 }
 
-impl Remark {
-    pub fn tell(&self, listener: &dyn Listener) {
-        match self {
-            Self::Warning(warning) => listener.warned(warning),
-            Self::Note(note) => listener.noted(note),
-        }
-    }
-}
-
 pub(crate) struct Memo {
     pub value: Arc<Value>,
     pub stamp: Stamp,
@@ -60,7 +52,7 @@ pub(crate) struct Memo {
 #[derive(Clone)]
 pub(crate) struct Node {
     pub key: Arc<[u8]>,
-    pub kind: &'static Kind,
+    pub kind: &'static Shape,
     pub memo: Option<Arc<Memo>>,
     pub clean: bool,
     /// Counts invalidations, so that one during a computation is noticed.
@@ -72,7 +64,7 @@ pub(crate) struct Node {
 
 #[derive(Clone)]
 pub(crate) struct Graph {
-    kinds: &'static [Kind],
+    kinds: &'static [Shape],
     ids: FxHashMap<Arc<[u8]>, NodeId>,
     pub nodes: Vec<Node>,
     pub sessions: u32,
@@ -80,7 +72,10 @@ pub(crate) struct Graph {
 }
 
 impl Graph {
-    pub fn new(kinds: Vec<Kind>) -> Self {
+    pub fn new(mut kinds: Vec<Shape>) -> Self {
+        for (index, kind) in kinds.iter_mut().enumerate() {
+            kind.index = index;
+        }
         // A few hundred bytes for each engine spare every read a reference count.
         Self {
             kinds: kinds.leak(),

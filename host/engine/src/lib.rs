@@ -20,79 +20,29 @@
 //! lets the queries above it pass verification, which is early cutoff.
 //!
 //! Errors are remembered for the session only, so a failure of the environment never sticks.
+//!
+//! Each computation of a query is a `tracing` span named [`QUERY_SPAN`].
 
 mod context;
+mod engine;
 mod fingerprint;
+mod flights;
 mod footprint;
 mod graph;
+mod listener;
 mod query;
 mod saved;
+mod services;
 mod session;
+mod shape;
+pub mod task;
 mod value;
 
-use std::sync::Arc;
-
-use parking_lot::Mutex;
-
-pub use context::{Context, fan_out};
+pub use context::{Context, QUERY_SPAN, fan_out};
+pub use engine::{DEFAULT_FAN_OUT, Engine};
 pub use fingerprint::Fingerprint;
 pub use footprint::Footprint;
+pub use listener::Listener;
 pub use query::{Kind, Query, Table, table_parts};
-pub use session::{Listener, Services, Session};
-
-use graph::Graph;
-
-/// How many queries may be started and unfinished at each level of nesting in a session.
-pub const DEFAULT_FAN_OUT: usize = 64;
-
-#[derive(Clone)]
-pub struct Engine {
-    graph: Arc<Mutex<Graph>>,
-    fan_out: usize,
-}
-
-impl Engine {
-    /// An empty engine that can compute the given kinds of query.
-    pub fn new(kinds: Vec<Kind>) -> Self {
-        Self {
-            graph: Arc::new(Mutex::new(Graph::new(kinds))),
-            fan_out: DEFAULT_FAN_OUT,
-        }
-    }
-
-    pub fn with_fan_out(self, fan_out: usize) -> Self {
-        Self { fan_out, ..self }
-    }
-
-    /// An engine that starts with this one's results and then goes its own way.
-    pub fn fork(&self) -> Self {
-        Self {
-            graph: Arc::new(Mutex::new(self.graph.lock().clone())),
-            fan_out: self.fan_out,
-        }
-    }
-
-    /// Forgets the result of a query that read something outside the engine which has changed.
-    pub fn invalidate<Q: Query>(&self, query: &Q) {
-        self.graph.lock().invalidate(&query::encode_key(query));
-    }
-
-    /// A number that grows whenever the remembered results change.
-    pub fn revision(&self) -> u64 {
-        self.graph.lock().revision
-    }
-
-    /// Encodes the results that recent sessions used.
-    pub fn save(&self) -> Vec<u8> {
-        saved::save(&self.graph.lock())
-    }
-
-    /// An engine that resumes from [`Engine::save`], or `None` if the bytes are not such output.
-    pub fn load(kinds: Vec<Kind>, bytes: &[u8]) -> Option<Self> {
-        let graph = saved::load(kinds, bytes)?;
-        Some(Self {
-            graph: Arc::new(Mutex::new(graph)),
-            fan_out: DEFAULT_FAN_OUT,
-        })
-    }
-}
+pub use services::Services;
+pub use session::Session;

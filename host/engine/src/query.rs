@@ -1,4 +1,5 @@
-use std::any::Any;
+//! Queries, the computations that the engine remembers.
+
 use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::sync::Arc;
@@ -9,6 +10,7 @@ use serde::de::DeserializeOwned;
 use tenon_diagnostic::Result;
 
 use crate::fingerprint::encode;
+use crate::shape::{AnyValue, Shape};
 use crate::value::Value;
 use crate::{Context, Fingerprint};
 
@@ -68,44 +70,35 @@ pub fn table_parts<T: Table>(table: &T) -> Option<Vec<(&str, Fingerprint)>> {
     )
 }
 
-pub(crate) type AnyValue = Arc<dyn Any + Send + Sync>;
-type Parts<'a> = Option<Vec<(&'a str, Fingerprint)>>;
-
 /// A query type with the type erased, so that a saved key can be computed again.
 #[derive(Clone, Copy)]
 pub struct Kind {
-    pub(crate) name: &'static str,
-    pub(crate) ambient: bool,
-    pub(crate) waits: bool,
+    pub(crate) shape: Shape,
     pub(crate) compute: fn(&[u8], Context) -> BoxFuture<'static, Result<Value>>,
-    pub(crate) describe: fn(&[u8]) -> String,
-    pub(crate) encode: fn(&AnyValue) -> Vec<u8>,
-    pub(crate) decode: fn(&[u8]) -> AnyValue,
-    pub(crate) parts: for<'a> fn(&'a AnyValue) -> Parts<'a>,
 }
 
 impl Kind {
     pub fn of<Q: Query>() -> Self {
         Self {
-            name: Q::NAME,
-            ambient: Q::AMBIENT,
-            waits: Q::WAITS,
+            shape: Shape {
+                index: 0,
+                name: Q::NAME,
+                ambient: Q::AMBIENT,
+                waits: Q::WAITS,
+                describe: |key| decode_key::<Q>(key).describe(),
+                encode: |value| encode(typed::<Q>(value)),
+                decode: |bytes| {
+                    Arc::new(
+                        rmp_serde::from_slice::<Q::Value>(bytes).expect("a saved value decodes"),
+                    )
+                },
+                parts: |value| Q::parts(typed::<Q>(value)),
+            },
             compute: |key, cx| {
                 let query = decode_key::<Q>(key);
                 Box::pin(async move { Ok(Value::computed(query.compute(&cx).await?)) })
             },
-            describe: |key| decode_key::<Q>(key).describe(),
-            encode: |value| encode(typed::<Q>(value)),
-            decode: |bytes| {
-                Arc::new(rmp_serde::from_slice::<Q::Value>(bytes).expect("a saved value decodes"))
-            },
-            parts: |value| Q::parts(typed::<Q>(value)),
         }
-    }
-
-    pub(crate) fn owns(&self, key: &[u8]) -> bool {
-        key.strip_prefix(self.name.as_bytes())
-            .is_some_and(|rest| rest.first() == Some(&0))
     }
 }
 

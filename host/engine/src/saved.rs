@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Fingerprint;
 use crate::fingerprint::encode;
 use crate::graph::{Graph, Memo, NodeId, Read, Remark, Stamp};
+use crate::shape::Shape;
 use crate::value::Value;
-use crate::{Fingerprint, Kind};
 
 /// A result that this many sessions in a row have not needed is left out.
 const KEPT_SESSIONS: u32 = 200;
@@ -83,7 +84,7 @@ pub(crate) fn save(graph: &Graph) -> Vec<u8> {
     })
 }
 
-pub(crate) fn load(kinds: Vec<Kind>, bytes: &[u8]) -> Option<Graph> {
+pub(crate) fn load(kinds: Vec<Shape>, bytes: &[u8]) -> Option<Graph> {
     let saved: SavedGraph = rmp_serde::from_slice(bytes).ok()?;
     let mut graph = Graph::new(kinds);
     graph.reserve(saved.nodes.len());

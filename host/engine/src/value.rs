@@ -1,3 +1,5 @@
+//! A query's result, with the fingerprints by which readers compare it.
+
 use std::borrow::Cow;
 use std::hash::BuildHasher;
 use std::sync::{Arc, OnceLock};
@@ -5,8 +7,8 @@ use std::sync::{Arc, OnceLock};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use serde::Serialize;
 
-use crate::query::AnyValue;
-use crate::{Fingerprint, Kind};
+use crate::Fingerprint;
+use crate::shape::{AnyValue, Shape};
 
 /// The hash of a table's key. Keys that collide share a fingerprint, which costs only cutoff.
 pub(crate) type PartId = u64;
@@ -42,11 +44,11 @@ impl Value {
         }
     }
 
-    pub fn decoded(&self, kind: &Kind) -> &AnyValue {
+    pub fn decoded(&self, kind: &Shape) -> &AnyValue {
         self.decoded.get_or_init(|| (kind.decode)(&self.saved))
     }
 
-    pub fn encoded(&self, kind: &Kind) -> Cow<'_, [u8]> {
+    pub fn encoded(&self, kind: &Shape) -> Cow<'_, [u8]> {
         if self.saved.is_empty() {
             (kind.encode)(self.decoded(kind)).into()
         } else {
@@ -55,7 +57,7 @@ impl Value {
     }
 
     /// The fingerprint of what a reader of these parts saw, or of the whole value.
-    pub fn fingerprint_of(&self, kind: &Kind, parts: Option<&[PartId]>) -> Fingerprint {
+    pub fn fingerprint_of(&self, kind: &Shape, parts: Option<&[PartId]>) -> Fingerprint {
         let Some(parts) = parts else {
             return self.fingerprint;
         };
@@ -69,7 +71,7 @@ impl Value {
         }
     }
 
-    fn index(&self, kind: &Kind) -> Option<Box<FxHashMap<PartId, Fingerprint>>> {
+    fn index(&self, kind: &Shape) -> Option<Box<FxHashMap<PartId, Fingerprint>>> {
         let mut index = Box::<FxHashMap<_, _>>::default();
         for (key, fingerprint) in (kind.parts)(self.decoded(kind))? {
             index

@@ -13,6 +13,7 @@ pub(crate) struct Flag {
     pub as_typed: String,
 }
 
+/// The arguments of a command, sorted by what they are.
 #[derive(Clone, Debug, Default)]
 pub struct CommandLine {
     pub goals: Vec<String>,

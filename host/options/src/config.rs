@@ -29,6 +29,7 @@ pub(crate) struct Section {
     pub settings: IndexMap<String, Setting>,
 }
 
+/// One configuration file, with the place of each setting.
 #[derive(Clone, Debug)]
 pub struct Config {
     /// Whether Pants reads this file too, so that it may hold options that only Pants has.

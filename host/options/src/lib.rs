@@ -6,6 +6,8 @@
 mod args;
 mod config;
 mod convert;
+mod invocation;
+mod key;
 mod literal;
 mod queries;
 mod resolve;
@@ -13,9 +15,13 @@ mod schema;
 
 pub use args::{CommandLine, expand_aliases};
 pub use config::{Config, PANTS_CONFIG, TENON_CONFIG};
-pub use queries::{EnvVar, EnvVarsMatching, OptionValue, kinds, option};
+pub use invocation::{Invocation, declared, without_secrets};
+pub use key::{Key, OptionType};
+pub use queries::{EnvVar, EnvVarsMatching, OptionValue, kinds};
 pub use resolve::{Environment, Options, Origin, Resolved, UnknownSetting};
 pub use schema::{GLOBAL, OptionKind, OptionSpec, Schema, Scope};
+#[doc(hidden)]
+pub use serde_json::json;
 
 #[cfg(test)]
 mod tests;

@@ -1,13 +1,14 @@
 //! Options and environment variables as inputs of the engine, tracked one by one.
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::{Context, Kind, Query};
 
-use crate::{Environment, Options};
+use crate::resolve::decode;
+use crate::{Environment, Key, OptionType, Options};
 
+/// The queries of this crate.
 pub fn kinds() -> Vec<Kind> {
     vec![
         Kind::of::<OptionValue>(),
@@ -16,6 +17,7 @@ pub fn kinds() -> Vec<Kind> {
     ]
 }
 
+/// The value of an option, with a secret one hidden.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct OptionValue {
     pub scope: String,
@@ -35,25 +37,23 @@ impl Query for OptionValue {
     }
 }
 
-/// Reads an option as a dependency of the running query.
-pub async fn option<T: DeserializeOwned>(cx: &Context, scope: &str, name: &str) -> Result<T> {
-    decode(
-        scope,
-        name,
-        &*cx.get(OptionValue {
-            scope: scope.into(),
-            name: name.into(),
-        })
-        .await?,
-    )
+impl<T: OptionType> Key<T> {
+    /// Reads the option as a dependency of the running query.
+    pub async fn read(self, cx: &Context) -> Result<T> {
+        let query = OptionValue {
+            scope: self.scope.into(),
+            name: self.name.into(),
+        };
+        decode(self.scope, self.name, &*cx.get(query).await?)
+    }
+
+    /// Makes a query's error about the option's value say where it was set.
+    pub fn blame(self, cx: &Context, error: Diagnostic) -> Diagnostic {
+        cx.service::<Options>().blame(self, error)
+    }
 }
 
-pub(crate) fn decode<T: DeserializeOwned>(scope: &str, name: &str, value: &Value) -> Result<T> {
-    T::deserialize(value).map_err(|error| {
-        Diagnostic::input(format!("invalid value for `[{scope}].{name}`: {error}"))
-    })
-}
-
+/// The value of one environment variable of the command.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct EnvVar(pub String);
 

@@ -4,17 +4,20 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
+use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 use tenon_diagnostic::{Diagnostic, Location, Result, nearest};
 
 use crate::config::DEFAULT;
 use crate::convert::{Edit, edits};
-use crate::{CommandLine, Config, GLOBAL, OptionKind, OptionSpec, Schema, Scope};
+use crate::{CommandLine, Config, GLOBAL, Key, OptionKind, OptionSpec, OptionType, Schema, Scope};
 
 /// The environment variables of the command, which are not those of a daemon that runs it.
 pub type Environment = BTreeMap<String, String>;
 
+/// A place where an option was set.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Origin {
     File(Location),
@@ -51,6 +54,7 @@ impl Origin {
     }
 }
 
+/// The value of an option, and where it came from.
 pub struct Resolved {
     pub value: Value,
     /// The sources that shaped the value, weakest first. Empty for a default.
@@ -67,6 +71,7 @@ pub struct UnknownSetting {
     pub tolerated: bool,
 }
 
+/// All the sources of one command's options. A value is worked out when it is asked for.
 #[derive(Clone)]
 pub struct Options {
     pub root: PathBuf,
@@ -77,8 +82,32 @@ pub struct Options {
 }
 
 impl Options {
-    pub fn get<T: serde::de::DeserializeOwned>(&self, scope: &str, name: &str) -> Result<T> {
-        crate::queries::decode(scope, name, &self.resolve(scope, name)?.value)
+    pub fn get<T: OptionType>(&self, key: Key<T>) -> Result<T> {
+        self.get_named(key.scope, key.name)
+    }
+
+    /// Reads an option whose name only a manifest gives.
+    pub fn get_named<T: DeserializeOwned>(&self, scope: &str, name: &str) -> Result<T> {
+        decode(scope, name, &self.resolve(scope, name)?.value)
+    }
+
+    /// Reads a number of seconds.
+    pub fn duration(&self, key: Key<f64>) -> Result<Duration> {
+        Duration::try_from_secs_f64(self.get(key)?)
+            .map_err(|_| self.must_be(key, "a number of seconds, 0 or more"))
+    }
+
+    /// Checks a number that the option gave against its lower bound.
+    pub fn at_least<T>(&self, key: Key<T>, number: i64, least: u64) -> Result<u64> {
+        u64::try_from(number)
+            .ok()
+            .filter(|number| *number >= least)
+            .ok_or_else(|| self.must_be(key, &format!("at least {least}")))
+    }
+
+    /// The error for a value that is out of range.
+    pub fn must_be<T>(&self, key: Key<T>, range: &str) -> Diagnostic {
+        self.blame(key, Diagnostic::input(format!("{key} must be {range}")))
     }
 
     pub fn resolve(&self, scope: &str, name: &str) -> Result<Resolved> {
@@ -94,7 +123,8 @@ impl Options {
             }
             (_, default) => default.clone(),
         };
-        let (mut origins, mut removed) = (Vec::new(), Vec::new());
+        let mut origins = Vec::new();
+        let mut removed = Vec::new();
         for (given, origin) in self.sources(scope, option) {
             let edits = given.and_then(|given| edits(option, given, &self.root));
             let refuse = |error: Diagnostic| match option.is_secret {
@@ -142,7 +172,12 @@ impl Options {
     }
 
     /// Makes an error about an option's value say where it was last set.
-    pub fn blame(&self, scope: &str, name: &str, error: Diagnostic) -> Diagnostic {
+    pub fn blame<T>(&self, key: Key<T>, error: Diagnostic) -> Diagnostic {
+        self.blame_named(key.scope, key.name, error)
+    }
+
+    /// As [`Options::blame`], for an option that a plugin names.
+    pub fn blame_named(&self, scope: &str, name: &str, error: Diagnostic) -> Diagnostic {
         match self
             .resolve(scope, name)
             .ok()
@@ -273,6 +308,12 @@ impl Options {
         }
         unknown
     }
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(scope: &str, name: &str, value: &Value) -> Result<T> {
+    T::deserialize(value).map_err(|error| {
+        Diagnostic::input(format!("invalid value for `[{scope}].{name}`: {error}"))
+    })
 }
 
 fn invalid(scope: &Scope, option: &OptionSpec, error: &Diagnostic) -> Diagnostic {

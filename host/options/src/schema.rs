@@ -8,6 +8,7 @@ use tenon_diagnostic::{Diagnostic, Result};
 
 pub const GLOBAL: &str = "GLOBAL";
 
+/// The shape of the value that an option takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum OptionKind {
@@ -37,6 +38,7 @@ impl OptionKind {
     }
 }
 
+/// The declaration of one option.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct OptionSpec {
     /// With underscores, as in a configuration file. An ignored option may end in `*`.
@@ -98,6 +100,7 @@ impl OptionSpec {
     }
 }
 
+/// A section of the configuration, with the options that it has.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Scope {
     pub name: String,
@@ -115,6 +118,13 @@ impl Scope {
             aliases: Vec::new(),
             options,
         }
+    }
+
+    /// Also accepts these names, with any value and to no effect. A name may end in `*`.
+    pub fn ignoring(mut self, names: &[&str]) -> Self {
+        self.options
+            .extend(names.iter().map(|name| OptionSpec::ignored(name)));
+        self
     }
 
     pub fn option(&self, name: &str) -> Option<&OptionSpec> {
@@ -156,6 +166,7 @@ impl Scope {
     }
 }
 
+/// All the scopes that the host and the enabled backends declare.
 #[derive(Clone, Debug, Default)]
 pub struct Schema {
     scopes: BTreeMap<String, Scope>,

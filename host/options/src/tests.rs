@@ -1,3 +1,5 @@
+//! Tests of how the sources of options combine.
+
 use std::sync::Arc;
 
 use proptest::prelude::*;
@@ -39,14 +41,14 @@ fn options(config: &str, variables: &[(&str, &str)], args: &str) -> Options {
 }
 
 fn value(options: &Options, name: &str) -> Value {
-    options.get("my-goal", name).unwrap()
+    options.get_named("my-goal", name).unwrap()
 }
 
 #[test]
 fn each_source_outranks_the_one_before() {
     let jobs = |config, variables, args| {
         options(config, variables, args)
-            .get::<i64>(GLOBAL, "pants_jobs")
+            .get_named::<i64>(GLOBAL, "pants_jobs")
             .unwrap()
     };
     let config = "[GLOBAL]\npants_jobs = 2";

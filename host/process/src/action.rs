@@ -9,7 +9,8 @@ use tenon_store::{Digest, Entry, Store};
 
 use crate::Process;
 
-pub(crate) struct Action {
+/// The key of a process in every cache, and what a worker needs to run it.
+pub struct Action {
     pub digest: Digest,
     pub input_root: Digest,
     /// The `Action` and its `Command`, which only a server needs to have stored.
@@ -71,7 +72,8 @@ impl Action {
     }
 }
 
-pub(crate) fn input_tree(process: &Process, store: &Store) -> Result<Digest> {
+/// The input and the mounts of a process, as one tree.
+pub fn input_tree(process: &Process, store: &Store) -> Result<Digest> {
     let mounts = process
         .mounts
         .iter()

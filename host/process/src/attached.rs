@@ -12,10 +12,9 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal, WaitOptions, kill_process};
 
 use crate::Launch;
+use crate::executable::ATTACH;
 use crate::family::{Blocked, adopt_orphans, exit_code, signal_descendants};
 use crate::kernel::signal_when_parent_dies;
-
-pub(crate) const ATTACH: &str = "--internal-attach";
 
 const GRACE_SECONDS: u32 = 3;
 
@@ -32,6 +31,7 @@ pub enum Interruption {
     Stop = libc::SIGUSR2,
 }
 
+/// A program that is running with the terminal, as the client holds it.
 pub struct AttachedChild(tokio::process::Child);
 
 impl AttachedChild {
@@ -78,7 +78,8 @@ pub(crate) fn helper() -> io::Result<ExitCode> {
             let _ = kill_process(child, signal);
         }
     };
-    let (mut interrupted_at, mut disturbed) = (None::<Instant>, false);
+    let mut interrupted_at = None::<Instant>;
+    let mut disturbed = false;
     let code = 'running: loop {
         let signal = signals.next();
         disturbed |= signal != SIGCHLD;

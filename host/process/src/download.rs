@@ -2,19 +2,26 @@
 
 use std::io::Write;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use reqwest::{Client, NoProxy, Proxy, Url};
 use serde::Deserialize;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
-use tenon_engine::Context;
-use tenon_options::{GLOBAL, Options};
-use tenon_store::{Digest, HashFunction};
+use tenon_engine::task::blocking;
+use tenon_options::{GLOBAL, Options, options};
+use tenon_store::{Digest, HashFunction, Store};
 
-use crate::executor::blocking;
+options! {
+    pub(crate) fn declared() in GLOBAL;
+
+    /// A file of PEM certificates to trust for downloads, besides the system's.
+    CERTIFICATES "ca_certs_path": Option<String>;
+}
 
 const ATTEMPTS: u32 = 3;
 
+/// A file to get, with what it must turn out to be.
 #[derive(Deserialize)]
 pub struct Download {
     pub url: String,
@@ -24,8 +31,7 @@ pub struct Download {
 }
 
 /// Puts the file in the store. One that is already there is not fetched again, from any URL.
-pub async fn download(cx: &Context, request: Download) -> Result<Digest> {
-    let store = tenon_workspace::store(cx).await?;
+pub async fn download(store: Arc<Store>, options: &Options, request: Download) -> Result<Digest> {
     let expected = request.sha256.to_lowercase();
     let key = store
         .hash_function()
@@ -42,7 +48,7 @@ pub async fn download(cx: &Context, request: Download) -> Result<Digest> {
     })?;
     let shown = without_secrets(&url);
     let file = tempfile::NamedTempFile::new().on("create a file in", std::env::temp_dir())?;
-    fetch(&http_client(cx.service())?, &url, file.path(), request.size)
+    fetch(&http_client(options)?, &url, file.path(), request.size)
         .await
         .map_err(|reason| Diagnostic::environment(format!("cannot download {shown}: {reason}")))?;
     blocking(move || {
@@ -93,7 +99,7 @@ pub fn http_client(options: &Options) -> Result<Client> {
         .connect_timeout(Duration::from_secs(30))
         .read_timeout(Duration::from_secs(60));
     let bundle = options
-        .get::<Option<String>>(GLOBAL, "ca_certs_path")?
+        .get(CERTIFICATES)?
         .or(variable("SSL_CERT_FILE").cloned());
     if let Some(path) = bundle {
         let pem = std::fs::read(options.root.join(&path)).on("read", &path)?;

@@ -8,10 +8,12 @@ use std::process::Command;
 
 use serde::{Deserialize, Serialize};
 
-use crate::confine::{self, View};
+use crate::executable::{CONFINE, own_executable};
+use crate::visible::View;
 
 const PASSED: &str = "TENON_PASSED_";
 
+/// A program with all that it takes to start it, in a form that can go to another process.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Launch {
     pub argv: Vec<String>,
@@ -27,7 +29,7 @@ impl Launch {
     /// The bare command, for a process that has already called [`Launch::enter`].
     pub(crate) fn command(&self) -> io::Result<Command> {
         if self.view.is_some() {
-            return self.through_helper(confine::CONFINE);
+            return self.through_helper(CONFINE);
         }
         crate::kernel::allow_huge_pages();
         let program = &self.argv[0];
@@ -53,7 +55,7 @@ impl Launch {
             env: BTreeMap::new(),
             ..self.clone()
         };
-        let mut command = Command::new(crate::own_executable()?);
+        let mut command = Command::new(own_executable()?);
         command
             .arg0("tenon")
             .arg(role)

@@ -4,28 +4,55 @@ mod action;
 mod attached;
 mod confine;
 mod download;
+mod executable;
 mod executor;
 mod family;
+mod helper;
+mod history;
+mod job;
 mod kernel;
 mod launch;
 mod local;
+mod machine;
+mod private_folder;
 mod remote;
 mod sandbox;
+mod settings;
 mod spec;
 mod supervisor;
 mod system;
+mod tally;
+mod visible;
 
+pub use action::{Action, input_tree};
 pub use attached::{AttachedChild, Interruption};
-pub use confine::SYSTEM_FOLDERS;
 pub use download::{Download, download, http_client, without_secrets};
-pub use executor::{Executor, KeepSandboxes, Observer, Settings, Source, execute, has_workers};
+pub use executable::{VERSION, build_id, own_executable};
+pub use executor::Executor;
+pub use helper::helper_main;
+pub use history::{EXPLANATION, Reason};
+pub use job::{Job, PROCESS_SPAN};
 pub use launch::Launch;
+pub use machine::Machine;
+pub use private_folder::private_folder;
 pub use remote::Remote;
 pub use sandbox::Sandbox;
-pub use spec::{CachePolicy, Confinement, Process, ProcessResult, Tool};
-pub use supervisor::{helper_main, own_executable};
+pub use settings::{KeepSandboxes, Settings, named_caches_folder};
+pub use spec::{CachePolicy, Confinement, Process, ProcessResult, Tool, without_folder};
 pub use system::{BuildRoot, FindOnSystem, ReadFromSystem};
+pub use tally::{Source, Tally};
+pub use visible::SYSTEM_FOLDERS;
 
+/// The options of this crate.
+pub fn declared() -> Vec<tenon_options::Scope> {
+    vec![
+        history::declared(),
+        download::declared(),
+        settings::declared(),
+    ]
+}
+
+/// The queries of this crate.
 pub fn kinds() -> Vec<tenon_engine::Kind> {
     use tenon_engine::Kind;
     vec![

@@ -6,18 +6,19 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
-use tenon_diagnostic::{Diagnostic, IoContext, Result, shell_word};
+use tenon_diagnostic::{Diagnostic, IoContext, Result, log, shell_word};
 use tenon_engine::Fingerprint;
 use tenon_options::Environment;
 use tenon_store::{Digest, Placement, Store, remove_tree};
 use tenon_workspace::paths;
 
-use crate::confine::{Access, View};
+use crate::visible::{Access, View};
 use crate::{Launch, Process, Settings};
 
 /// How many sandboxes were removed from a full disk, which hides from the others that it was full.
 static REMOVED_WHEN_FULL: AtomicU64 = AtomicU64::new(0);
 
+/// The folder of one process. It is removed when this is dropped, unless it was kept.
 pub struct Sandbox {
     /// Holds the root, and beside it the captured output streams.
     folder: PathBuf,
@@ -204,8 +205,8 @@ impl Sandbox {
         store.tree(&entries)
     }
 
-    /// Leaves the sandbox on disk, with a script that repeats the process. Returns the script.
-    pub fn keep(&mut self, process: &Process, launch: &Launch) -> Result<PathBuf> {
+    /// Leaves the sandbox on disk with a script that repeats the process, and tells the user.
+    pub fn keep(&mut self, process: &Process, launch: &Launch) -> Result<()> {
         self.keep = true;
         for (folder, place) in &self.read_only {
             // The mounts ended with the process.
@@ -246,7 +247,12 @@ impl Sandbox {
         fs::write(&script, text)
             .and_then(|()| fs::set_permissions(&script, fs::Permissions::from_mode(0o755)))
             .on("write", &script)?;
-        Ok(script)
+        log::notice(format_args!(
+            "Kept the sandbox of \"{}\". To repeat it, run {}",
+            process.description,
+            script.display()
+        ));
+        Ok(())
     }
 }
 

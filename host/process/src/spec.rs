@@ -1,37 +1,33 @@
-//! What a process is, and what it gives back. `wit/processes.wit` documents the fields.
+//! What a process is, and what it gives back.
 
-use std::collections::BTreeMap;
+// The SDK's own declarations, from which the schemas in `wit/hooks/` are generated too.
+#[path = "../../../sdk/rust/src/process/wire.rs"]
+mod wire;
+
+use std::ops::Deref;
 
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_store::{Digest, check_relative_path};
 
+pub use wire::{CachePolicy, ProcessResult, Tool};
+
+/// A process as a plugin asked for it, with what the host holds it to.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(transparent)]
 pub struct Process {
-    pub description: String,
-    pub argv: Vec<String>,
-    pub env: BTreeMap<String, String>,
-    pub inherit_env: Vec<String>,
-    pub unkeyed_env: BTreeMap<String, String>,
-    pub input: Option<Digest>,
-    pub mounts: BTreeMap<String, Digest>,
-    pub tools: BTreeMap<String, Tool>,
-    pub caches: BTreeMap<String, String>,
-    pub cwd: String,
-    pub outputs: Vec<String>,
-    pub timeout_ms: Option<u64>,
-    pub cache: CachePolicy,
-    pub network: bool,
-    pub local: bool,
-    pub sandbox_marker: Option<String>,
-    pub slot_variable: Option<String>,
-    pub passing_codes: Vec<i32>,
-    pub relative_paths: bool,
-    pub salt: String,
+    pub request: wire::Process,
     /// The host sets this, never the plugin.
     #[serde(skip)]
     pub confinement: Option<Confinement>,
+}
+
+impl Deref for Process {
+    type Target = wire::Process;
+
+    fn deref(&self) -> &wire::Process {
+        &self.request
+    }
 }
 
 /// What the kernel holds a process to, beyond the system's folders and its sandbox.
@@ -43,33 +39,19 @@ pub struct Confinement {
     pub readable: Vec<String>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Tool {
-    pub path: String,
-    pub identity: String,
-    #[serde(default)]
-    pub remote_path: Option<String>,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum CachePolicy {
-    #[default]
-    Success,
-    Always,
-    Never,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct ProcessResult {
-    pub exit_code: i32,
-    pub timed_out: bool,
-    pub stdout: Digest,
-    pub stderr: Digest,
-    pub output: Digest,
-    pub elapsed_ms: u64,
-    /// The command that ran it.
-    pub command_id: String,
+impl ProcessResult {
+    /// The result of a process that took no time, and that no command here ran.
+    pub fn new(exit_code: i32, stdout: Digest, stderr: Digest, output: Digest) -> Self {
+        Self {
+            exit_code,
+            timed_out: false,
+            stdout,
+            stderr,
+            output,
+            elapsed_ms: 0,
+            command_id: String::new(),
+        }
+    }
 }
 
 impl Process {
@@ -104,7 +86,7 @@ impl Process {
     }
 
     /// The paths in the sandbox that lead to something outside it.
-    pub(crate) fn attachments(&self) -> impl Iterator<Item = &String> {
+    pub fn attachments(&self) -> impl Iterator<Item = &String> {
         self.mounts
             .keys()
             .chain(self.tools.keys())
@@ -127,7 +109,7 @@ impl Process {
         }
     }
 
-    pub(crate) fn is_cacheable(&self, result: &ProcessResult) -> bool {
+    pub fn is_cacheable(&self, result: &ProcessResult) -> bool {
         // A signal, such as that of the out-of-memory killer, says nothing about the inputs.
         let finished = !result.timed_out && result.exit_code < 128;
         match self.cache {
@@ -139,7 +121,7 @@ impl Process {
 }
 
 /// Makes the paths in some output relative to a folder.
-pub(crate) fn without_folder(output: &[u8], folder: &str) -> Vec<u8> {
+pub fn without_folder(output: &[u8], folder: &str) -> Vec<u8> {
     let (inside, mut out) = (format!("{folder}/"), Vec::with_capacity(output.len()));
     for chunk in output.utf8_chunks() {
         out.extend(

@@ -6,20 +6,22 @@
 //! namespaces, and spares a large daemon the cost of forking.
 
 use std::io::{self, BufRead, Read, Write};
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::{ExitCode, Stdio};
+use std::process::Stdio;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, WaitOptions, kill_process_group};
 use serde::{Deserialize, Serialize};
+use tenon_diagnostic::{Diagnostic, Result};
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt};
 
+use crate::Launch;
+use crate::executable::{SUPERVISE, own_executable};
 use crate::family::{adopt_orphans, exit_code, signal_descendants};
-use crate::{Launch, attached, confine};
 
-pub(crate) const SUPERVISE: &str = "--internal-supervise";
 const OUTPUT_CHECK_INTERVAL: Duration = Duration::from_millis(200);
 
 #[derive(Default, Serialize, Deserialize)]
@@ -45,35 +47,49 @@ pub(crate) enum Report {
     TooMuchOutput,
 }
 
+impl Order {
+    /// Has the helper carry it out. There is no report if `unwanted` finishes first.
+    pub async fn carry_out(
+        &self,
+        stdout: Stdio,
+        stderr: Stdio,
+        unwanted: impl Future<Output = ()>,
+    ) -> Result<Option<Report>> {
+        let talk = async {
+            let (ours, theirs) = std::os::unix::net::UnixStream::pair()?;
+            ours.set_nonblocking(true)?;
+            let mut helper = tokio::process::Command::new(own_executable()?)
+                .arg0("tenon")
+                .arg(SUPERVISE)
+                .env_clear()
+                .stdin(OwnedFd::from(theirs))
+                .stdout(stdout)
+                .stderr(stderr)
+                .spawn()?;
+            let mut socket = tokio::io::BufReader::new(tokio::net::UnixStream::from_std(ours)?);
+            socket
+                .write_all(format!("{}\n", serde_json::to_string(self)?).as_bytes())
+                .await?;
+            let mut line = String::new();
+            tokio::select! {
+                read = socket.read_line(&mut line) => drop(read),
+                () = unwanted => {}
+            }
+            drop(socket);
+            helper.wait().await?;
+            io::Result::Ok(serde_json::from_str(&line).ok())
+        };
+        talk.await
+            .map_err(|error| Diagnostic::environment(format!("cannot start a process: {error}")))
+    }
+}
+
 enum Event {
     Exited(i32),
     Abandoned,
 }
 
-pub fn own_executable() -> io::Result<PathBuf> {
-    // This name still works after the file has been replaced by an upgrade.
-    if cfg!(target_os = "linux") {
-        Ok("/proc/self/exe".into())
-    } else {
-        std::env::current_exe()
-    }
-}
-
-/// Acts as the helper if this process was started as one. Call it first thing in `main`.
-pub fn helper_main() -> Option<ExitCode> {
-    let exit_code = match std::env::args_os().nth(1)?.to_str()? {
-        SUPERVISE => supervise().map(|()| ExitCode::SUCCESS),
-        attached::ATTACH => attached::helper(),
-        confine::CONFINE => confine::helper(),
-        _ => return None,
-    };
-    Some(exit_code.unwrap_or_else(|error| {
-        let _ = writeln!(io::stderr(), "error: {error}");
-        ExitCode::from(127)
-    }))
-}
-
-fn supervise() -> io::Result<()> {
+pub(crate) fn supervise() -> io::Result<()> {
     let mut line = String::new();
     io::stdin().lock().read_line(&mut line)?;
     let order: Order = serde_json::from_str(&line)?;

@@ -22,6 +22,7 @@ const CLOCK_TICK_SECONDS: i64 = 2;
 #[derive(Debug, Serialize, Deserialize)]
 pub struct FindOnSystem(pub String);
 
+/// A file or folder of the machine.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Found {
     pub path: String,
@@ -185,6 +186,7 @@ fn absolute(path: &str) -> Result<&str> {
     }
 }
 
+/// The absolute path of the build root.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct BuildRoot;
 

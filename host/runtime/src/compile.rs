@@ -15,16 +15,15 @@ use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Config, Engine, OptLevel, Strategy};
 
 use crate::bindings::{Plugin, PluginPre};
-use crate::instance::Guest;
-
-/// How often a running plugin is interrupted, to yield and to have its time checked.
-pub(crate) const TICK: Duration = Duration::from_millis(20);
+use crate::guest::Guest;
+use crate::limits::TICK;
 
 const WASM_STACK_BYTES: usize = 4 << 20;
 
 /// What has not been read for this long is from an older Tenon, or an older version of a plugin.
 const UNUSED_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
 
+/// The WebAssembly compiler, and the folder of what it has compiled.
 pub struct Runtime {
     engine: Engine,
     /// Compiles many times faster, to slower code. That is enough for asking for a manifest.
@@ -68,10 +67,8 @@ impl Runtime {
             Diagnostic::environment(format!("cannot start WebAssembly: {error:#}"))
         })?;
         let running = Arc::new(AtomicUsize::new(0));
-        let (ticking, watched) = (
-            Vec::from_iter(baseline.iter().chain([&engine]).cloned()),
-            running.clone(),
-        );
+        let ticking = Vec::from_iter(baseline.iter().chain([&engine]).cloned());
+        let watched = running.clone();
         let ticker = std::thread::spawn(move || {
             loop {
                 if watched.load(Ordering::Acquire) == 0 {

@@ -8,6 +8,7 @@ use tenon_engine::Context;
 use tenon_process::Process;
 use tenon_workspace::WriteRequest;
 
+/// A process that runs with the user's terminal.
 #[derive(Deserialize)]
 pub struct AttachedProcess {
     #[serde(flatten)]
@@ -20,6 +21,7 @@ pub struct AttachedProcess {
     pub restartable: bool,
 }
 
+/// What a goal may do beyond a pure rule.
 pub trait Effects: Send + Sync {
     /// A write to the workspace starts a new session, so this is asked for each call.
     fn context(&self) -> Context;
@@ -32,13 +34,8 @@ pub trait Effects: Send + Sync {
     fn run_attached(&self, process: AttachedProcess) -> BoxFuture<'_, Result<i32>>;
 }
 
-/// The service that receives what plugins log: the plugin, the level and the message.
-pub struct Log(pub Box<LogLine>);
-
-type LogLine = dyn Fn(&str, &str, &str) + Send + Sync;
-
-/// The service that keeps what plugins save, by plugin and key.
-pub struct SavedValues {
-    pub load: fn(&std::path::Path, &str, &str) -> Result<Value>,
-    pub save: fn(&std::path::Path, &str, &str, Value) -> Result<()>,
+/// What plugins keep between commands, by plugin and key. Null stands for nothing.
+pub trait SavedValues: Send + Sync {
+    fn load(&self, plugin: &str, key: &str) -> Result<Value>;
+    fn save(&self, plugin: &str, key: &str, value: Value) -> Result<()>;
 }

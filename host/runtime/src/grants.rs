@@ -8,6 +8,7 @@ use tenon_workspace::paths;
 
 const UNCONFINED: &str = "unconfined";
 
+/// The capabilities that a rule holds.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Grants {
     list: Vec<String>,
@@ -15,6 +16,7 @@ pub struct Grants {
     holders: BTreeSet<Holder>,
 }
 
+/// A plugin on whose behalf a rule runs.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Holder {
     pub name: String,

@@ -1,40 +1,33 @@
 //! Loads plugins, runs their rules, and serves the host's side of `wit/`.
 
+mod bindings;
+mod caller;
 mod compile;
 mod contract;
 mod effects;
 mod grants;
+mod guest;
 mod host;
 mod instance;
+mod limits;
 mod manifest;
 mod plugin;
 mod rules;
 mod setup;
 mod signature;
 
+pub use caller::Facilities;
 pub use compile::Runtime;
 pub use contract::CONTRACT_VERSION;
-pub use effects::{AttachedProcess, Effects, Log, SavedValues};
+pub use effects::{AttachedProcess, Effects, SavedValues};
 pub use grants::{Grants, Holder, describe_capability};
-pub use instance::Limits;
+pub use limits::{Limits, declared};
 pub use manifest::{Backend, Goal, Manifest};
-pub use plugin::{Plugin, PluginSource};
+pub use plugin::{CALL_SPAN, Plugin, PluginSource};
 pub use rules::{HookRunner, run_after_goals, run_goal};
 pub use setup::Setup;
 
-mod bindings {
-    wasmtime::component::bindgen!({
-        path: "../../wit",
-        world: "plugin",
-        imports: {
-            "tenon:plugin/tasks.wait": async | trappable,
-            "tenon:plugin/effects.print": async | trappable,
-            default: trappable,
-        },
-        exports: { default: async },
-    });
-}
-
+/// The queries of this crate.
 pub fn kinds() -> Vec<tenon_engine::Kind> {
     use tenon_engine::Kind;
     vec![

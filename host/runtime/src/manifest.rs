@@ -4,12 +4,13 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tenon_diagnostic::{Diagnostic, Result};
-use tenon_options::{OptionSpec, Scope};
+use tenon_options::{OptionKind, OptionSpec, Options, Scope};
 use tenon_targets::{BuildFunction, FieldType, TargetType};
 
 use crate::bindings::tenon::plugin::manifest as wit;
 use crate::signature::Signature;
 
+/// All that a plugin declares.
 #[derive(Serialize, Deserialize)]
 pub struct Manifest {
     pub name: String,
@@ -19,6 +20,7 @@ pub struct Manifest {
     pub backends: Vec<Backend>,
 }
 
+/// A part of a plugin that is switched on as one.
 #[derive(Serialize, Deserialize)]
 pub struct Backend {
     pub name: String,
@@ -36,6 +38,7 @@ pub struct Backend {
     pub(crate) implementations: Vec<(String, Signature, tenon_targets::Implementation)>,
 }
 
+/// A command that a plugin adds.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Goal {
     pub name: String,
@@ -49,6 +52,29 @@ pub struct Goal {
     /// For a goal that sets a repository up, the command that follows it.
     #[serde(default)]
     pub then: Option<Vec<String>>,
+}
+
+const OUTPUT_FILE: &str = "output_file";
+
+impl Goal {
+    /// The scope that has its name, with the options that the host adds.
+    pub(crate) fn scope(&self) -> Scope {
+        let help = "Write the output to this file instead of standard output.";
+        let output_file = OptionSpec::new(OUTPUT_FILE, OptionKind::String, Value::Null, help);
+        let options = Vec::from_iter(self.output_file.then_some(output_file));
+        Scope {
+            aliases: self.aliases.clone(),
+            ..Scope::new(&self.name, &self.help, options)
+        }
+    }
+
+    /// The file that the user wants its output in, if any.
+    pub fn output_path(&self, options: &Options) -> Result<Option<String>> {
+        if !self.output_file {
+            return Ok(None);
+        }
+        options.get_named(&self.name, OUTPUT_FILE)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,18 +5,25 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tenon_diagnostic::{Blame, Diagnostic, Result};
+use tenon_engine::task;
 use tokio::sync::{OnceCell, Semaphore};
+use tracing::{Instrument, trace_span};
 
 use crate::bindings::PluginPre;
+use crate::caller::Caller;
 use crate::contract::{check_bytes, check_version};
-use crate::host::Caller;
-use crate::instance::{Guest, Instance};
+use crate::guest::Guest;
+use crate::instance::Instance;
 use crate::{Limits, Manifest, Runtime};
+
+/// The span in which an instance runs a rule. Its field is `description`.
+pub const CALL_SPAN: &str = "call";
 
 const MAX_IDLE_INSTANCES: usize = 160;
 /// Each takes an instance, and a process can map only so many.
 const MAX_UNFINISHED_CALLS: usize = 4000;
 
+/// The bytes of a component.
 pub struct PluginSource {
     /// Names it in messages until its manifest is known.
     pub label: String,
@@ -31,6 +38,7 @@ struct Code {
     linked: OnceCell<PluginPre<Guest>>,
 }
 
+/// A plugin whose manifest is known. Its code is loaded when a rule first needs it.
 pub struct Plugin {
     pub manifest: Manifest,
     code: Code,
@@ -95,10 +103,10 @@ impl Plugin {
     pub(crate) async fn run(
         &self,
         caller: Arc<Caller>,
-        limits: Limits,
         rule: &str,
         input: &str,
     ) -> Result<Result<String, String>> {
+        let limits = caller.facilities.limits;
         let _call = self.calls.try_acquire().map_err(|_| {
             let name = &self.manifest.name;
             Diagnostic::bug(format!("the plugin `{name}` has {MAX_UNFINISHED_CALLS} unfinished calls: its rule `{rule}` may recur without end"))
@@ -121,8 +129,13 @@ impl Plugin {
                     .map_err(|error| self.code.unloadable(&refused(error)))?
             }
         };
+        let span = trace_span!(
+            CALL_SPAN,
+            description = format!("{}.{rule}", self.manifest.name)
+        );
         let output = instance
             .run(caller.clone(), limits, rule, input)
+            .instrument(span)
             .await
             .map_err(|error| match error.blame {
                 Blame::Bug => Diagnostic::bug(format!(
@@ -152,7 +165,7 @@ impl Code {
                 .or_else(|| runtime.compile_quickly(&source.bytes));
             ready.map_or_else(|| runtime.compile(&source.digest, &source.bytes), Ok)
         };
-        let component = tokio::task::spawn_blocking(compile)
+        let component = task::spawn_blocking(compile)
             .await
             .map_err(Diagnostic::bug)?
             .map_err(refused)?;
@@ -178,7 +191,7 @@ impl Code {
                 None => {
                     announce("compiling this plugin for this machine, once");
                     let compile = move || runtime.compile(&source.digest, &source.bytes);
-                    tokio::task::spawn_blocking(compile)
+                    task::spawn_blocking(compile)
                         .await
                         .map_err(Diagnostic::bug)?
                         .map_err(refused)?

@@ -9,12 +9,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::{Context, Fingerprint, Query, table_parts};
+use tenon_options::Options;
 use tenon_targets::RuleRunner;
 
-use crate::host::{Caller, Reach};
+use crate::caller::{Caller, Reach};
 use crate::manifest::RuleKind;
 use crate::setup::Enabled;
-use crate::{Effects, Goal, Grants, Limits, Setup};
+use crate::{Effects, Facilities, Goal, Grants, Setup};
 
 const MAX_DESCRIBED_INPUT_CHARS: usize = 120;
 
@@ -27,7 +28,7 @@ impl Query for PluginVersion {
     const AMBIENT: bool = true;
 
     async fn compute(&self, cx: &Context) -> Result<Self::Value> {
-        let fresh_instances = cx.service::<Limits>().fresh_instances;
+        let fresh_instances = cx.service::<Facilities>().limits.fresh_instances;
         Ok(cx
             .service::<Setup>()
             .plugins
@@ -47,10 +48,8 @@ pub(crate) struct RuleCall {
 
 /// The plugin of a rule, and the rule's kind, as a dependency of the running query.
 pub(crate) async fn find_rule(cx: &Context, rule: &str) -> Result<(Arc<Enabled>, RuleKind)> {
-    let (plugin, setup) = (
-        rule.split('.').next().unwrap_or(rule),
-        cx.service::<Setup>(),
-    );
+    let plugin = rule.split('.').next().unwrap_or(rule);
+    let setup = cx.service::<Setup>();
     cx.get(PluginVersion(plugin.to_owned())).await?;
     match (setup.plugins.get(plugin), setup.rules.get(rule)) {
         (Some(enabled), Some(kind)) => Ok((enabled.clone(), *kind)),
@@ -81,7 +80,8 @@ impl RuleCall {
                 cx.mark_unrepeatable();
             }
             let caller = Arc::new(Caller {
-                enabled: enabled.clone(),
+                plugin: enabled.plugin.manifest.name.clone(),
+                facilities: cx.shared_service(),
                 grants,
                 reach,
                 kind,
@@ -89,7 +89,7 @@ impl RuleCall {
             let name = &self.rule[enabled.plugin.manifest.name.len() + 1..];
             match enabled
                 .plugin
-                .run(caller.clone(), *cx.service::<Limits>(), name, &self.input)
+                .run(caller.clone(), name, &self.input)
                 .await?
             {
                 Ok(output) => serde_json::from_str::<IgnoredAny>(&output)
@@ -192,10 +192,12 @@ pub async fn run_goal(goal: &Goal, effects: Arc<dyn Effects>) -> Result<i32> {
 }
 
 /// Calls the implementations of the hook `after-goals`.
-pub async fn run_after_goals(effects: Arc<dyn Effects>) -> Result<()> {
-    let cx = effects.context();
-    for hook in cx
-        .service::<Setup>()
+pub async fn run_after_goals(
+    setup: &Setup,
+    options: &Options,
+    effects: Arc<dyn Effects>,
+) -> Result<()> {
+    for hook in setup
         .registry
         .implementations
         .get("after-goals")
@@ -205,9 +207,7 @@ pub async fn run_after_goals(effects: Arc<dyn Effects>) -> Result<()> {
         let option = hook.details["option"]
             .as_str()
             .and_then(|option| option.rsplit_once('.'));
-        if option.map_or(Ok(true), |(scope, name)| {
-            cx.service::<tenon_options::Options>().get(scope, name)
-        })? {
+        if option.map_or(Ok(true), |(scope, name)| options.get_named(scope, name))? {
             RuleCall {
                 rule: hook.rule.clone(),
                 input: "null".into(),

@@ -3,10 +3,9 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use serde_json::Value;
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::Fingerprint;
-use tenon_options::{OptionKind, OptionSpec, Schema, Scope};
+use tenon_options::Schema;
 use tenon_targets::{FieldType, Registry};
 
 use crate::manifest::RuleKind;
@@ -20,6 +19,7 @@ pub(crate) struct Enabled {
     pub version: Fingerprint,
 }
 
+/// What the enabled backends declare, taken together.
 pub struct Setup {
     pub registry: Arc<Registry>,
     pub schema: Arc<Schema>,
@@ -30,6 +30,8 @@ pub struct Setup {
     pub missing_backends: Vec<String>,
     pub(crate) plugins: HashMap<String, Arc<Enabled>>,
     pub(crate) rules: HashMap<String, RuleKind>,
+    /// What each plugin was granted, by its name.
+    pub grants: Arc<HashMap<String, Grants>>,
 }
 
 /// A backend, and the name of its plugin.
@@ -87,7 +89,8 @@ impl Setup {
                 all.push((name, backend));
             }
         }
-        let (mut on, mut missing_backends) = (Vec::new(), Vec::new());
+        let mut on = Vec::new();
+        let mut missing_backends = Vec::new();
         for name in all
             .iter()
             .filter(|(_, backend)| backend.always_on)
@@ -97,7 +100,8 @@ impl Setup {
             switch_on(name, &all, &mut Vec::new(), &mut on, &mut missing_backends);
         }
 
-        let (mut goals, mut rules) = (BTreeMap::new(), HashMap::new());
+        let mut goals = BTreeMap::new();
+        let mut rules = HashMap::new();
         for (plugin, backend) in &on {
             for scope in &backend.scopes {
                 schema.add(scope.clone()).map_err(|error| {
@@ -109,17 +113,7 @@ impl Setup {
                     .iter()
                     .chain([&goal.name])
                     .try_for_each(|name| claims.claim("goal", name, plugin))?;
-                let output_file = OptionSpec::new(
-                    "output_file",
-                    OptionKind::String,
-                    Value::Null,
-                    "Write the output to this file instead of standard output.",
-                );
-                let options = Vec::from_iter(goal.output_file.then_some(output_file));
-                schema.add(Scope {
-                    aliases: goal.aliases.clone(),
-                    ..Scope::new(&goal.name, &goal.help, options)
-                })?;
+                schema.add(goal.scope())?;
                 goals.insert(goal.name.clone(), goal.clone());
             }
             rules.extend(backend.rules.iter().cloned());
@@ -167,6 +161,12 @@ impl Setup {
             backends: on.iter().map(|(_, backend)| backend.name.clone()).collect(),
             missing_backends,
             plugins: plugins.iter().map(enabled).collect(),
+            grants: Arc::new(
+                plugins
+                    .iter()
+                    .map(|(plugin, grants)| (plugin.manifest.name.clone(), grants.clone()))
+                    .collect(),
+            ),
             rules,
         })
     }
@@ -207,7 +207,8 @@ fn switch_on<'a>(
 }
 
 fn registry<'a>(on: &[Member<'a>], claims: &mut Claims<'a>) -> Result<Registry> {
-    let (mut registry, mut hooks) = (Registry::default(), HashMap::new());
+    let mut registry = Registry::default();
+    let mut hooks = HashMap::new();
     for (plugin, backend) in on {
         for target_type in &backend.target_types {
             target_type

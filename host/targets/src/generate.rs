@@ -7,12 +7,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tenon_diagnostic::{Diagnostic, Result, quoted_list};
 use tenon_engine::{Context, Fingerprint, Query, fan_out, table_parts};
-use tenon_options::{GLOBAL, option};
 use tenon_workspace::{EntryKind, Glob, directories_beneath, expand_globs, kind_of, paths};
 
 use crate::address::{AddressParts, Parameters};
 use crate::build::{BuildFiles, BuildPatterns, Declaration, effective_defaults};
 use crate::fields::{check_extensions, check_value, unknown_field};
+use crate::options::unmatched_in_build_file;
 use crate::registry::{GENERATE, SYNTHESIZE};
 use crate::target::strings;
 use crate::{FieldKind, FieldType, Fields, Registry, Target, TargetType, parametrize, registry};
@@ -338,15 +338,7 @@ impl Family<'_> {
         let problem = self
             .blame(field, problem)
             .hint("files that `pants_ignore` or `.gitignore` hides do not count");
-        match option::<String>(self.cx, GLOBAL, "unmatched_build_file_globs")
-            .await?
-            .as_str()
-        {
-            "error" => return Err(problem),
-            "warn" => self.cx.warn(problem),
-            _ => {}
-        }
-        Ok(())
+        unmatched_in_build_file(self.cx, problem).await
     }
 
     async fn generator_and_members(&self, generated_name: &str) -> Result<Vec<Target>> {

@@ -9,6 +9,7 @@ mod dependencies;
 mod fields;
 mod generate;
 mod lookup;
+mod options;
 mod parametrize;
 mod reference;
 mod registry;
@@ -21,6 +22,7 @@ pub use build::{Directive, Metered, directives, has_leaked_memory, locate};
 pub use dependencies::{Origin, Traversal, direct_dependencies, edges_with_origins};
 pub use generate::{Declared, TargetDirectories};
 pub use lookup::{owners, resolve_reference, target_named, targets_named};
+pub use options::declared;
 pub use registry::{
     BuildFunction, FieldKind, FieldType, FunctionKind, Implementation, Registry, RuleRunner, Rules,
     TargetType, registry,

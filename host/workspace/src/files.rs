@@ -1,98 +1,15 @@
 //! The contents of files, and snapshots of them in the store.
 
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{self, Read};
 use std::sync::Arc;
 
-use cap_std::fs::{MetadataExt, OpenOptions, OpenOptionsExt};
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, IoContext, Result, text};
-use tenon_engine::{Context, Fingerprint, Query};
+use tenon_engine::{Context, Query, task};
 use tenon_store::{Digest, Entry, HashFunction, Store};
 
-use crate::Workspace;
-use crate::listing::is_absent;
-use crate::observed::{Sighting, Stamp, Subject};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct FileContent {
-    /// Always by BLAKE3, whatever the store uses.
-    pub digest: Digest,
-    pub executable: bool,
-}
-
-/// Identifies the content of a file, if there is one at the path.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct FileState(pub String);
-
-impl Query for FileState {
-    type Value = Option<FileContent>;
-    const NAME: &str = "file";
-
-    async fn compute(&self, cx: &Context) -> Result<Self::Value> {
-        let (workspace, path) = (cx.service::<Workspace>(), &self.0);
-        if let Some(content) = workspace.overlay.get(path) {
-            return Ok(content.as_ref().map(|bytes| FileContent {
-                digest: HashFunction::Blake3.digest(bytes),
-                executable: false,
-            }));
-        }
-        workspace
-            .observe(Subject::File, path, || workspace.scan(path, io::sink()))
-            .map_err(|error| workspace.unreadable(path, error))
-    }
-
-    fn describe(&self) -> String {
-        format!("the file `{}`", self.0)
-    }
-}
-
-impl Workspace {
-    fn open_file(&self, path: &str) -> io::Result<cap_std::fs::File> {
-        // Opening a named pipe would otherwise wait for a writer.
-        let flags = rustix::fs::OFlags::NONBLOCK.bits() as i32;
-        self.dir
-            .open_with(path, OpenOptions::new().read(true).custom_flags(flags))
-    }
-
-    /// Hashes a file while copying it to `writer`.
-    pub(crate) fn scan(
-        &self,
-        path: &str,
-        writer: impl Write,
-    ) -> io::Result<(Option<FileContent>, Sighting)> {
-        let file = match self.open_file(path) {
-            Err(error) if is_absent(&error) => return Ok((None, Sighting::ABSENT)),
-            file => file?,
-        };
-        let metadata = file.metadata()?;
-        if !metadata.is_file() {
-            return Ok((None, Sighting::ABSENT));
-        }
-        let stamp = Stamp::of(&metadata);
-        let content = FileContent {
-            digest: HashFunction::Blake3.copy(file, writer)?,
-            executable: metadata.mode() & 0o100 != 0,
-        };
-        Ok((
-            Some(content),
-            Sighting {
-                stamp,
-                content: Fingerprint::of(&content),
-                aliased: metadata.nlink() > 1,
-            },
-        ))
-    }
-
-    fn unreadable(&self, path: &str, error: io::Error) -> Diagnostic {
-        match self.dir.read_link_contents(path) {
-            Ok(target) if error.kind() == ErrorKind::PermissionDenied && error.raw_os_error().is_none() => {
-                Diagnostic::input(format!("`{path}` is a link to `{}`, which is absolute or leaves the repository", target.display()))
-                    .hint("make it a relative link inside the repository, or add it to `[GLOBAL].pants_ignore`")
-            }
-            _ => Diagnostic::environment(format!("cannot read `{path}`: {error}")),
-        }
-    }
-}
+use crate::disk::FileContent;
+use crate::{FileState, Workspace};
 
 /// The bytes of a file, or `None` if there is no file at the path.
 pub async fn read_file(cx: &Context, path: &str) -> Result<Option<Vec<u8>>> {
@@ -105,8 +22,9 @@ pub async fn read_file(cx: &Context, path: &str) -> Result<Option<Vec<u8>>> {
     }
     let mut bytes = Vec::with_capacity(expected.digest.size as usize);
     let (found, _) = workspace
+        .disk
         .scan(path, &mut bytes)
-        .map_err(|error| workspace.unreadable(path, error))?;
+        .map_err(|error| workspace.disk.unreadable(path, error))?;
     if found != Some(expected) {
         // The file changed a moment ago, so this result does not follow from what was recorded.
         cx.mark_unrepeatable();
@@ -122,18 +40,25 @@ pub async fn read_text(cx: &Context, path: &str) -> Result<String> {
     )
 }
 
+/// Whether anything is at the path, even if it is ignored. It is not tracked, so it may only
+/// choose the words of a message.
+pub fn is_on_disk(cx: &Context, path: &str) -> bool {
+    cx.service::<Workspace>().root().join(path).exists()
+}
+
 fn missing(path: &str) -> Diagnostic {
     Diagnostic::input(format!("the file `{path}` does not exist"))
 }
 
 /// A tree in the store with these files at their paths in the repository.
 pub async fn snapshot(cx: &Context, paths: Vec<String>) -> Result<Digest> {
-    let (store, workspace) = (store(cx).await?, cx.shared_service::<Workspace>());
+    let store = store(cx).await?;
+    let workspace = cx.shared_service::<Workspace>();
     let states = cx
         .get_all(paths.iter().cloned().map(FileState).collect())
         .await?;
     let cx = cx.clone();
-    let work = tokio::task::spawn_blocking(move || {
+    task::blocking(move || {
         let mut entries = Vec::with_capacity(paths.len());
         for (path, state) in paths.into_iter().zip(states) {
             let FileContent {
@@ -142,7 +67,7 @@ pub async fn snapshot(cx: &Context, paths: Vec<String>) -> Result<Digest> {
             } = state.ok_or_else(|| missing(&path))?;
             if store.hash_function() != HashFunction::Blake3 || !store.keeps(digest) {
                 let mut file = Rehash {
-                    inner: workspace.open_file(&path).on("read", &path)?,
+                    inner: workspace.disk.open_file(&path).on("read", &path)?,
                     hasher: blake3::Hasher::new(),
                 };
                 let stored = store.put_stream(&mut file, path.as_ref())?;
@@ -154,8 +79,8 @@ pub async fn snapshot(cx: &Context, paths: Vec<String>) -> Result<Digest> {
             entries.push((path, Entry::File { digest, executable }));
         }
         store.tree(&entries)
-    });
-    work.await.map_err(Diagnostic::bug)?
+    })
+    .await
 }
 
 struct Rehash<R> {

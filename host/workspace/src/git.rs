@@ -9,6 +9,7 @@ use tenon_options::Options;
 
 use crate::Overlay;
 
+/// The paths that differ from a commit.
 pub struct Changes {
     /// The commit that the files differ from.
     pub base: String,
@@ -16,6 +17,7 @@ pub struct Changes {
     pub paths: BTreeSet<String>,
 }
 
+/// Runs git in the build root, with the variables of the command.
 pub struct Git<'a>(pub &'a Options);
 
 impl Git<'_> {

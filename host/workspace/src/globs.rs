@@ -173,6 +173,7 @@ impl Excludes {
     }
 }
 
+/// What a list of patterns found.
 pub struct GlobMatches {
     /// Sorted, without repeats.
     pub files: Vec<String>,

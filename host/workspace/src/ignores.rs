@@ -8,13 +8,28 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result, text};
 use tenon_engine::{Context, Query};
-use tenon_options::{GLOBAL, Options};
+use tenon_options::{GLOBAL, Options, options};
 
 use crate::{STATE_FOLDER, paths};
 
+options! {
+    /// The options that say which paths are part of the repository.
+    pub fn declared() in GLOBAL;
+
+    /// Paths that are not part of the repository, in the syntax of `.gitignore`.
+    IGNORED "pants_ignore": Vec<String> =
+        [".*/", "/dist/", "__pycache__", "!.semgrep/", "!.github/"];
+    /// Also ignore what the `.gitignore` in the build root does. Those below it do not count.
+    USES_GITIGNORE "pants_ignore_use_gitignore": bool = true;
+    /// Where packages and reports are written.
+    DIST_FOLDER "pants_distdir": String = "dist";
+}
+
+/// The rules that hide paths from this command.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Ignores;
 
+/// Patterns that hide paths, from the options and from git.
 #[derive(Serialize, Deserialize)]
 pub struct IgnoreRules {
     /// In the syntax of `.gitignore`, weakest first.
@@ -38,7 +53,7 @@ impl IgnoreRules {
     pub(crate) fn new(options: &Options) -> Result<Self> {
         let mut patterns = Vec::new();
         // As in Pants, a `.gitignore` below the root does not count.
-        if options.get(GLOBAL, "pants_ignore_use_gitignore")? {
+        if options.get(USES_GITIGNORE)? {
             let global = ignore::gitignore::gitconfig_excludes_path();
             let local = [".git/info/exclude", ".gitignore"].map(|name| options.root.join(name));
             for file in global.into_iter().chain(local) {
@@ -53,18 +68,14 @@ impl IgnoreRules {
                 );
             }
         }
-        for pattern in options.get::<Vec<String>>(GLOBAL, "pants_ignore")? {
+        for pattern in options.get(IGNORED)? {
             if let Err(error) = GitignoreBuilder::new("").add_line(None, &pattern) {
-                let error = Diagnostic::input(format!(
-                    "invalid pattern in `[GLOBAL].pants_ignore`: {error}"
-                ));
-                return Err(options.blame(GLOBAL, "pants_ignore", error));
+                let error = Diagnostic::input(format!("invalid pattern in {IGNORED}: {error}"));
+                return Err(options.blame(IGNORED, error));
             }
             patterns.push(pattern);
         }
-        let dist = options
-            .root
-            .join(options.get::<String>(GLOBAL, "pants_distdir")?);
+        let dist = options.root.join(options.get(DIST_FOLDER)?);
         let own = [
             dist.strip_prefix(&options.root).ok().and_then(Path::to_str),
             Some(STATE_FOLDER),

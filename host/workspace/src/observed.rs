@@ -2,67 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
-use std::path::Path;
-use std::time::{Duration, SystemTime};
 
-use cap_std::fs::{Metadata, MetadataExt};
+use parking_lot::{Mutex, RwLock};
 use serde::{Deserialize, Serialize};
-use tenon_engine::{Engine, Fingerprint};
 
-use crate::watch::Events;
-use crate::{FileState, Listing, Workspace, on_disk, paths};
-
-/// A file's clock advances in ticks, so a write soon after the last one may leave its times as
-/// they were. These are bounds on a tick, with and without fractions of a second.
-const FINE_TICK: Duration = Duration::from_millis(25);
-const COARSE_TICK: Duration = Duration::from_secs(2);
-
-/// Metadata that any change disturbs. It includes the change time, which no program can set.
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Stamp {
-    inode: u64,
-    size: u64,
-    modified: (i64, i64),
-    changed: (i64, i64),
-}
-
-impl Stamp {
-    /// `None` if the last change is too recent to tell it from the next.
-    pub fn of(metadata: &Metadata) -> Option<Self> {
-        let changed = (metadata.ctime(), metadata.ctime_nsec());
-        let changed_at =
-            SystemTime::UNIX_EPOCH + Duration::new(changed.0.try_into().ok()?, changed.1 as u32);
-        let tick = if changed.1 == 0 {
-            COARSE_TICK
-        } else {
-            FINE_TICK
-        };
-        let stamp = Self {
-            inode: metadata.ino(),
-            size: metadata.len(),
-            modified: (metadata.mtime(), metadata.mtime_nsec()),
-            changed,
-        };
-        (changed_at.elapsed().ok()? > tick).then_some(stamp)
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Sighting {
-    /// `None` if only reading it again can tell whether it changed.
-    pub stamp: Option<Stamp>,
-    pub content: Fingerprint,
-    /// Whether it has other names, under which a watcher would not see a change.
-    pub aliased: bool,
-}
-
-impl Sighting {
-    pub const ABSENT: Self = Self {
-        stamp: None,
-        content: Fingerprint::ZERO,
-        aliased: false,
-    };
-}
+use crate::disk::Disk;
+use crate::paths;
+use crate::sighting::Sighting;
+use crate::watch::{Events, Watcher};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Subject {
@@ -70,10 +17,13 @@ pub(crate) enum Subject {
     File,
 }
 
-type Key = (String, Subject);
+pub(crate) type Key = (String, Subject);
+
+/// Is told of each file or folder whose earlier sighting does not hold any more.
+pub(crate) type Forget<'a> = &'a dyn Fn(Key);
 
 #[derive(Default)]
-pub(crate) struct Observations {
+struct Observations {
     seen: BTreeMap<Key, Sighting>,
     /// What every refresh checks, since no event may announce its change.
     unwatched: BTreeSet<Key>,
@@ -84,12 +34,33 @@ pub(crate) struct Observations {
     revision: u64,
 }
 
-impl Workspace {
+/// The record of all that was read from a disk.
+pub(crate) struct Observer {
+    disk: Disk,
+    observations: Mutex<Observations>,
+    /// Shared while something is read and recorded, and exclusive during a refresh. So a read
+    /// that began before a change is on record by the time that the change is looked for.
+    reading: RwLock<()>,
+    watcher: Option<Watcher>,
+}
+
+impl Observer {
+    /// With `watches`, the system reports changes, so that a refresh need not visit every file.
+    pub fn new(disk: Disk, watches: bool) -> Self {
+        Self {
+            watcher: watches.then(|| Watcher::new(&disk.root)).flatten(),
+            disk,
+            observations: Mutex::default(),
+            reading: RwLock::new(()),
+        }
+    }
+
     /// Runs `read` and records what it saw.
-    pub(crate) fn observe<T>(
+    pub fn observe<T>(
         &self,
         subject: Subject,
         path: &str,
+        forget: Forget,
         read: impl FnOnce() -> io::Result<(T, Sighting)>,
     ) -> io::Result<T> {
         let _reading = self.reading.read();
@@ -99,7 +70,7 @@ impl Workspace {
         let sighting = result
             .as_ref()
             .map_or(Sighting::ABSENT, |(_, sighting)| *sighting);
-        self.record((path.to_owned(), subject), sighting, watched);
+        self.record((path.to_owned(), subject), sighting, watched, forget);
         result.map(|(value, _)| value)
     }
 
@@ -113,6 +84,7 @@ impl Workspace {
             Subject::File => {
                 watcher.watch(paths::parent(path))
                     && !self
+                        .disk
                         .dir
                         .symlink_metadata(path)
                         .is_ok_and(|found| found.is_symlink())
@@ -121,17 +93,14 @@ impl Workspace {
     }
 
     /// If this contradicts an earlier sighting, both are dropped along with what rests on them.
-    fn record(&self, key: Key, sighting: Sighting, watched: bool) {
+    fn record(&self, key: Key, sighting: Sighting, watched: bool, forget: Forget) {
         let mut observations = self.observations.lock();
         let earlier = observations.seen.get(&key).copied();
         observations.revision += u64::from(earlier != Some(sighting));
         if earlier.is_some_and(|earlier| earlier.content != sighting.content) {
             observations.seen.remove(&key);
             observations.unwatched.remove(&key);
-            match key {
-                (path, Subject::Folder) => self.engine.invalidate(&Listing(path)),
-                (path, Subject::File) => self.engine.invalidate(&FileState(path)),
-            }
+            forget(key);
             return;
         }
         let is_unsettled_folder =
@@ -149,8 +118,8 @@ impl Workspace {
         self.observations.lock().needs_scan = true;
     }
 
-    /// Tells the engine of every change that was complete when this was called.
-    pub fn refresh(&self) {
+    /// Finds every change that was complete when this was called.
+    pub fn refresh(&self, forget: Forget) {
         let _exclusive = self.reading.write();
         let events = self
             .watcher
@@ -162,89 +131,73 @@ impl Workspace {
             .suspects(events, self.watcher.is_some());
         suspects
             .iter()
-            .for_each(|(key, earlier)| self.recheck(key, earlier));
+            .for_each(|(key, earlier)| self.recheck(key, earlier, forget));
     }
 
-    fn recheck(&self, key: &Key, earlier: &Sighting) {
-        let (path, subject) = (key.0.as_str(), key.1);
+    fn recheck(&self, key: &Key, earlier: &Sighting, forget: Forget) {
+        let &(ref path, subject) = key;
         let watched = self.watch(subject, path);
 
         let now = match subject {
-            _ if self.has_stamp(path, earlier) => {
+            _ if self.disk.has_stamp(path, earlier) => {
                 if self.watcher.is_none() {
                     return;
                 }
                 Ok(*earlier)
             }
-            Subject::Folder => self.list(path).map(|(_, sighting)| sighting),
-            Subject::File => self.scan(path, io::sink()).map(|(_, sighting)| sighting),
+            Subject::Folder => self.disk.list(path).map(|(_, sighting)| sighting),
+            Subject::File => self
+                .disk
+                .scan(path, io::sink())
+                .map(|(_, sighting)| sighting),
         };
-        self.record(key.clone(), now.unwrap_or(Sighting::ABSENT), watched);
+        self.record(
+            key.clone(),
+            now.unwrap_or(Sighting::ABSENT),
+            watched,
+            forget,
+        );
     }
 
-    /// A number that grows whenever [`Workspace::save`] would give something else.
+    /// A number that grows whenever the sightings change.
     pub fn revision(&self) -> u64 {
-        self.engine.revision() + self.observations.lock().revision
+        self.observations.lock().revision
     }
 
-    /// Encodes the engine's results, and the sightings that they rest on.
-    pub fn save(&self) -> (Vec<u8>, Vec<u8>) {
+    /// Encodes the sightings, and calls `with_them` before any more can be made.
+    pub fn save<T>(&self, with_them: impl FnOnce() -> T) -> (T, Vec<u8>) {
         let _exclusive = self.reading.write();
         let sightings =
             rmp_serde::to_vec(&self.observations.lock().seen).expect("sightings can be serialised");
-        (self.engine.save(), sightings)
+        (with_them(), sightings)
     }
 
-    /// Resumes from [`Workspace::save`], checking the files while `load` decodes the engine.
-    /// A refresh must follow.
-    pub fn resume(
-        root: &Path,
-        watches: bool,
-        sightings: &[u8],
-        load: impl FnOnce() -> Option<Engine> + Send,
-    ) -> Option<Self> {
-        std::thread::scope(|scope| {
-            let engine = scope.spawn(load);
-            let workspace = Self::open(root, Engine::new(Vec::new()), watches).ok()?;
-            let seen: BTreeMap<Key, Sighting> = rmp_serde::from_slice(sightings).ok()?;
-            let is_suspect = |((path, subject), sighting): &(&Key, &Sighting)| {
-                let is_unwatched =
-                    watches && (!workspace.watch(*subject, path) || sighting.aliased);
-                is_unwatched || !workspace.has_stamp(path, sighting)
-            };
-            let suspects = seen
-                .iter()
-                .filter(is_suspect)
-                .map(|(key, _)| key.clone())
-                .collect();
-            *workspace.observations.lock() = Observations {
-                seen,
-                just_checked: Some(suspects),
-                ..Observations::default()
-            };
-            Some(Self {
-                engine: engine.join().ok()??,
-                ..workspace
-            })
-        })
-    }
-
-    fn has_stamp(&self, path: &str, sighting: &Sighting) -> bool {
-        sighting.stamp.is_some()
-            && self
-                .dir
-                .metadata(on_disk(path))
-                .is_ok_and(|found| Stamp::of(&found) == sighting.stamp)
+    /// Takes over saved sightings, and checks which may be out of date. A refresh must follow.
+    pub fn resume(&self, sightings: &[u8], watches: bool) -> Option<()> {
+        let seen: BTreeMap<Key, Sighting> = rmp_serde::from_slice(sightings).ok()?;
+        let is_suspect = |((path, subject), sighting): &(&Key, &Sighting)| {
+            let is_unwatched = watches && (!self.watch(*subject, path) || sighting.aliased);
+            is_unwatched || !self.disk.has_stamp(path, sighting)
+        };
+        let suspects = seen
+            .iter()
+            .filter(is_suspect)
+            .map(|(key, _)| key.clone())
+            .collect();
+        *self.observations.lock() = Observations {
+            seen,
+            just_checked: Some(suspects),
+            ..Observations::default()
+        };
+        Some(())
     }
 }
 
 impl Observations {
     fn suspects(&mut self, events: Events, has_watcher: bool) -> Vec<(Key, Sighting)> {
         let entry = |(key, sighting): (&Key, &Sighting)| (key.clone(), *sighting);
-        let (needs_scan, just_checked) = (
-            std::mem::take(&mut self.needs_scan),
-            self.just_checked.take(),
-        );
+        let needs_scan = std::mem::take(&mut self.needs_scan);
+        let just_checked = self.just_checked.take();
         let paths = match events {
             Events::At(paths) if !needs_scan => paths,
             _ if just_checked.is_some() && !has_watcher => BTreeSet::new(),

@@ -9,11 +9,25 @@ use serde::Deserialize;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_store::{Digest, Entry, Store, check_relative_path};
 
-use crate::{PROTECTED, Workspace, on_disk, paths};
+use crate::disk::on_disk;
+use crate::{STATE_FOLDER, Workspace, paths};
+
+/// What a confined plugin may not write in the build root, since it could grant itself more there.
+pub const PROTECTED: [&str; 8] = [
+    ".env",
+    ".git",
+    ".pants.bootstrap",
+    ".pants.rc",
+    ".tenon.rc",
+    STATE_FOLDER,
+    "pants.toml",
+    "tenon.toml",
+];
 
 /// A file is written beside its place, with the id of the process between these as its name.
 const STAGED: [&str; 2] = [".tenon-", ".tmp"];
 
+/// A tree that a goal wants written into the repository.
 #[derive(Deserialize)]
 pub struct WriteRequest {
     pub tree: Digest,
@@ -49,12 +63,13 @@ impl Workspace {
             )?;
         }
         if request.replace {
-            match self.dir.remove_dir_all(&request.directory) {
+            match self.disk.dir.remove_dir_all(&request.directory) {
                 Err(error) if error.kind() == ErrorKind::NotFound => {}
                 removed => removed.on("remove", &request.directory)?,
             }
         }
-        let (mut skipped, mut prepared) = (Vec::new(), BTreeSet::new());
+        let mut skipped = Vec::new();
+        let mut prepared = BTreeSet::new();
         for (inner, entry) in leaves {
             let path = paths::join(&request.directory, &inner);
             let expected = request
@@ -73,7 +88,8 @@ impl Workspace {
                 paths::parent(&path)
             };
             if prepared.insert(folder.to_owned()) {
-                self.dir
+                self.disk
+                    .dir
                     .create_dir_all(on_disk(folder))
                     .on("create", folder)?;
                 self.remove_staged_files(folder);
@@ -81,8 +97,9 @@ impl Workspace {
             match entry {
                 Entry::Directory(_) => {}
                 Entry::Symlink(target) => {
-                    let _ = self.dir.remove_file(&path);
-                    self.dir
+                    let _ = self.disk.dir.remove_file(&path);
+                    self.disk
+                        .dir
                         .symlink_contents(target, &path)
                         .on("create", &path)?;
                 }
@@ -105,6 +122,7 @@ impl Workspace {
                 .ok()
         };
         for entry in self
+            .disk
             .dir
             .read_dir(on_disk(folder))
             .into_iter()
@@ -128,12 +146,13 @@ impl Workspace {
         // An edit goes through a link rather than replacing it.
         let real = expected
             .as_ref()
-            .and_then(|_| self.dir.canonicalize(path).ok());
+            .and_then(|_| self.disk.dir.canonicalize(path).ok());
         let real = real.as_deref().unwrap_or(Path::new(path));
         let staged = real.with_file_name(STAGED.join(&std::process::id().to_string()));
-        let _ = self.dir.remove_file(&staged);
+        let _ = self.disk.dir.remove_file(&staged);
         let mode = if executable { 0o777 } else { 0o666 };
         let file = self
+            .disk
             .dir
             .open_with(
                 &staged,
@@ -143,11 +162,12 @@ impl Workspace {
         let finish = || {
             store.copy_to(digest, &file, path.as_ref())?;
             if let Some(expected) = expected {
-                if let Ok(old) = self.dir.metadata(real) {
+                if let Ok(old) = self.disk.dir.metadata(real) {
                     file.set_permissions(Permissions::from_mode(old.permissions().mode()))
                         .on("write", path)?;
                 }
                 let now = self
+                    .disk
                     .dir
                     .open(real)
                     .and_then(|old| store.hash_function().copy(old, io::sink()))
@@ -164,14 +184,15 @@ impl Workspace {
                     return Ok(false);
                 }
             }
-            self.dir
-                .rename(&staged, &self.dir, real)
+            self.disk
+                .dir
+                .rename(&staged, &self.disk.dir, real)
                 .on("write", path)
                 .map(|()| true)
         };
         let written = finish();
         if !matches!(written, Ok(true)) {
-            let _ = self.dir.remove_file(&staged);
+            let _ = self.disk.dir.remove_file(&staged);
         }
         written
     }

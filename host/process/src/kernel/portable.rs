@@ -6,7 +6,7 @@ use std::process::Command;
 
 use rustix::process::Signal;
 
-use crate::confine::View;
+use crate::visible::View;
 
 pub(crate) fn allow_huge_pages() {}
 

@@ -4,21 +4,22 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use tenon_diagnostic::{Diagnostic, Result};
-use tenon_workspace::{Workspace, WriteRequest};
+use tenon_workspace::WriteRequest;
 
-use super::{Caller, Reach, Started, value};
+use super::{Started, value};
 use crate::bindings::tenon::plugin::effects;
-use crate::instance::Guest;
+use crate::caller::{Caller, Reach};
+use crate::guest::Guest;
 use crate::manifest::RuleKind;
 use crate::{AttachedProcess, Effects, SavedValues};
 
 impl Caller {
-    /// The checkout, if the rule is of a kind that may use the clock and saved values.
-    fn stateful(&self) -> Result<(Arc<SavedValues>, Arc<Workspace>)> {
+    /// The saved values, if the rule is of a kind that may use them and the clock.
+    fn stateful(&self) -> Result<&dyn SavedValues> {
         if self.kind != RuleKind::Volatile {
             self.effects()?;
         }
-        Ok((self.cx().shared_service(), self.cx().shared_service()))
+        Ok(&*self.facilities.saved_values)
     }
 
     fn effects(&self) -> Result<Arc<dyn Effects>> {
@@ -65,21 +66,16 @@ impl effects::Host for Guest {
     }
 
     fn load(&mut self, key: String) -> Started {
-        self.start(|caller| async move {
-            let (values, workspace) = caller.stateful()?;
-            value(&(values.load)(workspace.root(), caller.name(), &key)?)
-        })
+        self.start(|caller| async move { value(&caller.stateful()?.load(caller.name(), &key)?) })
     }
 
     fn save(&mut self, key: String, saved: String) -> Started {
         self.start(|caller| async move {
-            let (values, workspace) = caller.stateful()?;
-            value(&(values.save)(
-                workspace.root(),
-                caller.name(),
-                &key,
-                caller.parse(&saved)?,
-            )?)
+            value(
+                &caller
+                    .stateful()?
+                    .save(caller.name(), &key, caller.parse(&saved)?)?,
+            )
         })
     }
 

@@ -3,31 +3,18 @@
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result, text};
 use tenon_engine::{Fingerprint, fan_out};
-use tenon_store::{Digest, Entry, check_relative_path};
+use tenon_store::{Digest, Entry};
 use tenon_workspace::{
     FileState, Ignores, Listing, expand_globs, kind_of, read_file, snapshot, store,
 };
 
-use super::{Caller, Started, value};
-use crate::Limits;
+use super::{Started, value};
 use crate::bindings::tenon::plugin::tasks::Reply;
 use crate::bindings::tenon::plugin::{files, trees};
-use crate::instance::Guest;
+use crate::caller::Caller;
+use crate::guest::Guest;
 
 impl Caller {
-    pub(super) fn check_path(&self, path: &str) -> Result<()> {
-        if path.is_empty() {
-            Ok(())
-        } else {
-            self.blame(check_relative_path(path))
-        }
-    }
-
-    pub(super) fn blame<T>(&self, result: Result<T>) -> Result<T> {
-        result
-            .map_err(|error| error.context(format!("in a request of the plugin `{}`", self.name())))
-    }
-
     async fn is_visible(&self, path: &str) -> Result<bool> {
         self.check_path(path)?;
         Ok(!self.cx().get(Ignores).await?.hides(path, false))
@@ -45,7 +32,7 @@ impl Caller {
     }
 
     fn check_size(&self, content: Digest, name: &str) -> Result<()> {
-        if content.size <= self.cx().service::<Limits>().memory_bytes as u64 {
+        if content.size <= self.facilities.limits.memory_bytes as u64 {
             return Ok(());
         }
         self.blame(Err(Diagnostic::input(format!(
@@ -78,7 +65,8 @@ impl files::Host for Guest {
 
     fn kinds(&mut self, paths: Vec<String>) -> Started {
         self.start(|caller| async move {
-            let (cx, mut kinds) = (caller.cx(), Vec::new());
+            let cx = caller.cx();
+            let mut kinds = Vec::new();
             for path in &paths {
                 caller.check_path(path)?;
                 kinds.push(kind_of(&cx, path).await?);
@@ -237,7 +225,9 @@ impl trees::Host for Guest {
     fn download(&mut self, request: String) -> Started {
         self.start(|caller| async move {
             caller.require("network", "download files")?;
-            value(&tenon_process::download(&caller.cx(), caller.parse(&request)?).await?)
+            let request = caller.parse(&request)?;
+            let store = store(&caller.cx()).await?;
+            value(&tenon_process::download(store, &caller.facilities.options, request).await?)
         })
     }
 }

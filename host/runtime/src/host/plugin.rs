@@ -6,18 +6,21 @@ use futures::{FutureExt, StreamExt};
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_options::{EnvVar, EnvVarsMatching, OptionValue};
 use tenon_targets::registry;
+use tracing::instrument::WithSubscriber;
 
-use super::{Caller, Reach, Started, value};
+use super::{Started, value};
 use crate::bindings::tenon::plugin::tasks::Reply;
 use crate::bindings::tenon::plugin::{diagnostics, options, rules, tasks};
-use crate::instance::Guest;
+use crate::caller::{Caller, Reach};
+use crate::guest::Guest;
 use crate::manifest::RuleKind;
 use crate::rules::{RuleCall, TableCall, find_rule};
 
 impl tasks::Host for Guest {
     async fn wait(&mut self) -> wasmtime::Result<Vec<(u32, Reply)>> {
         self.charge_time()?;
-        let (call, mut finished) = (self.call()?, Vec::new());
+        let call = self.call()?;
+        let mut finished = Vec::new();
         while finished.is_empty() && !call.cancellers.is_empty() {
             finished.extend(call.tasks.next().await.and_then(Result::ok));
         }
@@ -65,8 +68,9 @@ impl rules::Host for Guest {
             Ok(Reply::Value(match (kind, &caller.reach) {
                 // A task of its own, so that the callee keeps running while its caller computes.
                 (RuleKind::Effect, Reach::Goal(_)) => {
-                    let (mut tasks, reach) = (tokio::task::JoinSet::new(), caller.reach.clone());
-                    tasks.spawn(async move { call.run(reach).await });
+                    let mut tasks = tokio::task::JoinSet::new();
+                    let reach = caller.reach.clone();
+                    tasks.spawn(async move { call.run(reach).await }.with_current_subscriber());
                     tasks
                         .join_next()
                         .await
@@ -112,7 +116,8 @@ impl rules::Host for Guest {
 impl options::Host for Guest {
     fn get(&mut self, scope: String, names: Vec<String>) -> Started {
         self.start(|caller| async move {
-            let (cx, mut values) = (caller.cx(), BTreeMap::new());
+            let cx = caller.cx();
+            let mut values = BTreeMap::new();
             for name in names {
                 values.insert(
                     name.clone(),
@@ -129,7 +134,8 @@ impl options::Host for Guest {
 
     fn environment(&mut self, names: Vec<String>) -> Started {
         self.start(|caller| async move {
-            let (cx, mut found) = (caller.cx(), BTreeMap::new());
+            let cx = caller.cx();
+            let mut found = BTreeMap::new();
             for name in names {
                 caller.require(
                     &format!("env:{name}"),

@@ -4,14 +4,12 @@ use std::path::Path;
 
 use serde_json::json;
 use tenon_diagnostic::{Diagnostic, Result};
-use tenon_process::{
-    BuildRoot, Executor, FindOnSystem, Process, ReadFromSystem, SYSTEM_FOLDERS, Settings, execute,
-    has_workers,
-};
+use tenon_process::{BuildRoot, FindOnSystem, Process, ReadFromSystem, SYSTEM_FOLDERS};
 
-use super::{Caller, Started, value};
+use super::{Started, value};
 use crate::bindings::tenon::plugin::{processes, system};
-use crate::instance::Guest;
+use crate::caller::Caller;
+use crate::guest::Guest;
 
 impl Caller {
     /// Checks a process against the grants, and has the kernel hold it to them.
@@ -32,9 +30,8 @@ impl Caller {
             .try_for_each(|tool| self.check_system_path(&tool.path))?;
         self.blame(process.check())?;
         process.confinement = self.grants.confinement();
-        let cx = self.cx();
         if process.confinement.is_some()
-            && let Err(reason) = cx.service::<Executor>().can_confine(cx.service()).await
+            && let Err(reason) = self.facilities.executor.can_confine().await
         {
             let action =
                 format!("run a process unconfined, and this system cannot confine it: {reason}");
@@ -46,18 +43,15 @@ impl Caller {
     }
 
     fn may_look_at(&self, path: &str) -> bool {
-        let (cx, place) = (self.cx(), Path::new(path));
+        let place = Path::new(path);
+        let settings = &self.facilities.executor.settings;
         let is_private =
             |folder: &std::path::PathBuf| folder.parent().is_some() && place.starts_with(folder);
         let is_public = SYSTEM_FOLDERS
             .iter()
             .any(|folder| place.starts_with(folder))
             && !path.split('/').any(|part| part == "..")
-            && !cx
-                .service::<Settings>()
-                .private_folders
-                .iter()
-                .any(is_private);
+            && !settings.private_folders.iter().any(is_private);
         is_public && self.grants.allows("process") || self.grants.allows(&format!("path:{path}"))
     }
 
@@ -81,7 +75,11 @@ impl processes::Host for Guest {
         self.start(|caller| async move {
             let mut process = caller.parse(&process)?;
             caller.admit(&mut process).await?;
-            let result = execute(&caller.cx(), process).await;
+            let result = caller
+                .facilities
+                .executor
+                .execute(&caller.cx(), process)
+                .await;
             value(&if caller.grants.is_confined() {
                 caller.blame(result)
             } else {
@@ -94,7 +92,8 @@ impl processes::Host for Guest {
 impl system::Host for Guest {
     fn platform(&mut self) -> Started {
         self.start(|caller| async move {
-            let remote = has_workers(&caller.cx()).await? && !caller.grants.is_confined();
+            let remote = caller.facilities.executor.has_workers(&caller.cx()).await?
+                && !caller.grants.is_confined();
             value(&json!({
                 "os": std::env::consts::OS,
                 "arch": std::env::consts::ARCH,

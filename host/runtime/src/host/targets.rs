@@ -16,7 +16,7 @@ use tenon_targets::{
 use super::{Started, value};
 use crate::bindings::tenon::plugin::targets;
 use crate::bindings::tenon::plugin::tasks::Reply;
-use crate::instance::Guest;
+use crate::guest::Guest;
 
 fn texts(addresses: &[Address]) -> Vec<&str> {
     addresses.iter().map(Address::as_str).collect()

@@ -14,7 +14,6 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Location, Result};
 use tenon_engine::{Context, Query, fan_out};
-use tenon_options::{GLOBAL, option};
 use tenon_workspace::{EntryKind, Excludes, Glob, Listing, expand_globs, paths, read_text};
 use tokio::sync::Notify;
 
@@ -24,6 +23,8 @@ pub(crate) use evaluated::{Declaration, Evaluated};
 pub use memory::{Metered, has_leaked_memory};
 pub(crate) use script::Macros;
 
+use crate::options::MACRO_FILES;
+use crate::options::{BUILD_IGNORE, BUILD_PATTERNS};
 use crate::{Address, registry};
 
 /// The patterns that decide which files are BUILD files.
@@ -34,8 +35,8 @@ pub(crate) struct BuildPatterns {
 
 impl BuildPatterns {
     pub async fn read(cx: &Context) -> Result<Self> {
-        let names: Vec<String> = option(cx, GLOBAL, "build_patterns").await?;
-        let ignored: Vec<String> = option(cx, GLOBAL, "build_ignore").await?;
+        let names = BUILD_PATTERNS.read(cx).await?;
+        let ignored = BUILD_IGNORE.read(cx).await?;
         Ok(Self {
             names: names
                 .iter()
@@ -76,7 +77,7 @@ impl Query for Prelude {
     const NAME: &str = "prelude";
 
     async fn compute(&self, cx: &Context) -> Result<Macros> {
-        let globs: Vec<String> = option(cx, GLOBAL, "build_file_prelude_globs").await?;
+        let globs = MACRO_FILES.read(cx).await?;
         let mut macros = Macros::default();
         for path in expand_globs(cx, "", &globs).await?.files {
             let source = read_text(cx, &path).await?;
@@ -121,14 +122,14 @@ impl Query for BuildFiles {
         let alarm = overrun.clone();
         let evaluate = move || {
             let _meter = memory::Meter::start(alarm);
-            let mut state = symbols::DirectoryState::new(&cx, &directory, inherited);
+            let mut state = symbols::DirectoryState::new(&cx, cx.service(), &directory, inherited);
             for (source, path) in &files {
                 interpreter::run(&script::Script::new(path, source, &macros)?, &mut state)?;
             }
             state.finish()
         };
         tokio::select! {
-            evaluated = tokio::task::spawn_blocking(evaluate) => evaluated.map_err(Diagnostic::bug)?,
+            evaluated = tenon_engine::task::spawn_blocking(evaluate) => evaluated.map_err(Diagnostic::bug)?,
             () = overrun.notified() => Err(Diagnostic::input("the BUILD file exceeded its memory limit").at(Location::line(first_path, 0))),
         }
     }

@@ -48,10 +48,15 @@ pub(super) struct DirectoryState<'a> {
 }
 
 impl<'a> DirectoryState<'a> {
-    pub fn new(cx: &'a Context, directory: &'a str, defaults: Arc<Defaults>) -> Self {
+    pub fn new(
+        cx: &'a Context,
+        registry: &'a Registry,
+        directory: &'a str,
+        defaults: Arc<Defaults>,
+    ) -> Self {
         Self {
             cx,
-            registry: cx.service(),
+            registry,
             directory,
             defaults,
             evaluated: Evaluated::default(),

@@ -4,20 +4,18 @@
 //! deleted, the old targets are loaded as well, and only those that differ count.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result};
-use tenon_engine::{Context, Query, Session, fan_out};
+use tenon_engine::{Context, Query, Session, fan_out, task};
 use tenon_options::Options;
 use tenon_workspace::git::{Changes, Git};
 use tenon_workspace::{Ignores, Workspace, kind_of, paths};
 
 use crate::build::{BuildPatterns, Prelude};
 use crate::lookup::target_at;
+use crate::options::{DEPENDENTS, DIFFSPEC, Dependents, SINCE};
 use crate::{Address, Declared, TargetDirectories, dependents, owners};
-
-const CHANGED: &str = "changed";
 
 /// The query for the changed targets, sorted. Its value is `None` if the command does not ask for
 /// what changed.
@@ -32,10 +30,7 @@ impl Query for Changed {
 
     async fn compute(&self, cx: &Context) -> Result<Self::Value> {
         let options = cx.service::<Options>();
-        let mut changes = match (
-            options.get::<Option<String>>(CHANGED, "since")?,
-            options.get::<Option<String>>(CHANGED, "diffspec")?,
-        ) {
+        let mut changes = match (options.get(SINCE)?, options.get(DIFFSPEC)?) {
             (None, None) => return Ok(None),
             (Some(revision), None) => with_git(cx, move |git| git.changes_since(&revision)).await?,
             (None, Some(range)) => with_git(cx, move |git| git.changes_in(&range)).await?,
@@ -55,9 +50,13 @@ impl Query for Changed {
             .chain(&found.generator_inputs)
             .cloned()
             .collect();
-        let reach = options.get::<String>(CHANGED, "dependents")?;
-        if reach != "none" {
-            selected.extend(found.dependents(cx, reach == "transitive").await?);
+        let reach = options.get(DEPENDENTS)?;
+        if reach != Dependents::None {
+            selected.extend(
+                found
+                    .dependents(cx, reach == Dependents::Transitive)
+                    .await?,
+            );
         }
         Ok(Some(selected.into_iter().collect()))
     }
@@ -68,9 +67,7 @@ async fn with_git<T: Send + 'static>(
     ask: impl FnOnce(Git) -> Result<T> + Send + 'static,
 ) -> Result<T> {
     let options = cx.shared_service::<Options>();
-    tokio::task::spawn_blocking(move || ask(Git(&options)))
-        .await
-        .map_err(Diagnostic::bug)?
+    task::blocking(move || ask(Git(&options))).await
 }
 
 #[derive(Default)]
@@ -119,12 +116,7 @@ impl Differences {
         if !to_restore.is_empty() {
             let overlay = with_git(cx, move |git| git.contents(&changes.base, &to_restore)).await?;
             let past = cx.service::<Workspace>().with_overlay(overlay);
-            let past = Session::new(
-                &past.engine().clone(),
-                cx.services().with::<Workspace>(past),
-                Arc::new(()),
-            )
-            .context();
+            let past = Session::beside(cx, &past.engine().clone(), past).context();
             found
                 .compare(cx, &past, to_compare.into_iter().collect())
                 .await?;

@@ -3,11 +3,12 @@
 use regex::Regex;
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::Context;
-use tenon_options::{GLOBAL, Options, option};
+use tenon_options::Key;
 
+use crate::options::{
+    ADDRESS_PATTERNS, GRANULARITY, Granularity, SHARD, TAG_PATTERNS, TAGS, TARGET_TYPES,
+};
 use crate::{Registry, Target};
-
-const FILTER: &str = "filter";
 
 type Test = Box<dyn Fn(&Target) -> bool + Send + Sync>;
 
@@ -19,7 +20,7 @@ impl Filters {
     pub async fn read(cx: &Context, registry: &Registry) -> Result<Self> {
         let mut filters = Self::default();
         filters
-            .add(cx, GLOBAL, "tag", |tag| {
+            .add(cx, TAGS, |tag| {
                 Ok(Box::new(move |target| target.tags().any(|own| own == tag)))
             })
             .await?;
@@ -31,33 +32,29 @@ impl Filters {
             };
             Ok(Box::new(move |target| target.type_name == name))
         };
-        filters.add(cx, FILTER, "target_type", of_type).await?;
+        filters.add(cx, TARGET_TYPES, of_type).await?;
         let by_address = |pattern| {
             regex(pattern).map(|regex| {
                 Box::new(move |target: &Target| regex.is_match(target.address.as_str())) as Test
             })
         };
-        filters.add(cx, FILTER, "address_regex", by_address).await?;
+        filters.add(cx, ADDRESS_PATTERNS, by_address).await?;
         let by_tag = |pattern| {
             regex(pattern).map(|regex| {
                 Box::new(move |target: &Target| target.tags().any(|tag| regex.is_match(tag)))
                     as Test
             })
         };
-        filters.add(cx, FILTER, "tag_regex", by_tag).await?;
+        filters.add(cx, TAG_PATTERNS, by_tag).await?;
 
-        let granularity: String = option(cx, FILTER, "granularity").await?;
-        if granularity != "all" {
+        let granularity = GRANULARITY.read(cx).await?;
+        if granularity != Granularity::All {
             filters.0.push(Box::new(move |target| {
-                target.address.file().is_some() == (granularity == "file")
+                target.address.file().is_some() == (granularity == Granularity::File)
             }));
         }
-        if let Some(text) = option::<Option<String>>(cx, GLOBAL, "shard")
-            .await?
-            .filter(|text| !text.is_empty())
-        {
-            let (index, count) = shard(&text)
-                .map_err(|error| cx.service::<Options>().blame(GLOBAL, "shard", error))?;
+        if let Some(text) = SHARD.read(cx).await?.filter(|text| !text.is_empty()) {
+            let (index, count) = shard(&text).map_err(|error| SHARD.blame(cx, error))?;
             filters.0.push(Box::new(move |target| {
                 crc32fast::hash(target.address.as_str().as_bytes()) % count == index
             }));
@@ -69,17 +66,16 @@ impl Filters {
     async fn add(
         &mut self,
         cx: &Context,
-        scope: &str,
-        name: &str,
+        key: Key<Vec<String>>,
         test_for: impl Fn(String) -> Result<Test>,
     ) -> Result<()> {
-        for value in option::<Vec<String>>(cx, scope, name).await? {
+        for value in key.read(cx).await? {
             let negated = value.starts_with('-');
             let parts = value.strip_prefix(['-', '+']).unwrap_or(&value).split(',');
             let tests = parts
                 .map(|part| test_for(part.to_owned()))
                 .collect::<Result<Vec<_>>>();
-            let tests = tests.map_err(|error| cx.service::<Options>().blame(scope, name, error))?;
+            let tests = tests.map_err(|error| key.blame(cx, error))?;
             self.0.push(Box::new(move |target| {
                 tests.iter().any(|test| test(target)) != negated
             }));

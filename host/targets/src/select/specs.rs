@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::{Context, fan_out};
-use tenon_options::{GLOBAL, option};
 use tenon_workspace::{EntryKind, Glob, Listing, kind_of, paths};
 
 use crate::lookup::{address_of, matching};
+use crate::options::unmatched_spec;
 use crate::reference::Reference;
 use crate::{Declared, Target, TargetDirectories, owners};
 
@@ -97,7 +97,8 @@ impl<'a> Spec<'a> {
             Form::Glob(glob) => {
                 let files = glob.expand(cx).await?;
                 if files.is_empty() {
-                    unmatched(cx, Diagnostic::input(format!("no file matches `{plain}`"))).await?;
+                    unmatched_spec(cx, Diagnostic::input(format!("no file matches `{plain}`")))
+                        .await?;
                 }
                 return owners_of(cx, files).await;
             }
@@ -112,20 +113,13 @@ impl<'a> Spec<'a> {
                 let (folder, name) = paths::split(path);
                 let problem = match found {
                     Some(_) => Diagnostic::input(format!("`{path}` is not a directory")),
-                    None if cx
-                        .service::<tenon_workspace::Workspace>()
-                        .root()
-                        .join(path)
-                        .exists() =>
-                    {
-                        Diagnostic::input(format!(
-                            "`{path}` is hidden by `[GLOBAL].pants_ignore` or `.gitignore`"
-                        ))
-                    }
+                    None if tenon_workspace::is_on_disk(cx, path) => Diagnostic::input(format!(
+                        "`{path}` is hidden by `[GLOBAL].pants_ignore` or `.gitignore`"
+                    )),
                     None => Diagnostic::input(format!("there is no file or directory `{path}`"))
                         .suggest(name, cx.get(Listing(folder.to_owned())).await?.keys()),
                 };
-                unmatched(cx, problem).await.map(|()| Vec::new())
+                unmatched_spec(cx, problem).await.map(|()| Vec::new())
             }
         }
     }
@@ -162,18 +156,6 @@ impl<'a> Spec<'a> {
 async fn owners_of(cx: &Context, files: Vec<String>) -> Result<Vec<Arc<Target>>> {
     let addresses = fan_out(files, |file| async move { owners(cx, &file).await }).await?;
     super::at_addresses(cx, addresses.iter().flatten().collect()).await
-}
-
-async fn unmatched(cx: &Context, problem: Diagnostic) -> Result<()> {
-    match option::<String>(cx, GLOBAL, "unmatched_cli_globs")
-        .await?
-        .as_str()
-    {
-        "error" => return Err(problem),
-        "warn" => cx.warn(problem),
-        _ => {}
-    }
-    Ok(())
 }
 
 #[cfg(test)]

@@ -1,0 +1,79 @@
+//! Hands each fixed subcommand to the crate that does it.
+
+use std::io::Write;
+
+use tenon_console::cache;
+use tenon_diagnostic::Result;
+use tenon_options::{Invocation, Options};
+use tenon_plugins::{Installer, run_cases};
+use tenon_session::store_limit;
+
+use crate::builtins::{KIT, builtins};
+use crate::grammar::{Cache, Daemon, Fixed, Flags, Plugin};
+
+/// Returns the exit code.
+pub fn run(
+    subcommand: Fixed,
+    flags: Flags,
+    invocation: &Invocation,
+    options: &Options,
+) -> Result<i32> {
+    let output = match subcommand {
+        Fixed::Cache(Cache::Info) => cache::info(invocation, options)?,
+        Fixed::Cache(Cache::Gc) => cache::shrink(invocation, options, store_limit(options)?)?,
+        Fixed::Cache(Cache::Clean) => cache::shrink(invocation, options, 0)?,
+        Fixed::Daemon(Daemon::Stop) => return tenon_daemon::stop(&invocation.root).map(|()| 0),
+        Fixed::Daemon(Daemon::Status) => match tenon_daemon::status(&invocation.root)? {
+            Some(status) => status,
+            None => {
+                print("not running\n");
+                return Ok(1);
+            }
+        },
+        Fixed::Plugin(verb) => {
+            return tenon_daemon::async_runtime()?
+                .block_on(plugin(verb, flags, invocation, options));
+        }
+    };
+    print(&output);
+    Ok(0)
+}
+
+async fn plugin(
+    verb: Plugin,
+    flags: Flags,
+    invocation: &Invocation,
+    options: &Options,
+) -> Result<i32> {
+    let language = flags.lang.clone();
+    let installer = || Installer::new(builtins(), invocation, options, flags.into_choices());
+    match verb {
+        Plugin::Add { source } => installer()?.add(&source).await?,
+        Plugin::Update { name: None, .. } => installer()?.update_all().await?,
+        Plugin::Update {
+            name: Some(name),
+            source,
+        } => installer()?.update(&name, source.as_deref()).await?,
+        Plugin::Remove { name } => installer()?.remove(&name)?,
+        Plugin::Grant { name, capabilities } => {
+            installer()?.set_grants(&name, &capabilities, true)?
+        }
+        Plugin::Revoke { name, capabilities } => {
+            installer()?.set_grants(&name, &capabilities, false)?
+        }
+        Plugin::List => print(&installer()?.list().await?),
+        Plugin::Info { which } => print(&installer()?.info(&which).await?),
+        Plugin::Fetch => installer()?.fetch().await?,
+        Plugin::New { folder } => KIT.new_project(invocation, &folder, language.as_deref())?,
+        Plugin::Pack { module, component } => KIT.pack(invocation, &module, &component)?,
+        Plugin::Test { component, cases } => {
+            return run_cases(builtins(), invocation, &component, &cases).await;
+        }
+    }
+    Ok(0)
+}
+
+/// A reader that has gone is no failure.
+pub fn print(output: &str) {
+    let _ = std::io::stdout().write_all(output.as_bytes());
+}

@@ -1,0 +1,183 @@
+//! Takes one command through its session, and shows the user how it goes.
+
+use std::sync::{Arc, Weak};
+
+use futures::future::BoxFuture;
+use parking_lot::Mutex;
+use tenon_diagnostic::Result;
+use tenon_options::Invocation;
+use tenon_process::Launch;
+use tenon_session::{Command, Host, Loaded, Run, User};
+use tracing::instrument::WithSubscriber;
+
+use crate::monitor::Monitor;
+use crate::{Console, Terminal, builtin, compat};
+
+/// One command, with the streams and the terminal of whoever gave it.
+pub struct Frontend {
+    command: Command,
+    user: Arc<Caller>,
+    current: Mutex<Weak<Run>>,
+}
+
+struct Caller {
+    console: Console,
+    terminal: Terminal,
+}
+
+/// A run that has begun, and what hears of it.
+struct Started {
+    run: Arc<Run>,
+    monitor: Monitor,
+}
+
+impl Frontend {
+    pub fn new(
+        host: Arc<Host>,
+        invocation: Invocation,
+        console: Console,
+        terminal: Terminal,
+    ) -> Self {
+        Self {
+            command: Command::new(host, invocation),
+            user: Arc::new(Caller { console, terminal }),
+            current: Mutex::default(),
+        }
+    }
+
+    /// Returns the exit code, after all output is written and all processes are gone.
+    pub async fn run(&self) -> i32 {
+        let exit_code = tokio::select! {
+            exit_code = self.repeat() => exit_code,
+            exit_code = self.user.terminal.cancelled() => exit_code,
+        };
+        self.command.wait_for_processes().await;
+        self.user.console.close().await;
+        exit_code
+    }
+
+    /// Describes the command's processes and queries, if it has begun its goals.
+    pub fn activity(&self) -> Option<String> {
+        let run = self.current.lock().upgrade()?;
+        let mut lines = format!("tenon {}\n", self.command.invocation.shown());
+        for process in self.user.console.board().lines() {
+            lines += &format!("  process: {}\n", process.trim_start());
+        }
+        for query in run.running_queries() {
+            lines += &format!("  query: {query}\n");
+        }
+        Some(lines)
+    }
+
+    async fn repeat(&self) -> i32 {
+        let console = &self.user.console;
+        let mut runs = 0;
+        loop {
+            runs += 1;
+            let mut started = None;
+            let exit_code = self
+                .once(&self.command, &mut started)
+                .await
+                .unwrap_or_else(|error| {
+                    console.error(&error);
+                    1
+                });
+            let Some(Started { run, monitor }) = started.filter(|it| it.run.repeats_after(runs))
+            else {
+                return exit_code;
+            };
+
+            self.command.host.collect();
+            console.info("Waiting for a change. Ctrl-C stops.");
+            *self.current.lock() = Arc::downgrade(&run);
+            run.inputs_changed()
+                .with_subscriber(monitor.subscriber)
+                .await;
+        }
+    }
+
+    /// `started` is set even if the goals then fail, since `--loop` goes on after a failure.
+    async fn once(&self, command: &Command, started: &mut Option<Started>) -> Result<i32> {
+        let console = &self.user.console;
+        let (options, args) = command.bootstrap()?;
+        console.configure(&command.invocation, &options)?;
+        let loaded = command.load(options, &args).await?;
+        if let Some(answer) = self.answer(command, &loaded).await? {
+            return console.print(answer).await.map(|()| 0);
+        }
+        command.check(&loaded)?;
+        compat::check(&loaded, console)?;
+
+        let Started { run, monitor } = started.insert(self.start(command, &loaded).await?);
+        let goals = async {
+            let exit_code = run.goals().await;
+            run.finish().await;
+            exit_code
+        };
+        let exit_code = goals.with_subscriber(monitor.subscriber.clone()).await;
+        monitor.report(&command.invocation, run)?;
+
+        match (exit_code, command.follow_up(&loaded)) {
+            (Ok(0), Some(next)) => Box::pin(self.once(&next, &mut None)).await,
+            (exit_code, _) => exit_code,
+        }
+    }
+
+    /// What to print, if the command is one that the host answers itself.
+    async fn answer(&self, command: &Command, loaded: &Loaded) -> Result<Option<String>> {
+        let answer = match builtin::answer(loaded, command.invocation.args.is_empty())? {
+            None => return Ok(None),
+            Some(builtin::Answer::Text(text)) => text,
+            Some(builtin::Answer::Compatibility) => {
+                command.invocation.require_repository()?;
+                let Started { run, monitor } = self.start(command, loaded).await?;
+                compat::report(&run, loaded)
+                    .with_subscriber(monitor.subscriber)
+                    .await?
+            }
+        };
+        let unknown_flags = &loaded.options.command_line.unknown_flags;
+        unknown_flags.first().cloned().map_or(Ok(Some(answer)), Err)
+    }
+
+    async fn start(&self, command: &Command, loaded: &Loaded) -> Result<Started> {
+        let monitor = Monitor::new(&self.user.console, &command.invocation, &loaded.options)?;
+        let run = command
+            .start(loaded, self.user.clone())
+            .with_subscriber(monitor.subscriber.clone())
+            .await?;
+        *self.current.lock() = Arc::downgrade(&run);
+        Ok(Started { run, monitor })
+    }
+}
+
+impl User for Caller {
+    fn sees_colors(&self) -> bool {
+        self.console.colors()
+    }
+
+    fn is_interactive(&self) -> bool {
+        self.console.is_interactive()
+    }
+
+    fn print(&self, data: Vec<u8>) -> BoxFuture<'_, Result<()>> {
+        Box::pin(self.console.print(data))
+    }
+
+    fn report(&self, text: Vec<u8>) {
+        self.console.report(text);
+    }
+
+    fn run_attached<'a>(
+        &'a self,
+        launch: Launch,
+        stop: BoxFuture<'a, ()>,
+    ) -> BoxFuture<'a, Result<i32>> {
+        Box::pin(async move {
+            self.console.pause(true).await;
+            let exit_code = self.terminal.run(launch, stop).await;
+            self.console.pause(false).await;
+            exit_code
+        })
+    }
+}

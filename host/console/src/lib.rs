@@ -1,0 +1,33 @@
+//! All that a person reads: the terminal, progress, the log, help and explanations.
+//!
+//! A [`Frontend`] takes one command through its session. What happens there arrives as `tracing`
+//! spans and events, for which each run has a subscriber of its own, in `monitor`.
+
+mod board;
+mod builtin;
+pub mod cache;
+mod compat;
+mod console;
+mod explain;
+mod frontend;
+mod help;
+mod monitor;
+mod painter;
+mod stream;
+mod terminal;
+
+pub use builtin::GOALS;
+pub use console::{Console, print_error, print_warning};
+pub use frontend::Frontend;
+pub use terminal::{Event, Line, Operator, Request, Terminal, serve_locally};
+
+/// The options of this crate.
+pub fn declared() -> Vec<tenon_options::Scope> {
+    vec![
+        compat::declared(),
+        console::declared(),
+        monitor::declared(),
+        monitor::stats_declared().ignoring(&["*"]),
+        help::completion_declared(),
+    ]
+}

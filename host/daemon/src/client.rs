@@ -1,0 +1,179 @@
+//! The client's side: it finds or starts the daemon, and does what only its own process can.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use tenon_console::Operator;
+use tenon_diagnostic::{Diagnostic, IoContext, Result};
+use tenon_options::Invocation;
+use tenon_process::build_id;
+use tenon_workspace::StateFolder;
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+
+use crate::crash::LOGS;
+use crate::protocol::{Greeting, PID_FILE, Reply, SERVE, line, message, send_streams, socket_path};
+
+/// A daemon may be retiring, and so may the one that another client starts in its place.
+const ATTEMPTS: usize = 5;
+
+/// All else in the daemon's environment comes with each command.
+const INHERITED: [&str; 4] = ["HOME", "XDG_CONFIG_HOME", "SSL_CERT_FILE", "SSL_CERT_DIR"];
+
+/// A command that a daemon has accepted.
+pub struct Connection {
+    socket: UnixStream,
+    daemon: u32,
+    root: PathBuf,
+}
+
+/// Hands the command to the daemon, which is started if need be.
+pub fn connect(invocation: &Invocation) -> Result<Connection> {
+    let greeting = Greeting::Command {
+        build: build_id().to_owned(),
+        invocation: invocation.clone(),
+    };
+    let path = socket_path(&invocation.root).map_err(unavailable)?;
+    for _ in 0..ATTEMPTS {
+        let socket = UnixStream::connect(&path)
+            .or_else(|_| start_daemon(invocation, &path))
+            .map_err(unavailable)?;
+        if let Some(Reply::Accepted { pid }) = greet(&socket, &greeting) {
+            return Ok(Connection {
+                socket,
+                daemon: pid,
+                root: invocation.root.clone(),
+            });
+        }
+    }
+    Err(unavailable(Diagnostic::environment(format!(
+        "it keeps exiting; see .tenon/{LOGS}/"
+    ))))
+}
+
+fn unavailable(reason: Diagnostic) -> Diagnostic {
+    Diagnostic::environment(format!("cannot use the daemon: {}", reason.message))
+}
+
+/// Reads a byte at a time, so that nothing after the first reply is consumed.
+#[allow(clippy::unbuffered_bytes)]
+fn greet(mut socket: &UnixStream, greeting: &Greeting) -> Option<Reply> {
+    send_streams(
+        socket,
+        &[
+            io::stdin().as_fd(),
+            io::stdout().as_fd(),
+            io::stderr().as_fd(),
+        ],
+    )
+    .ok()?;
+    socket.write_all(&line(greeting)).ok()?;
+    let reply: Vec<_> = socket
+        .bytes()
+        .map_while(io::Result::ok)
+        .take_while(|byte| *byte != b'\n')
+        .collect();
+    serde_json::from_slice(&reply).ok()
+}
+
+/// The client binds the socket and hands it over, so it need not wait for the daemon to be ready.
+fn start_daemon(invocation: &Invocation, path: &Path) -> Result<UnixStream> {
+    let folder = path.parent().unwrap_or(path);
+    let turn = File::open(folder).on("open", folder)?;
+    turn.lock().on("lock", folder)?;
+    if let Ok(started_meanwhile) = UnixStream::connect(path) {
+        return Ok(started_meanwhile);
+    }
+    let state = StateFolder::of(&invocation.root);
+    let log = state.open_for_append(&format!("{LOGS}/daemon.log"))?;
+    let _ = fs::remove_file(path);
+    let listener = UnixListener::bind(path).on("create", path)?;
+    let socket = UnixStream::connect(path).on("connect to", path)?;
+    let spawn = || {
+        let mut daemon = Command::new(tenon_process::own_executable()?);
+        daemon
+            .arg0("tenon-daemon")
+            .arg(SERVE)
+            .arg(&invocation.root)
+            .current_dir("/")
+            .env_clear();
+        daemon.envs(
+            INHERITED
+                .iter()
+                .filter_map(|name| Some((name, invocation.variable(name)?))),
+        );
+        daemon
+            .stdin(OwnedFd::from(listener))
+            .stdout(log.try_clone()?)
+            .stderr(log)
+            .spawn()
+    };
+    let pid = spawn().on("start a daemon for", &invocation.root)?.id();
+    state.replace(PID_FILE, pid.to_string().as_bytes())?;
+    Ok(socket)
+}
+
+impl Connection {
+    /// Does what the daemon asks until the command ends, and returns its exit code.
+    pub fn relay(self) -> Result<i32> {
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_io()
+            .build()
+            .map_err(Diagnostic::environment)?;
+        runtime.block_on(async {
+            self.socket
+                .set_nonblocking(true)
+                .map_err(Diagnostic::environment)?;
+            let socket = tokio::net::UnixStream::from_std(self.socket);
+            let (reader, mut writer) = socket.map_err(Diagnostic::environment)?.into_split();
+            let mut replies = BufReader::new(reader).lines();
+            let mut operator = Operator::new()?;
+            loop {
+                tokio::select! {
+                    event = operator.next_event() => drop(writer.write_all(&line(&event)).await),
+                    reply = replies.next_line() => match message(reply) {
+                        Some(Reply::Exited(exit_code)) => return Ok(exit_code),
+                        Some(Reply::Terminal(request)) => operator.handle(request),
+                        _ => return Err(died(&self.root, self.daemon)),
+                    },
+                }
+            }
+        })
+    }
+}
+
+fn died(root: &Path, pid: u32) -> Diagnostic {
+    match crate::crash::last_reason(root, pid) {
+        Some((reason, log)) => Diagnostic::bug(format!("the daemon (pid {pid}) {reason}"))
+            .hint(format!("the backtrace is in {}", log.display())),
+        None => Diagnostic::environment(format!(
+            "the daemon (pid {pid}) was killed, by SIGKILL or because memory ran out"
+        )),
+    }
+    .hint("the next command starts a new daemon")
+}
+
+/// Describes the daemon of a checkout, if one is running.
+pub fn status(root: &Path) -> Result<Option<String>> {
+    let socket = UnixStream::connect(socket_path(root)?).ok();
+    Ok(
+        match socket.and_then(|socket| greet(&socket, &Greeting::Status)) {
+            Some(Reply::Status(status)) => Some(status),
+            _ => None,
+        },
+    )
+}
+
+/// Ends the daemon of a checkout, if one is running, and waits until it is gone.
+pub fn stop(root: &Path) -> Result<()> {
+    if let Ok(mut socket) = UnixStream::connect(socket_path(root)?) {
+        greet(&socket, &Greeting::Stop);
+        // The daemon holds the socket open until it is gone.
+        let _ = socket.read(&mut [0]);
+    }
+    Ok(())
+}

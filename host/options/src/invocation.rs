@@ -1,0 +1,223 @@
+//! What the user asked for, and the options that can be known before any plugin is loaded.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use tenon_diagnostic::{Diagnostic, IoContext, Result};
+
+use crate::{
+    CommandLine, Config, Environment, GLOBAL, Key, Options, PANTS_CONFIG, Schema, Scope,
+    TENON_CONFIG, expand_aliases, options,
+};
+
+options! {
+    fn file_options() in GLOBAL;
+
+    /// The configuration files. `tenon.toml` is laid over `pants.toml`, and later files over both.
+    CONFIG_FILES "pants_config_files": Vec<String> = [PANTS_CONFIG];
+    /// Read the rc files.
+    READS_RC_FILES "pantsrc": bool = true;
+    /// Personal configuration files, laid over the others if they exist.
+    RC_FILES "pantsrc_files": Vec<String> =
+        ["/etc/pantsrc", "~/.pants.rc", "~/.tenon.rc", ".pants.rc", ".tenon.rc"];
+}
+
+options! {
+    fn cli_options() in "cli", "Shorthands for the command line.";
+
+    /// Words to replace on the command line, such as `{ green = "fmt lint test" }`.
+    ALIASES "alias": Map<String, Value>;
+}
+
+/// The options that say where the others come from.
+pub fn declared() -> Vec<Scope> {
+    vec![file_options(), cli_options()]
+}
+
+const ROOT_MARKERS: [&str; 4] = [PANTS_CONFIG, TENON_CONFIG, "BUILD_ROOT", "BUILDROOT"];
+
+/// A command as the user gave it: its arguments, its variables and its folder.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Invocation {
+    pub args: Vec<String>,
+    pub environment: Arc<Environment>,
+    pub cwd: PathBuf,
+    /// The build root, or the working directory if that is in no repository.
+    pub root: PathBuf,
+    pub in_repository: bool,
+}
+
+impl Invocation {
+    pub fn current(args: Vec<OsString>) -> Result<Self> {
+        let as_text = |arg: OsString| {
+            arg.into_string()
+                .map_err(|arg| Diagnostic::input(format!("the argument {arg:?} is not UTF-8")))
+        };
+        let variables = std::env::vars_os().filter_map(|(name, value)| {
+            Some((name.into_string().ok()?, value.into_string().ok()?))
+        });
+        let cwd = std::env::current_dir().on("open", ".")?;
+        if cwd.to_str().is_none() {
+            return Err(Diagnostic::input(format!(
+                "the path of the working directory, {cwd:?}, is not UTF-8"
+            )));
+        }
+        let root = cwd.ancestors().find(|folder| {
+            ROOT_MARKERS
+                .iter()
+                .any(|marker| folder.join(marker).is_file())
+        });
+        Ok(Self {
+            args: args.into_iter().map(as_text).collect::<Result<_>>()?,
+            environment: Arc::new(variables.collect()),
+            in_repository: root.is_some(),
+            root: root.unwrap_or(&cwd).to_owned(),
+            cwd,
+        })
+    }
+
+    pub fn require_repository(&self) -> Result<()> {
+        if self.in_repository {
+            return Ok(());
+        }
+        let error = Diagnostic::input(format!(
+            "there is no pants.toml or tenon.toml in `{}` or above it",
+            self.cwd.display()
+        ));
+        Err(error.hint(
+            "run `tenon init` at the top of the repository, or create an empty tenon.toml there",
+        ))
+    }
+
+    /// The options of `schema`, and the arguments with their aliases replaced.
+    pub fn bootstrap(&self, schema: &Arc<Schema>) -> Result<(Options, Vec<String>)> {
+        let parse = |args: &[String]| CommandLine::parse(args, schema, |_| None);
+        let mut options = Options {
+            root: self.root.clone(),
+            schema: schema.clone(),
+            configs: Vec::new(),
+            environment: self.environment.clone(),
+            command_line: parse(&self.args),
+        };
+        self.load_configs(&mut options)?;
+
+        let args = expand_aliases(&self.args, &options.get(ALIASES)?)
+            .map_err(|error| options.blame(ALIASES, error))?;
+        if args != self.args {
+            options.command_line = parse(&args);
+            self.load_configs(&mut options)?;
+        }
+        Ok((options, args))
+    }
+
+    fn load_configs(&self, options: &mut Options) -> Result<()> {
+        options.configs.clear();
+        for path in options.get(CONFIG_FILES)? {
+            let files = if path == PANTS_CONFIG {
+                self.existing([PANTS_CONFIG, TENON_CONFIG].map(String::from))
+            } else {
+                vec![path]
+            };
+            for file in files {
+                options.configs.push(Config::load(&self.root, &file)?);
+            }
+        }
+        if options.get(READS_RC_FILES)? {
+            for file in self.existing(options.get(RC_FILES)?) {
+                options.configs.push(Config::load(&self.root, &file)?);
+            }
+        }
+        Ok(())
+    }
+
+    fn existing(&self, paths: impl IntoIterator<Item = String>) -> Vec<String> {
+        paths
+            .into_iter()
+            .map(|path| self.with_home(&path))
+            .filter(|path| self.root.join(path).is_file())
+            .collect()
+    }
+
+    pub fn with_home(&self, path: &str) -> String {
+        match (
+            path.strip_prefix('~')
+                .filter(|rest| rest.is_empty() || rest.starts_with('/')),
+            self.variable("HOME"),
+        ) {
+            (Some(rest), Some(home)) => format!("{home}{rest}"),
+            _ => path.to_owned(),
+        }
+    }
+
+    /// A variable that is set to something.
+    pub fn variable(&self, name: &str) -> Option<&str> {
+        self.environment
+            .get(name)
+            .map(String::as_str)
+            .filter(|value| !value.is_empty())
+    }
+
+    /// Tenon's folder in the user's cache. No option moves it, since it holds native code that a
+    /// repository must not be able to supply.
+    pub fn user_cache(&self) -> Result<PathBuf> {
+        let absolute = |name| {
+            self.variable(name)
+                .map(Path::new)
+                .filter(|path| path.is_absolute())
+        };
+        let cache = absolute("XDG_CACHE_HOME")
+            .map(Path::to_owned)
+            .or_else(|| Some(absolute("HOME")?.join(".cache")));
+        let cache = cache.or_else(|| Some(std::env::home_dir()?.join(".cache")));
+        Ok(cache
+            .ok_or_else(|| {
+                Diagnostic::environment("there is no folder for Tenon's cache")
+                    .hint("set HOME or XDG_CACHE_HOME")
+            })?
+            .join("tenon"))
+    }
+
+    /// The arguments for a log, without those that may hold a secret.
+    pub fn shown(&self) -> String {
+        without_secrets(&self.args)
+    }
+
+    /// The folder that a global option names, if it is set.
+    pub fn folder_option(
+        &self,
+        options: &Options,
+        key: Key<Option<String>>,
+    ) -> Result<Option<PathBuf>> {
+        Ok(options
+            .get(key)?
+            .map(|path| self.root.join(self.with_home(&path))))
+    }
+}
+
+/// Arguments as one line, with those that may hold a secret hidden.
+pub fn without_secrets(args: &[String]) -> String {
+    let is_secret = |flag: &str| {
+        flag.starts_with("--")
+            && ["token", "headers", "password"]
+                .iter()
+                .any(|it| flag.contains(it))
+    };
+    let shown = args
+        .iter()
+        .enumerate()
+        .map(|(index, arg)| match arg.split_once('=') {
+            Some((flag, _)) if is_secret(flag) => format!("{flag}=<hidden>"),
+            _ if args[..index]
+                .last()
+                .is_some_and(|flag| is_secret(flag) && !flag.contains('=')) =>
+            {
+                "<hidden>".into()
+            }
+            _ if arg.contains("://") && arg.contains('@') => "<hidden>".into(),
+            _ => arg.clone(),
+        });
+    shown.collect::<Vec<_>>().join(" ")
+}

@@ -1,0 +1,151 @@
+//! The rule on whose behalf the host acts, and all that its calls may touch.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use tenon_diagnostic::{Diagnostic, Result, shell_word};
+use tenon_engine::Context;
+use tenon_options::Options;
+use tenon_process::Executor;
+use tenon_store::check_relative_path;
+use tenon_targets::{locate, target_named};
+
+use crate::manifest::RuleKind;
+use crate::{Effects, Grants, Limits, SavedValues};
+
+/// What the host's side of `wit/` uses in one command, besides the engine's queries.
+pub struct Facilities {
+    pub options: Arc<Options>,
+    pub limits: Limits,
+    pub executor: Arc<Executor>,
+    pub saved_values: Box<dyn SavedValues>,
+    /// What each plugin was granted, by its name.
+    pub grants: Arc<HashMap<String, Grants>>,
+}
+
+#[derive(Clone)]
+pub(crate) enum Reach {
+    /// A pure rule, whose calls are the dependencies of this query.
+    Query(Context),
+    Goal(Arc<dyn Effects>),
+}
+
+impl Reach {
+    pub fn context(&self) -> Context {
+        match self {
+            Self::Query(cx) => cx.clone(),
+            Self::Goal(effects) => effects.context(),
+        }
+    }
+}
+
+/// The rule on whose behalf the host acts.
+pub(crate) struct Caller {
+    pub plugin: String,
+    pub facilities: Arc<Facilities>,
+    pub grants: Grants,
+    pub reach: Reach,
+    pub kind: RuleKind,
+}
+
+impl Caller {
+    pub fn cx(&self) -> Context {
+        self.reach.context()
+    }
+
+    pub fn name(&self) -> &str {
+        &self.plugin
+    }
+
+    pub fn log(&self, level: &str, message: &str) {
+        match level {
+            "debug" => tracing::debug!("{}: {message}", self.plugin),
+            _ => tracing::info!("{}: {message}", self.plugin),
+        }
+    }
+
+    pub fn check_path(&self, path: &str) -> Result<()> {
+        if path.is_empty() {
+            Ok(())
+        } else {
+            self.blame(check_relative_path(path))
+        }
+    }
+
+    pub fn blame<T>(&self, result: Result<T>) -> Result<T> {
+        result
+            .map_err(|error| error.context(format!("in a request of the plugin `{}`", self.name())))
+    }
+
+    /// `action` completes "the plugin may not ...".
+    pub fn require(&self, capability: &str, action: &str) -> Result<()> {
+        if self.grants.allows(capability) {
+            return Ok(());
+        }
+        Err(self.denial(capability, action))
+    }
+
+    /// It names the plugin that lacks the capability, which may be a caller of the running one.
+    pub fn denial(&self, capability: &str, action: &str) -> Diagnostic {
+        let lacks = |name: &&str| {
+            self.facilities
+                .grants
+                .get(*name)
+                .is_some_and(|grants| !grants.allows(capability))
+        };
+        let mut names = self.grants.holders().map(|holder| holder.name.as_str());
+        let name = names.find(lacks).unwrap_or(self.name());
+        let mut denial = Diagnostic::input(format!("the plugin `{name}` may not {action}"));
+        if name != self.name() {
+            denial = denial.context(format!("it asked through a rule of `{}`", self.name()));
+        }
+        denial.hint(format!(
+            "to allow that, run `tenon plugin grant {name} {}`",
+            shell_word(capability)
+        ))
+    }
+
+    pub fn parse<T: DeserializeOwned>(&self, json: &str) -> Result<T> {
+        serde_json::from_str(json).map_err(|error| self.misuse(&Diagnostic::bug(error)))
+    }
+
+    pub fn misuse(&self, problem: &Diagnostic) -> Diagnostic {
+        Diagnostic::bug(format!(
+            "the plugin `{}` made a malformed request: {}",
+            self.name(),
+            problem.message
+        ))
+    }
+
+    /// Reads a plugin's diagnostic, and finds the place of the target or the option that it blames.
+    pub async fn diagnostic(&self, json: &str) -> Result<Diagnostic> {
+        #[derive(Deserialize)]
+        struct Blamed {
+            target: Option<String>,
+            field: Option<String>,
+            option: Option<String>,
+        }
+        let mut diagnostic = self.parse::<Diagnostic>(json)?;
+        let blamed = self.parse::<Blamed>(json)?;
+        let cx = self.cx();
+        if let Some(address) = &blamed.target
+            && let Ok(target) = target_named(&cx, address).await
+        {
+            diagnostic = diagnostic.at(locate(&cx, &target.address, blamed.field.as_deref())
+                .await
+                .unwrap_or_default());
+        }
+        Ok(
+            match blamed
+                .option
+                .as_ref()
+                .and_then(|option| option.rsplit_once('.'))
+            {
+                Some((scope, name)) => self.facilities.options.blame_named(scope, name, diagnostic),
+                None => diagnostic,
+            },
+        )
+    }
+}

@@ -1,0 +1,204 @@
+//! Takes one command line from its options to a run of its goals.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::SystemTime;
+
+use tenon_diagnostic::{Diagnostic, IoContext, Result, text};
+use tenon_engine::Fingerprint;
+use tenon_options::{CommandLine, Invocation, Options};
+use tenon_plugins::{Pins, Plugins};
+use tenon_process::{Executor, Remote, Settings};
+use tenon_remote::Client;
+use tenon_runtime::Setup;
+use tenon_store::{HashFunction, Upstream};
+use tenon_targets::anchor_spec;
+use tokio::sync::RwLock;
+
+use crate::options::SPEC_FILES;
+use crate::run::Parts;
+use crate::{Host, Run, User, store_folder, store_limit};
+
+/// One command line, in the daemon or in the client's own process.
+#[derive(Clone)]
+pub struct Command {
+    pub host: Arc<Host>,
+    pub invocation: Invocation,
+    /// Held by each of the command's processes.
+    unfinished: Arc<RwLock<()>>,
+}
+
+/// What a command knows once its backends are switched on.
+pub struct Loaded {
+    pub plugins: Plugins,
+    pub setup: Arc<Setup>,
+    pub options: Arc<Options>,
+}
+
+impl Loaded {
+    /// The arguments to run next, if the command sets a repository up.
+    fn follow_up(&self) -> Option<&Vec<String>> {
+        let last = self.options.command_line.goals.last()?;
+        self.setup.goals.get(last)?.then.as_ref()
+    }
+}
+
+impl Command {
+    pub fn new(host: Arc<Host>, invocation: Invocation) -> Self {
+        Self {
+            host,
+            invocation,
+            unfinished: Arc::default(),
+        }
+    }
+
+    /// The host's own options, and the arguments with their aliases replaced.
+    pub fn bootstrap(&self) -> Result<(Options, Vec<String>)> {
+        self.invocation.bootstrap(&self.host.builtins.schema)
+    }
+
+    /// Switches the backends on, and reads the arguments again with their goals and options.
+    pub async fn load(&self, mut options: Options, args: &[String]) -> Result<Loaded> {
+        let pins = Pins::read(&self.invocation.root)?;
+        let plugins = self
+            .host
+            .catalog
+            .load(&self.invocation, &options, &pins.all)
+            .await?;
+        let setup = self
+            .host
+            .setup(&plugins, plugins.wanted_backends(&options)?)?;
+
+        let goal_named = |word: &str| match self.host.builtins.goal(word) {
+            Some(_) => Some(word.to_owned()),
+            None => Some(setup.goal_named(word)?.name.clone()),
+        };
+        options.schema = setup.schema.clone();
+        options.command_line = CommandLine::parse(args, &setup.schema, goal_named);
+        Ok(Loaded {
+            plugins,
+            setup,
+            options: Arc::new(options),
+        })
+    }
+
+    /// Fails on arguments that cannot be run.
+    pub fn check(&self, loaded: &Loaded) -> Result<()> {
+        if loaded.follow_up().is_none() {
+            self.invocation.require_repository()?;
+        }
+        let Loaded { setup, options, .. } = loaded;
+
+        let is_word = |spec: &&String| {
+            !spec.contains(['/', '.', ':', '*', '#'])
+                && !self
+                    .invocation
+                    .cwd
+                    .join(spec.trim_start_matches('-'))
+                    .exists()
+        };
+        if let Some(word) = options.command_line.specs.iter().find(is_word) {
+            let error = Diagnostic::input(format!("`{word}` is not a goal, a file or a directory"));
+            let builtin = self.host.builtins.goals.iter().map(|goal| goal.name);
+            let goals = setup.goals.keys().map(String::as_str).chain(builtin);
+            return Err(match setup.registry.available.get(word) {
+                Some(backend) => {
+                    error.hint(format!("add `{backend}` to `[GLOBAL].backend_packages`"))
+                }
+                None => error
+                    .suggest(word, goals)
+                    .hint("`tenon help goals` lists the goals"),
+            });
+        }
+
+        options.check()?;
+        if options.command_line.goals.is_empty() {
+            return Err(
+                Diagnostic::input("no goal was given").hint("`tenon help goals` lists the goals")
+            );
+        }
+        Ok(())
+    }
+
+    /// Opens the store, the checkout and the servers, for one run of the goals.
+    pub async fn start(&self, loaded: &Loaded, user: Arc<dyn User>) -> Result<Arc<Run>> {
+        let Loaded { setup, options, .. } = loaded;
+        let id = new_id();
+        let remote = Client::new(options, &id)?.map(Arc::new);
+
+        let folder = store_folder(&self.invocation, options)?;
+        let hash = match &remote {
+            Some(remote) => remote.hash_function(&folder).await,
+            None => HashFunction::Blake3,
+        };
+        let upstream = remote.clone().map(|remote| remote as Arc<dyn Upstream>);
+        let store = self
+            .host
+            .store(folder, hash, upstream, store_limit(options)?)?;
+
+        let executor = Executor::new(
+            self.host.machine.clone(),
+            store.clone(),
+            remote.clone().map(|remote| remote as Arc<dyn Remote>),
+            Settings::read(&self.invocation, options, id, self.unfinished.clone())?,
+            options.clone(),
+        )?;
+        let parts = Parts {
+            setup: setup.clone(),
+            options: options.clone(),
+            workspace: self.host.workspace(&store, options)?,
+            specs: self.specs(options)?,
+            executor: Arc::new(executor),
+            store,
+            remote,
+            user,
+        };
+        Run::new(parts).map(Arc::new)
+    }
+
+    /// The command to run after this one has succeeded, if it sets a repository up.
+    pub fn follow_up(&self, loaded: &Loaded) -> Option<Self> {
+        let mut next = self.clone();
+        next.invocation.args = loaded.follow_up()?.clone();
+        next.invocation.in_repository = true;
+        Some(next)
+    }
+
+    /// Waits until every process of the command is gone, with its sandbox.
+    pub async fn wait_for_processes(&self) {
+        drop(self.unfinished.write().await);
+    }
+
+    /// The specs of the command line and of `--spec-files`, relative to the build root.
+    fn specs(&self, options: &Options) -> Result<Vec<String>> {
+        let Invocation { cwd, root, .. } = &self.invocation;
+        let directory = cwd
+            .strip_prefix(root)
+            .ok()
+            .and_then(|path| path.to_str())
+            .unwrap_or("");
+        let typed = options.command_line.specs.iter();
+        let mut specs = typed
+            .map(|spec| anchor_spec(spec, directory, root))
+            .collect::<Result<Vec<_>>>()?;
+
+        for path in options.get(SPEC_FILES)? {
+            let bytes = std::fs::read(root.join(&path)).on("read the spec file", &path)?;
+            let content = text::decode(&path, &bytes)?;
+            for line in content
+                .lines()
+                .map(str::trim)
+                .filter(|line| !line.is_empty())
+            {
+                specs.push(anchor_spec(line, "", root)?);
+            }
+        }
+        Ok(specs)
+    }
+}
+
+fn new_id() -> String {
+    static RUNS: AtomicU64 = AtomicU64::new(0);
+    let number = RUNS.fetch_add(1, Ordering::Relaxed);
+    Fingerprint::of(&(std::process::id(), SystemTime::now(), number)).to_string()
+}

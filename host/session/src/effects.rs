@@ -1,0 +1,207 @@
+//! Runs goals, and does what only a goal may ask of the host.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use parking_lot::Mutex;
+use serde_json::{Value, json};
+use tenon_diagnostic::{Diagnostic, IoContext, Result, log};
+use tenon_engine::{Context, task};
+use tenon_process::KeepSandboxes;
+use tenon_runtime::{AttachedProcess, Effects, Goal, run_after_goals, run_goal};
+use tenon_workspace::{NamedFile, WriteRequest};
+use tracing::{Instrument, info_span};
+
+use crate::Run;
+use crate::run::Parts;
+use crate::write_lock::turn_to_write;
+
+/// The span in which a goal runs. Its field `description` is the goal's name.
+pub const GOAL_SPAN: &str = "goal";
+
+/// The event by which a goal says how far it is. Its fields are `done` and `total`.
+pub const PROGRESS: &str = "progress";
+
+/// Each attempt at a goal finds at least one more file of the store that has to be made again.
+const MAX_ATTEMPTS: u32 = 8;
+
+impl Run {
+    /// Runs the goals in order until one fails, and returns the exit code.
+    pub async fn goals(self: &Arc<Self>) -> Result<i32> {
+        let Parts { setup, options, .. } = &self.parts;
+        for name in &options.command_line.goals {
+            let span = info_span!(GOAL_SPAN, description = name);
+            let exit_code = self.goal(&setup.goals[name]).instrument(span).await?;
+            if exit_code != 0 {
+                return Ok(exit_code);
+            }
+        }
+        run_after_goals(setup, options, GoalEffects::new(self, "", false)).await?;
+        Ok(0)
+    }
+
+    async fn goal(self: &Arc<Self>, goal: &Goal) -> Result<i32> {
+        let Parts {
+            options,
+            store,
+            workspace,
+            ..
+        } = &self.parts;
+        let path = goal.output_path(options)?;
+
+        let mut attempts = 1;
+        let (effects, exit_code) = loop {
+            let effects = GoalEffects::new(self, &goal.name, path.is_some());
+            let losses = store.losses();
+            match run_goal(goal, effects.clone()).await {
+                Err(error)
+                    if store.losses() > losses
+                        && attempts < MAX_ATTEMPTS
+                        && !effects.was_seen.load(Relaxed) =>
+                {
+                    let warning = Diagnostic::environment(
+                        "a cached file was gone or damaged, so the goal starts again",
+                    );
+                    log::warning(&warning.context(&error.message));
+                    self.after_writing()?;
+                }
+                exit_code => break (effects, exit_code?),
+            }
+            attempts += 1;
+        };
+
+        if let Some((path, captured)) = path.zip(effects.captured.as_ref()) {
+            let root = workspace.root();
+            NamedFile::new(root, &root.join(&path))
+                .write(&captured.lock())
+                .on("write", path)?;
+        }
+        Ok(exit_code)
+    }
+}
+
+struct GoalEffects {
+    run: Arc<Run>,
+    goal: String,
+    /// What is printed, if it goes to a file.
+    captured: Option<Mutex<Vec<u8>>>,
+    /// Whether it has printed data or run a program for the user, which must not happen twice.
+    was_seen: AtomicBool,
+}
+
+impl GoalEffects {
+    fn new(run: &Arc<Run>, goal: &str, captures: bool) -> Arc<Self> {
+        Arc::new(Self {
+            run: run.clone(),
+            goal: goal.into(),
+            captured: captures.then(Mutex::default),
+            was_seen: AtomicBool::new(false),
+        })
+    }
+}
+
+impl Effects for GoalEffects {
+    fn context(&self) -> Context {
+        self.run.context()
+    }
+
+    fn command(&self) -> Value {
+        let Parts {
+            executor,
+            specs,
+            options,
+            user,
+            ..
+        } = &self.run.parts;
+        json!({
+            "id": executor.settings.command_id,
+            "goal": self.goal,
+            "specs": specs,
+            "passthrough": options.command_line.passthrough,
+            "colors": user.sees_colors(),
+            "interactive": user.is_interactive(),
+        })
+    }
+
+    fn print(&self, data: Vec<u8>) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let Some(captured) = &self.captured else {
+                self.was_seen.store(true, Relaxed);
+                return self.run.parts.user.print(data).await;
+            };
+            captured.lock().extend(data);
+            Ok(())
+        })
+    }
+
+    fn report(&self, text: Vec<u8>) {
+        self.run.parts.user.report(text);
+    }
+
+    fn progress(&self, done: u32, total: u32) {
+        tracing::info!(name: PROGRESS, done, total);
+    }
+
+    fn write(&self, request: WriteRequest) -> BoxFuture<'_, Result<Vec<String>>> {
+        Box::pin(async move {
+            let turn = turn_to_write(&self.run.parts.options).await?;
+            let workspace = self.run.parts.workspace.clone();
+            let store = self.run.parts.store.clone();
+
+            let skipped = task::blocking(move || {
+                let _turn = turn;
+                workspace.write(&store, &request)
+            })
+            .await;
+            self.run.after_writing()?;
+            skipped
+        })
+    }
+
+    fn run_attached(&self, attached: AttachedProcess) -> BoxFuture<'_, Result<i32>> {
+        Box::pin(async move {
+            let Parts {
+                executor,
+                options,
+                store,
+                user,
+                workspace,
+                ..
+            } = &self.run.parts;
+            let process = &attached.process;
+            let mut sandbox = executor.prepare_attached(process).await?;
+
+            let mut launch = sandbox.launch(process, &options.environment);
+            if attached.in_workspace {
+                launch.cwd = workspace.root().join(&process.cwd);
+                launch
+                    .view
+                    .iter_mut()
+                    .for_each(|view| view.open_checkout(workspace.root()));
+            }
+            if executor.settings.keep_sandboxes == KeepSandboxes::Always {
+                sandbox.keep(process, &launch)?;
+            }
+            if attached.whole_env {
+                let own = std::mem::replace(&mut launch.env, (*options.environment).clone());
+                launch.env.extend(own);
+            }
+            let stop = if attached.restartable {
+                self.run.inputs_changed().boxed()
+            } else {
+                std::future::pending().boxed()
+            };
+
+            self.was_seen.store(true, Relaxed);
+            // A server may run for days, and its sandbox needs nothing more of the store.
+            self.run.lease.lock().take();
+            let exit_code = user.run_attached(launch, stop).await;
+            *self.run.lease.lock() = Some(store.lease());
+            self.run.after_writing()?;
+            exit_code
+        })
+    }
+}

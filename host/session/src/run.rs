@@ -1,0 +1,204 @@
+//! One run of a command's goals: the engine's session, and all that its queries may reach.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tenon_diagnostic::{Diagnostic, Result, log};
+use tenon_engine::{Context, DEFAULT_FAN_OUT, Footprint, Listener, Query, Services, Session};
+use tenon_options::Options;
+use tenon_process::Executor;
+use tenon_remote::Client;
+use tenon_runtime::{Facilities, HookRunner, Limits, Setup};
+use tenon_store::{Lease, Store};
+use tenon_targets::{CommandSpecs, Declared, Registry, Rules, TargetDirectories};
+use tenon_workspace::{FileState, Listing, StateFolder, Workspace};
+
+use crate::User;
+use crate::host::refresh;
+use crate::options::{LOOPS, MOST_RUNS};
+use crate::saved_values::SavedFiles;
+
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+
+/// What a run works with.
+pub(crate) struct Parts {
+    pub setup: Arc<Setup>,
+    pub options: Arc<Options>,
+    pub specs: Vec<String>,
+    pub workspace: Arc<Workspace>,
+    pub store: Arc<Store>,
+    pub executor: Arc<Executor>,
+    pub remote: Option<Arc<Client>>,
+    pub user: Arc<dyn User>,
+}
+
+/// One run of a command's goals. Under `--loop` a command has several.
+pub struct Run {
+    pub(crate) parts: Parts,
+    /// Keeps what the run uses from being collected.
+    pub(crate) lease: Mutex<Option<Lease>>,
+    services: Services,
+    remarks: Arc<Remarks>,
+    /// A write to the checkout starts a new one.
+    session: Mutex<(Session, Context)>,
+}
+
+/// Passes on what the results of queries carry.
+struct Remarks {
+    executor: Arc<Executor>,
+    /// Only under `--loop`.
+    footprint: Option<Footprint>,
+}
+
+impl Listener for Remarks {
+    fn warned(&self, warning: &Diagnostic) {
+        log::warning(warning);
+    }
+
+    fn noted(&self, note: &str) {
+        self.executor.tally().add_note(note);
+    }
+
+    fn footprint(&self) -> Option<&Footprint> {
+        self.footprint.as_ref()
+    }
+}
+
+impl Parts {
+    /// All that a query can reach outside the engine.
+    fn services(&self) -> Result<Services> {
+        let facilities = Facilities {
+            options: self.options.clone(),
+            limits: Limits::read(&self.options)?,
+            executor: self.executor.clone(),
+            saved_values: Box::new(SavedFiles(StateFolder::of(self.workspace.root()))),
+            grants: self.setup.grants.clone(),
+        };
+        Ok(Services::default()
+            .with::<Options>(self.options.clone())
+            .with::<Store>(self.store.clone())
+            .with::<Workspace>(self.workspace.clone())
+            .with::<Executor>(self.executor.clone())
+            .with::<Registry>(self.setup.registry.clone())
+            .with::<Rules>(Rules(Arc::new(HookRunner)))
+            .with::<CommandSpecs>(CommandSpecs(self.specs.clone()))
+            .with::<Setup>(self.setup.clone())
+            .with::<Facilities>(facilities))
+    }
+
+    fn open_session(&self, services: &Services, listener: Arc<dyn Listener>) -> (Session, Context) {
+        let on_workers = self
+            .remote
+            .as_ref()
+            .map_or(0, |remote| remote.parallelism());
+        let engine = self
+            .workspace
+            .engine()
+            .clone()
+            .with_fan_out(on_workers.max(DEFAULT_FAN_OUT));
+        let session = Session::new(&engine, services.clone(), listener);
+        let context = session.context();
+        (session, context)
+    }
+}
+
+impl Run {
+    pub(crate) fn new(parts: Parts) -> Result<Self> {
+        let inputs = vec![
+            FileState::NAME,
+            Listing::NAME,
+            Declared::NAME,
+            TargetDirectories::NAME,
+        ];
+        let remarks = Arc::new(Remarks {
+            executor: parts.executor.clone(),
+            footprint: parts.options.get(LOOPS)?.then(|| Footprint::new(inputs)),
+        });
+        let services = parts.services()?;
+        Ok(Self {
+            session: Mutex::new(parts.open_session(&services, remarks.clone())),
+            lease: Mutex::new(Some(parts.store.lease())),
+            parts,
+            services,
+            remarks,
+        })
+    }
+
+    pub(crate) fn context(&self) -> Context {
+        self.session.lock().1.clone()
+    }
+
+    /// A context in a session of its own, whose warnings go only to `listener`.
+    pub fn context_for(&self, listener: Arc<dyn Listener>) -> Context {
+        self.parts.open_session(&self.services, listener).1
+    }
+
+    /// Lets later reads see what has just been written.
+    pub(crate) fn after_writing(&self) -> Result<()> {
+        refresh(&self.parts.workspace, &self.parts.options)?;
+        *self.session.lock() = self
+            .parts
+            .open_session(&self.services, self.remarks.clone());
+        Ok(())
+    }
+
+    pub fn executor(&self) -> &Executor {
+        &self.parts.executor
+    }
+
+    pub fn has_remote(&self) -> bool {
+        self.parts.remote.is_some()
+    }
+
+    /// Describes the queries that are started and unfinished.
+    pub fn running_queries(&self) -> Vec<String> {
+        self.session.lock().0.running()
+    }
+
+    /// Waits for the uploads, and lets go of the store.
+    pub async fn finish(&self) {
+        let Parts {
+            remote,
+            executor,
+            store,
+            ..
+        } = &self.parts;
+        if let Some(remote) = remote {
+            remote.finish().await;
+        }
+        executor
+            .tally()
+            .remembered()
+            .for_each(|action| store.mark_action_used(action));
+        self.lease.lock().take();
+    }
+
+    /// Whether `--loop` asks for another run after this many.
+    pub fn repeats_after(&self, runs: i64) -> bool {
+        let most = self.parts.options.get(MOST_RUNS).ok().flatten();
+        self.remarks.footprint.is_some() && most.is_none_or(|most| runs < most)
+    }
+
+    /// Under `--loop`, waits until something that the run has read is different.
+    pub async fn inputs_changed(&self) {
+        let Some(footprint) = &self.remarks.footprint else {
+            return std::future::pending().await;
+        };
+        let Parts {
+            workspace, options, ..
+        } = &self.parts;
+        let mut checked_at = None;
+        loop {
+            let _ = refresh(workspace, options);
+            if checked_at != Some(workspace.revision()) {
+                checked_at = Some(workspace.revision());
+                if self.context_for(Arc::new(())).has_changed(footprint).await {
+                    // An editor or git often writes several files in a row.
+                    return tokio::time::sleep(POLL_INTERVAL / 2).await;
+                }
+            }
+            tokio::time::sleep(POLL_INTERVAL).await;
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! Writes the files whose paths the user gave, such as that of `--output-file`.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Component, Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use cap_std::ambient_authority;
+use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt, Permissions, PermissionsExt};
+
+/// As many as Linux follows.
+const MAX_LINKS: usize = 40;
+
+/// A file that the user named, which may be anywhere.
+///
+/// One in the checkout is written through a handle on the build root, so that a link which appears
+/// meanwhile cannot lead the write outside.
+pub struct NamedFile<'a> {
+    root: &'a Path,
+    path: &'a Path,
+}
+
+impl<'a> NamedFile<'a> {
+    /// `root` is canonical, and `path` is absolute.
+    pub fn new(root: &'a Path, path: &'a Path) -> Self {
+        Self { root, path }
+    }
+
+    /// Writes it in place, as a shell's `>` does, with the folders above it made.
+    pub fn write(&self, content: &[u8]) -> io::Result<()> {
+        self.create()?.write_all(content)
+    }
+
+    /// Opens it empty, with the folders above it made.
+    pub fn create(&self) -> io::Result<fs::File> {
+        let real = resolve(self.path);
+        let Ok(inner) = real.strip_prefix(self.root) else {
+            // By its own name, since it may be something like `/dev/stdout`.
+            fs::create_dir_all(self.path.parent().unwrap_or(self.path))?;
+            return fs::File::create(self.path);
+        };
+        let root = Dir::open_ambient_dir(self.root, ambient_authority())?;
+        root.create_dir_all(inner.parent().unwrap_or(inner))?;
+        Ok(root.create(inner)?.into_std())
+    }
+
+    /// Replaces it so that nobody sees it half written. It keeps its mode, and a link to it stays.
+    pub fn replace(&self, content: &[u8]) -> io::Result<()> {
+        let real = resolve(self.path);
+        let top = if real.starts_with(self.root) {
+            self.root
+        } else {
+            real.parent().unwrap_or(&real)
+        };
+        let folder = Dir::open_ambient_dir(top, ambient_authority())?;
+        let inner = real.strip_prefix(top).unwrap_or(&real);
+        let mode = folder
+            .metadata(inner)
+            .map_or(0o644, |found| found.permissions().mode());
+        replace_in(&folder, inner, content, mode)
+    }
+}
+
+/// The path with its links followed, also where its end does not exist yet.
+fn resolve(path: &Path) -> PathBuf {
+    let mut real = PathBuf::new();
+    let mut rest = path.to_owned();
+    let mut links = 0;
+    loop {
+        let mut parts = rest.components();
+        let Some(part) = parts.next() else {
+            return real;
+        };
+        let after = parts.as_path().to_owned();
+        match part {
+            Component::CurDir => {}
+            Component::ParentDir => drop(real.pop()),
+            _ => real.push(part),
+        }
+        rest = match fs::read_link(&real) {
+            Ok(target) if links < MAX_LINKS => {
+                links += 1;
+                real.pop();
+                target.join(after)
+            }
+            _ => after,
+        };
+    }
+}
+
+pub(crate) fn replace_in(folder: &Dir, path: &Path, content: &[u8], mode: u32) -> io::Result<()> {
+    static WRITES: AtomicU64 = AtomicU64::new(0);
+    let number = WRITES.fetch_add(1, Ordering::Relaxed);
+    let staged = path.with_file_name(format!(".tenon-{}-{number}.tmp", std::process::id()));
+    let _ = folder.remove_file(&staged);
+
+    let mut file = folder.open_with(
+        &staged,
+        OpenOptions::new().write(true).create_new(true).mode(0o600),
+    )?;
+    file.write_all(content)
+        .and_then(|()| file.set_permissions(Permissions::from_mode(mode)))
+        .and_then(|()| folder.rename(&staged, folder, path))
+        .inspect_err(|_| drop(folder.remove_file(&staged)))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::symlink;
+
+    use super::*;
+
+    #[test]
+    fn a_write_lands_where_the_system_would_put_it() {
+        let top = tempfile::tempdir().unwrap();
+        let top = top.path().canonicalize().unwrap();
+        let root = top.join("repo");
+        fs::create_dir_all(root.join("src")).unwrap();
+        fs::create_dir(top.join("elsewhere")).unwrap();
+        symlink(top.join("elsewhere"), root.join("dist")).unwrap();
+        symlink(root.join("src"), root.join("absolute")).unwrap();
+        symlink("../elsewhere/new", root.join("dangling")).unwrap();
+
+        for (named, lands) in [
+            ("plain", "repo/plain"),
+            ("a/b/c", "repo/a/b/c"),
+            ("../beside", "beside"),
+            ("dist/out", "elsewhere/out"),
+            ("absolute/out", "repo/src/out"),
+            ("dangling", "elsewhere/new"),
+        ] {
+            let path = root.join(named);
+            let file = NamedFile::new(&root, &path);
+            file.write(b"first").unwrap();
+            assert_eq!(fs::read(top.join(lands)).unwrap(), b"first", "{named}");
+            file.replace(b"second").unwrap();
+            assert_eq!(fs::read(top.join(lands)).unwrap(), b"second", "{named}");
+        }
+        assert!(root.join("dangling").is_symlink());
+    }
+}

@@ -1,0 +1,96 @@
+//! The two queries through which everything else reads the repository.
+
+use std::io::{self, ErrorKind};
+
+use serde::{Deserialize, Serialize};
+use tenon_diagnostic::{Diagnostic, IoContext, Result};
+use tenon_engine::{Context, Fingerprint, Query, table_parts};
+use tenon_store::HashFunction;
+
+use crate::disk::{Entries, FileContent, on_disk};
+use crate::observed::Subject;
+use crate::{EntryKind, Ignores, Overlay, Workspace, paths};
+
+/// Identifies the content of a file, if there is one at the path.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct FileState(pub String);
+
+impl Query for FileState {
+    type Value = Option<FileContent>;
+    const NAME: &str = "file";
+
+    async fn compute(&self, cx: &Context) -> Result<Self::Value> {
+        let workspace = cx.service::<Workspace>();
+        let path = &self.0;
+        if let Some(content) = workspace.overlay.get(path) {
+            return Ok(content.as_ref().map(|bytes| FileContent {
+                digest: HashFunction::Blake3.digest(bytes),
+                executable: false,
+            }));
+        }
+        workspace
+            .observe(Subject::File, path, || {
+                workspace.disk.scan(path, io::sink())
+            })
+            .map_err(|error| workspace.disk.unreadable(path, error))
+    }
+
+    fn describe(&self) -> String {
+        format!("the file `{}`", self.0)
+    }
+}
+
+/// The entries of a folder that are not ignored. One that does not exist has none.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Listing(pub String);
+
+impl Query for Listing {
+    type Value = Entries;
+    const NAME: &str = "listing";
+
+    async fn compute(&self, cx: &Context) -> Result<Entries> {
+        let folder = &self.0;
+        let ignores = cx.get(Ignores).await?;
+        if ignores.hides(folder, true) {
+            return Ok(Entries::new());
+        }
+        let workspace = cx.service::<Workspace>();
+        let mut entries =
+            match workspace.observe(Subject::Folder, folder, || workspace.disk.list(folder)) {
+                Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+                    cx.warn(Diagnostic::environment(format!(
+                        "skipping `{folder}`, which cannot be read: {error}"
+                    )));
+                    Entries::new()
+                }
+                entries => entries.on("list", on_disk(folder))?,
+            };
+        apply_overlay(&workspace.overlay, folder, &mut entries);
+        entries.retain(|name, kind| {
+            !ignores.matches(&paths::join(folder, name), *kind == EntryKind::Directory)
+        });
+        Ok(entries)
+    }
+
+    fn describe(&self) -> String {
+        format!("the listing of `{}`", on_disk(&self.0))
+    }
+
+    fn parts(value: &Entries) -> Option<Vec<(&str, Fingerprint)>> {
+        table_parts(value)
+    }
+}
+
+fn apply_overlay(overlay: &Overlay, folder: &str, entries: &mut Entries) {
+    for (path, content) in overlay {
+        let Some(rest) = paths::relative(path, folder) else {
+            continue;
+        };
+        match (rest.split_once('/'), content) {
+            (None, None) => entries.remove(rest),
+            (None, Some(_)) => entries.insert(rest.to_owned(), EntryKind::File),
+            (Some((inner, _)), Some(_)) => entries.insert(inner.to_owned(), EntryKind::Directory),
+            (Some(_), None) => None,
+        };
+    }
+}

@@ -1,0 +1,98 @@
+//! `.tenon/`, where Tenon keeps what belongs to one checkout.
+
+use std::fs::File;
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use cap_std::ambient_authority;
+use cap_std::fs::{Dir, OpenOptions};
+use tenon_diagnostic::{IoContext, Result};
+
+use crate::named_files::replace_in;
+use crate::paths;
+
+/// The folder in the build root for Tenon's own state.
+pub const STATE_FOLDER: &str = ".tenon";
+
+/// The state folder of one checkout. It is made by the first write, and no write leaves it.
+#[derive(Clone)]
+pub struct StateFolder(PathBuf);
+
+impl StateFolder {
+    pub fn of(root: &Path) -> Self {
+        Self(root.join(STATE_FOLDER))
+    }
+
+    /// Where something in the folder is, for reading it and for messages.
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.join(name)
+    }
+
+    pub fn open_for_append(&self, name: &str) -> Result<File> {
+        let file = self
+            .prepare(name)?
+            .open_with(name, OpenOptions::new().create(true).append(true));
+        Ok(file.on("open", self.path(name))?.into_std())
+    }
+
+    /// Replaces a file so that nobody sees it half written. Only its owner can read it.
+    pub fn replace(&self, name: &str, content: &[u8]) -> Result<()> {
+        replace_in(&self.prepare(name)?, name.as_ref(), content, 0o600).on("write", self.path(name))
+    }
+
+    /// Removes a file, if there is one.
+    pub fn remove(&self, name: &str) -> Result<()> {
+        match self.open().and_then(|folder| folder.remove_file(name)) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+            removed => removed.on("remove", self.path(name)),
+        }
+    }
+
+    /// The folder itself may be a link to another disk.
+    fn open(&self) -> std::io::Result<Dir> {
+        Dir::open_ambient_dir(&self.0, ambient_authority())
+    }
+
+    /// Opens the folder, with those above `name` made.
+    fn prepare(&self, name: &str) -> Result<Dir> {
+        let ignore_file = self.path(".gitignore");
+        // This must fail if the checkout is gone, rather than bring it back.
+        let create = || {
+            let root = self.0.parent().unwrap_or(&self.0);
+            match Dir::open_ambient_dir(root, ambient_authority())?.create_dir(STATE_FOLDER) {
+                Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
+                _ => self.open()?.create(".gitignore")?.write_all(b"*\n"),
+            }
+        };
+        if !ignore_file.exists() {
+            create().on("write", &ignore_file)?;
+        }
+
+        let folder = self.open().on("open", &self.0)?;
+        let inner = paths::parent(name);
+        if !inner.is_empty() {
+            folder
+                .create_dir_all(inner)
+                .on("create", self.path(inner))?;
+        }
+        Ok(folder)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::StateFolder;
+
+    #[test]
+    fn no_write_follows_a_link_out_of_the_folder() {
+        let top = tempfile::tempdir().unwrap();
+        let state = StateFolder::of(top.path());
+        state.replace("saved/a", b"one").unwrap();
+        assert_eq!(std::fs::read(state.path("saved/a")).unwrap(), b"one");
+
+        std::os::unix::fs::symlink(top.path(), state.path("logs")).unwrap();
+        assert!(state.open_for_append("logs/out").is_err());
+        assert!(state.replace("logs/out", b"").is_err());
+        assert!(!top.path().join("out").exists());
+    }
+}
