@@ -204,7 +204,7 @@ def test_each_invariant_names_tests_that_exist():
     invariants = (PROJECT / "ARCHITECTURE.md").read_text().split("## Invariants")[1].split("\n**")
     sources = [*PROJECT.glob("tests/*.py"), *PROJECT.glob("host/**/*.rs")]
     code = "".join(file.read_text() for file in sources)
-    tests = set(re.findall(r"(?:^def|test\]\s+(?:async )?fn) (\w+)", code, re.MULTILINE))
+    tests = set(re.findall(r"(?:^def|test\b.*\]\s+(?:async )?fn) (\w+)", code, re.MULTILINE))
     assert invariants[1:]
     for invariant in invariants[1:]:
         named = set(re.findall(r"`(\w+_\w+_\w+)`", invariant))

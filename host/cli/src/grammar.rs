@@ -118,8 +118,8 @@ pub enum Plugin {
     },
 }
 
-// The flags of `tenon plugin`. Each may stand anywhere after that word, and help shows it only
-// where it has an effect. This is no doc comment, since clap would take that for a command's help.
+/// The flags of `tenon plugin`. Each may stand anywhere after that word, and help shows it only
+/// where it has an effect.
 #[derive(Args, Default)]
 pub struct Flags {
     /// Allow what it asks for. Without a terminal, each request needs this or --deny

@@ -1,3 +1,5 @@
+//! Tests of the engine through its public interface.
+
 mod ambient;
 mod model;
 mod scheduling;
