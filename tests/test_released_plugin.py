@@ -21,7 +21,8 @@ def test_the_schemas_have_only_grown(release):
 def test_every_declaration_of_the_contract_is_unchanged(release):
     frozen = json.loads((release / "contract.json").read_text())
     current = contract.declarations(PROJECT / "wit")
-    assert frozen and {name: current.get(name) for name in frozen} == frozen
+    assert frozen
+    assert {name: current.get(name) for name in frozen} == frozen
 
 
 @each_release
@@ -51,4 +52,5 @@ def test_every_hook_still_works(repo, tmp_path, release, build):
 def test_the_component_holds_no_path_of_the_machine_that_built_it(release):
     paths = re.findall(rb"/[\w./-]+\.rs", (release / "plugin.wasm").read_bytes())
     private = re.compile(rb"/(home|root|tmp|Users)/|\.cargo|\.rustup|index\.crates")
-    assert paths and [path for path in paths if private.search(path)] == []
+    assert paths
+    assert [path for path in paths if private.search(path)] == []

@@ -63,7 +63,8 @@ def backends_of(frozen):
 def test_each_backend_still_adds_all_that_it_did(repo, frozen):
     configure(repo, [])
     always = set(frozen["backends"][""])
-    assert always and always - names_in(help_all(repo)) == set()
+    assert always
+    assert always - names_in(help_all(repo)) == set()
     for name in backends_of(frozen):
         own = frozen["backends"][name]
         enabled = [line.removeprefix("backend ") for line in own if line.startswith("backend ")]
@@ -85,7 +86,8 @@ def test_those_commands_cover_every_goal_function_and_subcommand(release, frozen
     steps = "\n".join(command for command, _ in steps_of(transcript))
     lines = [line.split() for line in re.findall(r"\btenon ([^;|&\n]*)", steps)]
     goals = {word for name, aliases in frozen["goals"].items() for word in (name, *aliases)}
-    assert goals and goals - {word for line in lines for word in line} == set()
+    assert goals
+    assert goals - {word for line in lines for word in line} == set()
     assert [name for name in frozen["functions"] if f"{name}(" not in files] == []
     for command, known in frozen["subcommands"].items():
         used = {word for line in lines if command in line for word in line}
@@ -133,7 +135,8 @@ class Options:
             found = last_setting(options[key]) if key in options else {"rank": None}
             if found["rank"] != rank or found["value"] not in (expected, "<hidden>"):
                 wrong[key] = found
-        assert self.specs and wrong == {}
+        assert self.specs
+        assert wrong == {}
 
 
 def as_text(value):
@@ -169,7 +172,8 @@ def bare(repo, frozen):
 def test_options_keep_their_defaults(bare, frozen):
     options = options_in(help_all(bare))
     defaults = {key: spec["default"] for key, spec in Options(frozen, 0).specs.items()}
-    assert defaults and {key: options[key]["default"] for key in defaults} == defaults
+    assert defaults
+    assert {key: options[key]["default"] for key in defaults} == defaults
 
 
 def test_every_option_is_read_from_the_configuration(bare, frozen):
