@@ -24,7 +24,8 @@ def members():
         matched = sorted(PROJECT.glob(pattern))
         assert matched, f"no crate matches {pattern}"
         crates += matched
-    return crates
+    # The sources of a frozen release may never be edited.
+    return [crate for crate in crates if not crate.is_relative_to(PROJECT / "tests/released")]
 
 
 def host_crates():

@@ -233,6 +233,9 @@ def test_the_rules_that_the_sdk_calls_fit_their_schemas(host):
     call("python.missing_init_files", [["a/b.py"], [""]])
     call("python.subprocess_environment", None)
     assert call("core.source_root", "") == ""
+    planned = {"request": {"targets": ["//:all"]}, "process": TRUE}
+    assert call("core.run_test", planned)["process"]["exit_code"] == 0
+    assert call("core.debug_test", planned) == 0
 
     [tools] = host(["rules.implementations", "python.tool"])
     ruff = next(tool for tool in tools if tool["details"]["scope"] == "ruff")

@@ -24,10 +24,12 @@ PYTHON_TYPES = {
     "Inference": ("infer-dependencies", "input.read"),
     "Inferred": ("infer-dependencies", "output.write"),
     "Validation": ("validate-dependencies", "input.read"),
+    "TestRequest": ("core.test", "input.read"),
     "ProcessResult": ("host/processes.run", "reply.read"),
     "list[Target]": ("host/targets.get", "reply.read"),
 }
 JS_TYPES = {
+    "TestRequest": ("core.test", "input.read"),
     "ProcessResult": ("host/processes.run", "reply.read"),
     "Target[]": ("host/targets.get", "reply.read"),
 }
@@ -57,6 +59,13 @@ def comparable(schema):
 def disagreements(own, name, part):
     published = comparable(DOCUMENTS[name]["$defs"][part])
     return compare(own, published, part.partition(".")[2], f"{name} {part}")
+
+
+def plan_disagreements(plan):
+    """The SDKs hand a `TestPlan` on together with the request that it answers."""
+    keys = plan["properties"] | {"request": {"type": "object"}}
+    planned = plan | {"properties": keys, "required": [*plan["required"], "request"]}
+    return disagreements(planned, "rules/core.run_test", "input.write")
 
 
 class PythonTypes:
@@ -93,6 +102,7 @@ def test_the_python_dataclasses():
     types = PythonTypes()
     for hint, place in PYTHON_TYPES.items():
         assert disagreements(types.schema(ast.parse(hint, mode="eval").body), *place) == []
+    assert plan_disagreements(types.schema(ast.Name("TestPlan"))) == []
     assert types.reached == set(types.classes)
 
 
@@ -142,6 +152,10 @@ class JsTypes:
 @pytest.mark.parametrize("name", JS_TYPES)
 def test_the_javascript_replies(name):
     assert disagreements(JsTypes().schema(name, "read"), *JS_TYPES[name]) == []
+
+
+def test_the_javascript_plan_of_a_test():
+    assert plan_disagreements(JsTypes().schema("TestPlan", "write")) == []
 
 
 def test_the_javascript_hooks():

@@ -35,10 +35,10 @@ export { reply, TenonError } from "./tasks.js";
  * @property {boolean} coverage
  * @property {boolean} debug
  * @property {number} retries
- * @property {[number, number] | null} shard
+ * @property {number[]} [shard]
  *
  * @typedef {object} TestPlan A process, and the folders in which it leaves files.
- * @property {{ argv: string[] } & Record<string, unknown>} process
+ * @property {Record<string, unknown>} process
  * @property {string} [reports]
  * @property {string} [coverage]
  * @property {string} [extra_output]

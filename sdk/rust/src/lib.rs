@@ -95,6 +95,7 @@ pub mod rules;
 pub mod schemas;
 pub mod system;
 pub mod targets;
+mod texts;
 pub mod tool;
 pub mod trees;
 

@@ -10,7 +10,7 @@ use serde_json::Value;
 use crate::executor::{Task, to_json};
 use crate::host::{manifest as wit, options};
 use crate::manifest::extra::OptionExtra;
-use crate::manifest::owned;
+use crate::texts::owned;
 use crate::{Error, Result};
 
 /// Declares a scope of options, each once, with its type, default and help.

@@ -54,7 +54,7 @@ pub struct TestRequest {
     pub targets: Vec<Address>,
     /// The user's arguments for the runner.
     pub args: Vec<String>,
-    /// Variables for the tests, as [`environment`](crate::options::environment) takes them.
+    /// Variables for the tests, each `NAME=value`, or `NAME` to take the user's.
     pub env: Vec<String>,
     /// How long the tests may run.
     pub timeout_ms: Option<u64>,

@@ -21,6 +21,7 @@ use crate::executor::{block_on, from_json, to_json};
 use crate::host::{diagnostics, manifest as wit};
 use crate::options::Scope;
 use crate::rules::{Effect, Kind};
+use crate::texts::owned;
 use crate::{Error, Hook, Result, Rule};
 
 type Runner = Rc<dyn Fn(String) -> LocalBoxFuture<'static, Result<String>>>;
@@ -308,10 +309,6 @@ impl Backend {
             ..self.declared
         }
     }
-}
-
-pub(crate) fn owned(texts: &[&str]) -> Vec<String> {
-    texts.iter().map(ToString::to_string).collect()
 }
 
 fn signature<H: Hook>() -> wit::Signature {

@@ -1,9 +1,9 @@
 use serde::Serialize;
 
 use super::extra::{FieldExtra, OlderNames};
-use super::owned;
 use crate::executor::to_json;
 use crate::host::manifest as wit;
+use crate::texts::owned;
 
 /// A field of a target type.
 ///

@@ -64,6 +64,14 @@ fn hook_with_details<H: Hook, Details: JsonSchema>() -> Document {
 /// The rules of bundled plugins that this crate calls by name, and so every plugin built with it.
 pub(super) fn rules() -> Vec<Document> {
     vec![
+        rule::<PlannedTest, i32>(
+            "core.debug_test",
+            "An effect that runs a test runner's plan with the user's terminal, and gives its exit code.",
+        ),
+        rule::<PlannedTest, TestResult>(
+            "core.run_test",
+            "Runs a test runner's plan, with all that is common to test runners.",
+        ),
         rule::<String, Option<String>>(
             "core.source_root",
             "The source root that a directory is in, if any.",
