@@ -246,7 +246,7 @@ mod tests {
         })]
 
         #[test]
-        fn printing_keeps_the_meaning(written in "[aB][-_.]?c ?(\\[x ?(, ?y)?\\])? ?([<>=!~]= ?[12]\\.[01](, ?<3)?)?( ?; ?os_name ?[=!]= ?['\"]n t['\"])?") {
+        fn printing_keeps_the_meaning(written in "[aB][-_.]?c ?(\\[x ?(, ?y)?\\])? ?([<>=!~]= ?[12]\\.[01](, ?<3)?)?( ?; ?os_name ?[=!]= ?('n t'|\"n t\"))?") {
             let first = Requirement::parse(&written).unwrap();
             let second = Requirement::parse(&first.text).unwrap();
             prop_assert_eq!((&second.text, &second.condition, second.allows("2.0")), (&first.text, &first.condition, first.allows("2.0")));
