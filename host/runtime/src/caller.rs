@@ -74,9 +74,18 @@ impl Caller {
         }
     }
 
+    /// It also names the confined plugins that called this one, since the request may be theirs.
     pub fn blame<T>(&self, result: Result<T>) -> Result<T> {
-        result
-            .map_err(|error| error.context(format!("in a request of the plugin `{}`", self.name())))
+        result.map_err(|error| {
+            let callers: String = self
+                .grants
+                .holders()
+                .filter(|holder| holder.name != self.name())
+                .map(|holder| format!(", for `{}`", holder.name))
+                .collect();
+            let name = self.name();
+            error.context(format!("in a request of the plugin `{name}`{callers}"))
+        })
     }
 
     /// `action` completes "the plugin may not ...".
