@@ -18,6 +18,7 @@ use tenon_options::{Invocation, Options};
 use tenon_process::VERSION;
 use tenon_session::{Host, LOOPS, complete_environment};
 use tenon_targets::Metered;
+use tenon_workspace::mend_torn_writes;
 
 use builtins::builtins;
 use grammar::Parsed;
@@ -46,6 +47,11 @@ fn main() -> ExitCode {
 }
 
 fn run(invocation: &mut Invocation) -> Result<i32> {
+    // It comes first, since the torn file may be the configuration.
+    mend_torn_writes(&invocation.root)
+        .iter()
+        .for_each(print_warning);
+
     let (options, args) = complete_environment(invocation, &builtins().schema, print_warning)?;
     let text = match grammar::parse(&options, &args)? {
         Some(Parsed::Run(subcommand, flags)) => {

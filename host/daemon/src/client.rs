@@ -16,7 +16,9 @@ use tenon_workspace::StateFolder;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 
 use crate::crash::LOGS;
-use crate::protocol::{Greeting, PID_FILE, Reply, SERVE, line, message, send_streams, socket_path};
+use crate::protocol::{
+    self, Greeting, PID_FILE, Reply, SERVE, line, message, send_streams, socket_path,
+};
 
 /// A daemon may be retiring, and so may the one that another client starts in its place.
 const ATTEMPTS: usize = 5;
@@ -35,6 +37,7 @@ pub struct Connection {
 pub fn connect(invocation: &Invocation) -> Result<Connection> {
     let greeting = Greeting::Command {
         build: build_id().to_owned(),
+        umask: protocol::umask(),
         invocation: invocation.clone(),
     };
     let path = socket_path(&invocation.root).map_err(unavailable)?;

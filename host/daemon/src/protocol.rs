@@ -28,6 +28,8 @@ pub const PID_FILE: &str = "daemon.pid";
 pub enum Greeting {
     Command {
         build: String,
+        /// A daemon serves only commands with its own, which it gives to all that it writes.
+        umask: u32,
         invocation: Invocation,
     },
     Status,
@@ -103,4 +105,14 @@ pub fn receive_streams(socket: impl AsFd) -> io::Result<[OwnedFd; 3]> {
     streams
         .try_into()
         .map_err(|_| io::ErrorKind::InvalidData.into())
+}
+
+/// This process's umask. Reading it means setting it, so the first call must precede all threads.
+pub fn umask() -> u32 {
+    static UMASK: std::sync::OnceLock<u32> = std::sync::OnceLock::new();
+    *UMASK.get_or_init(|| {
+        let own = rustix::process::umask(rustix::fs::Mode::empty());
+        rustix::process::umask(own);
+        own.bits()
+    })
 }

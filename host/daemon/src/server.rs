@@ -26,7 +26,7 @@ use tokio::task::JoinSet;
 
 use crate::options::IDLE_TIMEOUT;
 use crate::protocol::{
-    Greeting, PID_FILE, Reply, SERVE, line, message, receive_streams, socket_path,
+    self, Greeting, PID_FILE, Reply, SERVE, line, message, receive_streams, socket_path,
 };
 use crate::{async_runtime, crash};
 
@@ -68,6 +68,7 @@ pub fn server_main(builtins: fn() -> &'static Builtins, release_memory: fn()) ->
     );
     let _ = rustix::process::setsid();
     close_inherited_files();
+    protocol::umask();
     crash::log_crashes(&root);
     let served = async_runtime()
         .and_then(|runtime| runtime.block_on(serve(builtins(), root.clone(), release_memory)));
@@ -222,10 +223,14 @@ impl Daemon {
         let mut greeting = String::new();
         socket.read_line(&mut greeting).await?;
         match serde_json::from_str(&greeting) {
-            Ok(Greeting::Command { build, invocation })
-                if build == build_id()
-                    && self.is_reachable()
-                    && *self.phase.borrow() == Phase::Serving =>
+            Ok(Greeting::Command {
+                build,
+                umask,
+                invocation,
+            }) if build == build_id()
+                && umask == protocol::umask()
+                && self.is_reachable()
+                && *self.phase.borrow() == Phase::Serving =>
             {
                 self.run(invocation, Console::new(streams), socket).await?;
             }

@@ -12,7 +12,8 @@ use tenon_diagnostic::{Diagnostic, IoContext, Result, log};
 use tenon_engine::{Context, task};
 use tenon_process::KeepSandboxes;
 use tenon_runtime::{AttachedProcess, Effects, Goal, run_after_goals, run_goal};
-use tenon_workspace::{NamedFile, WriteRequest};
+use tenon_targets::BUILD_PATTERNS;
+use tenon_workspace::{NamedFile, Surroundings, WriteRequest};
 use tracing::{Instrument, info_span};
 
 use crate::Run;
@@ -150,10 +151,15 @@ impl Effects for GoalEffects {
             let turn = turn_to_write(&self.run.parts.options).await?;
             let workspace = self.run.parts.workspace.clone();
             let store = self.run.parts.store.clone();
+            let options = self.run.parts.options.clone();
 
             let skipped = task::blocking(move || {
                 let _turn = turn;
-                workspace.write(&store, &request)
+                let surroundings = Surroundings {
+                    options: &options,
+                    build_patterns: options.get(BUILD_PATTERNS)?,
+                };
+                workspace.write(&store, &request, &surroundings)
             })
             .await;
             self.run.after_writing()?;

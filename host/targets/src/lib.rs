@@ -22,7 +22,7 @@ pub use build::{Directive, Metered, directives, has_leaked_memory, locate};
 pub use dependencies::{Origin, Traversal, direct_dependencies, edges_with_origins};
 pub use generate::{Declared, TargetDirectories};
 pub use lookup::{owners, resolve_reference, target_named, targets_named};
-pub use options::declared;
+pub use options::{BUILD_PATTERNS, declared};
 pub use registry::{
     BuildFunction, FieldKind, FieldType, FunctionKind, Implementation, Registry, RuleRunner, Rules,
     TargetType, registry,

@@ -24,7 +24,7 @@ options! {
     fn global() in GLOBAL;
 
     /// The names of BUILD files.
-    pub(crate) BUILD_PATTERNS "build_patterns": Vec<String> = ["BUILD", "BUILD.*"];
+    pub BUILD_PATTERNS "build_patterns": Vec<String> = ["BUILD", "BUILD.*"];
     /// Paths whose BUILD files are not read, in the syntax of `.gitignore`.
     pub(crate) BUILD_IGNORE "build_ignore": Vec<String>;
     /// Files of macros that BUILD files can call.

@@ -110,6 +110,11 @@ impl Git<'_> {
         Ok(overlay)
     }
 
+    /// The paths in the index.
+    pub(crate) fn tracked(&self) -> Result<BTreeSet<String>> {
+        self.paths(&["ls-files", "--recurse-submodules", "-z"])
+    }
+
     fn diff(&self, revisions: &[&str]) -> Result<BTreeSet<String>> {
         let flags = [
             "diff",

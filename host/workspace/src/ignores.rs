@@ -22,7 +22,7 @@ options! {
     /// Also ignore what the `.gitignore` in the build root does. Those below it do not count.
     USES_GITIGNORE "pants_ignore_use_gitignore": bool = true;
     /// Where packages and reports are written.
-    DIST_FOLDER "pants_distdir": String = "dist";
+    pub(crate) DIST_FOLDER "pants_distdir": String = "dist";
 }
 
 /// The rules that hide paths from this command.
@@ -51,6 +51,23 @@ impl Query for Ignores {
 
 impl IgnoreRules {
     pub(crate) fn new(options: &Options) -> Result<Self> {
+        let mut rules = Self::of_the_user(options)?;
+        let dist = options.root.join(options.get(DIST_FOLDER)?);
+        let own = [
+            dist.strip_prefix(&options.root).ok().and_then(Path::to_str),
+            Some(STATE_FOLDER),
+            Some(".git"),
+        ];
+        rules.patterns.extend(
+            own.into_iter()
+                .flatten()
+                .map(|folder| format!("/{}", glob::Pattern::escape(folder))),
+        );
+        Ok(rules)
+    }
+
+    /// Without the folders that Tenon always hides.
+    pub(crate) fn of_the_user(options: &Options) -> Result<Self> {
         let mut patterns = Vec::new();
         // As in Pants, a `.gitignore` below the root does not count.
         if options.get(USES_GITIGNORE)? {
@@ -75,17 +92,7 @@ impl IgnoreRules {
             }
             patterns.push(pattern);
         }
-        let dist = options.root.join(options.get(DIST_FOLDER)?);
-        let own = [
-            dist.strip_prefix(&options.root).ok().and_then(Path::to_str),
-            Some(STATE_FOLDER),
-            Some(".git"),
-        ];
-        patterns.extend(
-            own.into_iter()
-                .flatten()
-                .map(|folder| format!("/{}", glob::Pattern::escape(folder))),
-        );
+
         Ok(Self {
             patterns,
             compiled: OnceLock::new(),

@@ -9,12 +9,15 @@ mod files;
 pub mod git;
 mod globs;
 mod ignores;
+mod links;
 mod listing;
 mod named_files;
 mod observed;
 pub mod paths;
 mod queries;
+mod rescue;
 mod sighting;
+mod staged;
 mod state_folder;
 mod watch;
 mod workspace;
@@ -27,9 +30,10 @@ pub use ignores::{Ignores, declared};
 pub use listing::{directories_beneath, kind_of};
 pub use named_files::NamedFile;
 pub use queries::{FileState, Listing};
+pub use rescue::mend_torn_writes;
 pub use state_folder::{STATE_FOLDER, StateFolder};
 pub use workspace::{Overlay, Workspace};
-pub use write::{PROTECTED, WriteRequest};
+pub use write::{PROTECTED, Surroundings, WriteRequest};
 
 /// The queries of this crate.
 pub fn kinds() -> Vec<tenon_engine::Kind> {

@@ -2,14 +2,14 @@
 
 use std::fs;
 use std::io::{self, Write};
-use std::path::{Component, Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::path::Path;
 
 use cap_std::ambient_authority;
-use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt, Permissions, PermissionsExt};
+use cap_std::fs::Dir;
 
-/// As many as Linux follows.
-const MAX_LINKS: usize = 40;
+use crate::StateFolder;
+use crate::links::resolve;
+use crate::staged::Staged;
 
 /// A file that the user named, which may be anywhere.
 ///
@@ -44,7 +44,7 @@ impl<'a> NamedFile<'a> {
         Ok(root.create(inner)?.into_std())
     }
 
-    /// Replaces it so that nobody sees it half written. It keeps its mode, and a link to it stays.
+    /// Replaces it so that nobody sees it half written. It keeps its owner, mode and links.
     pub fn replace(&self, content: &[u8]) -> io::Result<()> {
         let real = resolve(self.path);
         let top = if real.starts_with(self.root) {
@@ -54,54 +54,12 @@ impl<'a> NamedFile<'a> {
         };
         let folder = Dir::open_ambient_dir(top, ambient_authority())?;
         let inner = real.strip_prefix(top).unwrap_or(&real);
-        let mode = folder
-            .metadata(inner)
-            .map_or(0o644, |found| found.permissions().mode());
-        replace_in(&folder, inner, content, mode)
+        let staged = Staged::beside(&folder, inner, 0o666)?;
+        staged.file().write_all(content)?;
+        staged
+            .rewrite(&StateFolder::of(self.root), &real, false, &|_| true)
+            .map(drop)
     }
-}
-
-/// The path with its links followed, also where its end does not exist yet.
-fn resolve(path: &Path) -> PathBuf {
-    let mut real = PathBuf::new();
-    let mut rest = path.to_owned();
-    let mut links = 0;
-    loop {
-        let mut parts = rest.components();
-        let Some(part) = parts.next() else {
-            return real;
-        };
-        let after = parts.as_path().to_owned();
-        match part {
-            Component::CurDir => {}
-            Component::ParentDir => drop(real.pop()),
-            _ => real.push(part),
-        }
-        rest = match fs::read_link(&real) {
-            Ok(target) if links < MAX_LINKS => {
-                links += 1;
-                real.pop();
-                target.join(after)
-            }
-            _ => after,
-        };
-    }
-}
-
-pub(crate) fn replace_in(folder: &Dir, path: &Path, content: &[u8], mode: u32) -> io::Result<()> {
-    static WRITES: AtomicU64 = AtomicU64::new(0);
-    let number = WRITES.fetch_add(1, Ordering::Relaxed);
-    let staged = path.with_file_name(format!(".tenon-{}-{number}.tmp", std::process::id()));
-    let _ = folder.remove_file(&staged);
-
-    let mut file = folder.open_with(
-        &staged,
-        OpenOptions::new().write(true).create_new(true).mode(0o600),
-    )?;
-    file.write_all(content)
-        .and_then(|()| file.set_permissions(Permissions::from_mode(mode)))
-        .and_then(|()| folder.rename(&staged, folder, path))
-        .inspect_err(|_| drop(folder.remove_file(&staged)))
 }
 
 #[cfg(test)]

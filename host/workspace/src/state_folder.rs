@@ -5,10 +5,9 @@ use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use cap_std::ambient_authority;
-use cap_std::fs::{Dir, OpenOptions};
+use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
 use tenon_diagnostic::{IoContext, Result};
 
-use crate::named_files::replace_in;
 use crate::paths;
 
 /// The folder in the build root for Tenon's own state.
@@ -21,6 +20,10 @@ pub struct StateFolder(PathBuf);
 impl StateFolder {
     pub fn of(root: &Path) -> Self {
         Self(root.join(STATE_FOLDER))
+    }
+
+    pub(crate) fn root(&self) -> &Path {
+        self.0.parent().unwrap_or(&self.0)
     }
 
     /// Where something in the folder is, for reading it and for messages.
@@ -37,7 +40,20 @@ impl StateFolder {
 
     /// Replaces a file so that nobody sees it half written. Only its owner can read it.
     pub fn replace(&self, name: &str, content: &[u8]) -> Result<()> {
-        replace_in(&self.prepare(name)?, name.as_ref(), content, 0o600).on("write", self.path(name))
+        let folder = self.prepare(name)?;
+        let staged = format!(
+            "{name}.{}.{:?}.tmp",
+            std::process::id(),
+            std::thread::current().id()
+        );
+        let mut options = OpenOptions::new();
+        options.write(true).create(true).truncate(true).mode(0o600);
+        folder
+            .open_with(&staged, &options)
+            .and_then(|mut file| file.write_all(content))
+            .and_then(|()| folder.rename(&staged, &folder, name))
+            .inspect_err(|_| drop(folder.remove_file(&staged)))
+            .on("write", self.path(name))
     }
 
     /// Removes a file, if there is one.
@@ -57,12 +73,11 @@ impl StateFolder {
     fn prepare(&self, name: &str) -> Result<Dir> {
         let ignore_file = self.path(".gitignore");
         // This must fail if the checkout is gone, rather than bring it back.
-        let create = || {
-            let root = self.0.parent().unwrap_or(&self.0);
-            match Dir::open_ambient_dir(root, ambient_authority())?.create_dir(STATE_FOLDER) {
-                Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
-                _ => self.open()?.create(".gitignore")?.write_all(b"*\n"),
-            }
+        let create = || match Dir::open_ambient_dir(self.root(), ambient_authority())?
+            .create_dir(STATE_FOLDER)
+        {
+            Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
+            _ => self.open()?.create(".gitignore")?.write_all(b"*\n"),
         };
         if !ignore_file.exists() {
             create().on("write", &ignore_file)?;

@@ -17,6 +17,9 @@ use crate::settings::{Python, resolves};
 /// Says what a virtualenv was made from, so that an unchanged one is left alone.
 const STAMP: &str = "tenon-export.json";
 
+/// The exit code by which the script says that it found nothing to do.
+const UNTOUCHED: i32 = 3;
+
 /// The first line of the settings that are ours to replace.
 const MARK: &str = "// Written by `tenon export`. Remove this line to keep your own changes.";
 
@@ -144,16 +147,18 @@ async fn export_virtualenvs(request: ExportRequest) -> Result<Vec<String>> {
         let place = files::join(&root, &folder);
         let order = json!({
             "place": place,
+        "root": root,
             "prompt": format!("{name}/{version}"),
             "source_roots": roots,
             "stamp": STAMP,
             "made_from": environment,
         })
         .to_string();
-        let is_current = system::read_text(&files::join(&place, STAMP))
+        let mut is_current = system::read_text(&files::join(&place, STAMP))
             .await?
             .is_some_and(|stamp| stamp == order);
-        if !is_current {
+        // Asked by name, it also looks whether the files are still as it wrote them.
+        if !is_current || !request.only_stale {
             let script = trees::of_texts(&[
                 ("export.py", include_str!("scripts/export.py")),
                 ("order.json", &order),
@@ -179,11 +184,15 @@ async fn export_virtualenvs(request: ExportRequest) -> Result<Vec<String>> {
                 .iter_mut()
                 .for_each(|path| *path = files::join(SANDBOX, path));
             attached.in_workspace = true;
-            if attached.run().await? != 0 {
-                return Err(Error::environment(format!(
-                    "cannot write the virtualenv at `{folder}`"
-                )));
-            }
+            is_current = match attached.run().await? {
+                0 => false,
+                UNTOUCHED => true,
+                _ => {
+                    return Err(Error::environment(format!(
+                        "cannot write the virtualenv at `{folder}`"
+                    )));
+                }
+            };
         }
         if !is_current || !request.only_stale {
             lines.push(format!(

@@ -92,6 +92,10 @@ pub struct Write {
     /// The tree that this one was made from. A file that no longer matches it is left alone, and
     /// the others keep their modes.
     expected: Option<Digest>,
+    /// Whether the files are products of the build. The write then fails, with nothing changed,
+    /// if it would overwrite or delete a file of the user's.
+    #[serde(default)]
+    output: bool,
 }
 
 impl Write {
@@ -102,6 +106,7 @@ impl Write {
             directory: String::new(),
             replace: false,
             expected: None,
+            output: false,
         }
     }
 
@@ -117,6 +122,14 @@ impl Write {
     pub fn replacing(self) -> Self {
         Self {
             replace: true,
+            ..self
+        }
+    }
+
+    /// Treats the files as products of the build, which never take the place of the user's.
+    pub fn as_output(self) -> Self {
+        Self {
+            output: true,
             ..self
         }
     }

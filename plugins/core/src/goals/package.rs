@@ -104,12 +104,17 @@ async fn package() -> Result<i32> {
         if found.iter().any(|found| found.is_directory || is_folder) {
             Write::new(trees::build(&[]).await?)
                 .into_directory(place)
+                .as_output()
                 .replacing()
                 .apply()
                 .await?;
         }
     }
-    Write::new(tree).into_directory(&dist).apply().await?;
+    Write::new(tree)
+        .into_directory(&dist)
+        .as_output()
+        .apply()
+        .await?;
     for packaged in &built {
         packaged
             .paths

@@ -16,6 +16,7 @@ pub async fn write_files(finished: &[Finished<'_>], options: &TestOptions) -> Re
             trees::merge(finished.iter().filter_map(|it| it.result.reports.clone())).await?;
         Write::new(reports)
             .into_directory(&directory)
+            .as_output()
             .apply()
             .await?;
         effects::report(format!("Wrote the reports to {directory}"));
@@ -35,6 +36,7 @@ pub async fn write_files(finished: &[Finished<'_>], options: &TestOptions) -> Re
         let directory = output_directory("{distdir}/test").await?;
         Write::new(trees::build(&extra).await?)
             .into_directory(&directory)
+            .as_output()
             .apply()
             .await?;
         effects::report(format!("Wrote the tests' extra output to {directory}"));
@@ -63,7 +65,11 @@ pub async fn coverage(finished: &[Finished<'_>]) -> Result<bool> {
         }
         if let Some(files) = coverage.files {
             let directory = output_directory(&coverage.directory).await?;
-            Write::new(files).into_directory(&directory).apply().await?;
+            Write::new(files)
+                .into_directory(&directory)
+                .as_output()
+                .apply()
+                .await?;
             effects::report(format!("Wrote the coverage reports to {directory}"));
         }
         if let Some(shortfall) = coverage.shortfall {

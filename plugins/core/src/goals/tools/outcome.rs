@@ -165,6 +165,7 @@ pub async fn summarize(outcomes: &[Outcome<'_>], goal: &str) -> Result<i32> {
                 effects::output_directory(&format!("{{distdir}}/{goal}/{name}")).await?;
             Write::new(trees::build(&placed).await?)
                 .into_directory(&directory)
+                .as_output()
                 .replacing()
                 .apply()
                 .await?;
