@@ -18,6 +18,8 @@ def test_transcript(repo, case):
     steps = re.split(r"^\$ (.+)\n", tail, flags=re.MULTILINE)[1:]
     repo.write({name: text.encode() for name, text in zip(files[::2], files[1::2], strict=True)})
     del repo.env["TENON_PANTSRC"]
+    if "local_store_dir" in head:
+        del repo.env["TENON_LOCAL_STORE_DIR"]
     assert steps
     for command, expected in zip(steps[::2], steps[1::2], strict=True):
         result = repo.sh(command, ok=None)

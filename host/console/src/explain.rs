@@ -28,6 +28,8 @@ fn worded(reason: &Reason) -> String {
         Reason::ArgumentsGained(args) => format!("its arguments gained {}", quoted_list(args)),
         Reason::ArgumentsLost(args) => format!("its arguments lost {}", quoted_list(args)),
         Reason::Member(name) => format!("its `{name}` changed"),
+        Reason::Observed(input) => format!("{input} changed"),
+        Reason::NotKept(flaw) => format!("its last result was not kept, since {flaw}"),
         Reason::Options(names) => format!(
             "these options changed, which may be the cause: {}",
             quoted_list(names)

@@ -5,6 +5,7 @@ use bazel_remote_apis::google::protobuf::Duration;
 use prost::Message;
 use serde_json::json;
 use tenon_diagnostic::Result;
+use tenon_engine::Fingerprint;
 use tenon_store::{Digest, Entry, Store};
 
 use crate::Process;
@@ -40,6 +41,21 @@ impl Action {
             command,
             action,
         ))
+    }
+
+    /// The same action under another key, which also stands for `more`.
+    pub(crate) fn with(&self, store: &Store, more: &impl serde::Serialize) -> Self {
+        let [action, command] = &self.messages;
+        let mut action = reapi::Action::decode(&action[..]).expect("it was encoded here");
+        action
+            .salt
+            .extend(Fingerprint::of(more).to_string().into_bytes());
+        let action = action.encode_to_vec();
+        Self {
+            digest: store.hash_function().digest(&action),
+            input_root: self.input_root,
+            messages: [action, command.clone()],
+        }
     }
 
     pub fn new(

@@ -1,19 +1,22 @@
 //! Finds a process's result: on disk, in the remote cache, or by running it here or on a worker.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use parking_lot::{Mutex, MutexGuard};
 use serde::{Deserialize, Serialize};
-use tenon_diagnostic::{Diagnostic, Result};
+use tenon_diagnostic::Result;
 use tenon_engine::task::blocking;
 use tenon_engine::{Context, Fingerprint, Query};
 use tenon_options::Options;
-use tenon_store::{Digest, Store};
+use tenon_store::Store;
 
+use crate::caches::Caches;
 use crate::history::History;
+use crate::observe::{Inputs, States, name_missed_files};
+use crate::two_levels::{Outcome, Search};
 use crate::{
-    Action, CachePolicy, Job, Machine, Process, ProcessResult, Remote, Sandbox, Settings, Source,
-    Tally,
+    Action, Job, Machine, Process, ProcessResult, Remote, Sandbox, Settings, Source, Tally,
 };
 
 /// Runs the processes of one command.
@@ -24,6 +27,7 @@ pub struct Executor {
     remote: Option<Arc<dyn Remote>>,
     history: Arc<History>,
     tally: Mutex<Tally>,
+    watched: Mutex<HashMap<Fingerprint, (Inputs, States)>>,
 }
 
 /// The settings under which a remembered result still stands.
@@ -39,14 +43,30 @@ impl Query for CacheSettings {
         let executor = cx.service::<Executor>();
         let Settings {
             use_local_cache,
+            observes,
             cache_namespace,
             ..
         } = &*executor.settings;
         Ok(Fingerprint::of(&(
             use_local_cache,
+            observes,
             cache_namespace,
             executor.workers(),
         )))
+    }
+}
+
+/// The state of some inputs, which each command looks at again.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct InputsNow(pub Inputs);
+
+impl Query for InputsNow {
+    type Value = Fingerprint;
+    const NAME: &str = "observed-inputs";
+    const AMBIENT: bool = true;
+
+    async fn compute(&self, cx: &Context) -> Result<Fingerprint> {
+        Ok(Fingerprint::of(&cx.service::<Executor>().watch(&self.0)))
     }
 }
 
@@ -65,6 +85,7 @@ impl Executor {
             store,
             remote,
             tally: Mutex::default(),
+            watched: Mutex::default(),
         })
     }
 
@@ -103,18 +124,50 @@ impl Executor {
         tenon_workspace::store(cx).await?;
 
         let job = self.job(process);
-        let (action, result, source) =
-            self.find_or_run(&job, on_worker).await.map_err(|error| {
-                error.context(format!("while running: {}", job.process.description))
-            })?;
-        self.tally().add(action, source);
+        let outcome = self.find_or_run(&job, on_worker).await.map_err(|error| {
+            // Whatever kept it from a result may have passed by the next command.
+            cx.mark_unrepeatable();
+            error.context(format!("while running: {}", job.process.description))
+        })?;
+        let Outcome {
+            key,
+            mut result,
+            mut is_sound,
+            ..
+        } = outcome;
+        self.tally().add(key, outcome.source);
 
-        if job.process.is_cacheable(&result) && self.settings.use_local_cache {
-            cx.note(action.to_string());
+        if let Some((inputs, states)) = outcome.inputs.filter(|(inputs, _)| !inputs.is_empty()) {
+            is_sound &= *cx.get(InputsNow(inputs)).await? == Fingerprint::of(&states);
+        }
+        if let Some(recording) = outcome.recording.filter(|_| result.exit_code != 0) {
+            name_missed_files(cx, &self.store, &job.process, &recording, &mut result).await?;
+        }
+        if is_sound && job.process.is_cacheable(&result) && self.settings.use_local_cache {
+            cx.note(Tally::note(key, outcome.index));
         } else {
             cx.mark_unrepeatable();
         }
         Ok(result)
+    }
+
+    /// The state of some inputs, which the command depends on from now on.
+    pub(crate) fn watch(&self, inputs: &Inputs) -> States {
+        let states = inputs.states(&self.store, self.settings.search_path());
+        let mut watched = self.watched.lock();
+        watched
+            .entry(Fingerprint::of(inputs))
+            .or_insert_with(|| (inputs.clone(), states.clone()));
+        states
+    }
+
+    /// Whether something that the command's processes took from the machine has changed since.
+    pub fn has_machine_changed(&self) -> bool {
+        let now = |inputs: &Inputs| inputs.states(&self.store, self.settings.search_path());
+        self.watched
+            .lock()
+            .values()
+            .any(|(inputs, states)| now(inputs) != *states)
     }
 
     fn job(&self, process: Process) -> Arc<Job> {
@@ -126,11 +179,7 @@ impl Executor {
         })
     }
 
-    async fn find_or_run(
-        &self,
-        job: &Arc<Job>,
-        on_worker: bool,
-    ) -> Result<(Digest, ProcessResult, Source)> {
+    async fn find_or_run(&self, job: &Arc<Job>, on_worker: bool) -> Result<Outcome> {
         let Job {
             process,
             store,
@@ -144,25 +193,26 @@ impl Executor {
             None => Action::local(process, store, &settings.cache_namespace)?,
         });
         let key = action.digest;
-        let is_reusable = process.cache != CachePolicy::Never;
+        let caches = Caches { job, remote };
 
-        let turn = (is_reusable && settings.use_local_cache).then(|| self.machine.turn(key));
+        let turn = caches.reads_disk().then(|| self.machine.turn(key));
         let _turn = match &turn {
             Some(turn) => Some(turn.lock().await),
             None => None,
         };
-        let sought = job.clone();
-        if turn.is_some()
-            && let Some(result) = blocking(move || Ok(sought.on_disk(key))).await?
-        {
-            return Ok((key, result, Source::Disk));
+        if process.observe && workers.is_none() {
+            let search = Search {
+                caches,
+                machine: &self.machine,
+                declared: &action,
+            };
+            return search.find_or_run().await;
+        }
+        if let Some(result) = caches.on_disk(key).await? {
+            return Ok(Outcome::new(key, result, Source::Disk));
         }
 
-        let cached = match remote.filter(|_| is_reusable) {
-            Some(remote) => remote.look_up(job, &action, workers.is_some()).await,
-            None => None,
-        };
-        let (result, source) = match (cached, workers) {
+        let (result, source) = match (caches.in_remote(&action, workers.is_some()).await, workers) {
             (Some(result), _) => (result, Source::RemoteCache),
             (None, Some(workers)) => (
                 workers.clone().execute(job.clone(), action.clone()).await?,
@@ -170,30 +220,7 @@ impl Executor {
             ),
             (None, None) => (job.run_on(&self.machine).await?, Source::Ran),
         };
-
-        if process.is_cacheable(&result) {
-            if settings.use_local_cache {
-                store.put_action_result(
-                    key,
-                    &serde_json::to_vec(&result).map_err(Diagnostic::bug)?,
-                )?;
-            }
-            if let Some(remote) = remote.filter(|_| source == Source::Ran && result.exit_code == 0)
-            {
-                remote.clone().share(job.clone(), action, result.clone());
-            }
-        }
-        Ok((key, result, source))
-    }
-}
-
-impl Job {
-    fn on_disk(&self, action: Digest) -> Option<ProcessResult> {
-        let result: ProcessResult =
-            serde_json::from_slice(&self.store.action_result(action)?).ok()?;
-        let is_whole = self.store.has(result.stdout)
-            && self.store.has(result.stderr)
-            && self.store.has_tree(result.output);
-        (is_whole && self.process.is_cacheable(&result)).then_some(result)
+        caches.keep(action, &result, source)?;
+        Ok(Outcome::new(key, result, source))
     }
 }

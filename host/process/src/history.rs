@@ -11,6 +11,7 @@ use tenon_engine::{Fingerprint, task};
 use tenon_options::{GLOBAL, Options, options};
 use tenon_store::{Digest, Store};
 
+use crate::observe::{Inputs, States};
 use crate::{CachePolicy, Process};
 
 options! {
@@ -44,6 +45,10 @@ pub enum Reason {
     ArgumentsLost(Vec<String>),
     /// Another member of the process, by its name.
     Member(String),
+    /// Something that it was seen to take from the machine, in words.
+    Observed(String),
+    /// Why its last result was not cached.
+    NotKept(String),
     /// Options that changed as well, and may be the cause of the rest.
     Options(Vec<String>),
 }
@@ -53,6 +58,14 @@ pub enum Reason {
 struct Record {
     process: Process,
     options: BTreeMap<String, String>,
+}
+
+/// What the last run took from the machine.
+#[derive(Serialize, Deserialize)]
+struct Observation {
+    inputs: Inputs,
+    states: States,
+    flaw: Option<String>,
 }
 
 pub(crate) struct History {
@@ -124,14 +137,58 @@ impl History {
         }
     }
 
-    /// Records a process, and returns the one before it.
-    fn replace(&self, process: &Process) -> Option<Record> {
+    fn key(&self, topic: &str, process: &Process) -> Digest {
         let name = format!(
-            "history {} {}",
+            "{topic} {} {}",
             self.options.root.display(),
             process.description
         );
-        let key = self.store.hash_function().digest(name.as_bytes());
+        self.store.hash_function().digest(name.as_bytes())
+    }
+
+    /// Records what a process took from the machine, and why its result was not kept, if so.
+    pub fn record_inputs(
+        &self,
+        process: &Process,
+        inputs: &Inputs,
+        states: &States,
+        flaw: Option<String>,
+    ) {
+        let observation = Observation {
+            inputs: inputs.clone(),
+            states: states.clone(),
+            flaw,
+        };
+        if let Ok(bytes) = serde_json::to_vec(&observation) {
+            let _ = self
+                .store
+                .put_action_result(self.key("observation", process), &bytes);
+        }
+    }
+
+    fn machine_differences(&self, process: &Process) -> Option<Vec<Reason>> {
+        let bytes = self.store.action_result(self.key("observation", process))?;
+        let Observation {
+            inputs,
+            states,
+            flaw,
+        } = serde_json::from_slice(&bytes).ok()?;
+        let search_path = self
+            .options
+            .environment
+            .get("PATH")
+            .map_or("", String::as_str);
+        let changed = inputs.differences(&states, &inputs.states(&self.store, search_path));
+        let changed = changed
+            .into_iter()
+            .take(MAX_LISTED_FILES)
+            .map(Reason::Observed);
+        Some(changed.chain(flaw.map(Reason::NotKept)).collect())
+    }
+
+    /// Records a process, and returns the one before it.
+    fn replace(&self, process: &Process) -> Option<Record> {
+        let key = self.key("history", process);
         let earlier = self
             .store
             .action_result(key)
@@ -187,6 +244,7 @@ impl History {
                 .cloned()
                 .map(Reason::Member),
         );
+        reasons.extend(self.machine_differences(new).unwrap_or_default());
         if reasons.is_empty() {
             return vec![Reason::NoResult];
         }

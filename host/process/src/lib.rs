@@ -2,7 +2,9 @@
 
 mod action;
 mod attached;
+mod caches;
 mod confine;
+mod contents;
 mod download;
 mod executable;
 mod executor;
@@ -14,6 +16,7 @@ mod kernel;
 mod launch;
 mod local;
 mod machine;
+mod observe;
 mod private_folder;
 mod remote;
 mod sandbox;
@@ -22,6 +25,7 @@ mod spec;
 mod supervisor;
 mod system;
 mod tally;
+mod two_levels;
 mod visible;
 
 pub use action::{Action, input_tree};
@@ -57,6 +61,7 @@ pub fn kinds() -> Vec<tenon_engine::Kind> {
     use tenon_engine::Kind;
     vec![
         Kind::of::<executor::CacheSettings>(),
+        Kind::of::<executor::InputsNow>(),
         Kind::of::<BuildRoot>(),
         Kind::of::<FindOnSystem>(),
         Kind::of::<ReadFromSystem>(),

@@ -11,6 +11,7 @@ use tenon_engine::task::{self, blocking};
 use tokio::sync::oneshot;
 
 use crate::machine::Slot;
+use crate::observe::Recording;
 use crate::spec::without_folder;
 use crate::supervisor::{Order, Report};
 use crate::{Job, KeepSandboxes, Machine, ProcessResult, Sandbox};
@@ -18,8 +19,27 @@ use crate::{Job, KeepSandboxes, Machine, ProcessResult, Sandbox};
 /// More than this on standard output or standard error fails the process.
 const MAX_STREAM_BYTES: u64 = 256 << 20;
 
+/// How a run on this machine went.
+pub(crate) enum Run {
+    /// With what it took from the machine, if it was observed to its end.
+    Ended(Box<ProcessResult>, Option<Recording>),
+    /// It was stopped, since it did something that cannot be observed.
+    Unobservable,
+}
+
 impl Job {
     pub(crate) async fn run_on(self: &Arc<Self>, machine: &Arc<Machine>) -> Result<ProcessResult> {
+        match self.attempt(machine, false).await? {
+            Run::Ended(result, _) => Ok(*result),
+            Run::Unobservable => Err(Diagnostic::bug("a process was observed unasked")),
+        }
+    }
+
+    pub(crate) async fn attempt(
+        self: &Arc<Self>,
+        machine: &Arc<Machine>,
+        observes: bool,
+    ) -> Result<Run> {
         let slot = Slot::take(machine, &self.settings).await;
         let unfinished = self.settings.unfinished.clone().read_owned().await;
         // A task of its own, so that when this future is dropped the process is stopped in order.
@@ -28,7 +48,7 @@ impl Job {
         let job = self.clone();
         let task = task::spawn(async move {
             let _unfinished = unfinished;
-            job.in_sandbox(&machine, slot, unwanted).await
+            job.in_sandbox(&machine, slot, observes, unwanted).await
         });
         task.await.map_err(Diagnostic::bug)?
     }
@@ -37,8 +57,9 @@ impl Job {
         self: Arc<Self>,
         machine: &Machine,
         slot: Slot,
+        observes: bool,
         unwanted: oneshot::Receiver<()>,
-    ) -> Result<ProcessResult> {
+    ) -> Result<Run> {
         let running = self.start();
         let can_mount = self.process.confinement.is_some()
             || !self.process.mounts.is_empty() && machine.can_mount().await;
@@ -54,12 +75,18 @@ impl Job {
                 .clone()
                 .map(|name| (name, slot.number.to_string())),
         );
+        // Whether or not it is observed this time, so that it behaves alike. A confined one has its own.
+        if self.process.observe && launch.view.is_none() && !launch.env.contains_key("TMPDIR") {
+            let folder = sandbox.make_temporary_folder()?.to_string_lossy();
+            launch.env.insert("TMPDIR".into(), folder.into());
+        }
         let timeout = self.process.timeout_ms.map(Duration::from_millis);
         let order = Order {
             launch,
             timeout,
             grace: self.settings.grace,
-            abandoned_folder: Some(sandbox.folder().to_owned()),
+            abandoned_folders: sandbox.folders(),
+            observed: observes.then(|| sandbox.scope(&self.process)),
             max_stream_bytes: Some(MAX_STREAM_BYTES),
         };
         // Files rather than pipes, which a stray descendant could hold open.
@@ -79,12 +106,14 @@ impl Job {
                 settings,
                 ..
             } = &*self;
-            let (exit_code, timed_out, elapsed) = match report {
+            let (exit_code, timed_out, elapsed, recording) = match report {
                 Some(Report::Ended {
                     exit_code,
                     timed_out,
                     elapsed,
-                }) => (exit_code, timed_out, elapsed),
+                    recording,
+                }) => (exit_code, timed_out, elapsed, recording),
+                Some(Report::Unobservable) => return Ok(Run::Unobservable),
                 Some(Report::NotStarted(reason)) => {
                     return Err(Diagnostic::environment(format!(
                         "cannot start `{}`: {reason}",
@@ -125,13 +154,15 @@ impl Job {
                 output: sandbox.capture_outputs(process, store)?,
                 elapsed_ms: elapsed.as_millis() as u64,
                 command_id: settings.command_id.clone(),
+                missed: Vec::new(),
+                unlisted: Vec::new(),
             };
             if settings.keep_sandboxes == KeepSandboxes::Always
                 || settings.keep_sandboxes == KeepSandboxes::OnFailure && exit_code != 0
             {
                 sandbox.keep(process, &order.launch)?;
             }
-            Ok(result)
+            Ok(Run::Ended(Box::new(result), recording))
         })
         .await
     }

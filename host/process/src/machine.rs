@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use tenon_store::Digest;
 use tokio::sync::{OnceCell, OwnedSemaphorePermit};
 
+use crate::observe::Scope;
 use crate::supervisor::{Order, Report};
 use crate::visible::View;
 use crate::{Confinement, Launch, Settings};
@@ -19,6 +20,7 @@ pub struct Machine {
     turns: Mutex<HashMap<Digest, Weak<tokio::sync::Mutex<()>>>>,
     slots_in_use: Mutex<BTreeSet<usize>>,
     can_mount: OnceCell<bool>,
+    can_observe: OnceCell<bool>,
     can_confine: OnceCell<()>,
 }
 
@@ -46,6 +48,33 @@ impl Machine {
             .can_mount
             .get_or_init(|| async { probe(launch).await.is_ok() })
             .await
+    }
+
+    /// A container or a hardened kernel may forbid tracing, and so does being traced already.
+    pub(crate) async fn can_observe(&self) -> bool {
+        let order = Order {
+            launch: Launch {
+                argv: ["/bin/sh", "-c", ":"].map(String::from).into(),
+                cwd: "/".into(),
+                ..Launch::default()
+            },
+            observed: Some(Scope::new("/dev/null".as_ref())),
+            ..Order::default()
+        };
+        let attempt = || async {
+            let report = order
+                .carry_out(Stdio::null(), Stdio::null(), std::future::pending())
+                .await;
+            matches!(
+                report,
+                Ok(Some(Report::Ended {
+                    exit_code: 0,
+                    recording: Some(_),
+                    ..
+                }))
+            )
+        };
+        *self.can_observe.get_or_init(attempt).await
     }
 
     /// Says why the kernel cannot confine a process, if it cannot.

@@ -12,6 +12,7 @@ use tenon_options::Environment;
 use tenon_store::{Digest, Placement, Store, remove_tree};
 use tenon_workspace::paths;
 
+use crate::observe::Scope;
 use crate::visible::{Access, View};
 use crate::{Launch, Process, Settings};
 
@@ -27,6 +28,9 @@ pub struct Sandbox {
     /// Keeps those folders from being collected.
     held: Vec<fs::File>,
     view: Option<View>,
+    /// The temporary folder of a process whose inputs are observed.
+    temporary: Option<PathBuf>,
+    caches: Vec<PathBuf>,
     keep: bool,
     removed_when_full_at_start: u64,
 }
@@ -53,6 +57,8 @@ impl Sandbox {
             read_only: Vec::new(),
             held: Vec::new(),
             view: None,
+            temporary: None,
+            caches: Vec::new(),
             keep: false,
             removed_when_full_at_start: REMOVED_WHEN_FULL.load(SeqCst),
         };
@@ -80,7 +86,7 @@ impl Sandbox {
         for (path, tool) in &process.tools {
             symlink(&tool.path, sandbox.vacant(path)?).on("create", path)?;
         }
-        let mut writable = vec![sandbox.root.clone()];
+
         for (path, name) in &process.caches {
             let cache = match &process.confinement {
                 // One level deep, since a process could put a link where a deeper folder would be.
@@ -90,12 +96,16 @@ impl Sandbox {
                 )),
                 None => settings.named_caches.join(name),
             };
-            writable.push(cache.clone());
+            sandbox.caches.push(cache.clone());
             fs::create_dir_all(&cache).on("create", &cache)?;
             symlink(cache, sandbox.vacant(path)?).on("create", path)?;
         }
         sandbox.plain_folder(&process.cwd, true)?;
         if let Some(confinement) = &process.confinement {
+            let writable: Vec<_> = [sandbox.root.clone()]
+                .into_iter()
+                .chain(sandbox.caches.clone())
+                .collect();
             let stage = sandbox.folder.join("machine");
             fs::create_dir(&stage).on("create", &stage)?;
             let view =
@@ -105,6 +115,49 @@ impl Sandbox {
             view.add(writable, Access::Write);
         }
         Ok(sandbox)
+    }
+
+    /// Gives the process a temporary folder of its own, since in a shared one it would read what
+    /// others left. The path is short, as that of a socket in it must be.
+    pub(crate) fn make_temporary_folder(&mut self) -> Result<&Path> {
+        let mut builder = tempfile::Builder::new();
+        builder.prefix("t").rand_bytes(5);
+        let made = builder
+            .tempdir_in("/tmp")
+            .or_else(|_| builder.tempdir_in(&self.folder));
+        Ok(self
+            .temporary
+            .insert(made.on("create a folder in", &self.folder)?.keep()))
+    }
+
+    /// All that must be removed after the process.
+    pub(crate) fn folders(&self) -> Vec<PathBuf> {
+        self.temporary
+            .iter()
+            .chain([&self.folder])
+            .cloned()
+            .collect()
+    }
+
+    /// What the key of the process stands for without observation.
+    pub(crate) fn scope(&self, process: &Process) -> Scope {
+        let mut scope = Scope::new(&self.root);
+        scope.cover(&self.folder);
+        self.temporary
+            .iter()
+            .chain(&self.caches)
+            .for_each(|it| scope.add_scratch(it));
+        process
+            .tools
+            .values()
+            .for_each(|tool| scope.cover(&tool.path));
+        for path in &process.installations {
+            match path.strip_prefix('!') {
+                Some(path) => scope.uncover(path),
+                None => scope.cover(path),
+            }
+        }
+        scope
     }
 
     /// A free place in the sandbox, with the folders above it made.
@@ -274,7 +327,9 @@ impl Drop for Sandbox {
     fn drop(&mut self) {
         if !self.keep {
             REMOVED_WHEN_FULL.fetch_add(self.is_disk_full().into(), SeqCst);
-            let _ = remove_tree(&self.folder);
+            for folder in self.folders() {
+                let _ = remove_tree(&folder);
+            }
         }
     }
 }

@@ -28,6 +28,9 @@ options! {
     SANDBOXES "local_execution_root_dir": Option<String>;
     /// Reuse the results of processes.
     USES_CACHE "local_cache": bool = true;
+    /// Watch which files and programs of the machine a test, tool or command uses, and run it again
+    /// when they change. Without this, only the programs on its `PATH` are in its key.
+    OBSERVES "observe_inputs": bool = true;
     /// Results are shared only with commands that have the same value here.
     NAMESPACE "process_execution_cache_namespace": String = "";
     /// How many processes a command runs at once. By default it is the number of cores.
@@ -53,6 +56,7 @@ pub struct Settings {
     pub socket_folders: Vec<PathBuf>,
     pub keep_sandboxes: KeepSandboxes,
     pub use_local_cache: bool,
+    pub observes: bool,
     pub cache_namespace: String,
     pub grace: Duration,
     /// One permit for each process that may run here at once.
@@ -62,6 +66,11 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// The command's `PATH`.
+    pub(crate) fn search_path(&self) -> &str {
+        self.environment.get("PATH").map_or("", String::as_str)
+    }
+
     pub fn read(
         invocation: &Invocation,
         options: &Options,
@@ -95,6 +104,7 @@ impl Settings {
                 KeepSandboxes::Always
             },
             use_local_cache: options.get(USES_CACHE)?,
+            observes: options.get(OBSERVES)?,
             cache_namespace: options.get(NAMESPACE)?,
             grace: options.duration(GRACE)?,
             slots: Arc::new(Semaphore::new(parallelism.min(Semaphore::MAX_PERMITS))),

@@ -50,6 +50,8 @@ impl ProcessResult {
             output,
             elapsed_ms: 0,
             command_id: String::new(),
+            missed: Vec::new(),
+            unlisted: Vec::new(),
         }
     }
 }

@@ -9,8 +9,9 @@ use std::io::{self, BufRead, Read, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, WaitOptions, kill_process_group};
@@ -21,6 +22,8 @@ use tokio::io::{AsyncBufReadExt, AsyncWriteExt};
 use crate::Launch;
 use crate::executable::{SUPERVISE, own_executable};
 use crate::family::{adopt_orphans, exit_code, signal_descendants};
+use crate::kernel::spawn_traced;
+use crate::observe::{Recorder, Recording, Scope};
 
 const OUTPUT_CHECK_INTERVAL: Duration = Duration::from_millis(200);
 
@@ -31,7 +34,9 @@ pub(crate) struct Order {
     /// How long a process that is told to stop may take to do so.
     pub grace: Duration,
     /// Removed if nobody is left to hear the report.
-    pub abandoned_folder: Option<PathBuf>,
+    pub abandoned_folders: Vec<PathBuf>,
+    /// If given, the process is traced.
+    pub observed: Option<Scope>,
     /// For each of standard output and standard error, which are files.
     pub max_stream_bytes: Option<u64>,
 }
@@ -42,7 +47,10 @@ pub(crate) enum Report {
         exit_code: i32,
         timed_out: bool,
         elapsed: Duration,
+        recording: Option<Recording>,
     },
+    /// It was ended, since it cannot be traced.
+    Unobservable,
     NotStarted(String),
     TooMuchOutput,
 }
@@ -95,10 +103,10 @@ pub(crate) fn supervise() -> io::Result<()> {
     let order: Order = serde_json::from_str(&line)?;
     let mut socket = std::fs::File::from(io::stdin().as_fd().try_clone_to_owned()?);
     let report = run(&order).unwrap_or_else(|error| Report::NotStarted(error.to_string()));
-    if writeln!(socket, "{}", serde_json::to_string(&report)?).is_err()
-        && let Some(folder) = &order.abandoned_folder
-    {
-        tenon_store::remove_tree(folder)?;
+    if writeln!(socket, "{}", serde_json::to_string(&report)?).is_err() {
+        for folder in &order.abandoned_folders {
+            tenon_store::remove_tree(folder)?;
+        }
     }
     Ok(())
 }
@@ -117,26 +125,23 @@ fn run(order: &Order) -> io::Result<Report> {
             exit_code: 0,
             timed_out: false,
             elapsed: Duration::ZERO,
+            recording: None,
         });
     }
     let mut command = order.launch.command()?;
     command.stdin(Stdio::null()).process_group(0);
     adopt_orphans(&mut command)?;
     let started = Instant::now();
-    let child = Pid::from_child(&command.spawn()?);
-
     let (sender, events) = mpsc::channel();
     let on_close = sender.clone();
+    let on_end = move |code| drop(sender.send(Event::Exited(code)));
+    let (child, reaper) = match &order.observed {
+        Some(scope) => spawn_traced(command, Recorder::new(scope.clone()), on_end)?,
+        None => spawn_plain(command, on_end)?,
+    };
     std::thread::spawn(move || {
         let _ = io::stdin().read(&mut [0]);
         on_close.send(Event::Abandoned)
-    });
-    let reaper = std::thread::spawn(move || {
-        while let Ok(Some((pid, status))) = rustix::process::wait(WaitOptions::empty()) {
-            if let Some(code) = exit_code(status).filter(|_| pid == child) {
-                let _ = sender.send(Event::Exited(code));
-            }
-        }
     });
 
     let timeout = order.timeout.unwrap_or(Duration::MAX);
@@ -183,13 +188,36 @@ fn run(order: &Order) -> io::Result<Report> {
             signal_descendants(Signal::KILL);
         }
     }
-    Ok(if is_flooding() {
-        Report::TooMuchOutput
-    } else {
-        Report::Ended {
+    let recorder = reaper
+        .is_finished()
+        .then(|| reaper.join().ok())
+        .flatten()
+        .flatten();
+    Ok(match recorder {
+        _ if is_flooding() => Report::TooMuchOutput,
+        Some(recorder) if recorder.must_run_unobserved => Report::Unobservable,
+        _ => Report::Ended {
             exit_code,
             timed_out,
             elapsed,
-        }
+            recording: recorder.map(Recorder::finish),
+        },
     })
+}
+
+/// Starts the command, and a thread that reaps until no descendant is left.
+fn spawn_plain(
+    mut command: Command,
+    on_end: impl Fn(i32) + Send + 'static,
+) -> io::Result<(Pid, JoinHandle<Option<Recorder>>)> {
+    let child = Pid::from_child(&command.spawn()?);
+    let reaper = std::thread::spawn(move || {
+        while let Ok(Some((pid, status))) = rustix::process::wait(WaitOptions::empty()) {
+            if let Some(code) = exit_code(status).filter(|_| pid == child) {
+                on_end(code);
+            }
+        }
+        None
+    });
+    Ok((child, reaper))
 }

@@ -11,6 +11,9 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, IoContext, Result, text};
 use tenon_engine::{Context, Fingerprint, Query};
+use tenon_store::Store;
+
+use crate::contents;
 
 const MAX_READ_BYTES: u64 = 1 << 20;
 const MAX_SIBLING_LINKS: usize = 4;
@@ -38,7 +41,7 @@ impl Query for FindOnSystem {
     const NAME: &str = "system-find";
     const AMBIENT: bool = true;
 
-    async fn compute(&self, _cx: &Context) -> Result<Vec<Found>> {
+    async fn compute(&self, cx: &Context) -> Result<Vec<Found>> {
         let pattern = absolute(&self.0)?;
         let mut found = vec![PathBuf::from("/")];
         for part in pattern.split('/').filter(|part| !part.is_empty()) {
@@ -56,7 +59,10 @@ impl Query for FindOnSystem {
         }
         found.sort_unstable();
         let by_folder = found.chunk_by(|left, right| left.parent() == right.parent());
-        Ok(by_folder.flat_map(describe_all).collect())
+        let store = cx.service::<Store>();
+        Ok(by_folder
+            .flat_map(|paths| describe_all(store, paths))
+            .collect())
     }
 }
 
@@ -99,13 +105,13 @@ fn matching_entries(folder: &Path, wanted: &Pattern) -> Vec<PathBuf> {
 }
 
 /// The paths are in one folder, whose links are followed once for them all.
-fn describe_all(paths: &[PathBuf]) -> Vec<Found> {
+fn describe_all(store: &Store, paths: &[PathBuf]) -> Vec<Found> {
     let folder = paths[0]
         .parent()
         .and_then(|folder| folder.canonicalize().ok());
     paths
         .iter()
-        .filter_map(|path| describe(path, folder.as_deref()))
+        .filter_map(|path| describe(store, path, folder.as_deref()))
         .collect()
 }
 
@@ -134,14 +140,8 @@ fn follow(path: &Path, real_folder: Option<&Path>) -> Option<(PathBuf, fs::Metad
     Some((real_path, metadata))
 }
 
-fn describe(path: &Path, real_folder: Option<&Path>) -> Option<Found> {
+fn describe(store: &Store, path: &Path, real_folder: Option<&Path>) -> Option<Found> {
     let (real_path, metadata) = follow(path, real_folder)?;
-    let stamp = (
-        &real_path,
-        metadata.len(),
-        metadata.mtime(),
-        metadata.mtime_nsec(),
-    );
     Some(Found {
         path: path.to_str()?.to_owned(),
         real_path: real_path.to_str()?.to_owned(),
@@ -150,7 +150,8 @@ fn describe(path: &Path, real_folder: Option<&Path>) -> Option<Found> {
         identity: if metadata.is_dir() {
             String::new()
         } else {
-            Fingerprint::of(&stamp).to_string()
+            let content = contents::fingerprint(store, &real_path, &metadata);
+            Fingerprint::of(&(&real_path, content)).to_string()
         },
     })
 }
@@ -244,7 +245,8 @@ mod tests {
             .iter()
             .filter_map(|path| path.canonicalize().ok())
             .collect();
-        let found: Vec<PathBuf> = describe_all(&paths)
+        let store = Store::new(&top.path().join("store"), tenon_store::HashFunction::Blake3);
+        let found: Vec<PathBuf> = describe_all(&store, &paths)
             .into_iter()
             .map(|found| found.real_path.into())
             .collect();

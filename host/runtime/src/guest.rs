@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use futures::FutureExt;
 use futures::future::{AbortHandle, Abortable, BoxFuture};
 use futures::stream::FuturesUnordered;
-use tenon_diagnostic::Result;
+use tenon_diagnostic::{Blame, Diagnostic, Result};
 use wasmtime::component::ResourceTable;
 use wasmtime_wasi::p2::pipe::MemoryOutputPipe;
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
@@ -90,7 +90,14 @@ impl Guest {
         }
         let task = call.next_task;
         call.next_task = task.wrapping_add(1);
-        let failure = |error| Reply::Failure(serde_json::to_string(&error).unwrap_or_default());
+        let caller = call.caller.clone();
+        let failure = move |error: Diagnostic| {
+            // The rule may go on without the value, and the machine may be mended by then.
+            if error.blame != Blame::Input {
+                caller.cx().mark_unrepeatable();
+            }
+            Reply::Failure(serde_json::to_string(&error).unwrap_or_default())
+        };
         let reply =
             work(call.caller.clone()).map(move |reply| (task, reply.unwrap_or_else(failure)));
         let (canceller, registration) = AbortHandle::new_pair();

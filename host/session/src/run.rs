@@ -169,7 +169,7 @@ impl Run {
         }
         executor
             .tally()
-            .remembered()
+            .unread()
             .for_each(|action| store.mark_action_used(action));
         self.lease.lock().take();
     }
@@ -190,6 +190,9 @@ impl Run {
         } = &self.parts;
         let mut checked_at = None;
         loop {
+            if self.parts.executor.has_machine_changed() {
+                return tokio::time::sleep(POLL_INTERVAL / 2).await;
+            }
             let _ = refresh(workspace, options);
             if checked_at != Some(workspace.revision()) {
                 checked_at = Some(workspace.revision());

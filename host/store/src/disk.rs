@@ -14,6 +14,16 @@ use crate::{Digest, Directory, Entry, Store};
 /// 2001, since some archive formats cannot hold a time before 1980.
 const SEALED_AT: Duration = Duration::from_secs(978_307_200);
 
+fn sealed_at() -> SystemTime {
+    SystemTime::UNIX_EPOCH + SEALED_AT
+}
+
+fn is_sealed(found: &fs::Metadata, digest: Digest) -> bool {
+    found.is_file()
+        && found.len() == digest.size
+        && found.modified().is_ok_and(|at| at == sealed_at())
+}
+
 /// How the files of a tree get into a folder.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Placement {
@@ -62,7 +72,10 @@ impl Store {
                     let file = File::create_new(&path).on("create", &path)?;
                     file.set_permissions(fs::Permissions::from_mode(mode))
                         .on("create", &path)?;
-                    self.copy_to(*digest, file, &path)?;
+                    self.copy_to(*digest, &file, &path)?;
+                    if placement == Placement::Link {
+                        file.set_modified(sealed_at()).on("write", &path)?;
+                    }
                 }
             }
         }
@@ -76,16 +89,14 @@ impl Store {
             ("files", 0o444)
         };
         let path = self.path(area, digest);
-        let sealed_at = SystemTime::UNIX_EPOCH + SEALED_AT;
-        let is_intact = |found: fs::Metadata| {
-            found.len() == digest.size
-                && found.permissions().mode() & 0o777 == mode
-                && found.modified().is_ok_and(|at| at == sealed_at)
-        };
+        let is_intact =
+            |found: fs::Metadata| is_sealed(&found, digest) && found.mode() & 0o777 == mode;
         if !fs::metadata(&path).is_ok_and(is_intact) {
             let file = self.scratch_file()?;
             self.copy_to(digest, file.as_file(), &path)?;
-            file.as_file().set_modified(sealed_at).on("write", &path)?;
+            file.as_file()
+                .set_modified(sealed_at())
+                .on("write", &path)?;
             self.publish(file, &path, mode)?;
         }
         Ok(path)
@@ -113,7 +124,9 @@ impl Store {
 
     fn unpack(&self, tree: Digest) -> Result<PathBuf> {
         let path = self.path("unpacked", tree);
-        if self.mark_used(&path).is_some() {
+        let exists = self.mark_used(&path).is_some();
+        if exists && (self.intact.lock().contains(&tree) || self.is_intact(tree, &path)?) {
+            self.intact.lock().insert(tree);
             return Ok(path);
         }
         for folder in [&self.scratch_folder(), path.parent().unwrap_or(&self.root)] {
@@ -124,10 +137,46 @@ impl Store {
         let staged = scratch.path().join("tree");
         fs::create_dir(&staged).on("create", &staged)?;
         self.materialize(tree, &staged, Placement::Link)?;
+        if exists && !self.is_intact(tree, &path)? {
+            // A process may still be reading it, so it is left for the next collection.
+            let aside = scratch.path().with_extension("damaged");
+            match fs::rename(&path, aside) {
+                Err(error) if error.kind() == ErrorKind::NotFound => {}
+                moved => moved.on("remove", &path)?,
+            }
+        }
+        self.intact.lock().insert(tree);
         match fs::rename(&staged, &path) {
             Err(_) if path.exists() => Ok(path),
             renamed => renamed.on("create", &path).map(|()| path.clone()),
         }
+    }
+
+    /// Whether a folder holds just the tree. A debugger or a search may have led an editor there.
+    fn is_intact(&self, tree: Digest, folder: &Path) -> Result<bool> {
+        let directory = self.directory(tree)?;
+        let mut count = 0;
+        for child in fs::read_dir(folder).into_iter().flatten().flatten() {
+            count += 1;
+            let name = child.file_name();
+            let fits = match name.to_str().and_then(|name| directory.get(name)) {
+                Some(Entry::Directory(inner)) => {
+                    child.file_type().is_ok_and(|it| it.is_dir())
+                        && self.is_intact(*inner, &child.path())?
+                }
+                Some(Entry::Symlink(target)) => {
+                    fs::read_link(child.path()).is_ok_and(|it| it == Path::new(target))
+                }
+                Some(Entry::File { digest, executable }) => child.metadata().is_ok_and(|found| {
+                    is_sealed(&found, *digest) && (found.mode() & 0o100 != 0) == *executable
+                }),
+                None => false,
+            };
+            if !fits {
+                return Ok(false);
+            }
+        }
+        Ok(count == directory.len())
     }
 
     /// Stores what is at `path`, or returns `None` if that is nothing, or is a socket or the like.

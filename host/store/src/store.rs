@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
 
 use parking_lot::Mutex;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use rustix::fs::{AtFlags, CWD, Timespec, Timestamps, UTIME_NOW, utimensat};
 use tempfile::NamedTempFile;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
@@ -42,6 +42,8 @@ pub struct Store {
     opened_at: SystemTime,
     pub(crate) written_bytes: AtomicU64,
     losses: AtomicU64,
+    /// The unpacked trees that were made or found intact through this view.
+    pub(crate) intact: Mutex<FxHashSet<Digest>>,
 }
 
 impl Store {
@@ -75,6 +77,7 @@ impl Store {
             opened_at: SystemTime::now(),
             written_bytes: AtomicU64::new(0),
             losses: AtomicU64::new(0),
+            intact: Mutex::default(),
         }
     }
 

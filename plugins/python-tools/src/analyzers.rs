@@ -21,7 +21,7 @@ choices!(
 
 options! {
     pub struct Mypy in "mypy" {
-        /// Whether it keeps an incremental cache, one for each resolve and interpreter.
+        /// Whether it keeps an incremental cache, one for each resolve, interpreter and configuration.
         cache_mode: CacheMode = "sqlite",
         /// Packages of type stubs to install beside those of the code.
         extra_type_stubs: Vec<String>,
@@ -127,27 +127,31 @@ pub fn pyright() -> ToolSpec {
         })
 }
 
+/// The tool's plugins in the repository, if it has any.
+async fn source_plugins(spec: &ToolSpec) -> Result<Option<Closure>> {
+    let scope = spec.package.scope();
+    let specs = get::<Vec<String>>(scope, "source_plugins").await?;
+    if specs.is_empty() {
+        return Ok(None);
+    }
+    let addresses = targets::matching(specs).expanded().addresses().await;
+    let addresses =
+        addresses.map_err(|error| error.at_option(&format!("{scope}.source_plugins")))?;
+    Ok(Some(python::closure(&addresses).await?))
+}
+
 /// The tool, able to import its plugins from the repository, and also `code`.
 async fn with_plugins(spec: &ToolSpec, job: &Job, code: Option<Closure>) -> Result<Process> {
     let scope = spec.package.scope();
     let (plugins, extra) = try_join!(
-        get::<Vec<String>>(scope, "source_plugins"),
+        source_plugins(spec),
         get::<Vec<String>>(scope, "extra_files")
     )?;
     let constraints = code
         .as_ref()
         .map(|code| code.constraints.clone())
         .unwrap_or_default();
-    let mut importable = Vec::from_iter(code);
-    if !plugins.is_empty() {
-        let addresses = targets::matching(plugins).expanded().addresses().await;
-        importable.push(
-            python::closure(
-                &addresses.map_err(|error| error.at_option(&format!("{scope}.source_plugins")))?,
-            )
-            .await?,
-        );
-    }
+    let importable: Vec<_> = code.into_iter().chain(plugins).collect();
     let packages: Vec<_> = importable.iter().map(|it| it.packages.clone()).collect();
     let mut process = spec.process(job, &constraints, &packages).await?;
     if importable.is_empty() && extra.is_empty() {
@@ -226,6 +230,10 @@ fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
         ])
         .await?;
         let process = with_plugins(spec, &job, None).await?;
+        // mypy leaves some settings, and all that its plugins import, out of its cache's own key.
+        let plugins = source_plugins(spec).await?.map(|it| it.sources);
+        let settings = format!("{:?}", (&configured, &job.args, &process.mounts, plugins));
+        let settings = trees::put(settings).await?;
         let mut process = packages
             .add_to(process, CODE_VIRTUALENV, [code.sources.clone(), helpers])
             .await?
@@ -241,8 +249,11 @@ fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
             } else {
                 "default"
             };
-            let name = format!("{resolve}-{version}-{}", own.requirements[0])
-                .replace(|c: char| !c.is_alphanumeric() && !".-".contains(c), "_");
+            let name = format!(
+                "{resolve}-{version}-{}-{:.16}",
+                own.requirements[0], settings
+            )
+            .replace(|c: char| !c.is_alphanumeric() && !".-".contains(c), "_");
             process
                 .caches
                 .insert(".mypy/cache".into(), format!("mypy/{name}"));

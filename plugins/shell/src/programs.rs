@@ -117,7 +117,8 @@ async fn system_binary(address: Address) -> Result<Process> {
         .await?;
         let result = trial
             .args(target.strings("fingerprint_args"))
-            .cache(CachePolicy::Always)
+            // A launcher stays the same while the program behind it changes.
+            .cache(CachePolicy::Never)
             .run()
             .await?;
         let output = trees::read_text(&result.stdout).await?;
@@ -126,7 +127,8 @@ async fn system_binary(address: Address) -> Result<Process> {
                 .as_ref()
                 .is_none_or(|pattern| pattern.is_match(output.trim()))
         {
-            return Ok(process);
+            let identity = format!("{} {}", tool.identity, result.console().await?);
+            return Ok(process.tool(format!(".binary/{name}"), Tool { identity, ..tool }));
         }
         refused.push(format!(
             "\n  {} printed: {}",

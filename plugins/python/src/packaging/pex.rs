@@ -13,7 +13,7 @@ use crate::closure::{ancestor_inits, closure};
 use crate::entry_point::EntryPoint;
 use crate::runtime::lockfile::pex::without_header;
 use crate::runtime::lockfile::{self, Format};
-use crate::runtime::uv::{Repos, reach_indexes};
+use crate::runtime::uv::{Repos, keyed_by_build_variables, keyed_by_offer, reach_indexes};
 use crate::runtime::{PINS, interpreter, pinned_packages, virtualenv};
 use crate::settings::Python;
 
@@ -83,7 +83,8 @@ pub async fn pex_process(
     process.local = true;
     if uses_indexes {
         process.caches.insert(".pex".into(), "pex".into());
-        process = reach_indexes(process).await?;
+        process = keyed_by_offer(reach_indexes(process).await?).await?;
+        process = keyed_by_build_variables(process).await?;
     }
     Ok(process)
 }

@@ -3,8 +3,9 @@
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::Interpreter;
 
-use super::package::Package;
-use super::uv::{PYTHON, uv_process};
+use super::local_files::{hashed, identities};
+use super::package::{Package, Source};
+use super::uv::{PYTHON, keyed_by_build_variables, keyed_by_offer, uv_process};
 
 pub fn declare(backend: Backend) -> Backend {
     backend.rule::<install_package>()
@@ -26,12 +27,12 @@ pub async fn install_package(interpreter: Interpreter, package: Package) -> Resu
         interpreter.marker("python_version")
     );
     let (process, uv) = uv_process(description, &interpreter, &["pip", "install"]).await?;
-    let process = process.args([PYTHON, "-sE", "install.py"]).args(uv).args([
-        "--no-deps",
-        "--prefix=out",
-        "--requirements",
-        name,
-    ]);
+    let (process, refresh) = keyed_by_origin(process, &package).await?;
+    let process = process
+        .args([PYTHON, "-sE", "install.py"])
+        .args(uv)
+        .args(refresh)
+        .args(["--no-deps", "--prefix=out", "--requirements", name]);
     trees::subtree(
         &process
             .input(trees::build(&inputs).await?)
@@ -42,6 +43,29 @@ pub async fn install_package(interpreter: Interpreter, package: Package) -> Resu
         "out",
     )
     .await
+}
+
+/// Adds to the key whatever no hash pins, and returns the flag that keeps uv from reusing it.
+async fn keyed_by_origin(process: Process, package: &Package) -> Result<(Process, Option<String>)> {
+    let mut process = keyed_by_build_variables(process).await?;
+    let refresh = format!("--refresh-package={}", package.name);
+    let unpinned: Vec<_> = match &package.source {
+        Source::Index(hashes) if hashes.is_empty() => {
+            return Ok((keyed_by_offer(process).await?, Some(refresh)));
+        }
+        Source::Direct(url) => vec![url.clone()],
+        Source::Files(artifacts) => {
+            let unhashed = artifacts.iter().filter(|it| it.hash.is_empty());
+            unhashed.map(|it| it.url.clone()).collect()
+        }
+        Source::Index(_) | Source::FirstParty => Vec::new(),
+    };
+    let files = identities(&unpinned).await?;
+    if files.is_empty() {
+        return Ok((process, None));
+    }
+    process.salt += &hashed(files);
+    Ok((process, Some(refresh)))
 }
 
 /// What a package's own metadata says that it needs.

@@ -64,8 +64,9 @@ async fn probe(program: &system::Found) -> Result<Option<Interpreter>> {
     (process.local, process.timeout_ms) = (true, Some(PROBE_TIMEOUT_MS));
     process.inherit_env = system::readable_variables(&["PATH"]).await?;
     process.env = readable_environment(&["LD_LIBRARY_PATH"]).await?;
-    let Ok(result) = process.run().await else {
-        return Ok(None);
+    let result = match process.run().await {
+        Err(error) if error.message().starts_with("cannot start `") => return Ok(None),
+        result => result?,
     };
     Ok(serde_json::from_slice(&trees::read(&result.stdout).await?).ok())
 }

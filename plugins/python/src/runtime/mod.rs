@@ -3,6 +3,7 @@
 pub mod constraints;
 mod install;
 mod interpreters;
+mod local_files;
 pub mod lockfile;
 pub mod package;
 mod pins;

@@ -5,6 +5,7 @@ use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{Interpreter, Packages, PythonTool};
 
 use super::interpreters::{all_interpreters, version};
+use super::local_files::{hashed, identities};
 use super::pins::PINS;
 use super::variables::{readable_environment, subprocess_environment};
 
@@ -136,6 +137,59 @@ pub async fn reach_indexes(mut process: Process) -> Result<Process> {
     set(&["PIP_FIND_LINKS"], links.join(" "));
     if let Some(path) = certificates {
         set(&["SSL_CERT_FILE", "PIP_CERT"], absolute(&path).await?);
+    }
+    Ok(process)
+}
+
+/// The variables that say where packages come from.
+const SOURCES: [&str; 5] = [
+    "PIP_EXTRA_INDEX_URL",
+    "PIP_INDEX_URL",
+    "UV_DEFAULT_INDEX",
+    "UV_FIND_LINKS",
+    "UV_INDEX",
+];
+
+/// Keys a process from [`reach_indexes`] by what is on offer, for when no hash pins its packages:
+/// by which indexes it asks, and by the files of those that are on this machine.
+pub async fn keyed_by_offer(mut process: Process) -> Result<Process> {
+    let mut sources = readable_environment(&SOURCES).await?;
+    let own = process.unkeyed_env.clone().into_iter();
+    sources.extend(own.filter(|(name, _)| SOURCES.contains(&name.as_str())));
+    let places: Vec<_> = sources
+        .iter()
+        .flat_map(|(name, value)| value.split(if name == "UV_FIND_LINKS" { ',' } else { ' ' }))
+        .map(str::to_owned)
+        .collect();
+    // A password may change while the index stays the same.
+    let without_login = |url: &String| url.rsplit('@').next().unwrap_or_default().to_owned();
+    let files = identities(&places).await?;
+    process.salt += &hashed(places.iter().map(without_login).chain(files));
+    Ok(process)
+}
+
+/// Stands for the variables that may shape the build of a source distribution, if any are set.
+async fn build_variables() -> Result<Option<String>> {
+    let only_reaches = |name: &str| {
+        INHERITED.contains(&name) && !name.ends_with("PATH")
+            || name.starts_with("UV_INDEX_")
+            || ["LANG", "LC_ALL", "LC_CTYPE"].contains(&name)
+    };
+    let mut variables = subprocess_environment().await?;
+    variables.retain(|name, _| !only_reaches(name));
+    let parts = variables.iter().flat_map(|(name, value)| [name, value]);
+    Ok((!variables.is_empty()).then(|| hashed(parts)))
+}
+
+/// Keys a process that may build a source distribution by its variables. It also gets caches of
+/// their own, since an installer reuses a wheel whatever the variables of its build were.
+pub async fn keyed_by_build_variables(mut process: Process) -> Result<Process> {
+    if let Some(variables) = build_variables().await? {
+        process
+            .caches
+            .values_mut()
+            .for_each(|name| *name += &format!("-{}", &variables[..16]));
+        process.salt += &variables;
     }
     Ok(process)
 }

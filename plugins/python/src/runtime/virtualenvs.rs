@@ -9,9 +9,10 @@ use tenon_sdk::python::{
 
 use super::install::install_package;
 use super::interpreters::markers;
+use super::local_files::{hashed, identities};
 use super::lockfile;
 use super::package::Package;
-use super::uv::{Repos, uv_process};
+use super::uv::{keyed_by_build_variables, keyed_by_offer, uv_process};
 use crate::requirements::Requirement;
 use crate::settings::Strictness;
 
@@ -148,11 +149,16 @@ async fn resolve(
         Entry::new_file("constraints.txt", constraints).await?,
     ];
     let description = format!("Resolve {}", requirements.join(", "));
-    let ((process, uv), repos) = try_join!(
-        uv_process(description, interpreter, &["pip", "compile"]),
-        Repos::read()
-    )?;
-    let without_login = |url: &String| url.rsplit('@').next().unwrap_or_default().to_owned();
+    let (process, uv) = uv_process(description, interpreter, &["pip", "compile"]).await?;
+    let mut process = keyed_by_offer(keyed_by_build_variables(process).await?).await?;
+    // A project in a folder says there what it requires.
+    let parsed = requirements
+        .iter()
+        .filter_map(|it| Requirement::parse(it).ok());
+    let urls: Vec<_> = parsed
+        .filter_map(|it| it.url().map(str::to_owned))
+        .collect();
+    process.salt += &hashed(identities(&urls).await?);
     let process = process
         .args(uv)
         .args([
@@ -163,17 +169,6 @@ async fn resolve(
             "--no-header",
             "--no-annotate",
         ])
-        // Unlike an install, the result depends on what the indexes offer.
-        .env(
-            "TENON_INDEXES",
-            repos
-                .indexes
-                .iter()
-                .chain(&repos.find_links)
-                .map(without_login)
-                .collect::<Vec<_>>()
-                .join(" "),
-        )
         .input(trees::build(&inputs).await?)
         .outputs(["pins.txt"]);
     let pins = trees::text_at(&process.succeed().await?.output, "pins.txt")

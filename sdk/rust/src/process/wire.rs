@@ -61,6 +61,13 @@ pub struct Process {
     pub relative_paths: bool,
     /// Text that only goes into its cache key.
     pub salt: String,
+    /// Whether its key also holds the files and programs that it is seen to use outside its
+    /// sandbox. Where nothing can be observed, it holds all the programs on its `PATH` instead.
+    /// Unless it is given `TMPDIR`, it gets an empty temporary folder.
+    pub observe: bool,
+    /// Absolute paths that the identities of its `tools` stand for, so that what it reads there is
+    /// not observed. One that starts with `!` is taken out again. They are not in its key.
+    pub installations: Vec<String>,
 }
 
 /// A program of the machine.
@@ -106,4 +113,11 @@ pub struct ProcessResult {
     pub elapsed_ms: u64,
     /// The command that really ran it. If that is not the current one, the result was cached.
     pub command_id: String,
+    /// If it was observed and failed: the paths that it did not find in its sandbox, and that the
+    /// checkout has.
+    #[serde(default)]
+    pub missed: Vec<String>,
+    /// Likewise, what the checkout has in the folders that it listed, and its sandbox had not.
+    #[serde(default)]
+    pub unlisted: Vec<String>,
 }

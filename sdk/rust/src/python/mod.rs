@@ -150,6 +150,22 @@ impl Virtualenv {
         Ok(process)
     }
 
+    /// The standard library and the runtime of its interpreter, whose version stands for them.
+    fn installation(&self) -> [String; 3] {
+        use crate::files::{name, parent};
+        let Interpreter {
+            tool,
+            site_packages,
+            ..
+        } = &self.interpreter;
+        let (prefix, library) = (parent(parent(&tool.path)), parent(site_packages));
+        [
+            format!("{prefix}/{library}"),
+            format!("{prefix}/lib/lib{}.so.1.0", name(library)),
+            format!("!{prefix}/{site_packages}"),
+        ]
+    }
+
     /// Puts it in a folder of a process's sandbox, along with more inputs.
     pub async fn add_to(
         &self,
@@ -165,6 +181,7 @@ impl Virtualenv {
         process
             .inherit_env
             .extend(needed.cloned().collect::<Vec<_>>());
+        process.installations.extend(self.installation());
         let mut entries: Vec<_> = inputs
             .into_iter()
             .chain(process.input.clone())

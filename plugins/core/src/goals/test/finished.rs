@@ -4,6 +4,7 @@ use tenon_sdk::effects::Command;
 use tenon_sdk::hooks::TestResult;
 use tenon_sdk::prelude::*;
 
+use super::missed;
 use super::plan::Job;
 use super::settings::Output;
 use crate::output::without_colors;
@@ -29,7 +30,15 @@ impl Finished<'_> {
             } else {
                 without_colors(&output)
             };
-            effects::report(format!("{}\n{output}\n", self.summary(command)));
+            let tests = &self.job.request.targets;
+            // A hint that cannot be had must not hide the failure.
+            let hints = missed::hints(tests, &self.result.process, &output).await;
+            let hints: String = hints
+                .iter()
+                .flatten()
+                .map(|hint| format!("{hint}\n"))
+                .collect();
+            effects::report(format!("{}\n{output}\n{hints}", self.summary(command)));
         }
         Ok(())
     }

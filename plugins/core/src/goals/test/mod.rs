@@ -2,6 +2,7 @@
 
 mod execution;
 mod finished;
+mod missed;
 mod plan;
 mod reports;
 mod settings;
