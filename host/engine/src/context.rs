@@ -17,9 +17,10 @@ use crate::graph::{Assumption, Memo, NodeId, Read, Remark, Stamp};
 use crate::query::encode_key;
 use crate::shape::Shape;
 use crate::value::{PartId, part_id};
-use crate::{Fingerprint, Footprint, Kind, Query, Services, Table, task};
+use crate::{Fingerprint, Footprint, Kind, Query, Table, task};
 
-/// The span in which a query is computed. Its fields are `kind` and `description`.
+/// The span in which a query is computed. Its fields are `kind`, `description` and the session's
+/// `label`.
 pub const QUERY_SPAN: &str = "query";
 
 /// How many futures [`fan_out`] polls at once. The session's pools bound the work behind them.
@@ -132,8 +133,8 @@ impl Context {
             .expect("a service has the type that it is filed under")
     }
 
-    pub(crate) fn services(&self) -> &Services {
-        &self.0.session.services
+    pub(crate) fn session(&self) -> &Shared {
+        &self.0.session
     }
 
     /// Whether this session finds anything different that an earlier one of the same engine read.
@@ -321,16 +322,14 @@ impl Context {
                     remarks: old.remarks.clone(),
                 })
             };
-            session
-                .graph
-                .lock()
-                .commit(id, epoch, memo.clone(), &stamps);
+            session.commit(id, epoch, &memo, &stamps);
             return Outcome::of(&memo);
         }
 
         let span = trace_span!(
             QUERY_SPAN,
             kind = kind.name,
+            label = session.label,
             description = (kind.describe)(&key)
         );
         let compute = self.0.kinds[kind.index].compute;
@@ -351,11 +350,15 @@ impl Context {
             )));
             return outcome;
         }
+        let mut record = std::mem::take(&mut *self.0.record.lock());
         let value = match result {
             Ok(value) => Arc::new(value),
-            Err(error) => return Outcome::failed(error),
+            Err(error) => {
+                let reads = record.reads.into_iter().map(|(read, _)| read);
+                session.keep_reads(id, reads.collect());
+                return Outcome::failed(error);
+            }
         };
-        let mut record = std::mem::take(&mut *self.0.record.lock());
         let mut distinct = FxHashSet::default();
         record.reads.retain(|(read, stamp)| {
             distinct.insert((read.node, read.parts.clone(), stamp.value, stamp.assumption))
@@ -368,11 +371,10 @@ impl Context {
             reads: reads.into(),
             remarks: record.remarks.into(),
         });
-        if !record.unrepeatable {
-            session
-                .graph
-                .lock()
-                .commit(id, epoch, memo.clone(), &stamps);
+        if record.unrepeatable {
+            session.keep_reads(id, memo.reads.clone());
+        } else {
+            session.commit(id, epoch, &memo, &stamps);
         }
         Outcome::of(&memo)
     }

@@ -8,7 +8,7 @@ use tenon_diagnostic::{Diagnostic, Result};
 use tokio::sync::{Semaphore, oneshot};
 use tokio::task::AbortHandle;
 
-use crate::graph::{Assumption, Graph, Memo, NodeId, Remark, Stamp};
+use crate::graph::{Assumption, Graph, Memo, NodeId, Read, Remark, Stamp};
 use crate::value::Value;
 use crate::{Fingerprint, Listener, Services};
 
@@ -60,12 +60,16 @@ struct State {
     finished: FxHashMap<NodeId, Outcome>,
     assumptions: FxHashSet<Fingerprint>,
     replayed: FxHashSet<NodeId>,
+    /// What the results read that failed, or that the graph does not hold as clean.
+    unkept: FxHashMap<NodeId, Box<[Read]>>,
     tickets: u64,
 }
 
 pub(crate) struct Shared {
     pub graph: Arc<Mutex<Graph>>,
     pub number: u32,
+    /// Tells the spans of a session beside the command's own from those of that.
+    pub label: &'static str,
     pub services: Services,
     pub listener: Arc<dyn Listener>,
     pools: Vec<Semaphore>,
@@ -94,6 +98,7 @@ impl Shared {
         Self {
             graph,
             number,
+            label: "",
             services,
             listener,
             pools: (0..POOLS).map(|_| Semaphore::new(fan_out)).collect(),
@@ -203,6 +208,42 @@ impl Shared {
             let _ = waiter.wake.send(outcome.clone());
         }
         outcome
+    }
+
+    /// Remembers a result in the graph, as [`Graph::commit`] does, or else what it read here.
+    pub fn commit(&self, id: NodeId, epoch: u32, memo: &Arc<Memo>, seen: &[Stamp]) {
+        let is_kept = {
+            let mut graph = self.graph.lock();
+            graph.commit(id, epoch, memo.clone(), seen);
+            let node = graph.node(id);
+            node.clean && node.memo.as_ref().is_some_and(|it| Arc::ptr_eq(it, memo))
+        };
+        if !is_kept {
+            self.keep_reads(id, memo.reads.clone());
+        }
+    }
+
+    pub fn keep_reads(&self, id: NodeId, reads: Box<[Read]>) {
+        self.state.lock().unkept.insert(id, reads);
+    }
+
+    /// Shows `look` the graph, the reads that it lacks, and whether a node of it is this session's.
+    pub fn with_reads<T>(
+        &self,
+        look: impl FnOnce(&Graph, &FxHashMap<NodeId, Box<[Read]>>, &dyn Fn(NodeId) -> bool) -> T,
+    ) -> T {
+        let state = self.state.lock();
+        let graph = self.graph.lock();
+        let is_current = |id| {
+            let node = graph.node(id);
+            let holds = |memo: &Arc<Memo>| {
+                memo.stamp
+                    .assumption
+                    .is_none_or(|it| state.assumptions.contains(&it))
+            };
+            node.clean && node.memo.as_ref().is_some_and(holds)
+        };
+        look(&graph, &state.unkept, &is_current)
     }
 
     pub fn holds(&self, assumption: Assumption) -> bool {

@@ -99,6 +99,10 @@ impl Graph {
         &mut self.nodes[id as usize]
     }
 
+    pub fn find(&self, key: &[u8]) -> Option<NodeId> {
+        self.ids.get(key).copied()
+    }
+
     /// The node for a key, or `None` if the key is of no registered kind.
     pub fn intern(&mut self, key: &[u8]) -> Option<NodeId> {
         if let Some(id) = self.ids.get(key) {

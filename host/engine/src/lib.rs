@@ -36,6 +36,7 @@ mod services;
 mod session;
 mod shape;
 pub mod task;
+mod trace;
 mod value;
 
 pub use context::{Context, QUERY_SPAN, fan_out};
@@ -46,3 +47,4 @@ pub use listener::Listener;
 pub use query::{Kind, Query, Table, table_parts};
 pub use services::Services;
 pub use session::Session;
+pub use trace::Trace;

@@ -21,13 +21,21 @@ impl Session {
         }
     }
 
-    /// A silent session of another engine, with the services of `cx` but for one that is replaced.
-    pub fn beside<T: Send + Sync + 'static>(cx: &Context, engine: &Engine, replacement: T) -> Self {
-        Self::new(
-            engine,
-            cx.services().clone().with::<T>(replacement),
-            Arc::new(()),
-        )
+    /// A silent session with the services of `cx`, as `adapt` leaves them. `label` completes
+    /// "queries computed ...", or is empty if they count as the command's own.
+    pub fn beside(
+        cx: &Context,
+        engine: &Engine,
+        label: &'static str,
+        adapt: impl FnOnce(Services) -> Services,
+    ) -> Self {
+        let services = adapt(cx.session().services.clone());
+        let mut shared = Shared::new(engine.graph.clone(), engine.fan_out, services, Arc::new(()));
+        shared.label = label;
+        Self {
+            shared: Arc::new(shared),
+            kinds: engine.kinds,
+        }
     }
 
     /// A context for the session's owner, whose own work is not remembered.

@@ -17,11 +17,11 @@ options! {
     fn file_options() in GLOBAL;
 
     /// The configuration files. `tenon.toml` is laid over `pants.toml`, and later files over both.
-    CONFIG_FILES "pants_config_files": Vec<String> = [PANTS_CONFIG];
+    pub(crate) CONFIG_FILES "pants_config_files": Vec<String> = [PANTS_CONFIG];
     /// Read the rc files.
-    READS_RC_FILES "pantsrc": bool = true;
+    pub(crate) READS_RC_FILES "pantsrc": bool = true;
     /// Personal configuration files, laid over the others if they exist.
-    RC_FILES "pantsrc_files": Vec<String> =
+    pub(crate) RC_FILES "pantsrc_files": Vec<String> =
         ["/etc/pantsrc", "~/.pants.rc", "~/.tenon.rc", ".pants.rc", ".tenon.rc"];
 }
 

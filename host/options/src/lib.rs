@@ -6,6 +6,7 @@
 mod args;
 mod config;
 mod convert;
+mod files;
 mod invocation;
 mod key;
 mod literal;

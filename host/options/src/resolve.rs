@@ -188,7 +188,11 @@ impl Options {
         }
     }
 
-    fn sources(&self, scope: &Scope, option: &OptionSpec) -> Vec<(Result<Value>, Origin)> {
+    pub(crate) fn sources(
+        &self,
+        scope: &Scope,
+        option: &OptionSpec,
+    ) -> Vec<(Result<Value>, Origin)> {
         let mut sources = Vec::new();
         for config in &self.configs {
             let sections = scope

@@ -58,6 +58,8 @@ pub struct Plugins {
     pub all: Vec<(Arc<Plugin>, Grants)>,
     /// The backends that the pins switch on.
     backends: Vec<String>,
+    /// The files of the repository that pins name, relative to the build root.
+    pub files: Vec<String>,
     pub builtins: &'static Builtins,
 }
 
@@ -154,6 +156,7 @@ impl Catalog {
         let mut plugins = Plugins {
             all: all.collect(),
             backends: Vec::new(),
+            files: Vec::new(),
             builtins: self.builtins,
         };
         for pin in pins {
@@ -178,6 +181,8 @@ impl Catalog {
                 pin.sha256.as_ref().unwrap_or(&pin.source),
             );
             plugins.all.push((plugin, grants));
+            let source = Source::parse(&pin.source, &invocation.root)?;
+            plugins.files.extend(source.inside(&invocation.root));
         }
         Ok(plugins)
     }

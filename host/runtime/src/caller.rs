@@ -48,6 +48,8 @@ pub(crate) struct Caller {
     pub grants: Grants,
     pub reach: Reach,
     pub kind: RuleKind,
+    /// Whether the rule runs only to show what it reads.
+    pub is_rehearsal: bool,
 }
 
 impl Caller {
@@ -61,6 +63,7 @@ impl Caller {
 
     pub fn log(&self, level: &str, message: &str) {
         match level {
+            _ if self.is_rehearsal => {}
             "debug" => tracing::debug!("{}: {message}", self.plugin),
             _ => tracing::info!("{}: {message}", self.plugin),
         }

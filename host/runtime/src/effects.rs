@@ -25,7 +25,7 @@ pub struct AttachedProcess {
 pub trait Effects: Send + Sync {
     /// A write to the workspace starts a new session, so this is asked for each call.
     fn context(&self) -> Context;
-    fn command(&self) -> Value;
+    fn command(&self) -> BoxFuture<'_, Result<Value>>;
     fn print(&self, data: Vec<u8>) -> BoxFuture<'_, Result<()>>;
     fn report(&self, text: Vec<u8>);
     fn progress(&self, done: u32, total: u32);

@@ -1,12 +1,12 @@
 //! The host's state for one instance: its limits, its empty WASI, and the call that it is running.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use futures::FutureExt;
 use futures::future::{AbortHandle, Abortable, BoxFuture};
 use futures::stream::FuturesUnordered;
+use futures::{FutureExt, StreamExt};
 use tenon_diagnostic::Result;
 use wasmtime::component::ResourceTable;
 use wasmtime_wasi::p2::pipe::MemoryOutputPipe;
@@ -24,7 +24,30 @@ pub(crate) struct Call {
     pub caller: Arc<Caller>,
     pub tasks: FuturesUnordered<Abortable<BoxFuture<'static, (u32, Reply)>>>,
     pub cancellers: HashMap<u32, AbortHandle>,
+    /// In a rehearsal, the failures that the plugin has not been told of yet.
+    pub withheld: BTreeMap<u32, Reply>,
     next_task: u32,
+}
+
+impl Call {
+    /// Waits for all tasks, and gives a failure only when there is nothing else to give. A plugin
+    /// stops at a failure, so it would otherwise read less, and what it read would depend on timing.
+    pub async fn finish_in_rehearsal(&mut self) -> Vec<(u32, Reply)> {
+        let mut finished = Vec::new();
+        while let Some(next) = self.tasks.next().await {
+            match next {
+                Ok((task, failure @ Reply::Failure(_))) => {
+                    drop(self.withheld.insert(task, failure))
+                }
+                next => finished.extend(next.ok()),
+            }
+        }
+        finished.sort_unstable_by_key(|(task, _)| *task);
+        if finished.is_empty() {
+            finished.extend(self.withheld.pop_first());
+        }
+        finished
+    }
 }
 
 pub(crate) struct Guest {
@@ -59,6 +82,7 @@ impl Guest {
             caller,
             tasks: FuturesUnordered::new(),
             cancellers: HashMap::new(),
+            withheld: BTreeMap::new(),
             next_task: 0,
         });
         self.limits = limits;

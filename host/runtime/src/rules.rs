@@ -10,7 +10,7 @@ use serde_json::value::RawValue;
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::{Context, Fingerprint, Query, table_parts};
 use tenon_options::Options;
-use tenon_targets::RuleRunner;
+use tenon_targets::{Mode, RuleRunner};
 
 use crate::caller::{Caller, Reach};
 use crate::manifest::RuleKind;
@@ -82,6 +82,7 @@ impl RuleCall {
             let caller = Arc::new(Caller {
                 plugin: enabled.plugin.manifest.name.clone(),
                 facilities: cx.shared_service(),
+                is_rehearsal: *cx.service::<Mode>() == Mode::Rehearsal,
                 grants,
                 reach,
                 kind,

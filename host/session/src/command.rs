@@ -12,9 +12,10 @@ use tenon_process::{Executor, Remote, Settings};
 use tenon_remote::Client;
 use tenon_runtime::Setup;
 use tenon_store::{HashFunction, Upstream};
-use tenon_targets::anchor_spec;
+use tenon_targets::{SetupFiles, anchor_spec};
 use tokio::sync::RwLock;
 
+use crate::environment_files::{BOOTSTRAP_SCRIPT, DOTENV};
 use crate::options::SPEC_FILES;
 use crate::run::Parts;
 use crate::{Host, Run, User, store_folder, store_limit};
@@ -143,7 +144,10 @@ impl Command {
             Settings::read(&self.invocation, options, id, self.unfinished.clone())?,
             options.clone(),
         )?;
+        let mut setup_files = loaded.plugins.files.clone();
+        setup_files.extend([DOTENV, BOOTSTRAP_SCRIPT].map(String::from));
         let parts = Parts {
+            setup_files: Arc::new(SetupFiles(setup_files)),
             setup: setup.clone(),
             options: options.clone(),
             workspace: self.host.workspace(&store, options)?,

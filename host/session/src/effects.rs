@@ -12,7 +12,9 @@ use tenon_diagnostic::{Diagnostic, IoContext, Result, log};
 use tenon_engine::{Context, task};
 use tenon_process::KeepSandboxes;
 use tenon_runtime::{AttachedProcess, Effects, Goal, run_after_goals, run_goal};
+use tenon_targets::changed_files;
 use tenon_workspace::{NamedFile, WriteRequest};
+use tokio::sync::OnceCell;
 use tracing::{Instrument, info_span};
 
 use crate::Run;
@@ -90,6 +92,8 @@ struct GoalEffects {
     captured: Option<Mutex<Vec<u8>>>,
     /// Whether it has printed data or run a program for the user, which must not happen twice.
     was_seen: AtomicBool,
+    /// Found once, since each write of the goal would have them sought again.
+    changed: OnceCell<Option<Vec<String>>>,
 }
 
 impl GoalEffects {
@@ -99,6 +103,7 @@ impl GoalEffects {
             goal: goal.into(),
             captured: captures.then(Mutex::default),
             was_seen: AtomicBool::new(false),
+            changed: OnceCell::new(),
         })
     }
 }
@@ -108,7 +113,7 @@ impl Effects for GoalEffects {
         self.run.context()
     }
 
-    fn command(&self) -> Value {
+    fn command(&self) -> BoxFuture<'_, Result<Value>> {
         let Parts {
             executor,
             specs,
@@ -116,13 +121,20 @@ impl Effects for GoalEffects {
             user,
             ..
         } = &self.run.parts;
-        json!({
-            "id": executor.settings.command_id,
-            "goal": self.goal,
-            "specs": specs,
-            "passthrough": options.command_line.passthrough,
-            "colors": user.sees_colors(),
-            "interactive": user.is_interactive(),
+        Box::pin(async move {
+            let find = || async { changed_files(&self.context()).await };
+            let mut command = json!({
+                "id": executor.settings.command_id,
+                "goal": self.goal,
+                "specs": specs,
+                "passthrough": options.command_line.passthrough,
+                "colors": user.sees_colors(),
+                "interactive": user.is_interactive(),
+            });
+            if let Some(files) = self.changed.get_or_try_init(find).await? {
+                command["changed"] = json!(files);
+            }
+            Ok(command)
         })
     }
 

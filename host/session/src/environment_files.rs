@@ -11,7 +11,7 @@ use crate::options::{BOOTSTRAP, BootstrapScript};
 
 /// The script that Pants' launcher sources before each command.
 pub const BOOTSTRAP_SCRIPT: &str = ".pants.bootstrap";
-const DOTENV: &str = ".env";
+pub(crate) const DOTENV: &str = ".env";
 
 /// Completes the variables of a command, which options may come from. Returns the options of
 /// `schema`, and the arguments with their aliases replaced.

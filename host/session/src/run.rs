@@ -11,7 +11,7 @@ use tenon_process::Executor;
 use tenon_remote::Client;
 use tenon_runtime::{Facilities, HookRunner, Limits, Setup};
 use tenon_store::{Lease, Store};
-use tenon_targets::{CommandSpecs, Declared, Registry, Rules, TargetDirectories};
+use tenon_targets::{CommandSpecs, Declared, Mode, Registry, Rules, SetupFiles, TargetDirectories};
 use tenon_workspace::{FileState, Listing, StateFolder, Workspace};
 
 use crate::User;
@@ -26,6 +26,7 @@ pub(crate) struct Parts {
     pub setup: Arc<Setup>,
     pub options: Arc<Options>,
     pub specs: Vec<String>,
+    pub setup_files: Arc<SetupFiles>,
     pub workspace: Arc<Workspace>,
     pub store: Arc<Store>,
     pub executor: Arc<Executor>,
@@ -83,6 +84,8 @@ impl Parts {
             .with::<Registry>(self.setup.registry.clone())
             .with::<Rules>(Rules(Arc::new(HookRunner)))
             .with::<CommandSpecs>(CommandSpecs(self.specs.clone()))
+            .with::<SetupFiles>(self.setup_files.clone())
+            .with::<Mode>(Mode::Real)
             .with::<Setup>(self.setup.clone())
             .with::<Facilities>(facilities))
     }

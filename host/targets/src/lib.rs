@@ -27,7 +27,9 @@ pub use registry::{
     BuildFunction, FieldKind, FieldType, FunctionKind, Implementation, Registry, RuleRunner, Rules,
     TargetType, registry,
 };
-pub use select::{CommandSpecs, Selection, anchor_spec};
+pub use select::{
+    CommandSpecs, IsRehearsal, Mode, Selection, SetupFiles, anchor_spec, changed_files,
+};
 pub use target::{Fields, Target};
 pub use traverse::{closure, dependents};
 
@@ -46,6 +48,8 @@ pub fn kinds() -> Vec<tenon_engine::Kind> {
         Kind::of::<traverse::DependentsIndex>(),
         Kind::of::<select::GivenSpecs>(),
         Kind::of::<select::Changed>(),
+        Kind::of::<select::Rehearsal>(),
+        Kind::of::<IsRehearsal>(),
         Kind::of::<Selection>(),
     ]
 }

@@ -61,6 +61,8 @@ options! {
     pub(crate) SINCE "since": Option<String>;
     /// Take the changes of this commit, or of a range such as `A..B`.
     pub(crate) DIFFSPEC "diffspec": Option<String>;
+    /// Count the files that git does not track as changed. A commit hook may leave them out.
+    pub(crate) WITH_UNTRACKED "untracked": bool = true;
     /// Also select what depends on the changed targets.
     pub(crate) DEPENDENTS "dependents": Dependents, alias("dependees");
 }

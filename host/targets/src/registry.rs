@@ -13,6 +13,7 @@ use tenon_engine::{Context, Fingerprint, Query};
 pub(crate) const GENERATE: &str = "generate-targets";
 pub(crate) const SYNTHESIZE: &str = "synthesize-targets";
 pub(crate) const INFER: &str = "infer-dependencies";
+pub(crate) const REHEARSE: &str = "rehearse";
 pub(crate) const VALIDATE: &str = "validate-dependencies";
 
 /// The kind of value that a field takes.

@@ -65,7 +65,9 @@ pub async fn snapshot(cx: &Context, paths: Vec<String>) -> Result<Digest> {
                 mut digest,
                 executable,
             } = state.ok_or_else(|| missing(&path))?;
-            if store.hash_function() != HashFunction::Blake3 || !store.keeps(digest) {
+            if let Some(Some(content)) = workspace.overlay.get(&path) {
+                digest = store.put(content)?;
+            } else if store.hash_function() != HashFunction::Blake3 || !store.keeps(digest) {
                 let mut file = Rehash {
                     inner: workspace.disk.open_file(&path).on("read", &path)?,
                     hasher: blake3::Hasher::new(),

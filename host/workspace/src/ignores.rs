@@ -12,6 +12,8 @@ use tenon_options::{GLOBAL, Options, options};
 
 use crate::{STATE_FOLDER, paths};
 
+pub(crate) const GITIGNORE: &str = ".gitignore";
+
 options! {
     /// The options that say which paths are part of the repository.
     pub fn declared() in GLOBAL;
@@ -51,13 +53,18 @@ impl Query for Ignores {
 
 impl IgnoreRules {
     pub(crate) fn new(options: &Options) -> Result<Self> {
+        Self::with_gitignore(options, fs::read(options.root.join(GITIGNORE)).ok())
+    }
+
+    /// The rules if the `.gitignore` in the build root had this content.
+    pub(crate) fn with_gitignore(options: &Options, gitignore: Option<Vec<u8>>) -> Result<Self> {
         let mut patterns = Vec::new();
         // As in Pants, a `.gitignore` below the root does not count.
         if options.get(USES_GITIGNORE)? {
             let global = ignore::gitignore::gitconfig_excludes_path();
-            let local = [".git/info/exclude", ".gitignore"].map(|name| options.root.join(name));
-            for file in global.into_iter().chain(local) {
-                let Ok(bytes) = fs::read(&file) else { continue };
+            let local = options.root.join(".git/info/exclude");
+            let personal = global.into_iter().chain([local]).flat_map(fs::read);
+            for bytes in personal.chain(gitignore) {
                 let content = text::decode("", &bytes)
                     .unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned());
                 patterns.extend(

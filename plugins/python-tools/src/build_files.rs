@@ -1,7 +1,7 @@
 //! `update-build-files`.
 
 use tenon_sdk::effects::Write;
-use tenon_sdk::hooks::{BUILD_FILES, ToolRequest, select_files};
+use tenon_sdk::hooks::{BUILD_FILES, Rehearsal, Rehearse, ToolOutput, ToolRequest, select_files};
 use tenon_sdk::prelude::*;
 use tenon_sdk::targets::TypeInfo;
 
@@ -39,6 +39,7 @@ pub fn backend() -> Backend {
         .iter()
         .fold(backend, |backend, tool| tool.declare_options(backend))
         .options(Update::scope())
+        .implement::<Rehearse, rehearse_update>(&[], ())
         .goal::<update_build_files>(Goal::new("update-build-files", help))
 }
 
@@ -71,15 +72,7 @@ async fn update_build_files() -> Result<i32> {
         after = trees::build(&renamed.await?).await?;
     }
     if options.fmt {
-        let tool = match options.formatter {
-            Formatter::Black => tools::black(),
-            Formatter::Ruff => tools::ruff_format(),
-            Formatter::Yapf => tools::yapf(),
-        };
-        let output = tool
-            .on_targets(&[])
-            .run(ToolRequest::new(Vec::new(), paths, after.clone()))
-            .await?;
+        let output = format(options.formatter, paths, after.clone()).await?;
         if let Some(failed) = output.runs.iter().find(|run| run.process.exit_code != 0) {
             return Err(Error::new(format!(
                 "cannot format the BUILD files:\n{}",
@@ -110,6 +103,28 @@ async fn update_build_files() -> Result<i32> {
         ))),
         None => Ok(i32::from(options.check && !changed.is_empty())),
     }
+}
+
+async fn format(formatter: Formatter, paths: Vec<String>, tree: Digest) -> Result<ToolOutput> {
+    let tool = match formatter {
+        Formatter::Black => tools::black(),
+        Formatter::Ruff => tools::ruff_format(),
+        Formatter::Yapf => tools::yapf(),
+    };
+    tool.on_targets(&[])
+        .run(ToolRequest::new(Vec::new(), paths, tree))
+        .await
+}
+
+#[rule]
+async fn rehearse_update(rehearsal: Rehearsal) -> Result<()> {
+    let options = Update::read().await?;
+    let paths = select_files(&[BUILD_FILES.into()], &rehearsal.files).await?;
+    if options.fmt && !paths.is_empty() {
+        let tree = files::snapshot(&paths).await?;
+        format(options.formatter, paths, tree).await?;
+    }
+    Ok(())
 }
 
 /// Renames the calls, and the keywords of those calls, that start a line.

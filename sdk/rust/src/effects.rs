@@ -22,6 +22,10 @@ pub struct Command {
     pub goal: String,
     /// As the user gave them, made relative to the build root.
     pub specs: Vec<String>,
+    /// Under `--changed-since`, the files that the change affects, whether or not a target owns
+    /// them. [`files::selected`](crate::files::selected) narrows them by the specs.
+    #[serde(default)]
+    pub changed: Option<Vec<String>>,
     /// The arguments after `--`.
     pub passthrough: Vec<String>,
     /// Whether standard error shows colours.

@@ -128,7 +128,8 @@ pub async fn discover<'a>(
 }
 
 /// The files that the user selected: all under the paths that they gave, whether or not a target
-/// owns them, and the sources of the targets that they named. Only a goal can ask.
+/// owns them, and the sources of the targets that they named. Under `--changed-since`, only those
+/// that the change affects. Only a goal can ask.
 pub async fn selected() -> Result<Vec<String>> {
     let (command, targets) = crate::try_join!(
         crate::effects::command(),
@@ -138,16 +139,18 @@ pub async fn selected() -> Result<Vec<String>> {
         .into_iter()
         .flat_map(|target| target.sources)
         .collect();
-    if crate::options::get::<Option<String>>("changed", "since")
-        .await?
-        .is_some()
-    {
-        return Ok(files.into_iter().collect());
-    }
     let (ignores, includes): (Vec<_>, Vec<_>) =
         command.specs.iter().partition(|spec| spec.starts_with('-'));
-    for spec in includes {
-        files.extend(under_spec(spec).await?);
+    let mut named = std::collections::BTreeSet::new();
+    for spec in &includes {
+        named.extend(under_spec(spec).await?);
+    }
+    match command.changed {
+        Some(mut changed) => {
+            changed.retain(|path| includes.is_empty() || named.contains(path));
+            files.extend(changed);
+        }
+        None => files.extend(named),
     }
     for spec in ignores {
         for path in under_spec(&spec[1..]).await? {

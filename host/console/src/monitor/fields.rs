@@ -14,6 +14,7 @@ pub(super) struct Fields {
     pub message: String,
     pub description: String,
     pub kind: String,
+    pub label: String,
     pub reasons: String,
     pub done: u64,
     pub total: u64,
@@ -40,6 +41,7 @@ impl Visit for Fields {
             "message" => &mut self.message,
             "description" => &mut self.description,
             "kind" => &mut self.kind,
+            "label" => &mut self.label,
             "reasons" => &mut self.reasons,
             _ => return,
         };

@@ -13,25 +13,36 @@ use tracing_subscriber::layer::Context;
 
 use super::fields::Fields;
 
-/// The layer that counts the queries that are computed, by kind.
+/// The layer that counts the queries that are computed, by their session's label and by kind.
 #[derive(Clone, Default)]
-pub(super) struct Stats(Arc<Mutex<BTreeMap<String, u64>>>);
+pub(super) struct Stats(Arc<Mutex<BTreeMap<String, Counts>>>);
+
+type Counts = BTreeMap<String, u64>;
 
 impl<S: Subscriber> Layer<S> for Stats {
     fn on_new_span(&self, span: &Attributes<'_>, _id: &Id, _context: Context<'_, S>) {
         if span.metadata().name() == QUERY_SPAN {
-            *self.0.lock().entry(Fields::of_span(span).kind).or_default() += 1;
+            let Fields { label, kind, .. } = Fields::of_span(span);
+            let mut tables = self.0.lock();
+            *tables.entry(label).or_default().entry(kind).or_default() += 1;
         }
     }
 }
 
 impl Stats {
     pub fn table(&self) -> String {
-        let counts = self.0.lock();
-        let rows = counts
-            .iter()
-            .map(|(kind, count)| format!("  {kind}: {count}\n"));
-        format!("Queries computed:\n{}", rows.collect::<String>())
+        let mut tables = self.0.lock();
+        tables.entry(String::new()).or_default();
+
+        let mut text = String::new();
+        for (label, counts) in tables.iter() {
+            text += format!("Queries computed {label}").trim_end();
+            text += ":\n";
+            for (kind, count) in counts {
+                text += &format!("  {kind}: {count}\n");
+            }
+        }
+        text
     }
 }
 

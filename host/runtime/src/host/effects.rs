@@ -35,7 +35,7 @@ impl Caller {
 
 impl effects::Host for Guest {
     fn command(&mut self) -> Started {
-        self.start(|caller| async move { value(&caller.effects()?.command()) })
+        self.start(|caller| async move { value(&caller.effects()?.command().await?) })
     }
 
     async fn print(&mut self, data: Vec<u8>) -> wasmtime::Result<()> {
@@ -71,6 +71,9 @@ impl effects::Host for Guest {
 
     fn save(&mut self, key: String, saved: String) -> Started {
         self.start(|caller| async move {
+            if caller.is_rehearsal {
+                return value(&());
+            }
             value(
                 &caller
                     .stateful()?

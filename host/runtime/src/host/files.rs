@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result, text};
 use tenon_engine::{Fingerprint, fan_out};
 use tenon_store::{Digest, Entry};
+use tenon_targets::IsRehearsal;
 use tenon_workspace::{
     FileState, Ignores, Listing, expand_globs, kind_of, read_file, snapshot, store,
 };
@@ -227,6 +228,9 @@ impl trees::Host for Guest {
             caller.require("network", "download files")?;
             let request = caller.parse(&request)?;
             let store = store(&caller.cx()).await?;
+            if *caller.cx().get(IsRehearsal).await? {
+                return value(&store.put(&[])?);
+            }
             value(&tenon_process::download(store, &caller.facilities.options, request).await?)
         })
     }

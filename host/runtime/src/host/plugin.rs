@@ -20,7 +20,10 @@ impl tasks::Host for Guest {
     async fn wait(&mut self) -> wasmtime::Result<Vec<(u32, Reply)>> {
         self.charge_time()?;
         let call = self.call()?;
-        let mut finished = Vec::new();
+        let mut finished = match call.caller.is_rehearsal {
+            true => call.finish_in_rehearsal().await,
+            false => Vec::new(),
+        };
         while finished.is_empty() && !call.cancellers.is_empty() {
             finished.extend(call.tasks.next().await.and_then(Result::ok));
         }
@@ -35,7 +38,9 @@ impl tasks::Host for Guest {
     }
 
     fn cancel(&mut self, task: u32) -> wasmtime::Result<()> {
-        if let Some(canceller) = self.call()?.cancellers.remove(&task) {
+        let call = self.call()?;
+        call.withheld.remove(&task);
+        if let Some(canceller) = call.cancellers.remove(&task) {
             canceller.abort();
         }
         Ok(())

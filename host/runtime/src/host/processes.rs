@@ -4,7 +4,12 @@ use std::path::Path;
 
 use serde_json::json;
 use tenon_diagnostic::{Diagnostic, Result};
-use tenon_process::{BuildRoot, FindOnSystem, Process, ReadFromSystem, SYSTEM_FOLDERS};
+use tenon_process::{
+    BuildRoot, FindOnSystem, Process, ProcessResult, ReadFromSystem, SYSTEM_FOLDERS,
+};
+use tenon_store::{Entry, Store};
+use tenon_targets::IsRehearsal;
+use tenon_workspace::store;
 
 use super::{Started, value};
 use crate::bindings::tenon::plugin::{processes, system};
@@ -70,10 +75,25 @@ impl Caller {
     }
 }
 
+/// A success with an empty file for each output, so that a rehearsal gets as far as it can.
+fn made_up_result(store: &Store, process: &Process) -> Result<ProcessResult> {
+    let empty = store.put(&[])?;
+    let file = Entry::File {
+        digest: empty,
+        executable: false,
+    };
+    let files = Vec::from_iter(process.outputs.iter().map(|path| (path, file.clone())));
+    let output = store.tree(&files).unwrap_or_else(|_| store.empty_tree());
+    Ok(ProcessResult::new(0, empty, empty, output))
+}
+
 impl processes::Host for Guest {
     fn run(&mut self, process: String) -> Started {
         self.start(|caller| async move {
             let mut process = caller.parse(&process)?;
+            if *caller.cx().get(IsRehearsal).await? {
+                return value(&made_up_result(&*store(&caller.cx()).await?, &process)?);
+            }
             caller.admit(&mut process).await?;
             let result = caller
                 .facilities

@@ -11,7 +11,8 @@ use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::{Context, Query, fan_out};
 
-pub(crate) use changed::Changed;
+pub(crate) use changed::{Changed, Rehearsal};
+pub use changed::{IsRehearsal, Mode, SetupFiles, changed_files};
 pub use specs::anchor_spec;
 
 use crate::lookup::target_at;
@@ -71,7 +72,7 @@ impl Query for Selection {
             .collect::<Result<Vec<_>>>()?;
 
         let mut targets = match &*changed {
-            Some(changed) => narrowed(cx, changed, &includes).await?,
+            Some(changed) => narrowed(cx, &changed.targets, &includes).await?,
             None => matched(cx, &includes).await?,
         };
         let ignored = matched(cx, &ignores).await?;

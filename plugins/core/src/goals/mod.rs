@@ -10,6 +10,7 @@ mod list;
 mod package;
 mod paths;
 mod peek;
+mod rehearsal;
 mod repl;
 mod replies;
 mod resolves;
@@ -38,6 +39,7 @@ pub fn declare(backend: Backend) -> Backend {
         resolves::declare,
         tailor::declare,
         tools::declare,
+        rehearsal::declare,
     ];
     modules.into_iter().fold(backend, Backend::with)
 }

@@ -10,11 +10,9 @@ pub fn print(text: String) -> i32 {
 
 /// Warns that a goal has nothing to work on. `wanted` completes "none of the targets is ...".
 pub async fn nothing_to_do(goal: &str, wanted: &str) -> Result<()> {
-    let is_narrowed = tenon_sdk::options::get::<Option<String>>("changed", "since")
-        .await?
-        .is_some();
-    match effects::command().await?.specs.is_empty() {
-        _ if is_narrowed => Ok(()),
+    let command = effects::command().await?;
+    match command.specs.is_empty() {
+        _ if command.changed.is_some() => Ok(()),
         true => {
             Error::new(format!("`{goal}` was given no targets"))
                 .hint(format!("`tenon {goal} ::` selects them all"))

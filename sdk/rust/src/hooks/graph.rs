@@ -199,3 +199,21 @@ pub struct Dependency {
     pub target: Target,
     pub origins: Vec<Origin>,
 }
+
+hook! {
+    /// Calls the rules that a goal would call for some targets and files, so that `--changed-since`
+    /// learns what they read. No process runs meanwhile: each succeeds at once with empty outputs.
+    /// Results and failures are thrown away.
+    pub Rehearse = "rehearse": Rehearsal => (), details ()
+}
+
+/// What a goal is to be rehearsed on.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Rehearsal {
+    /// None of them is a generator.
+    pub targets: Vec<Address>,
+    /// For work that takes files instead of targets. Sorted.
+    pub files: Vec<String>,
+}

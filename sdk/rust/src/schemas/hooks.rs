@@ -19,6 +19,7 @@ pub(super) fn hooks() -> Vec<Document> {
         hook::<GenerateTargets>(),
         hook::<SynthesizeTargets>(),
         hook::<InferDependencies>(),
+        hook::<Rehearse>(),
         // The host also takes null for these details.
         hook_with_details::<ValidateDependencies, Option<Validator>>(),
         hook_with_details::<AfterGoals, Option<When>>(),

@@ -8,7 +8,7 @@ mod settings;
 
 use std::cell::Cell;
 
-use tenon_sdk::hooks::{DebugTest, ReportCoverage, Test};
+use tenon_sdk::hooks::{DebugTest, ReportCoverage, Test, TestRequest};
 use tenon_sdk::prelude::*;
 
 use finished::Finished;
@@ -82,6 +82,21 @@ async fn test() -> Result<i32> {
     Ok(failed
         .last()
         .map_or(if is_covered { 0 } else { 2 }, exit_code))
+}
+
+/// Calls the runner of each test, whatever comes of it.
+pub async fn rehearse(targets: &[Target]) -> Result<()> {
+    let runners = implementations::<Test>().await?;
+    let calls = runners.iter().flat_map(|runner| {
+        let own = targets.iter().filter(|target| runner.applies(target));
+        own.map(async |target| {
+            let mut request = TestRequest::default();
+            request.targets = vec![target.address.clone()];
+            request.coverage = TestOptions::use_coverage().await?;
+            Ok(runner.call(&request).await.is_ok())
+        })
+    });
+    all(calls).await.map(drop)
 }
 
 async fn attempt<'a>(job: &'a Job<'a>, most: u32) -> Result<Finished<'a>> {

@@ -79,7 +79,12 @@ impl Tool {
         Ok(ToolRequest::new(targets.into_iter().collect(), paths, tree))
     }
 
-    async fn items(&self, goal: &str, selected: &[Target], paths: &[String]) -> Result<Vec<Item>> {
+    pub async fn items(
+        &self,
+        goal: &str,
+        selected: &[Target],
+        paths: &[String],
+    ) -> Result<Vec<Item>> {
         let ToolInfo {
             name,
             scope,

@@ -7,9 +7,10 @@ use std::collections::BTreeMap;
 
 use serde_json::json;
 use tenon_sdk::effects::Write;
-use tenon_sdk::hooks::{Check, Fix, Fmt, Lint, ToolRequest};
+use tenon_sdk::hooks::{Check, Fix, Fmt, Lint, ToolOutput, ToolRequest};
 use tenon_sdk::options::{Scope, get};
 use tenon_sdk::prelude::*;
+use tenon_sdk::rules::call_named;
 
 use crate::batches;
 use inputs::{Item, Kind, Tool, with_items};
@@ -121,6 +122,36 @@ async fn check() -> Result<i32> {
         "check",
     )
     .await
+}
+
+/// Calls each tool on what it would take of the targets and the files, whatever comes of it.
+pub async fn rehearse(targets: &[Target], paths: &[String]) -> Result<()> {
+    let (linters, fixers, formatters, checkers) = try_join!(
+        Tool::all::<Lint>(Kind::Reports),
+        Tool::all::<Fix>(Kind::Rewrites),
+        Tool::all::<Fmt>(Kind::Rewrites),
+        Tool::all::<Check>(Kind::Reports)
+    )?;
+    let call = async |goal: &str, tool: &Tool| -> Result<()> {
+        let items = tool.items(goal, targets, paths).await?;
+        if !items.is_empty() {
+            let request = tool.request(&Vec::from_iter(&items), None).await?;
+            let _: ToolOutput = call_named(&tool.rule, &request).await?;
+        }
+        Ok(())
+    };
+    let goals = [
+        ("lint", linters),
+        ("fix", fixers),
+        ("fmt", formatters),
+        ("check", checkers),
+    ];
+    let jobs = goals
+        .iter()
+        .flat_map(|(goal, tools)| tools.iter().map(move |tool| (*goal, tool)));
+    all(jobs.map(async |(goal, tool)| Ok(call(goal, tool).await.is_ok())))
+        .await
+        .map(drop)
 }
 
 /// Runs each tool on the files as they are.

@@ -1,0 +1,150 @@
+//! Finds out which results rest on certain inputs, by following what each of them read.
+
+use rustc_hash::FxHashMap;
+
+use crate::graph::{Graph, NodeId, Read};
+use crate::query::encode_key;
+use crate::value::{PartId, part_id};
+use crate::{Context, Query};
+
+/// The reads to look for beneath a result, and the queries not to look beneath.
+#[derive(Clone, Default)]
+pub struct Trace {
+    sought: Vec<(Vec<u8>, Option<PartId>)>,
+    skipped: Vec<Vec<u8>>,
+    skipped_kinds: Vec<&'static str>,
+}
+
+impl Trace {
+    /// Looks for any read of a query.
+    pub fn seek<Q: Query>(&mut self, query: &Q) {
+        self.sought.push((encode_key(query), None));
+    }
+
+    /// Looks for a read of one entry of a table, or of the whole table.
+    pub fn seek_entry<Q: Query>(&mut self, query: &Q, key: &str) {
+        self.sought.push((encode_key(query), Some(part_id(key))));
+    }
+
+    /// Leaves out what a query read.
+    pub fn skip<Q: Query>(&mut self, query: &Q) {
+        self.skipped.push(encode_key(query));
+    }
+
+    /// Leaves out what all queries of a kind read.
+    pub fn skip_kind<Q: Query>(&mut self) {
+        self.skipped_kinds.push(Q::NAME);
+    }
+
+    /// Says for each query whether it read something that is sought, itself or through others.
+    ///
+    /// The session must have asked for them already. They may have failed. Where the reads are not
+    /// known any more, as after an edit in the meantime, the answer is yes.
+    pub fn follow<Q: Query>(&self, cx: &Context, queries: &[Q]) -> Vec<bool> {
+        cx.session().with_reads(|graph, unkept, is_current| {
+            let mut walk = Walk::new(self, graph, unkept, is_current);
+            let found = |query| {
+                graph
+                    .find(&encode_key(query))
+                    .is_none_or(|id| walk.rests_on_sought(id))
+            };
+            queries.iter().map(found).collect()
+        })
+    }
+}
+
+struct Walk<'a> {
+    graph: &'a Graph,
+    unkept: &'a FxHashMap<NodeId, Box<[Read]>>,
+    is_current: &'a dyn Fn(NodeId) -> bool,
+    sought: FxHashMap<NodeId, Vec<Option<PartId>>>,
+    skipped_kinds: &'a [&'static str],
+    answers: Vec<Option<bool>>,
+}
+
+/// A node whose reads are being visited.
+struct Visit<'a> {
+    id: NodeId,
+    reads: &'a [Read],
+    /// Whether its result is current in the graph, and so are all those beneath it.
+    is_kept: bool,
+}
+
+impl<'a> Walk<'a> {
+    fn new(
+        trace: &'a Trace,
+        graph: &'a Graph,
+        unkept: &'a FxHashMap<NodeId, Box<[Read]>>,
+        is_current: &'a dyn Fn(NodeId) -> bool,
+    ) -> Self {
+        let mut sought = FxHashMap::<_, Vec<_>>::default();
+        for (key, part) in &trace.sought {
+            if let Some(id) = graph.find(key) {
+                sought.entry(id).or_default().push(*part);
+            }
+        }
+        let mut answers = vec![None; graph.nodes.len()];
+        for id in trace.skipped.iter().filter_map(|key| graph.find(key)) {
+            answers[id as usize] = Some(false);
+        }
+        Self {
+            graph,
+            unkept,
+            is_current,
+            sought,
+            skipped_kinds: &trace.skipped_kinds,
+            answers,
+        }
+    }
+
+    /// A loop, since a chain of queries may be far deeper than the stack.
+    fn rests_on_sought(&mut self, root: NodeId) -> bool {
+        let mut path = Vec::new();
+        let mut is_found = self.enter(root, false, &mut path);
+        while !is_found && let Some(visit) = path.last_mut() {
+            let is_kept = visit.is_kept;
+            match visit.reads.split_off_first() {
+                Some(read) => {
+                    is_found = self.is_sought(read) || self.enter(read.node, is_kept, &mut path);
+                }
+                None => drop(path.pop()),
+            }
+        }
+        for visit in path {
+            self.answers[visit.id as usize] = Some(true);
+        }
+        is_found
+    }
+
+    /// Whether the answer for a node is already known to be yes. If it is open, adds it to the path.
+    fn enter(&mut self, id: NodeId, is_beneath_kept: bool, path: &mut Vec<Visit<'a>>) -> bool {
+        if let Some(answer) = self.answers[id as usize] {
+            return answer;
+        }
+        self.answers[id as usize] = Some(false);
+        let node = self.graph.node(id);
+        if node.kind.ambient || self.skipped_kinds.contains(&node.kind.name) {
+            return false;
+        }
+        let (reads, is_kept) = match (self.unkept.get(&id), &node.memo) {
+            (Some(reads), _) => (&reads[..], false),
+            (None, Some(memo)) if is_beneath_kept || (self.is_current)(id) => {
+                (&memo.reads[..], true)
+            }
+            _ => {
+                self.answers[id as usize] = Some(true);
+                return true;
+            }
+        };
+        path.push(Visit { id, reads, is_kept });
+        false
+    }
+
+    fn is_sought(&self, read: &Read) -> bool {
+        let mut wanted = self.sought.get(&read.node).into_iter().flatten();
+        wanted.any(|wanted| match (wanted, &read.parts) {
+            (Some(part), Some(parts)) => parts.contains(part),
+            _ => true,
+        })
+    }
+}
