@@ -76,3 +76,14 @@ def test_a_long_chain_and_a_large_cycle(repo, count, closes):
     repo.configure().write({"BUILD": build})
     assert len(repo.run("dependencies --transitive :0").lines) == count - (not closes)
     assert len(repo.run("list --transitive --output-format=json --fingerprints :0").lines) == count
+
+
+def test_an_edit_to_code_loads_no_base_and_rehearses_no_goal(monorepo):
+    repo, changed = monorepo(200), "--changed-since=HEAD --changed-dependents=transitive list"
+    append(repo, "\n\nA = 1\n")
+    assert repo.run(f"--stats-log {changed}").err.count("Queries computed") == 1
+    repo.write({"src/domain0/pkg15/new.py": ""})
+    after_new_file = repo.run(f"--stats-log {changed}")
+    assert "Queries computed at the base:" in after_new_file.err
+    assert "Queries computed in a rehearsal:" in after_new_file.err
+    assert after_new_file.count("run") == 0

@@ -28,6 +28,12 @@ impl Footprint {
         }
     }
 
+    pub(crate) fn of_reads(reads: FxHashSet<Read>) -> Self {
+        let footprint = Self::new(Vec::new());
+        footprint.state.lock().reads = reads;
+        footprint
+    }
+
     pub(crate) fn ends_at(&self, kind: &Shape) -> bool {
         self.boundary.contains(&kind.name)
     }

@@ -1,11 +1,11 @@
 //! Finds out which results rest on certain inputs, by following what each of them read.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::graph::{Graph, NodeId, Read};
 use crate::query::encode_key;
 use crate::value::{PartId, part_id};
-use crate::{Context, Query};
+use crate::{Context, Footprint, Query};
 
 /// The reads to look for beneath a result, and the queries not to look beneath.
 #[derive(Clone, Default)]
@@ -13,6 +13,7 @@ pub struct Trace {
     sought: Vec<(Vec<u8>, Option<PartId>)>,
     skipped: Vec<Vec<u8>>,
     skipped_kinds: Vec<&'static str>,
+    skips_tables: bool,
 }
 
 impl Trace {
@@ -36,6 +37,11 @@ impl Trace {
         self.skipped_kinds.push(Q::NAME);
     }
 
+    /// Leaves out what a table read, where only some of its entries are looked up.
+    pub fn skip_tables(&mut self) {
+        self.skips_tables = true;
+    }
+
     /// Says for each query whether it read something that is sought, itself or through others.
     ///
     /// The session must have asked for them already. They may have failed. Where the reads are not
@@ -53,12 +59,35 @@ impl Trace {
     }
 }
 
+impl Context {
+    /// The reads on which a query's work in this session rests: of ambient values, and of the
+    /// topmost results that can be remembered. `None` if they are not known any more.
+    ///
+    /// A fork of the engine that is made afterwards can check them with [`Context::has_changed`].
+    pub fn footprint_of<Q: Query>(&self, query: &Q) -> Option<Footprint> {
+        self.session().with_reads(|graph, unkept, _| {
+            let root = graph.find(&encode_key(query))?;
+            let mut pending = Vec::from_iter(unkept.get(&root)?);
+            let mut visited = FxHashSet::default();
+            let mut reads = FxHashSet::default();
+            while let Some(read) = pending.pop() {
+                match unkept.get(&read.node) {
+                    Some(beneath) if visited.insert(read.node) => pending.extend(beneath),
+                    Some(_) => {}
+                    None => drop(reads.insert(read.clone())),
+                }
+            }
+            Some(Footprint::of_reads(reads))
+        })
+    }
+}
+
 struct Walk<'a> {
     graph: &'a Graph,
     unkept: &'a FxHashMap<NodeId, Box<[Read]>>,
     is_current: &'a dyn Fn(NodeId) -> bool,
     sought: FxHashMap<NodeId, Vec<Option<PartId>>>,
-    skipped_kinds: &'a [&'static str],
+    trace: &'a Trace,
     answers: Vec<Option<bool>>,
 }
 
@@ -92,7 +121,7 @@ impl<'a> Walk<'a> {
             unkept,
             is_current,
             sought,
-            skipped_kinds: &trace.skipped_kinds,
+            trace,
             answers,
         }
     }
@@ -105,7 +134,9 @@ impl<'a> Walk<'a> {
             let is_kept = visit.is_kept;
             match visit.reads.split_off_first() {
                 Some(read) => {
-                    is_found = self.is_sought(read) || self.enter(read.node, is_kept, &mut path);
+                    let is_skipped = self.trace.skips_tables && read.parts.is_some();
+                    is_found = self.is_sought(read)
+                        || !is_skipped && self.enter(read.node, is_kept, &mut path);
                 }
                 None => drop(path.pop()),
             }
@@ -123,7 +154,7 @@ impl<'a> Walk<'a> {
         }
         self.answers[id as usize] = Some(false);
         let node = self.graph.node(id);
-        if node.kind.ambient || self.skipped_kinds.contains(&node.kind.name) {
+        if node.kind.ambient || self.trace.skipped_kinds.contains(&node.kind.name) {
             return false;
         }
         let (reads, is_kept) = match (self.unkept.get(&id), &node.memo) {

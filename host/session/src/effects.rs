@@ -123,18 +123,16 @@ impl Effects for GoalEffects {
         } = &self.run.parts;
         Box::pin(async move {
             let find = || async { changed_files(&self.context()).await };
-            let mut command = json!({
+            let changed = self.changed.get_or_try_init(find).await?;
+            Ok(json!({
                 "id": executor.settings.command_id,
                 "goal": self.goal,
                 "specs": specs,
+                "changed": changed,
                 "passthrough": options.command_line.passthrough,
                 "colors": user.sees_colors(),
                 "interactive": user.is_interactive(),
-            });
-            if let Some(files) = self.changed.get_or_try_init(find).await? {
-                command["changed"] = json!(files);
-            }
-            Ok(command)
+            }))
         })
     }
 

@@ -55,9 +55,9 @@ impl Workspace {
         })
     }
 
-    /// A view with some files replaced, and an engine of its own that starts from what is known.
-    pub fn with_overlay(&self, overlay: Overlay) -> Self {
-        let engine = self.engine.fork();
+    /// A view with some files replaced, and an engine of its own that starts from what `known` knows.
+    pub fn with_overlay(&self, known: &Engine, overlay: Overlay) -> Self {
+        let engine = known.fork();
         for path in overlay.keys() {
             engine.invalidate(&FileState(path.clone()));
             for folder in paths::ancestors(paths::parent(path)) {

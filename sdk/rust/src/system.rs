@@ -20,6 +20,9 @@ pub struct Platform {
     /// Whether processes that are not `local` run on remote workers.
     #[serde(default)]
     pub remote: bool,
+    /// Whether this is a [rehearsal](crate::hooks::Rehearse), in which no process runs.
+    #[serde(default)]
+    pub rehearsal: bool,
 }
 
 /// A file or folder of the machine.

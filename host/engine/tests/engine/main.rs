@@ -3,6 +3,7 @@
 mod ambient;
 mod model;
 mod scheduling;
+mod trace;
 
 fn runtime() -> tokio::runtime::Runtime {
     tokio::runtime::Builder::new_multi_thread()

@@ -228,7 +228,8 @@ impl trees::Host for Guest {
             caller.require("network", "download files")?;
             let request = caller.parse(&request)?;
             let store = store(&caller.cx()).await?;
-            if *caller.cx().get(IsRehearsal).await? {
+            if *caller.cx().get(IsRehearsal::ToAct).await? {
+                caller.cx().mark_unrepeatable();
                 return value(&store.put(&[])?);
             }
             value(&tenon_process::download(store, &caller.facilities.options, request).await?)

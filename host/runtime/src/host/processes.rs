@@ -91,7 +91,8 @@ impl processes::Host for Guest {
     fn run(&mut self, process: String) -> Started {
         self.start(|caller| async move {
             let mut process = caller.parse(&process)?;
-            if *caller.cx().get(IsRehearsal).await? {
+            if *caller.cx().get(IsRehearsal::ToAct).await? {
+                caller.cx().mark_unrepeatable();
                 return value(&made_up_result(&*store(&caller.cx()).await?, &process)?);
             }
             caller.admit(&mut process).await?;
@@ -118,6 +119,7 @@ impl system::Host for Guest {
                 "os": std::env::consts::OS,
                 "arch": std::env::consts::ARCH,
                 "remote": remote,
+                "rehearsal": caller.cx().get(IsRehearsal::ToTell).await?,
             }))
         })
     }

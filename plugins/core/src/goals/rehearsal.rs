@@ -7,6 +7,7 @@ use tenon_sdk::hooks::{Fingerprint, GenerateSources, Package, Rehearsal, Rehears
 use tenon_sdk::prelude::*;
 
 use super::{test, tools};
+use crate::environments::require_local;
 
 pub fn declare(backend: Backend) -> Backend {
     backend.implement::<Rehearse, rehearse>(&[], ())
@@ -16,6 +17,7 @@ pub fn declare(backend: Backend) -> Backend {
 async fn rehearse(rehearsal: Rehearsal) -> Result<()> {
     let targets = targets::get(&rehearsal.targets).await?;
     try_join!(
+        async { Ok(require_local(&targets).await.is_ok()) },
         test::rehearse(&targets),
         tools::rehearse(&targets, &rehearsal.files),
         call_for_each::<Package>(&targets),

@@ -1,6 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::sources::built;
 use crate::rules::implementations;
 use crate::targets::{Address, Target};
 use crate::trees::{self, Digest};
@@ -45,13 +46,13 @@ pub async fn packages_of(targets: &[Target]) -> Result<Digest> {
             packagers
                 .iter()
                 .filter(|it| it.applies(target))
-                .map(|it| it.call(&target.address))
+                .map(|it| built(it.call(&target.address)))
         });
     trees::merge(
         all(builds)
             .await?
             .into_iter()
-            .filter_map(|packaged| packaged.files),
+            .filter_map(|packaged| packaged?.files),
     )
     .await
 }

@@ -46,11 +46,21 @@ pub async fn sources_of(targets: &[Target], traits: &[&str]) -> Result<Digest> {
             );
         }
     }
+    let generated = generated.into_iter().map(built);
     let (written, generated) = try_join!(files::snapshot(&written), all(generated))?;
+    let generated: Vec<_> = generated.into_iter().flatten().collect();
     if generated.is_empty() {
         Ok(written)
     } else {
         trees::merge(generated.into_iter().chain([written])).await
+    }
+}
+
+/// What a build made, or `None` if it failed in a rehearsal, where its caller has more to read.
+pub(super) async fn built<T>(build: impl Future<Output = Result<T>>) -> Result<Option<T>> {
+    match build.await {
+        Err(_) if crate::system::platform().await?.rehearsal => Ok(None),
+        result => result.map(Some),
     }
 }
 

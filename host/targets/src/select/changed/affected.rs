@@ -16,6 +16,9 @@ pub(super) struct Affected {
     /// Owners of an edited file from which a generator makes its targets. All of those depend on
     /// it, but they are compared one by one.
     pub generator_inputs: BTreeSet<Address>,
+    /// Targets that are new, different or gone, and that stand for no file. Rules look such
+    /// targets up without depending on them.
+    pub redeclared: BTreeSet<Address>,
     /// For the goals that work on files. They all exist.
     pub files: BTreeSet<String>,
 }

@@ -3,35 +3,21 @@
 //! A query that read no changed file had the same result there. So only the others are compared,
 //! and the base is not loaded if there are none.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use futures::FutureExt;
-use futures::future::{BoxFuture, Shared};
 use serde_json::{Value, json};
 use tenon_diagnostic::Result;
 use tenon_engine::{Context, fan_out};
 use tenon_workspace::{EntryKind, kind_of, paths};
 
 use super::affected::{Affected, all_targets};
+use super::base::Base;
 use super::edits::Edits;
 use crate::build::BuildFiles;
 use crate::dependencies::{Dependencies, Edges};
 use crate::traverse::DependentsIndex;
-use crate::{Address, Declared, TargetDirectories, Traversal, owners};
-
-/// The repository as it was at the base, which is opened when it is first needed.
-pub(super) struct Base<'a>(Shared<BoxFuture<'a, Result<Context>>>);
-
-impl<'a> Base<'a> {
-    pub fn new(open: impl Future<Output = Result<Context>> + Send + 'a) -> Self {
-        Self(open.boxed().shared())
-    }
-
-    async fn context(&self) -> Result<Context> {
-        self.0.clone().await
-    }
-}
+use crate::{Address, Declared, Target, TargetDirectories, Traversal, owners};
 
 /// Adds the targets that are new or differ, and those under other directives. Returns whether the
 /// change has a bearing on what any directory declares.
@@ -45,7 +31,7 @@ pub(super) async fn compare_targets(
     if directories.is_empty() {
         return Ok(false);
     }
-    let past = &base.context().await?;
+    let past = base.context(cx).await?;
     let pairs = fan_out(directories.clone(), |directory| async move {
         let new = cx.get(Declared(directory.clone())).await?;
         // If the old files do not load, every target counts as new.
@@ -53,13 +39,15 @@ pub(super) async fn compare_targets(
         Ok((new, old))
     });
     for (new, old) in pairs.await? {
-        for (address, target) in new.iter() {
-            if target.generated.is_none() && old.get(address) != Some(target) {
-                affected.targets.insert(target.address.clone());
+        let (come, gone) = (only_in(&new, &old), only_in(&old, &new));
+        let addresses = come.iter().map(|target| target.address.clone());
+        affected.targets.extend(addresses);
+        for target in come.iter().chain(&gone) {
+            if target.sources.is_empty() && target.generator.is_none() {
+                affected.redeclared.insert(target.address.clone());
             }
         }
-        let gone = old.iter().filter(|(key, it)| new.get(*key) != Some(it));
-        for path in Vec::from_iter(gone.flat_map(|(_, target)| &target.sources)) {
+        for path in Vec::from_iter(gone.iter().flat_map(|target| &target.sources)) {
             let is_there = kind_of(cx, path).await? == Some(EntryKind::File);
             if is_there && owners(cx, path).await?.is_empty() {
                 affected.files.insert(path.clone());
@@ -77,6 +65,17 @@ pub(super) async fn compare_targets(
         add_governed(cx, &governed, affected).await?;
     }
     Ok(true)
+}
+
+type Targets = BTreeMap<String, Arc<Target>>;
+
+/// The targets, apart from generators, that `other` lacks or has in another form.
+fn only_in<'a>(targets: &'a Targets, other: &Targets) -> Vec<&'a Target> {
+    let differing = targets
+        .iter()
+        .filter(|(key, it)| other.get(*key) != Some(it));
+    let differing = differing.map(|(_, target)| &**target);
+    differing.filter(|it| it.generated.is_none()).collect()
 }
 
 async fn directories_to_compare(cx: &Context, edits: &Edits) -> Result<Vec<String>> {
@@ -143,7 +142,7 @@ pub(super) async fn compare_dependencies(
     if addresses.is_empty() {
         return Ok(());
     }
-    let past = &base.context().await?;
+    let past = base.context(cx).await?;
     let known = &*affected;
     let found = fan_out(addresses, |address| async move {
         let new = cx.get(dependencies_of(&address)).await;

@@ -2,7 +2,7 @@
 //!
 //! A rule may read such a file once a process has run, where a rehearsal does not get.
 
-use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use serde_json::Value;
 use tenon_diagnostic::Result;
@@ -10,10 +10,11 @@ use tenon_engine::Context;
 use tenon_options::{GLOBAL, OptionValue, Options};
 use tenon_workspace::{Glob, paths};
 
-use super::affected::Affected;
+use super::affected::{Affected, all_targets};
+use super::edits::{Edits, Role};
 use crate::lookup::{address_of, matching};
 use crate::reference::Reference;
-use crate::{FieldKind, Registry, Target, Traversal, closure};
+use crate::{Address, FieldKind, Registry, Target, Traversal, closure, registry};
 
 /// The path from the build root that some text spells, if it is inside.
 pub(super) fn in_repository(options: &Options, text: &str) -> Option<String> {
@@ -60,18 +61,24 @@ impl Setting {
         }
     }
 
-    /// Whether it names one of the files. A folder counts only by its absolute path, through which
-    /// a process can read it; a relative one is more often a place, such as a source root.
-    pub fn names_any(&self, options: &Options, files: &BTreeSet<&str>) -> bool {
-        self.texts.iter().any(|text| {
+    /// Whether it names a changed file other than a BUILD file, or a folder that holds one.
+    pub async fn names_any(&self, cx: &Context, options: &Options, edits: &Edits) -> Result<bool> {
+        for text in &self.texts {
             let text = text.rsplit_once('=').map_or(&text[..], |(_, value)| value);
             let Some(path) = in_repository(options, text).filter(|it| !it.is_empty()) else {
-                return false;
+                continue;
             };
+            let mut files = edits.all.iter().filter(|it| it.role != Role::Declarations);
+            let Some(rest) = files.find_map(|edit| paths::relative(&edit.path, &path)) else {
+                continue;
+            };
+            // A relative folder with targets in it is a place in the graph, such as a source root.
             let is_absolute = text.trim_start_matches("file://").starts_with('/');
-            let is_inside = |file: &&str| paths::relative(file, &path).is_some();
-            files.contains(&path[..]) || is_absolute && files.iter().any(is_inside)
-        })
+            if rest.is_empty() || is_absolute || !holds_targets(cx, &path).await? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Whether it has the address of a target that is affected, or that depends on one.
@@ -96,9 +103,24 @@ async fn needs_affected(cx: &Context, text: &str, affected: &Affected) -> Result
     Ok(needed.iter().any(|address| affected.contains(address)))
 }
 
-/// Whether a field of the target, other than its sources and dependencies, has a path or a pattern
-/// for one of the files.
-pub(super) fn has_field_naming(registry: &Registry, target: &Target, files: &[&str]) -> bool {
+async fn holds_targets(cx: &Context, folder: &str) -> Result<bool> {
+    let is_inside = |it: &Arc<Target>| paths::relative(it.address.residence(), folder).is_some();
+    Ok(all_targets(cx).await?.iter().any(is_inside))
+}
+
+/// The targets with a path or a pattern for one of the files in a field, other than those of their
+/// sources and dependencies.
+pub(super) async fn targets_naming(cx: &Context, files: &[&str]) -> Result<Vec<Address>> {
+    if files.is_empty() {
+        return Ok(Vec::new());
+    }
+    let registry = registry(cx).await?;
+    let mut targets = all_targets(cx).await?;
+    targets.retain(|target| has_field_naming(registry, target, files));
+    Ok(targets.iter().map(|it| it.address.clone()).collect())
+}
+
+fn has_field_naming(registry: &Registry, target: &Target, files: &[&str]) -> bool {
     let target_type = registry.type_of(&target.type_name);
     let is_plain = |name: &str| {
         use FieldKind::{Any, Dict, String, Strings};

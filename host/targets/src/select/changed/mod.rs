@@ -3,25 +3,26 @@
 //! 1. If the `setup` of the command differs, that is everything.
 //! 2. The owners of each changed file are affected.
 //! 3. Whatever part of the `graph` read a changed file is computed at the base too, and compared.
-//! 4. A `rehearsal` of the goals shows what their rules read beyond the graph.
+//! 4. A `rehearsal` of the goals shows the `readers` of the change beyond the graph.
 //!
 //! An edit to code needs no more than the second step, and a look at who else read the file.
 
 mod affected;
+mod base;
+mod cast;
 mod edits;
 mod graph;
 mod mentions;
+mod readers;
 mod rehearsal;
 mod setup;
 
-use std::collections::BTreeSet;
-
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result};
-use tenon_engine::{Context, Query, Services, Session};
+use tenon_engine::{Context, Query, Session};
 use tenon_options::Options;
+use tenon_workspace::Workspace;
 use tenon_workspace::git::{Changes, Comparison};
-use tenon_workspace::{Glob, Workspace};
 
 pub(crate) use rehearsal::Rehearsal;
 pub use rehearsal::{IsRehearsal, Mode};
@@ -29,10 +30,11 @@ pub use setup::SetupFiles;
 
 use crate::options::{DEPENDENTS, DIFFSPEC, Dependents, SINCE, WITH_UNTRACKED};
 use crate::{Address, Declared, TargetDirectories};
-use affected::{Affected, all_targets};
+use affected::Affected;
+use base::Base;
 use edits::Edits;
-use graph::Base;
-use rehearsal::Plan;
+use readers::Search;
+use rehearsal::Stage;
 
 /// The query for what a change affects. Its value is `None` if the command does not ask for that.
 #[derive(Debug, Serialize, Deserialize)]
@@ -109,14 +111,9 @@ async fn everything(cx: &Context) -> Result<Selected> {
     cx.get_all(directories.iter().cloned().map(Declared).collect())
         .await?;
 
-    let targets = all_targets(cx).await?.into_iter();
-    let targets: BTreeSet<_> = targets.map(|target| target.address.clone()).collect();
-    let mut files = Glob::new("", "**")?.expand(cx).await?;
-    files.sort_unstable();
-    Ok(Selected {
-        targets: targets.into_iter().collect(),
-        files,
-    })
+    let Rehearsal { mut targets, files } = cast::whole(cx, &Affected::default()).await?;
+    targets.sort_unstable();
+    Ok(Selected { targets, files })
 }
 
 async fn affected(cx: &Context, changes: &Changes, reach: Dependents) -> Result<Affected> {
@@ -127,27 +124,16 @@ async fn affected(cx: &Context, changes: &Changes, reach: Dependents) -> Result<
     }
 
     let workspace = cx.service::<Workspace>();
-    let base = Base::new(async {
-        let paths = edits.all.iter().map(|edit| edit.path.clone()).collect();
-        let base = workspace.with_overlay(changes.old_contents(paths).await?);
-        let engine = base.engine().clone();
-        let session = Session::beside(cx, &engine, "at the base", |all| {
-            all.with::<Workspace>(base)
-        });
-        Ok(session.context())
-    });
+    let base = Base::new(workspace, changes, &edits);
     let has_other_targets = graph::compare_targets(cx, &base, &edits, &mut affected).await?;
     // An edit to a file's content reaches other targets only as their dependency.
     if has_other_targets || reach != Dependents::None || !edits.are_to_owned_contents() {
         graph::compare_dependencies(cx, &base, &edits, &mut affected).await?;
     }
 
-    if let Some(plan) = Plan::make(cx, cx.service(), &edits, &affected).await? {
-        // An engine of its own keeps what is made up from the results of real goals.
-        let engine = workspace.engine().fork();
-        let pretend = |all: Services| all.with::<Mode>(Mode::Rehearsal);
-        let stage = Session::beside(cx, &engine, "in a rehearsal", pretend).context();
-        plan.add_readers(cx, &stage, &mut affected).await?;
+    if let Some(search) = Search::plan(cx, cx.service(), &edits, &affected).await? {
+        let stage = Stage::new(cx, workspace.engine());
+        search.run(cx, &stage, &base, &mut affected).await?;
     }
     Ok(affected)
 }
