@@ -9,7 +9,7 @@ use tenon_process::{
 };
 use tenon_store::{Entry, Store};
 use tenon_targets::IsRehearsal;
-use tenon_workspace::store;
+use tenon_workspace::{FileState, Glob, paths, store};
 
 use super::{Started, value};
 use crate::bindings::tenon::plugin::{processes, system};
@@ -58,6 +58,26 @@ impl Caller {
             && !path.split('/').any(|part| part == "..")
             && !settings.private_folders.iter().any(is_private);
         is_public && self.grants.allows("process") || self.grants.allows(&format!("path:{path}"))
+    }
+
+    /// In a rehearsal, a look at the machine that falls in the repository counts as a read of the
+    /// files there, which may have changed.
+    async fn note_look_at(&self, pattern: &str) -> Result<()> {
+        let root = self.facilities.options.root.to_string_lossy();
+        let Some(pattern) = paths::relative(pattern, &root) else {
+            return Ok(());
+        };
+        let cx = self.cx();
+        if *cx.get(IsRehearsal::ToTell).await?
+            && let Ok(glob) = Glob::new("", pattern)
+        {
+            // At the base it would see the same machine, so an equal result would prove nothing.
+            cx.mark_unrepeatable();
+            let files = glob.expand(&cx).await?;
+            cx.get_all(files.into_iter().map(FileState).collect())
+                .await?;
+        }
+        Ok(())
     }
 
     fn check_system_path(&self, path: &str) -> Result<()> {
@@ -143,6 +163,9 @@ impl system::Host for Guest {
             patterns
                 .iter()
                 .try_for_each(|pattern| caller.check_system_path(pattern))?;
+            for pattern in &patterns {
+                caller.note_look_at(pattern).await?;
+            }
             let found = caller
                 .cx()
                 .get_all(patterns.into_iter().map(FindOnSystem).collect())
@@ -167,6 +190,7 @@ impl system::Host for Guest {
                         .ok_or_else(|| Diagnostic::input("a path is not UTF-8"))?,
                 )?;
             }
+            caller.note_look_at(&path).await?;
             value(&caller.cx().get(ReadFromSystem(path)).await?)
         })
     }
