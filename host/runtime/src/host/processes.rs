@@ -4,7 +4,12 @@ use std::path::Path;
 
 use serde_json::json;
 use tenon_diagnostic::{Diagnostic, Result};
-use tenon_process::{BuildRoot, FindOnSystem, Process, ReadFromSystem, SYSTEM_FOLDERS};
+use tenon_process::{
+    BuildRoot, FindOnSystem, Process, ProcessResult, ReadFromSystem, SYSTEM_FOLDERS,
+};
+use tenon_store::{Entry, Store};
+use tenon_targets::IsRehearsal;
+use tenon_workspace::{FileState, Glob, paths, store};
 
 use super::{Started, value};
 use crate::bindings::tenon::plugin::{processes, system};
@@ -55,6 +60,26 @@ impl Caller {
         is_public && self.grants.allows("process") || self.grants.allows(&format!("path:{path}"))
     }
 
+    /// In a rehearsal, a look at the machine that falls in the repository counts as a read of the
+    /// files there, which may have changed.
+    async fn note_look_at(&self, pattern: &str) -> Result<()> {
+        let root = self.facilities.options.root.to_string_lossy();
+        let Some(pattern) = paths::relative(pattern, &root) else {
+            return Ok(());
+        };
+        let cx = self.cx();
+        if *cx.get(IsRehearsal::ToTell).await?
+            && let Ok(glob) = Glob::new("", pattern)
+        {
+            // At the base it would see the same machine, so an equal result would prove nothing.
+            cx.mark_unrepeatable();
+            let files = glob.expand(&cx).await?;
+            cx.get_all(files.into_iter().map(FileState).collect())
+                .await?;
+        }
+        Ok(())
+    }
+
     fn check_system_path(&self, path: &str) -> Result<()> {
         if self.may_look_at(path) {
             return Ok(());
@@ -70,10 +95,26 @@ impl Caller {
     }
 }
 
+/// A success with an empty file for each output, so that a rehearsal gets as far as it can.
+fn made_up_result(store: &Store, process: &Process) -> Result<ProcessResult> {
+    let empty = store.put(&[])?;
+    let file = Entry::File {
+        digest: empty,
+        executable: false,
+    };
+    let files = Vec::from_iter(process.outputs.iter().map(|path| (path, file.clone())));
+    let output = store.tree(&files).unwrap_or_else(|_| store.empty_tree());
+    Ok(ProcessResult::new(0, empty, empty, output))
+}
+
 impl processes::Host for Guest {
     fn run(&mut self, process: String) -> Started {
         self.start(|caller| async move {
             let mut process = caller.parse(&process)?;
+            if *caller.cx().get(IsRehearsal::ToAct).await? {
+                caller.cx().mark_unrepeatable();
+                return value(&made_up_result(&*store(&caller.cx()).await?, &process)?);
+            }
             caller.admit(&mut process).await?;
             let result = caller
                 .facilities
@@ -98,6 +139,7 @@ impl system::Host for Guest {
                 "os": std::env::consts::OS,
                 "arch": std::env::consts::ARCH,
                 "remote": remote,
+                "rehearsal": caller.cx().get(IsRehearsal::ToTell).await?,
             }))
         })
     }
@@ -121,6 +163,9 @@ impl system::Host for Guest {
             patterns
                 .iter()
                 .try_for_each(|pattern| caller.check_system_path(pattern))?;
+            for pattern in &patterns {
+                caller.note_look_at(pattern).await?;
+            }
             let found = caller
                 .cx()
                 .get_all(patterns.into_iter().map(FindOnSystem).collect())
@@ -145,6 +190,7 @@ impl system::Host for Guest {
                         .ok_or_else(|| Diagnostic::input("a path is not UTF-8"))?,
                 )?;
             }
+            caller.note_look_at(&path).await?;
             value(&caller.cx().get(ReadFromSystem(path)).await?)
         })
     }

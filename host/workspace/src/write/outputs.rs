@@ -10,10 +10,9 @@ use tenon_options::Options;
 
 use super::ledger::Ledger;
 use crate::disk::{Disk, on_disk};
-use crate::git::Git;
 use crate::ignores::{DIST_FOLDER, IgnoreRules};
 use crate::links::resolve;
-use crate::{Glob, StateFolder, paths};
+use crate::{Glob, StateFolder, git, paths};
 
 /// What tells the writer the user's files from Tenon's.
 pub struct Surroundings<'a> {
@@ -115,8 +114,8 @@ impl<'a> Outputs<'a> {
         if self.ledger().has(real, found) {
             return Ok(None);
         }
-        // Without git, or outside a repository of it, nothing is tracked.
-        let tracked = || Git(self.surroundings.options).tracked().unwrap_or_default();
+
+        let tracked = || git::tracked(self.surroundings.options);
         if self.tracked.get_or_init(tracked).contains(real) {
             return Ok(Some("is in git"));
         }
