@@ -136,6 +136,8 @@ pub async fn package_distribution(address: Address) -> Result<Packaged> {
             .into_iter()
             .chain(environment(&target.strings("env_vars")).await?),
     );
+    // A build backend may run a compiler, or ask git for the version.
+    process.observe = true;
     let built = trees::subtree(&process.succeed().await?.output, "out").await?;
     let tree = trees::build(&[Entry::tree(hooks::output_path(target, "")?, built)]).await?;
     Ok(Packaged::new(
