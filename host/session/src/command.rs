@@ -152,6 +152,7 @@ impl Command {
             store,
             remote,
             user,
+            lives_on: self.host.watches,
         };
         Run::new(parts).map(Arc::new)
     }

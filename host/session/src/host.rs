@@ -39,7 +39,7 @@ struct Graph {
 /// What the commands of one checkout share, for as long as this process lasts.
 pub struct Host {
     root: PathBuf,
-    watches: bool,
+    pub(crate) watches: bool,
     pub builtins: &'static Builtins,
     pub(crate) machine: Arc<Machine>,
     pub(crate) catalog: Catalog,

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use tenon_diagnostic::{Diagnostic, Result, log};
-use tenon_engine::{Context, DEFAULT_FAN_OUT, Footprint, Listener, Query, Services, Session};
+use tenon_engine::{Context, DEFAULT_FAN_OUT, Footprint, Listener, Query, Services, Session, task};
 use tenon_options::Options;
 use tenon_process::Executor;
 use tenon_remote::Client;
@@ -31,6 +31,8 @@ pub(crate) struct Parts {
     pub executor: Arc<Executor>,
     pub remote: Option<Arc<Client>>,
     pub user: Arc<dyn User>,
+    /// Whether this process will live on after the run.
+    pub lives_on: bool,
 }
 
 /// One run of a command's goals. Under `--loop` a command has several.
@@ -167,11 +169,18 @@ impl Run {
         if let Some(remote) = remote {
             remote.finish().await;
         }
-        executor
-            .tally()
-            .remembered()
-            .for_each(|action| store.mark_action_used(action));
-        self.lease.lock().take();
+        let actions: Vec<_> = executor.tally().remembered().collect();
+        let (store, lease) = (store.clone(), self.lease.lock().take());
+        let marking = task::spawn_blocking(move || {
+            actions
+                .into_iter()
+                .for_each(|it| store.mark_action_used(it));
+            drop(lease);
+        });
+        // It takes a call for each result, which the user need not wait for.
+        if !self.parts.lives_on {
+            let _ = marking.await;
+        }
     }
 
     /// Whether `--loop` asks for another run after this many.
