@@ -17,7 +17,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from fuzz_changes import COMMIT, PRELUDE, SET_UP, changes, starting_files
+from fuzz_changes import COMMIT, FOLDERS, PRELUDE, SET_UP, changes, starting_files
 
 STEPS_PER_REPOSITORY = 100
 EMPTY_STORE_EVERY = 20
@@ -114,6 +114,11 @@ def differing(left: Answers, right: Answers) -> set[str]:
     return {address for address in left | right if left.get(address) != right.get(address)}
 
 
+def is_generator(address: str) -> bool:
+    """As in Pants, one is not selected for a changed file, since it would bring all its others."""
+    return address in {f"{folder}:{name}" for folder in FOLDERS for name in ("code", "data")}
+
+
 def first_fault(tenon: Path, steps: list[str]) -> Fault | None:
     with new_checkout(tenon) as checkout:
         committed = checkout.answers()
@@ -138,7 +143,10 @@ def first_fault(tenon: Path, steps: list[str]) -> Fault | None:
             code, selected, err = checkout.shell(f"{PRELUDE}; tenon {SELECT}")
             if code:
                 return Fault("--changed-since failed", err, done, f"tenon {SELECT} >&2")
-            if missed := sorted(differing(committed, now) & now.keys() - set(selected.split())):
+            affected = {
+                it for it in differing(committed, now) if it in now and not is_generator(it)
+            }
+            if missed := sorted(affected - set(selected.split())):
                 check = f"tenon {SELECT} | grep -qFx {missed[0]}"
                 return Fault("--changed-since missed a target", str(missed), done, check)
     return None

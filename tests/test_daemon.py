@@ -119,8 +119,11 @@ def test_an_edit_during_a_run_is_not_cached_under_the_new_content(repo, tmp_path
     assert "\ntwo\n" in repo.run("test --output=all :job").err
 
 
-def test_commands_overlap_share_a_process_and_keep_their_own_options(repo):
-    _, started, go = waiting_job(repo)
+def test_commands_overlap_share_a_process_and_keep_their_own_options(repo, tmp_path):
+    # Through a descriptor, since a result is not kept if a path that it looked at has changed.
+    waits = "exec 3>>$OUT/go; echo $$ >>$OUT/started; until [ -s /dev/fd/3 ]; do sleep 0.05; done"
+    command(repo, waits)
+    started, go = tmp_path / "started", tmp_path / "go"
     repo.write({"sub/BUILD": "target(name=env('WHO'), tags=['x'])"})
     first = repo.start("test :job")
     wait_until(started.exists)
@@ -128,7 +131,7 @@ def test_commands_overlap_share_a_process_and_keep_their_own_options(repo):
     wait_until(lambda: "commands: 2" in repo.run("daemon status").out)
     assert repo.run("list :", cwd="sub", env={"WHO": "me"}).lines == ["sub:me"]
     assert repo.run("--tag=x list ::", env={"WHO": "you"}).lines == ["sub:you"]
-    go.touch()
+    go.write_text("go")
     assert (first.wait(), second.wait()) == (0, 0)
     assert len(started.read_text().split()) == 1
 

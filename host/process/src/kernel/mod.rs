@@ -15,10 +15,19 @@ pub(crate) use portable::*;
     any(target_arch = "x86_64", target_arch = "aarch64")
 ))]
 mod trace;
+#[cfg(all(
+    target_os = "linux",
+    any(target_arch = "x86_64", target_arch = "aarch64")
+))]
+pub(crate) use trace::spawn_traced;
+
 #[cfg(not(all(
     target_os = "linux",
     any(target_arch = "x86_64", target_arch = "aarch64")
 )))]
-#[path = "untraced.rs"]
-mod trace;
-pub(crate) use trace::spawn_traced;
+mod untraced;
+#[cfg(not(all(
+    target_os = "linux",
+    any(target_arch = "x86_64", target_arch = "aarch64")
+)))]
+pub(crate) use untraced::spawn_traced;
