@@ -141,9 +141,9 @@ def test_an_edit_reruns_one_batch(repo):
     assert repo.run("lint --batch-size=4 ::").count("run") == 1
 
 
-def test_mypy_keeps_a_cache_for_its_resolve_and_python(repo):
+def test_mypy_keeps_a_cache_for_its_resolve_python_and_settings(repo):
     with_tools(repo, "typecheck.mypy").write({"a.py": "cached: int = 1\n"})
-    repo.run("check --force ::")
+    repo.run("--mypy-args=-v check --force ::")
     repo.write({"a.py": "cached: int = 2\n"})
     said = repo.run("--mypy-args=-v check --force ::").err
     assert "Metadata fresh for builtins" in said or "Updating mtime for builtins" in said
