@@ -75,12 +75,13 @@ class Checkout:
         except ValueError:
             return {"error": [err]}
         answers: Answers = {target["address"]: [target] for target in peeked}
-        sums = re.findall(r"^(\S+:probe) saw (.+)", err, re.MULTILINE)
+        # A goal that finds the store damaged starts again, and repeats what it had shown.
+        sums = set(re.findall(r"^(\S+:probe) saw (.+)", err, re.MULTILINE))
         if len(sums) != sum(address.endswith(":probe") for address in answers):
             return {"error": [err]}
         for address, said in [
             *sums,
-            *sorted(re.findall(r"^\s+\w+ (\S+) -> (.+)", err, re.MULTILINE)),
+            *sorted(set(re.findall(r"^\s+\w+ (\S+) -> (.+)", err, re.MULTILINE))),
         ]:
             answers.setdefault(address, []).append(said)
         return answers
