@@ -95,7 +95,9 @@ def edit_module(dice: random.Random) -> str:
 
 def edit_data(dice: random.Random) -> str:
     path = f"{dice.choice(FOLDERS)}/{dice.choice(DATA)}"
-    return f"(echo {dice.randrange(3)} >{path} && touch -d @1000000000 {path}) || true"
+    # Each content has its own time, since git may miss an edit that keeps both size and time.
+    digit = dice.randrange(3)
+    return f"(echo {digit} >{path} && touch -d @100000000{digit} {path}) || true"
 
 
 def remove_file(dice: random.Random) -> str:
