@@ -6,42 +6,9 @@ import shlex
 import socket
 
 import pytest
+from strangers import Stranger
 
-from support import is_alive, variant
-
-PYTHON = "/usr/bin/python3"
-
-
-class Stranger:
-    def __init__(self, repo, probe, name="probe-a"):
-        self.repo, self.name = repo, name
-        repo.write({f"{name}.wasm": variant(probe, name)}).run(f"plugin add {name}.wasm")
-
-    def grant(self, *capabilities):
-        self.repo.run(f"plugin grant {self.name}", *capabilities)
-        return self
-
-    def does(self, *order):
-        return json.loads(self.repo.run(f"{self.name} --", json.dumps(order)).out)
-
-    def fails(self, *order, flags=""):
-        return self.repo.fails(f"{flags} {self.name} --", json.dumps(order))
-
-    def runs(self, script, **more):
-        """What the script printed, or `None` if it failed."""
-        code, printed, _ = self.does(
-            "run", {"argv": ["/bin/sh", "-c", script], "cache": "never", **more}
-        )
-        return None if code else printed
-
-    def connects(self, family, address, **more):
-        code = f"import socket; socket.socket(socket.{family}).connect({address!r})"
-        return self.runs(f"{PYTHON} -c {shlex.quote(code)}", **more) is not None
-
-    def tree(self, path, content="new"):
-        return self.does(
-            "trees.build", [{"path": path, "file": self.does("trees.put-blob", content)}]
-        )
+from support import is_alive
 
 
 @pytest.fixture

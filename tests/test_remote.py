@@ -6,6 +6,7 @@ import signal
 import ssl
 
 import pytest
+from strangers import Viewer
 
 from proxy import Proxy
 from support import (
@@ -122,6 +123,24 @@ def test_a_second_checkout_runs_no_test_or_linter(checkout, cache):
     result = checkout("elsewhere", cache).copy_example().run("--level=debug test lint ::")
     assert "Starting: Run " not in result.err and "Starting: Install" in result.err
     assert result.count("from the remote cache") == 5
+
+
+def test_checkouts_share_a_result_while_they_agree_on_what_it_read(
+    checkout, cache, probe, tmp_path
+):
+    (outside := tmp_path / "outside").write_text("one\n")
+    script = f"cat docs/a.txt {outside}"
+
+    def sees(name, files):
+        viewer = Viewer(checkout(name, cache), probe, "unconfined")
+        viewer.repo.write(files)
+        return viewer.sees(script), viewer.ran
+
+    assert sees("first", {}) == ("a\none\n", 1)
+    assert sees("unrelated-edit", {"src/c.txt": "z\n"}) == ("a\none\n", 0)
+    assert sees("edited", {"docs/a.txt": "z\n"}) == ("z\none\n", 1)
+    outside.write_text("two\n")
+    assert sees("other-machine", {}) == ("a\ntwo\n", 1)
 
 
 def test_large_blobs_are_streamed_once_and_fetched_only_when_needed(checkout, cache):

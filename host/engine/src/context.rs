@@ -87,6 +87,18 @@ impl Context {
         )
     }
 
+    /// A context whose reads are no dependency of this query, and do not wake `--loop`. The query
+    /// must itself read whatever its result turns out to rest on.
+    pub fn untracked(&self) -> Self {
+        Self::new(
+            self.0.session.clone(),
+            self.0.kinds,
+            None,
+            self.0.depth,
+            false,
+        )
+    }
+
     /// The value of a query, which becomes a dependency of the one that asks.
     pub async fn get<Q: Query>(&self, query: Q) -> Result<Arc<Q::Value>> {
         self.read(query, None).await

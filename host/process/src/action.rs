@@ -122,6 +122,7 @@ fn salt(process: &Process, namespace: &str) -> String {
         process.relative_paths,
         process.salt,
         process.confinement,
+        process.view.is_empty(),
     ]);
     salt.to_string()
 }

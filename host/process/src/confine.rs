@@ -1,7 +1,8 @@
 //! Runs a process on a machine of its own, which has only what its plugin was granted.
 //!
-//! A helper makes new namespaces and forks. The child builds a root folder from the view, gives up
-//! its privileges, starts the program and waits for it. When it exits, the kernel ends the rest.
+//! A helper makes new namespaces and forks. The child builds a root folder of what is visible,
+//! gives up its privileges, starts the program and waits for it. When it exits, the kernel ends the
+//! rest.
 
 use std::io;
 use std::process::ExitCode;
@@ -15,8 +16,8 @@ pub(crate) fn helper() -> io::Result<ExitCode> {
     // These reach the program too, as it is in the same group, and it decides when to end.
     let signals = Blocked::new(&[libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM]);
     let mut launch = Launch::of_this_helper()?;
-    let view = launch.view.take().unwrap_or_default();
-    let isolated = kernel::isolate(&view, &launch.read_only);
+    let visible = launch.visible.take().unwrap_or_default();
+    let isolated = kernel::isolate(&visible, &launch.read_only);
     let child = match isolated
         .map_err(|error| io::Error::other(format!("cannot confine the process: {error}")))?
     {
@@ -25,6 +26,7 @@ pub(crate) fn helper() -> io::Result<ExitCode> {
         None => {
             let mut command = launch.command()?;
             signals.unblock_in(&mut command);
+            kernel::let_tracer_read(&mut command);
             let cannot_start =
                 |error| io::Error::other(format!("cannot start `{}`: {error}", launch.argv[0]));
             Some(Pid::from_child(&command.spawn().map_err(cannot_start)?))

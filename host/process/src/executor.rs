@@ -14,7 +14,10 @@ use tenon_store::Store;
 use crate::caches::Caches;
 use crate::history::History;
 use crate::observe::{Inputs, States, name_missed_files};
+use crate::sandbox::Filling;
 use crate::two_levels::{Outcome, Search};
+use crate::used::Footing;
+use crate::view::{Offer, Shown, ViewedNow};
 use crate::{
     Action, Job, Machine, Process, ProcessResult, Remote, Sandbox, Settings, Source, Tally,
 };
@@ -53,6 +56,22 @@ impl Query for CacheSettings {
             cache_namespace,
             executor.workers(),
         )))
+    }
+}
+
+/// Whether processes are observed, which the kernel may forbid.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Observes;
+
+impl Query for Observes {
+    type Value = bool;
+    const NAME: &str = "observes";
+    const AMBIENT: bool = true;
+    const WAITS: bool = true;
+
+    async fn compute(&self, cx: &Context) -> Result<bool> {
+        let executor = cx.service::<Executor>();
+        Ok(executor.settings.observes && executor.machine.can_observe().await)
     }
 }
 
@@ -103,18 +122,31 @@ impl Executor {
         Ok(self.workers().is_some())
     }
 
+    /// Whether processes on this machine are observed.
+    pub async fn observes(&self, cx: &Context) -> Result<bool> {
+        Ok(*cx.get(Observes).await?)
+    }
+
     /// Says why the kernel cannot confine a process, if it cannot.
     pub async fn can_confine(&self) -> Result<(), String> {
         self.machine.can_confine(&self.settings).await
     }
 
     /// A sandbox for a process that the caller will run with a terminal.
-    pub async fn prepare_attached(&self, process: &Process) -> Result<Sandbox> {
+    pub async fn prepare_attached(&self, cx: &Context, process: &Process) -> Result<Sandbox> {
         // For other users a mount takes a user namespace, in which `sudo` would stop working.
         let can_mount = process.confinement.is_some()
             || rustix::process::geteuid().is_root() && self.machine.can_mount().await;
         let job = self.job(process.clone());
-        blocking(move || Sandbox::prepare(&job.process, &job.store, &job.settings, can_mount)).await
+        let mut filling = Filling::Input;
+        if !process.view.is_empty() {
+            let view = Offer::of(process).snapshot(cx, "").await?;
+            filling = Filling::View(Shown::new(process, &self.store, view.tree)?);
+        }
+        blocking(move || {
+            Sandbox::prepare(&job.process, &job.store, &job.settings, filling, can_mount)
+        })
+        .await
     }
 
     /// Runs a process for a query, which is remembered only if the result may be cached.
@@ -124,11 +156,14 @@ impl Executor {
         tenon_workspace::store(cx).await?;
 
         let job = self.job(process);
-        let outcome = self.find_or_run(&job, on_worker).await.map_err(|error| {
-            // Whatever kept it from a result may have passed by the next command.
-            cx.mark_unrepeatable();
-            error.context(format!("while running: {}", job.process.description))
-        })?;
+        let outcome = self
+            .find_or_run(cx, &job, on_worker)
+            .await
+            .map_err(|error| {
+                // Whatever kept it from a result may have passed by the next command.
+                cx.mark_unrepeatable();
+                error.context(format!("while running: {}", job.process.description))
+            })?;
         let Outcome {
             key,
             mut result,
@@ -137,11 +172,19 @@ impl Executor {
         } = outcome;
         self.tally().add(key, outcome.source);
 
-        if let Some((inputs, states)) = outcome.inputs.filter(|(inputs, _)| !inputs.is_empty()) {
-            is_sound &= *cx.get(InputsNow(inputs)).await? == Fingerprint::of(&states);
+        if let Some(footing) = outcome.footing {
+            is_sound &= depend_on(cx, &job.process, footing).await?;
         }
-        if let Some(recording) = outcome.recording.filter(|_| result.exit_code != 0) {
-            name_missed_files(cx, &self.store, &job.process, &recording, &mut result).await?;
+        if let Some((recording, shown)) = outcome.recording.filter(|_| result.exit_code != 0) {
+            name_missed_files(
+                cx,
+                &self.store,
+                &job.process,
+                shown,
+                &recording,
+                &mut result,
+            )
+            .await?;
         }
         if is_sound && job.process.is_cacheable(&result) && self.settings.use_local_cache {
             cx.note(Tally::note(key, outcome.index));
@@ -179,7 +222,7 @@ impl Executor {
         })
     }
 
-    async fn find_or_run(&self, job: &Arc<Job>, on_worker: bool) -> Result<Outcome> {
+    async fn find_or_run(&self, cx: &Context, job: &Arc<Job>, on_worker: bool) -> Result<Outcome> {
         let Job {
             process,
             store,
@@ -200,11 +243,12 @@ impl Executor {
             Some(turn) => Some(turn.lock().await),
             None => None,
         };
-        if process.observe && workers.is_none() {
+        if process.is_observed() && workers.is_none() {
             let search = Search {
                 caches,
                 machine: &self.machine,
                 declared: &action,
+                untracked: cx.untracked(),
             };
             return search.find_or_run().await;
         }
@@ -218,9 +262,26 @@ impl Executor {
                 workers.clone().execute(job.clone(), action.clone()).await?,
                 Source::RanRemotely,
             ),
-            (None, None) => (job.run_on(&self.machine).await?, Source::Ran),
+            (None, None) => (job.run_on(&self.machine, None).await?, Source::Ran),
         };
         caches.keep(action, &result, source)?;
         Ok(Outcome::new(key, result, source))
     }
+}
+
+/// Makes a query depend on what a process used. Returns whether that is still as the process saw it.
+async fn depend_on(cx: &Context, process: &Process, footing: Footing) -> Result<bool> {
+    let Footing {
+        used,
+        machine,
+        view,
+    } = footing;
+    let mut is_current = true;
+    if !used.machine.is_empty() {
+        is_current &= *cx.get(InputsNow(used.machine)).await? == Fingerprint::of(&machine);
+    }
+    if !used.view.is_empty() {
+        is_current &= *cx.get(ViewedNow(Offer::of(process), used.view)).await? == view;
+    }
+    Ok(is_current)
 }

@@ -11,7 +11,7 @@ use tenon_engine::{Fingerprint, task};
 use tenon_options::{GLOBAL, Options, options};
 use tenon_store::{Digest, Store};
 
-use crate::observe::{Inputs, States};
+use crate::used::Footing;
 use crate::{CachePolicy, Process};
 
 options! {
@@ -45,7 +45,7 @@ pub enum Reason {
     ArgumentsLost(Vec<String>),
     /// Another member of the process, by its name.
     Member(String),
-    /// Something that it was seen to take from the machine, in words.
+    /// Something that it was seen to use, in words.
     Observed(String),
     /// Why its last result was not cached.
     NotKept(String),
@@ -60,11 +60,10 @@ struct Record {
     options: BTreeMap<String, String>,
 }
 
-/// What the last run took from the machine.
+/// What the last run used.
 #[derive(Serialize, Deserialize)]
 struct Observation {
-    inputs: Inputs,
-    states: States,
+    footing: Footing,
     flaw: Option<String>,
 }
 
@@ -90,9 +89,9 @@ impl History {
     }
 
     /// Records a process that is starting, and says why it does if the user asked.
-    pub fn record_start(self: &Arc<Self>, process: &Process) {
+    pub fn record_start(self: &Arc<Self>, process: &Process, view: Option<Digest>) {
         if self.explains {
-            let reasons = self.reasons(self.replace(process), process);
+            let reasons = self.reasons(self.replace(process), process, view);
             let reasons = serde_json::to_string(&reasons).unwrap_or_default();
             tracing::info!(name: EXPLANATION, description = process.description, reasons);
         } else {
@@ -146,17 +145,10 @@ impl History {
         self.store.hash_function().digest(name.as_bytes())
     }
 
-    /// Records what a process took from the machine, and why its result was not kept, if so.
-    pub fn record_inputs(
-        &self,
-        process: &Process,
-        inputs: &Inputs,
-        states: &States,
-        flaw: Option<String>,
-    ) {
+    /// Records what a process used, and why its result was not kept, if so.
+    pub fn record_inputs(&self, process: &Process, footing: &Footing, flaw: Option<String>) {
         let observation = Observation {
-            inputs: inputs.clone(),
-            states: states.clone(),
+            footing: footing.clone(),
             flaw,
         };
         if let Ok(bytes) = serde_json::to_vec(&observation) {
@@ -166,19 +158,15 @@ impl History {
         }
     }
 
-    fn machine_differences(&self, process: &Process) -> Option<Vec<Reason>> {
+    fn observed_differences(&self, process: &Process, view: Option<Digest>) -> Option<Vec<Reason>> {
         let bytes = self.store.action_result(self.key("observation", process))?;
-        let Observation {
-            inputs,
-            states,
-            flaw,
-        } = serde_json::from_slice(&bytes).ok()?;
+        let Observation { footing, flaw } = serde_json::from_slice(&bytes).ok()?;
         let search_path = self
             .options
             .environment
             .get("PATH")
             .map_or("", String::as_str);
-        let changed = inputs.differences(&states, &inputs.states(&self.store, search_path));
+        let changed = footing.differences(&self.store, search_path, view).ok()?;
         let changed = changed
             .into_iter()
             .take(MAX_LISTED_FILES)
@@ -199,15 +187,20 @@ impl History {
         earlier
     }
 
-    fn reasons(&self, earlier: Option<Record>, process: &Process) -> Vec<Reason> {
+    fn reasons(
+        &self,
+        earlier: Option<Record>,
+        process: &Process,
+        view: Option<Digest>,
+    ) -> Vec<Reason> {
         match earlier {
             _ if process.cache == CachePolicy::Never => vec![Reason::NeverCached],
             None => vec![Reason::FirstRun],
-            Some(earlier) => self.differences(&earlier, &self.record(process)),
+            Some(earlier) => self.differences(&earlier, &self.record(process), view),
         }
     }
 
-    fn differences(&self, earlier: &Record, now: &Record) -> Vec<Reason> {
+    fn differences(&self, earlier: &Record, now: &Record, view: Option<Digest>) -> Vec<Reason> {
         let (old, new) = (&earlier.process, &now.process);
         let mut reasons = self.tree_differences(old.input, new.input, "");
         for path in changed_keys(&old.mounts, &new.mounts) {
@@ -235,7 +228,7 @@ impl History {
             _ => BTreeMap::new(),
         };
         let is_covered = |name: &&String| {
-            ["input", "mounts", "env", "cache"].contains(&name.as_str())
+            ["input", "mounts", "env", "cache", "view"].contains(&name.as_str())
                 || *name == "argv" && old_args != new_args
         };
         reasons.extend(
@@ -244,7 +237,7 @@ impl History {
                 .cloned()
                 .map(Reason::Member),
         );
-        reasons.extend(self.machine_differences(new).unwrap_or_default());
+        reasons.extend(self.observed_differences(new, view).unwrap_or_default());
         if reasons.is_empty() {
             return vec![Reason::NoResult];
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tenon_store::Store;
+use tenon_store::{Digest, Store};
 use tracing::{Span, info_span};
 
 use crate::history::History;
@@ -22,7 +22,12 @@ pub struct Job {
 impl Job {
     /// Announces that it really runs, until the span is dropped.
     pub fn start(&self) -> Span {
-        self.history.record_start(&self.process);
+        self.start_with(None)
+    }
+
+    /// The same, for a process that is given this snapshot of its view.
+    pub(crate) fn start_with(&self, view: Option<Digest>) -> Span {
+        self.history.record_start(&self.process, view);
         info_span!(PROCESS_SPAN, description = self.process.description)
     }
 }

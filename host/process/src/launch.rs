@@ -9,7 +9,7 @@ use std::process::Command;
 use serde::{Deserialize, Serialize};
 
 use crate::executable::{CONFINE, own_executable};
-use crate::visible::View;
+use crate::visible::Visible;
 
 const PASSED: &str = "TENON_PASSED_";
 
@@ -22,13 +22,13 @@ pub struct Launch {
     /// Folders to show read-only, each with the place where it appears.
     pub read_only: Vec<(PathBuf, PathBuf)>,
     /// All that it may see of the machine, if it is confined.
-    pub view: Option<View>,
+    pub visible: Option<Visible>,
 }
 
 impl Launch {
     /// The bare command, for a process that has already called [`Launch::enter`].
     pub(crate) fn command(&self) -> io::Result<Command> {
-        if self.view.is_some() {
+        if self.visible.is_some() {
             return self.through_helper(CONFINE);
         }
         crate::kernel::allow_huge_pages();
@@ -83,7 +83,7 @@ impl Launch {
 
     /// Sets up the mounts for this process, which must have a single thread, and its children.
     pub(crate) fn enter(&self) -> io::Result<()> {
-        if self.read_only.is_empty() || self.view.is_some() {
+        if self.read_only.is_empty() || self.visible.is_some() {
             return Ok(());
         }
         crate::kernel::mount_read_only(&self.read_only)

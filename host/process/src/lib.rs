@@ -26,6 +26,8 @@ mod supervisor;
 mod system;
 mod tally;
 mod two_levels;
+mod used;
+mod view;
 mod visible;
 
 pub use action::{Action, input_tree};
@@ -62,6 +64,9 @@ pub fn kinds() -> Vec<tenon_engine::Kind> {
     vec![
         Kind::of::<executor::CacheSettings>(),
         Kind::of::<executor::InputsNow>(),
+        Kind::of::<executor::Observes>(),
+        Kind::of::<view::FolderTree>(),
+        Kind::of::<view::ViewedNow>(),
         Kind::of::<BuildRoot>(),
         Kind::of::<FindOnSystem>(),
         Kind::of::<ReadFromSystem>(),

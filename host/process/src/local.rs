@@ -12,8 +12,10 @@ use tokio::sync::oneshot;
 
 use crate::machine::Slot;
 use crate::observe::Recording;
+use crate::sandbox::Filling;
 use crate::spec::without_folder;
 use crate::supervisor::{Order, Report};
+use crate::view::{Pool, Shown};
 use crate::{Job, KeepSandboxes, Machine, ProcessResult, Sandbox};
 
 /// More than this on standard output or standard error fails the process.
@@ -21,25 +23,51 @@ const MAX_STREAM_BYTES: u64 = 256 << 20;
 
 /// How a run on this machine went.
 pub(crate) enum Run {
-    /// With what it took from the machine, if it was observed to its end.
+    /// With what it used, if it was observed to its end.
     Ended(Box<ProcessResult>, Option<Recording>),
     /// It was stopped, since it did something that cannot be observed.
     Unobservable,
 }
 
 impl Job {
-    pub(crate) async fn run_on(self: &Arc<Self>, machine: &Arc<Machine>) -> Result<ProcessResult> {
-        match self.attempt(machine, false).await? {
-            Run::Ended(result, _) => Ok(*result),
-            Run::Unobservable => Err(Diagnostic::bug("a process was observed unasked")),
+    /// Runs it unobserved.
+    pub(crate) async fn run_on(
+        self: &Arc<Self>,
+        machine: &Arc<Machine>,
+        shown: Option<Shown>,
+    ) -> Result<ProcessResult> {
+        let filling = shown.map_or(Filling::Input, Filling::View);
+        match self.attempt(machine, filling, false).await? {
+            Some(Run::Ended(result, _)) => Ok(*result),
+            _ => Err(Diagnostic::bug("a process was observed unasked")),
         }
     }
 
-    pub(crate) async fn attempt(
+    pub(crate) async fn observe_on(
         self: &Arc<Self>,
         machine: &Arc<Machine>,
-        observes: bool,
+        shown: Option<Shown>,
     ) -> Result<Run> {
+        let mut filling = shown.map_or(Filling::Input, Filling::PatchedView);
+        loop {
+            if let Some(run) = self.attempt(machine, filling, true).await? {
+                return Ok(run);
+            }
+            tracing::debug!(
+                "Running again, in a new folder: {}",
+                self.process.description
+            );
+            filling = shown.map_or(Filling::Input, Filling::View);
+        }
+    }
+
+    /// `None` if it ran in a used folder that turned out not to hold what it should.
+    async fn attempt(
+        self: &Arc<Self>,
+        machine: &Arc<Machine>,
+        filling: Filling,
+        observes: bool,
+    ) -> Result<Option<Run>> {
         let slot = Slot::take(machine, &self.settings).await;
         let unfinished = self.settings.unfinished.clone().read_owned().await;
         // A task of its own, so that when this future is dropped the process is stopped in order.
@@ -48,7 +76,8 @@ impl Job {
         let job = self.clone();
         let task = task::spawn(async move {
             let _unfinished = unfinished;
-            job.in_sandbox(&machine, slot, observes, unwanted).await
+            job.in_sandbox(&machine, slot, filling, observes, unwanted)
+                .await
         });
         task.await.map_err(Diagnostic::bug)?
     }
@@ -57,16 +86,22 @@ impl Job {
         self: Arc<Self>,
         machine: &Machine,
         slot: Slot,
+        filling: Filling,
         observes: bool,
         unwanted: oneshot::Receiver<()>,
-    ) -> Result<Run> {
-        let running = self.start();
+    ) -> Result<Option<Run>> {
+        let shown = match filling {
+            Filling::Input => None,
+            Filling::View(shown) | Filling::PatchedView(shown) => Some(shown),
+        };
+        let running = self.start_with(shown.map(|it| it.view));
         let can_mount = self.process.confinement.is_some()
             || !self.process.mounts.is_empty() && machine.can_mount().await;
         let job = self.clone();
-        let mut sandbox =
-            blocking(move || Sandbox::prepare(&job.process, &job.store, &job.settings, can_mount))
-                .await?;
+        let mut sandbox = blocking(move || {
+            Sandbox::prepare(&job.process, &job.store, &job.settings, filling, can_mount)
+        })
+        .await?;
 
         let mut launch = sandbox.launch(&self.process, &self.settings.environment);
         launch.env.extend(
@@ -76,7 +111,10 @@ impl Job {
                 .map(|name| (name, slot.number.to_string())),
         );
         // Whether or not it is observed this time, so that it behaves alike. A confined one has its own.
-        if self.process.observe && launch.view.is_none() && !launch.env.contains_key("TMPDIR") {
+        if self.process.is_observed()
+            && launch.visible.is_none()
+            && !launch.env.contains_key("TMPDIR")
+        {
             let folder = sandbox.make_temporary_folder()?.to_string_lossy();
             launch.env.insert("TMPDIR".into(), folder.into());
         }
@@ -106,14 +144,14 @@ impl Job {
                 settings,
                 ..
             } = &*self;
-            let (exit_code, timed_out, elapsed, recording) = match report {
+            let (exit_code, timed_out, elapsed, mut recording) = match report {
                 Some(Report::Ended {
                     exit_code,
                     timed_out,
                     elapsed,
                     recording,
                 }) => (exit_code, timed_out, elapsed, recording),
-                Some(Report::Unobservable) => return Ok(Run::Unobservable),
+                Some(Report::Unobservable) => return Ok(Some(Run::Unobservable)),
                 Some(Report::NotStarted(reason)) => {
                     return Err(Diagnostic::environment(format!(
                         "cannot start `{}`: {reason}",
@@ -138,6 +176,16 @@ impl Job {
                 let full = std::io::Error::from_raw_os_error(libc::ENOSPC);
                 return Err(full).on("write in", &settings.sandboxes);
             }
+            let mut left_behind = None;
+            if let Some((shown, Recording { touches, .. })) = shown.zip(recording.as_mut()) {
+                Shown::complete(process, touches);
+                if shown.was_intact(store, sandbox.root(), touches)? {
+                    left_behind = shown.after(store, touches)?;
+                } else if sandbox.is_reused() {
+                    return Ok(None);
+                }
+            }
+
             let exit_code = process.reported(exit_code);
             let keep = |path: &PathBuf| match process.relative_paths {
                 true => store.put(&without_folder(
@@ -161,8 +209,10 @@ impl Job {
                 || settings.keep_sandboxes == KeepSandboxes::OnFailure && exit_code != 0
             {
                 sandbox.keep(process, &order.launch)?;
+            } else if let Some(tree) = left_behind {
+                Pool::open(process, store, settings)?.keep(sandbox.root(), tree);
             }
-            Ok(Run::Ended(Box::new(result), recording))
+            Ok(Some(Run::Ended(Box::new(result), recording)))
         })
         .await
     }

@@ -10,7 +10,7 @@ use tokio::sync::{OnceCell, OwnedSemaphorePermit};
 
 use crate::observe::Scope;
 use crate::supervisor::{Order, Report};
-use crate::visible::View;
+use crate::visible::Visible;
 use crate::{Confinement, Launch, Settings};
 
 /// This machine: what is running on it, and what its kernel allows.
@@ -81,14 +81,14 @@ impl Machine {
     pub(crate) async fn can_confine(&self, settings: &Settings) -> Result<(), String> {
         let attempt = async {
             let stage = tempfile::tempdir().map_err(|error| error.to_string())?;
-            let view = View::new(
+            let visible = Visible::new(
                 &Confinement::default(),
                 false,
                 stage.path().into(),
                 settings,
             );
             probe(Launch {
-                view: Some(view),
+                visible: Some(visible),
                 ..Launch::default()
             })
             .await

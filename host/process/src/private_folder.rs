@@ -1,15 +1,20 @@
-//! The user's own folder in `/tmp`, which holds the sockets of their daemons.
+//! The user's own folders in places that others can write too.
 
 use std::fs::{self, DirBuilder};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 
-/// Makes the folder if need be, and checks that nobody else can open it.
+/// The folder for the sockets of the user's daemons.
 pub fn private_folder() -> Result<PathBuf> {
+    private_folder_in("/tmp".as_ref(), "tenon")
+}
+
+/// Makes the folder if need be, and checks that nobody else can open it.
+pub(crate) fn private_folder_in(parent: &Path, name: &str) -> Result<PathBuf> {
     let user = rustix::process::geteuid().as_raw();
-    let folder = PathBuf::from(format!("/tmp/tenon-{user}"));
+    let folder = parent.join(format!("{name}-{user}"));
     let _ = DirBuilder::new().mode(0o700).create(&folder);
     let found = fs::symlink_metadata(&folder).on("create", &folder)?;
     if !found.is_dir() || found.uid() != user || found.mode() & 0o077 != 0 {

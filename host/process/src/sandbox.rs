@@ -9,11 +9,12 @@ use std::sync::atomic::Ordering::SeqCst;
 use tenon_diagnostic::{Diagnostic, IoContext, Result, log, shell_word};
 use tenon_engine::Fingerprint;
 use tenon_options::Environment;
-use tenon_store::{Digest, Placement, Store, remove_tree};
+use tenon_store::{Digest, Placement, Store, remove_entry, remove_tree};
 use tenon_workspace::paths;
 
 use crate::observe::Scope;
-use crate::visible::{Access, View};
+use crate::view::{Pool, Shown};
+use crate::visible::{Access, Visible};
 use crate::{Launch, Process, Settings};
 
 /// How many sandboxes were removed from a full disk, which hides from the others that it was full.
@@ -27,12 +28,24 @@ pub struct Sandbox {
     read_only: Vec<(PathBuf, PathBuf)>,
     /// Keeps those folders from being collected.
     held: Vec<fs::File>,
-    view: Option<View>,
+    visible: Option<Visible>,
     /// The temporary folder of a process whose inputs are observed.
     temporary: Option<PathBuf>,
     caches: Vec<PathBuf>,
+    /// Whether an earlier process used the root.
+    is_reused: bool,
     keep: bool,
     removed_when_full_at_start: u64,
+}
+
+/// Where the files of a sandbox come from.
+#[derive(Clone, Copy)]
+pub(crate) enum Filling {
+    Input,
+    /// The input and a view, in a new folder.
+    View(Shown),
+    /// The same, in a folder that an earlier process left, if there is one.
+    PatchedView(Shown),
 }
 
 impl Sandbox {
@@ -41,6 +54,7 @@ impl Sandbox {
         process: &Process,
         store: &Store,
         settings: &Settings,
+        filling: Filling,
         can_mount: bool,
     ) -> Result<Self> {
         let parent = &settings.sandboxes;
@@ -56,16 +70,14 @@ impl Sandbox {
             folder,
             read_only: Vec::new(),
             held: Vec::new(),
-            view: None,
+            visible: None,
             temporary: None,
             caches: Vec::new(),
+            is_reused: false,
             keep: false,
             removed_when_full_at_start: REMOVED_WHEN_FULL.load(SeqCst),
         };
-        fs::create_dir(&sandbox.root).on("create", &sandbox.root)?;
-        if let Some(input) = process.input {
-            store.materialize(input, &sandbox.root, Placement::Copy)?;
-        }
+        sandbox.fill(process, store, settings, filling)?;
         for (path, tree) in &process.mounts {
             let place = sandbox.vacant(path)?;
             fs::create_dir(&place).on("create", &place)?;
@@ -108,13 +120,47 @@ impl Sandbox {
                 .collect();
             let stage = sandbox.folder.join("machine");
             fs::create_dir(&stage).on("create", &stage)?;
-            let view =
+            let visible =
                 sandbox
-                    .view
-                    .insert(View::new(confinement, process.network, stage, settings));
-            view.add(writable, Access::Write);
+                    .visible
+                    .insert(Visible::new(confinement, process.network, stage, settings));
+            visible.add(writable, Access::Write);
         }
         Ok(sandbox)
+    }
+
+    fn fill(
+        &mut self,
+        process: &Process,
+        store: &Store,
+        settings: &Settings,
+        filling: Filling,
+    ) -> Result<()> {
+        let root = &self.root;
+        if let Filling::PatchedView(shown) = filling
+            && let Some(old) = Pool::open(process, store, settings)?.take(root)
+        {
+            self.is_reused = store.patch(root, old, shown.whole).is_ok();
+        }
+        let (tree, has_view) = match filling {
+            Filling::Input => (process.input, false),
+            Filling::View(shown) | Filling::PatchedView(shown) => (Some(shown.whole), true),
+        };
+        if !self.is_reused {
+            remove_tree(root).on("remove", root)?;
+            fs::create_dir(root).on("create", root)?;
+            tree.map_or(Ok(()), |it| store.materialize(it, root, Placement::Copy))?;
+        }
+        // Like the input, these lie over the view.
+        for path in process.attachments().filter(|_| has_view) {
+            let (folder, name) = paths::split(path);
+            remove_entry(&self.plain_folder(folder, true)?.join(name)).on("remove", path)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn is_reused(&self) -> bool {
+        self.is_reused
     }
 
     /// Gives the process a temporary folder of its own, since in a shared one it would read what
@@ -142,6 +188,8 @@ impl Sandbox {
     /// What the key of the process stands for without observation.
     pub(crate) fn scope(&self, process: &Process) -> Scope {
         let mut scope = Scope::new(&self.root);
+        scope.has_view = !process.view.is_empty();
+        scope.visible = self.visible.clone();
         scope.cover(&self.folder);
         self.temporary
             .iter()
@@ -234,7 +282,7 @@ impl Sandbox {
             env,
             cwd: self.root.join(&process.cwd),
             read_only: self.read_only.clone(),
-            view: self.view.clone(),
+            visible: self.visible.clone(),
         }
     }
 
@@ -246,8 +294,7 @@ impl Sandbox {
             let inside = |attached: &&String| paths::relative(attached, &path).is_some();
             for attached in process.attachments().filter(inside) {
                 self.plain_folder(paths::parent(attached), false)?;
-                let place = self.root.join(attached);
-                let _ = fs::remove_file(&place).or_else(|_| remove_tree(&place));
+                let _ = remove_entry(&self.root.join(attached));
             }
             entries.extend(
                 store

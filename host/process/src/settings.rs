@@ -48,6 +48,7 @@ pub struct Settings {
     pub command_id: String,
     /// The command's own variables, which `inherit_env` draws on.
     pub environment: Arc<Environment>,
+    pub checkout: PathBuf,
     pub sandboxes: PathBuf,
     pub named_caches: PathBuf,
     /// What a confined process sees only if it was granted, even inside a system folder.
@@ -89,6 +90,7 @@ impl Settings {
         Ok(Self {
             command_id,
             environment: options.environment.clone(),
+            checkout: invocation.root.clone(),
             sandboxes: invocation
                 .folder_option(options, SANDBOXES)?
                 .unwrap_or(temporary),

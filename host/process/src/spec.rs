@@ -67,6 +67,7 @@ impl Process {
             .outputs
             .iter()
             .chain([&self.cwd])
+            .chain(&self.view)
             .filter(|path| !path.is_empty());
         self.attachments()
             .chain(optional)
@@ -95,11 +96,18 @@ impl Process {
             .chain(self.caches.keys())
     }
 
-    /// A worker has no network, and Tenon cannot confine a process there.
+    /// Whether its key holds what it is seen to use.
+    pub(crate) fn is_observed(&self) -> bool {
+        let by_default = !self.network && self.cache != CachePolicy::Never;
+        !self.view.is_empty() || self.observe.unwrap_or(by_default)
+    }
+
+    /// A worker has no network, and Tenon can neither confine nor observe a process there.
     pub(crate) fn can_leave_this_machine(&self) -> bool {
         !self.local
             && !self.network
             && self.confinement.is_none()
+            && self.view.is_empty()
             && self.tools.values().all(|tool| tool.remote_path.is_some())
     }
 

@@ -120,7 +120,7 @@ fn run(order: &Order) -> io::Result<Report> {
         unsafe { libc::signal(signal, libc::SIG_DFL) };
     }
     order.launch.enter()?;
-    if order.launch.argv.is_empty() && order.launch.view.is_none() {
+    if order.launch.argv.is_empty() && order.launch.visible.is_none() {
         return Ok(Report::Ended {
             exit_code: 0,
             timed_out: false,

@@ -7,12 +7,15 @@
 use std::sync::Arc;
 
 use tenon_diagnostic::{Diagnostic, Result};
+use tenon_engine::Context;
 use tenon_engine::task::blocking;
 use tenon_store::Digest;
 
 use crate::caches::Caches;
 use crate::local::Run;
-use crate::observe::{Inputs, Recording, States};
+use crate::observe::Recording;
+use crate::used::{Footing, Used};
+use crate::view::{Offer, Shown, ViewedNow};
 use crate::{Action, Machine, ProcessResult, Source};
 
 /// Each list costs a look at its inputs whenever the later ones do not fit.
@@ -25,9 +28,9 @@ pub(crate) struct Outcome {
     pub source: Source,
     /// The key under which the lists are, if any are.
     pub index: Option<Digest>,
-    /// What it took from the machine.
-    pub inputs: Option<(Inputs, States)>,
-    pub recording: Option<Recording>,
+    pub footing: Option<Footing>,
+    /// What it did just now, and in which view.
+    pub recording: Option<(Recording, Option<Shown>)>,
     /// Whether the result follows from its key.
     pub is_sound: bool,
 }
@@ -39,7 +42,7 @@ impl Outcome {
             result,
             source,
             index: None,
-            inputs: None,
+            footing: None,
             recording: None,
             is_sound: true,
         }
@@ -51,19 +54,20 @@ pub(crate) struct Search<'a> {
     pub caches: Caches<'a>,
     pub machine: &'a Arc<Machine>,
     pub declared: &'a Action,
+    /// For looks at the checkout, on which the result may not turn out to depend.
+    pub untracked: Context,
 }
 
 /// A list in its present state, and the key that they make.
 struct Candidate {
-    inputs: Inputs,
-    states: States,
+    footing: Footing,
     action: Arc<Action>,
 }
 
 impl Candidate {
     fn outcome(self, result: ProcessResult, source: Source) -> Outcome {
         Outcome {
-            inputs: Some((self.inputs, self.states)),
+            footing: Some(self.footing),
             ..Outcome::new(self.action.digest, result, source)
         }
     }
@@ -72,8 +76,8 @@ impl Candidate {
 impl Search<'_> {
     pub async fn find_or_run(&self) -> Result<Outcome> {
         let job = self.caches.job;
-        if job.settings.observes && job.process.confinement.is_none() {
-            let index = Arc::new(self.declared.with(&job.store, &"lists of inputs 1"));
+        if job.settings.observes {
+            let index = Arc::new(self.declared.with(&job.store, &"lists of inputs 2"));
             let mut lists = self.lists(self.caches.on_disk(index.digest).await?).await?;
             let mut outcome = self.find(&index, &mut lists).await?;
             if outcome.is_none() && self.machine.can_observe().await {
@@ -88,40 +92,40 @@ impl Search<'_> {
         }
 
         // Its key is apart from the others, so that a machine which observes never trusts it.
-        let candidate = self
-            .candidate(Inputs::unobserved(&job.process), false)
-            .await?;
+        let used = Used::unobserved(&job.process);
+        let candidate = self.candidate(used, None, false).await?;
         if let Some(result) = self.caches.on_disk(candidate.action.digest).await? {
             return Ok(candidate.outcome(result, Source::Disk));
         }
         match self.caches.in_remote(&candidate.action, false).await {
             Some(result) => self.keep(candidate, result, Source::RemoteCache, None),
-            None => self.run_unobserved(candidate).await,
+            None => self.run_unobserved(self.shown().await?, false).await,
         }
     }
 
     /// Adds the remote cache's lists to `lists` if it gets that far.
-    async fn find(&self, index: &Arc<Action>, lists: &mut Vec<Inputs>) -> Result<Option<Outcome>> {
+    async fn find(&self, index: &Arc<Action>, lists: &mut Vec<Used>) -> Result<Option<Outcome>> {
+        // A list that names a file which cannot be read fits no result.
         let mut candidates = Vec::new();
-        for inputs in lists.iter() {
-            let candidate = self.candidate(inputs.clone(), true).await?;
+        for used in lists.iter() {
+            let Ok(candidate) = self.candidate(used.clone(), None, true).await else {
+                continue;
+            };
             if let Some(result) = self.caches.on_disk(candidate.action.digest).await? {
                 return Ok(Some(candidate.outcome(result, Source::Disk)));
             }
             candidates.push(candidate);
         }
-        for inputs in self
-            .lists(self.caches.in_remote(index, false).await)
-            .await?
-        {
-            if !lists.contains(&inputs) {
-                lists.push(inputs.clone());
-                candidates.push(self.candidate(inputs, true).await?);
+        let remote_index = self.caches.in_remote(index, false).await;
+        for used in self.lists(remote_index).await? {
+            if !lists.contains(&used) {
+                lists.push(used.clone());
+                candidates.extend(self.candidate(used, None, true).await);
             }
         }
         for candidate in candidates {
             if let Some(result) = self.caches.in_remote(&candidate.action, false).await {
-                self.keep_list(index, &candidate.inputs, lists, Source::RemoteCache)?;
+                self.keep_list(index, &candidate.footing.used, lists, Source::RemoteCache)?;
                 return self
                     .keep(candidate, result, Source::RemoteCache, None)
                     .map(Some);
@@ -130,70 +134,98 @@ impl Search<'_> {
         Ok(None)
     }
 
-    async fn run_observed(&self, index: &Arc<Action>, lists: Vec<Inputs>) -> Result<Outcome> {
+    /// Takes a snapshot of the view, if the process has one.
+    async fn shown(&self) -> Result<Option<Shown>> {
+        let job = self.caches.job.clone();
+        if job.process.view.is_empty() {
+            return Ok(None);
+        }
+        let view = Offer::of(&job.process)
+            .snapshot(&self.untracked, "")
+            .await?;
+        blocking(move || Shown::new(&job.process, &job.store, view.tree).map(Some)).await
+    }
+
+    async fn run_observed(&self, index: &Arc<Action>, lists: Vec<Used>) -> Result<Outcome> {
         let job = self.caches.job;
-        let outcome = match job.attempt(self.machine, true).await? {
+        let shown = self.shown().await?;
+        let outcome = match job.observe_on(self.machine, shown).await? {
             Run::Ended(result, Some(recording)) => {
-                let inputs = recording.inputs(&job.process, job.settings.search_path());
+                let viewed = shown.map(|it| it.viewed(&job.store, &recording.touches));
+                let used = Used {
+                    machine: recording.inputs(&job.process, job.settings.search_path()),
+                    view: viewed.transpose()?.unwrap_or_default(),
+                };
                 // The states come first, so that a change while they are read shows as a flaw.
-                let candidate = self.candidate(inputs, true).await?;
+                let candidate = self.candidate(used, shown, true).await?;
                 let outcome = self.keep(candidate, *result, Source::Ran, recording.flaw())?;
                 Outcome {
-                    recording: Some(recording),
+                    recording: Some((recording, shown)),
                     ..outcome
                 }
             }
             Run::Ended(result, None) => {
-                let candidate = self.candidate(Inputs::default(), true).await?;
+                let used = Used::unobserved(&job.process);
+                let candidate = self.candidate(used, shown, true).await?;
                 let flaw = "a process that it started could not be ended".into();
                 self.keep(candidate, *result, Source::Ran, Some(flaw))?
             }
             Run::Unobservable => {
                 tracing::debug!("Running again, unobserved: {}", job.process.description);
-                let candidate = self
-                    .candidate(Inputs::unobserved(&job.process), true)
-                    .await?;
-                self.run_unobserved(candidate).await?
+                self.run_unobserved(shown, true).await?
             }
         };
-        if let Some((inputs, _)) = &outcome.inputs
+        if let Some(footing) = &outcome.footing
             && outcome.is_sound
             && job.process.is_cacheable(&outcome.result)
         {
-            self.keep_list(index, inputs, &lists, Source::Ran)?;
+            self.keep_list(index, &footing.used, &lists, Source::Ran)?;
         }
         Ok(outcome)
     }
 
-    async fn run_unobserved(&self, before: Candidate) -> Result<Outcome> {
-        let result = self.caches.job.run_on(self.machine).await?;
-        let after = self.candidate(before.inputs.clone(), false).await?;
-        let changed = before
-            .inputs
-            .differences(&before.states, &after.states)
-            .pop_first();
-        self.keep(
-            before,
-            result,
-            Source::Ran,
-            changed.map(|it| format!("{it} changed while it ran")),
-        )
+    async fn run_unobserved(&self, shown: Option<Shown>, could_observe: bool) -> Result<Outcome> {
+        let job = self.caches.job.clone();
+        let used = Used::unobserved(&job.process);
+        let before = self.candidate(used, shown, could_observe).await?;
+        let result = job.run_on(self.machine, shown).await?;
+
+        let footing = before.footing.clone();
+        let compare = move || footing.differences(&job.store, job.settings.search_path(), None);
+        let changed = blocking(compare).await?.pop_first();
+        let flaw = changed.map(|it| format!("{it} changed while it ran"));
+        self.keep(before, result, Source::Ran, flaw)
     }
 
-    async fn candidate(&self, inputs: Inputs, could_observe: bool) -> Result<Candidate> {
+    /// The state of the view is that in `shown`, or else that of the checkout.
+    async fn candidate(
+        &self,
+        used: Used,
+        shown: Option<Shown>,
+        could_observe: bool,
+    ) -> Result<Candidate> {
         let job = self.caches.job.clone();
-        let (inputs, states) = blocking(move || {
-            let states = inputs.states(&job.store, job.settings.search_path());
-            Ok((inputs, states))
+        let view = match shown {
+            _ if used.view.is_empty() => Vec::new(),
+            Some(shown) => used.view.states_in(&job.store, shown.view)?,
+            None => {
+                let query = ViewedNow(Offer::of(&job.process), used.view.clone());
+                self.untracked.get(query).await?.to_vec()
+            }
+        };
+        let footing = blocking(move || {
+            let machine = used.machine.states(&job.store, job.settings.search_path());
+            Ok(Footing {
+                used,
+                machine,
+                view,
+            })
         })
         .await?;
-        let action = self
-            .declared
-            .with(&self.caches.job.store, &(could_observe, &inputs, &states));
+        let store = &self.caches.job.store;
         Ok(Candidate {
-            inputs,
-            states,
-            action: Arc::new(action),
+            action: Arc::new(self.declared.with(store, &(could_observe, &footing))),
+            footing,
         })
     }
 
@@ -205,12 +237,8 @@ impl Search<'_> {
         flaw: Option<String>,
     ) -> Result<Outcome> {
         let job = self.caches.job;
-        job.history.record_inputs(
-            &job.process,
-            &candidate.inputs,
-            &candidate.states,
-            flaw.clone(),
-        );
+        job.history
+            .record_inputs(&job.process, &candidate.footing, flaw.clone());
         if flaw.is_none() {
             self.caches
                 .keep(candidate.action.clone(), &result, source)?;
@@ -222,7 +250,7 @@ impl Search<'_> {
     }
 
     /// Whatever cannot be read holds no lists.
-    async fn lists(&self, index: Option<ProcessResult>) -> Result<Vec<Inputs>> {
+    async fn lists(&self, index: Option<ProcessResult>) -> Result<Vec<Used>> {
         let Some(index) = index else {
             return Ok(Vec::new());
         };
@@ -236,8 +264,8 @@ impl Search<'_> {
     fn keep_list(
         &self,
         index: &Arc<Action>,
-        newest: &Inputs,
-        lists: &[Inputs],
+        newest: &Used,
+        lists: &[Used],
         source: Source,
     ) -> Result<()> {
         let store = &self.caches.job.store;

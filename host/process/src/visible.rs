@@ -22,7 +22,7 @@ pub enum Access {
 
 /// The paths of the machine that a confined process has, and whether it has the network.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct View {
+pub struct Visible {
     /// An empty folder, on which the new root is put together.
     pub(crate) stage: PathBuf,
     /// Each is laid over those before it.
@@ -30,25 +30,25 @@ pub struct View {
     pub(crate) network: bool,
 }
 
-impl View {
+impl Visible {
     pub(crate) fn new(
         granted: &Confinement,
         network: bool,
         stage: PathBuf,
         settings: &Settings,
     ) -> Self {
-        let mut view = Self {
+        let mut visible = Self {
             stage,
             paths: Vec::new(),
             network,
         };
-        view.add(SYSTEM_FOLDERS, Access::Read);
+        visible.add(SYSTEM_FOLDERS, Access::Read);
         // The home folder or the checkout may be inside one of those.
-        view.add(&settings.private_folders, Access::Hidden);
+        visible.add(&settings.private_folders, Access::Hidden);
         for folder in granted.readable.iter().map(Path::new) {
             match folder.parent() {
-                None => view.add(top_folders(), Access::Read),
-                Some(_) => view.add(
+                None => visible.add(top_folders(), Access::Read),
+                Some(_) => visible.add(
                     [Some(folder.to_owned()), folder.canonicalize().ok()]
                         .iter()
                         .flatten(),
@@ -57,15 +57,15 @@ impl View {
             }
         }
         // A socket can be used even where nothing can be written.
-        view.add(&settings.socket_folders, Access::Hidden);
-        view.add(
+        visible.add(&settings.socket_folders, Access::Hidden);
+        visible.add(
             Path::new("/etc/resolv.conf")
                 .canonicalize()
                 .ok()
                 .filter(|_| network),
             Access::Read,
         );
-        view
+        visible
     }
 
     pub(crate) fn add(
@@ -78,6 +78,12 @@ impl View {
             .map(|path| (path.as_ref().to_owned(), access));
         self.paths
             .extend(paths.filter(|(path, _)| path.parent().is_some()));
+    }
+
+    /// Whether a path means to the process what it does on the machine.
+    pub(crate) fn shows(&self, path: &Path) -> bool {
+        let topmost = self.paths.iter().rfind(|(it, _)| path.starts_with(it));
+        topmost.is_some_and(|(_, access)| !matches!(access, Access::Hidden))
     }
 
     /// Lets it write the checkout, apart from what would widen its own grants.

@@ -32,6 +32,7 @@ impl Signature {
                 object(json!({"target": any_object, "included": list, "excluded": list})),
                 object(json!({"include": list, "exclude": list})),
             ),
+            "widen-changes" => (object(json!({"goals": list, "paths": list})), json!(true)),
             "rehearse" => (object(json!({"targets": list, "files": list})), json!(true)),
             "validate-dependencies" => (
                 object(json!({"target": any_object, "dependencies": list})),

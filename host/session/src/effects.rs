@@ -187,15 +187,15 @@ impl Effects for GoalEffects {
                 ..
             } = &self.run.parts;
             let process = &attached.process;
-            let mut sandbox = executor.prepare_attached(process).await?;
+            let mut sandbox = executor.prepare_attached(&self.context(), process).await?;
 
             let mut launch = sandbox.launch(process, &options.environment);
             if attached.in_workspace {
                 launch.cwd = workspace.root().join(&process.cwd);
                 launch
-                    .view
+                    .visible
                     .iter_mut()
-                    .for_each(|view| view.open_checkout(workspace.root()));
+                    .for_each(|visible| visible.open_checkout(workspace.root()));
             }
             if executor.settings.keep_sandboxes == KeepSandboxes::Always {
                 sandbox.keep(process, &launch)?;

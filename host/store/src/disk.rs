@@ -52,32 +52,68 @@ impl Store {
         Ok(())
     }
 
-    fn place(&self, tree: Digest, folder: &Path, placement: Placement) -> Result<()> {
-        for (name, entry) in self.directory(tree)?.iter() {
+    /// Turns a folder that holds `old` into one that holds `new`, and touches only what differs.
+    /// It follows no link, whatever the folder really holds.
+    pub fn patch(&self, folder: &Path, old: Digest, new: Digest) -> Result<()> {
+        if old == new {
+            return Ok(());
+        }
+        // The old tree may have been collected, which is no loss to any result.
+        if !self.has(old) {
+            remove_tree(folder).on("remove", folder)?;
+            return self.place_entry(&Entry::Directory(new), folder, Placement::Copy);
+        }
+
+        let (old, new) = (self.directory(old)?, self.directory(new)?);
+        for name in old.keys().filter(|name| !new.contains_key(*name)) {
+            remove_entry(&folder.join(name)).on("remove", folder.join(name))?;
+        }
+        for (name, entry) in new.iter().filter(|(name, it)| old.get(*name) != Some(it)) {
             let path = folder.join(name);
-            match entry {
-                Entry::Directory(inner) => {
-                    fs::create_dir(&path).on("create", &path)?;
-                    self.place(*inner, &path, placement)?;
+            let is_folder = path.symlink_metadata().is_ok_and(|it| it.is_dir());
+            match (old.get(name), entry) {
+                (Some(Entry::Directory(old)), Entry::Directory(new)) if is_folder => {
+                    self.patch(&path, *old, *new)?;
                 }
-                Entry::Symlink(target) => symlink(target, &path).on("create", &path)?,
-                Entry::File { digest, executable } => {
-                    // A link fails across file systems, and past a limit on links to one file.
-                    if placement == Placement::Link
-                        && fs::hard_link(self.shared_copy(*digest, *executable)?, &path).is_ok()
-                    {
-                        continue;
-                    }
-                    let mode = if *executable { 0o755 } else { 0o644 };
-                    let file = File::create_new(&path).on("create", &path)?;
-                    file.set_permissions(fs::Permissions::from_mode(mode))
-                        .on("create", &path)?;
-                    self.copy_to(*digest, &file, &path)?;
-                    if placement == Placement::Link {
-                        file.set_modified(sealed_at()).on("write", &path)?;
-                    }
+                _ => {
+                    remove_entry(&path).on("remove", &path)?;
+                    self.place_entry(entry, &path, Placement::Copy)?;
                 }
             }
+        }
+        Ok(())
+    }
+
+    fn place(&self, tree: Digest, folder: &Path, placement: Placement) -> Result<()> {
+        for (name, entry) in self.directory(tree)?.iter() {
+            self.place_entry(entry, &folder.join(name), placement)?;
+        }
+        Ok(())
+    }
+
+    fn place_entry(&self, entry: &Entry, path: &Path, placement: Placement) -> Result<()> {
+        let (digest, executable) = match entry {
+            Entry::Directory(inner) => {
+                fs::create_dir(path).on("create", path)?;
+                return self.place(*inner, path, placement);
+            }
+            Entry::Symlink(target) => return symlink(target, path).on("create", path),
+            Entry::File { digest, executable } => (*digest, *executable),
+        };
+        // A link fails across file systems, and past a limit on links to one file.
+        if placement == Placement::Link
+            && fs::hard_link(self.shared_copy(digest, executable)?, path).is_ok()
+        {
+            return Ok(());
+        }
+
+        let mode = if executable { 0o755 } else { 0o644 };
+        let file = File::create_new(path).on("create", path)?;
+        file.set_permissions(fs::Permissions::from_mode(mode))
+            .on("create", path)?;
+        self.copy_to(digest, &file, path)?;
+        if placement == Placement::Link {
+            file.set_modified(sealed_at()).on("write", path)?;
         }
         Ok(())
     }
@@ -219,6 +255,15 @@ impl Store {
             }
         }
         Ok(Some(Entry::Directory(self.put_directory(directory)?)))
+    }
+}
+
+/// Removes whatever is at a path, if anything. Of a link, that is only the link.
+pub fn remove_entry(path: &Path) -> io::Result<()> {
+    match path.symlink_metadata() {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+        Ok(found) if found.is_dir() => remove_tree(path),
+        _ => fs::remove_file(path),
     }
 }
 

@@ -15,7 +15,7 @@ mod tree;
 pub use collect::{Collected, Lease, Usage, size_of};
 pub use digest::{Digest, HashFunction};
 pub use directory::{Directory, Entry, check_relative_path};
-pub use disk::{Placement, remove_tree};
+pub use disk::{Placement, remove_entry, remove_tree};
 pub use store::{FORMAT_VERSION, Store, Upstream};
 
 #[cfg(test)]

@@ -98,6 +98,24 @@ impl Store {
         self.put_directory(directory)
     }
 
+    /// The two trees merged. Where they disagree, `upper` wins.
+    pub fn overlay(&self, lower: Digest, upper: Digest) -> Result<Digest> {
+        if upper.size == 0 || upper == lower {
+            return Ok(lower);
+        }
+        let mut merged = Directory::clone(&*self.directory(lower)?);
+        for (name, entry) in self.directory(upper)?.iter() {
+            let entry = match (merged.get(name), entry) {
+                (Some(Entry::Directory(lower)), Entry::Directory(upper)) => {
+                    Entry::Directory(self.overlay(*lower, *upper)?)
+                }
+                _ => entry.clone(),
+            };
+            merged.insert(name.clone(), entry);
+        }
+        self.put_directory(merged)
+    }
+
     /// What is at `path` in a tree. Symbolic links are not followed.
     pub fn entry_at(&self, tree: Digest, path: &str) -> Result<Option<Entry>> {
         let mut entry = Some(Entry::Directory(tree));

@@ -15,6 +15,7 @@ pub(crate) const SYNTHESIZE: &str = "synthesize-targets";
 pub(crate) const INFER: &str = "infer-dependencies";
 pub(crate) const REHEARSE: &str = "rehearse";
 pub(crate) const VALIDATE: &str = "validate-dependencies";
+pub(crate) const WIDEN: &str = "widen-changes";
 
 /// The kind of value that a field takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -262,6 +263,13 @@ impl Registry {
             .into_iter()
             .flatten()
             .filter(|found| target_type.matches(&found.applies_to))
+    }
+
+    /// Whether a plugin has said that its processes have views.
+    pub fn has_views(&self, plugin: &str) -> bool {
+        let is_own = |rule: &str| rule.split_once('.').is_some_and(|it| it.0 == plugin);
+        let mut implementations = self.implementations.get(WIDEN).into_iter().flatten();
+        implementations.any(|it| is_own(&it.rule) && it.details["views"] == true)
     }
 
     /// An error for a name that is no target type, with the likeliest remedy.

@@ -12,7 +12,8 @@ use tenon_engine::Fingerprint;
 use tenon_store::{Digest, HashFunction};
 
 use crate::paths;
-use crate::sighting::{Sighting, Stamp};
+use crate::sighting::Sighting;
+use crate::stamp::Stamp;
 
 /// What identifies the content of a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -68,7 +69,7 @@ impl Disk {
         if !metadata.is_file() {
             return Ok((None, Sighting::ABSENT));
         }
-        let stamp = Stamp::of(&metadata);
+        let stamp = Stamp::settled(&metadata);
         let content = FileContent {
             digest: HashFunction::Blake3.copy(file, writer)?,
             executable: metadata.mode() & 0o100 != 0,
@@ -98,7 +99,7 @@ impl Disk {
             Err(error) if is_absent(&error) => return Ok((Entries::new(), Sighting::ABSENT)),
             dir => dir?,
         };
-        let mut stamp = Stamp::of(&dir.dir_metadata()?);
+        let mut stamp = Stamp::settled(&dir.dir_metadata()?);
         let mut entries = Entries::new();
         for entry in dir.entries()? {
             let entry = entry?;
@@ -145,7 +146,7 @@ impl Disk {
             && self
                 .dir
                 .metadata(on_disk(path))
-                .is_ok_and(|found| Stamp::of(&found) == sighting.stamp)
+                .is_ok_and(|found| Stamp::settled(&found) == sighting.stamp)
     }
 }
 

@@ -52,6 +52,19 @@ fn missing(path: &str) -> Diagnostic {
 
 /// A tree in the store with these files at their paths in the repository.
 pub async fn snapshot(cx: &Context, paths: Vec<String>) -> Result<Digest> {
+    stored(cx, paths, |store, entries| store.tree(&entries)).await
+}
+
+/// Puts files in the store, and returns the entry of each.
+pub async fn store_files(cx: &Context, paths: Vec<String>) -> Result<Vec<(String, Entry)>> {
+    stored(cx, paths, |_, entries| Ok(entries)).await
+}
+
+async fn stored<T: Send + 'static>(
+    cx: &Context,
+    paths: Vec<String>,
+    finish: fn(&Store, Vec<(String, Entry)>) -> Result<T>,
+) -> Result<T> {
     let store = store(cx).await?;
     let workspace = cx.shared_service::<Workspace>();
     let states = cx
@@ -80,7 +93,7 @@ pub async fn snapshot(cx: &Context, paths: Vec<String>) -> Result<Digest> {
             }
             entries.push((path, Entry::File { digest, executable }));
         }
-        store.tree(&entries)
+        finish(&store, entries)
     })
     .await
 }

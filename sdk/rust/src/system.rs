@@ -23,6 +23,9 @@ pub struct Platform {
     /// Whether this is a [rehearsal](crate::hooks::Rehearse), in which no process runs.
     #[serde(default)]
     pub rehearsal: bool,
+    /// Whether a process of this plugin may have a `view` and be keyed by only what it uses of that.
+    #[serde(default)]
+    pub observes: bool,
 }
 
 /// A file or folder of the machine.

@@ -331,7 +331,7 @@ impl ToolSpec {
             CachePolicy::Success
         };
         process.passing_codes = self.passing_codes.into();
-        process.observe = true;
+        process.observe = Some(true);
         let mut result = process.run().await?;
         for _ in (1..MAX_PASSES).filter(|_| self.until_stable) {
             if result.exit_code != 0 {

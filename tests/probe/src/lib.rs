@@ -18,6 +18,9 @@ use tenon_sdk::serde_json::{self, Value, json};
 static SETTINGS: &str =
     "SETTINGS probe-a probe-a                                                      ;";
 
+/// Under this name it uses views. Those of `//:viewer` hold `docs/`.
+const VIEWER: &str = "viewer";
+
 static CALLS: AtomicU32 = AtomicU32::new(0);
 
 struct Probe;
@@ -60,8 +63,19 @@ impl Guest for Probe {
                 rule("goal", "effect"),
                 rule("relay", "pure"),
                 rule("table", "table"),
+                rule("holders", "pure"),
             ],
-            implementations: Vec::new(),
+            implementations: Vec::from_iter((name == VIEWER).then(|| manifest::Implementation {
+                hook: "widen-changes".into(),
+                rule: "holders".into(),
+                applies_to: Vec::new(),
+                signature: manifest::Signature {
+                    input: "true".into(),
+                    output: "true".into(),
+                },
+                details: json!({"views": true}).to_string(),
+                extra: extra(),
+            })),
             extra: extra(),
         };
         let (version, description) = ("1.0.0".into(), backend.description.clone());
@@ -81,6 +95,7 @@ impl Guest for Probe {
         }));
         match rule.as_str() {
             "table" => Ok(input),
+            "holders" => Ok(holders(&parsed(&input)).to_string()),
             "relay" => obey(&parsed(&input)),
             _ => {
                 let command = parsed(&reply(effects::command())?);
@@ -92,6 +107,19 @@ impl Guest for Probe {
             }
         }
     }
+}
+
+fn holders(changed: &Value) -> Value {
+    let texts = |key| {
+        changed[key]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .flat_map(Value::as_str)
+    };
+    let is_held = texts("goals").any(|goal| goal == VIEWER)
+        && texts("paths").any(|path| path.starts_with("docs/"));
+    json!({"targets": Vec::from_iter(is_held.then_some("//:viewer"))})
 }
 
 fn parsed(text: &str) -> Value {

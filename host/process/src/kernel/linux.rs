@@ -15,13 +15,16 @@ use rustix::mount::{
     MountFlags, MountPropagationFlags, UnmountFlags, mount, mount_bind, mount_bind_recursive,
     mount_change, mount_remount, unmount,
 };
-use rustix::process::{Signal, getegid, geteuid, pivot_root, set_parent_process_death_signal};
+use rustix::process::{
+    DumpableBehavior, Signal, getegid, geteuid, pivot_root, set_dumpable_behavior,
+    set_parent_process_death_signal,
+};
 use rustix::thread::{
     CapabilitySet, CapabilitySets, UnshareFlags, remove_capability_from_bounding_set,
     set_capabilities, set_no_new_privs, unshare_unsafe,
 };
 
-use crate::visible::{Access, View};
+use crate::visible::{Access, Visible};
 
 const DEVICES: [&str; 6] = ["full", "null", "random", "tty", "urandom", "zero"];
 
@@ -39,6 +42,14 @@ pub(crate) fn become_subreaper() -> io::Result<()> {
 pub(crate) fn signal_when_parent_dies(command: &mut Command, signal: Signal) {
     // SAFETY: the closure makes one system call, and neither allocates nor locks.
     unsafe { command.pre_exec(move || Ok(set_parent_process_death_signal(Some(signal))?)) };
+}
+
+/// The first process of a confined machine hides its memory, and a child would too until it has
+/// started its program, whose name a tracer must read there.
+pub(crate) fn let_tracer_read(command: &mut Command) {
+    let reveal = || Ok(set_dumpable_behavior(DumpableBehavior::Dumpable)?);
+    // SAFETY: the closure makes one system call, and neither allocates nor locks.
+    unsafe { command.pre_exec(reveal) };
 }
 
 fn unshare(flags: UnshareFlags) -> io::Result<()> {
@@ -88,10 +99,10 @@ fn bind_read_only((folder, place): &(PathBuf, PathBuf)) -> io::Result<()> {
     Ok(mount_remount(place, flags, "")?)
 }
 
-/// Forks. The child, which gets `None`, is the first process of a machine that has only the view.
+/// Forks. The child, which gets `None`, is the first process of a machine with only these paths.
 /// The parent gets the child's pid.
-pub(crate) fn isolate(view: &View, mounts: &[(PathBuf, PathBuf)]) -> io::Result<Option<i32>> {
-    let network = if view.network {
+pub(crate) fn isolate(visible: &Visible, mounts: &[(PathBuf, PathBuf)]) -> io::Result<Option<i32>> {
+    let network = if visible.network {
         UnshareFlags::empty()
     } else {
         UnshareFlags::NEWNET
@@ -104,8 +115,8 @@ pub(crate) fn isolate(view: &View, mounts: &[(PathBuf, PathBuf)]) -> io::Result<
         child => return Ok(Some(child)),
     }
     mounts.iter().try_for_each(bind_read_only)?;
-    build_root(view)?;
-    if view.network {
+    build_root(visible)?;
+    if visible.network {
         // Abstract sockets belong to the network namespace, which is now the machine's.
         let scoped = Ruleset::default()
             .scope(Scope::AbstractUnixSocket)
@@ -119,17 +130,17 @@ pub(crate) fn isolate(view: &View, mounts: &[(PathBuf, PathBuf)]) -> io::Result<
     drop_privileges().map(|()| None)
 }
 
-fn build_root(view: &View) -> io::Result<()> {
-    let inside = |path: &Path| view.stage.join(path.strip_prefix("/").unwrap_or(path));
+fn build_root(visible: &Visible) -> io::Result<()> {
+    let inside = |path: &Path| visible.stage.join(path.strip_prefix("/").unwrap_or(path));
     let empty = |place: &Path| mount("tmpfs", place, "tmpfs", MountFlags::NOSUID, None);
-    empty(&view.stage)?;
+    empty(&visible.stage)?;
     // Otherwise a granted folder that holds the stage would bring a copy of the new root along.
-    mount_change(&view.stage, MountPropagationFlags::UNBINDABLE)?;
+    mount_change(&visible.stage, MountPropagationFlags::UNBINDABLE)?;
     for folder in ["dev/shm", "proc", "tmp"] {
-        fs::create_dir_all(view.stage.join(folder))?;
+        fs::create_dir_all(visible.stage.join(folder))?;
     }
     let devices = DEVICES.map(|name| (Path::new("/dev").join(name), Access::Write));
-    for (path, access) in view
+    for (path, access) in visible
         .paths
         .iter()
         .chain(&devices)
@@ -154,13 +165,13 @@ fn build_root(view: &View) -> io::Result<()> {
     ] {
         let _ = symlink(
             format!("/proc/self/fd{target}"),
-            view.stage.join("dev").join(name),
+            visible.stage.join("dev").join(name),
         );
     }
     // Inside a container the kernel may refuse, and most programs do without.
     let flags = MountFlags::RDONLY | MountFlags::NOSUID | MountFlags::NODEV | MountFlags::NOEXEC;
-    let _ = mount("proc", view.stage.join("proc"), "proc", flags, None);
-    std::env::set_current_dir(&view.stage)?;
+    let _ = mount("proc", visible.stage.join("proc"), "proc", flags, None);
+    std::env::set_current_dir(&visible.stage)?;
     pivot_root(".", ".")?;
     unmount(".", UnmountFlags::DETACH)?;
     std::env::set_current_dir("/")
@@ -232,6 +243,6 @@ fn drop_privileges() -> io::Result<()> {
         },
     )?;
     // Its children cannot then reach this process's own files through `/proc`.
-    rustix::process::set_dumpable_behavior(rustix::process::DumpableBehavior::NotDumpable)?;
+    set_dumpable_behavior(DumpableBehavior::NotDumpable)?;
     Ok(set_no_new_privs(true)?)
 }

@@ -6,9 +6,11 @@ use std::process::Command;
 
 use rustix::process::Signal;
 
-use crate::visible::View;
+use crate::visible::Visible;
 
 pub(crate) fn allow_huge_pages() {}
+
+pub(crate) fn let_tracer_read(_command: &mut Command) {}
 
 pub(crate) fn become_subreaper() -> io::Result<()> {
     Ok(())
@@ -20,6 +22,6 @@ pub(crate) fn mount_read_only(_mounts: &[(PathBuf, PathBuf)]) -> io::Result<()> 
     Err(io::ErrorKind::Unsupported.into())
 }
 
-pub(crate) fn isolate(_view: &View, _mounts: &[(PathBuf, PathBuf)]) -> io::Result<Option<i32>> {
+pub(crate) fn isolate(_view: &Visible, _mounts: &[(PathBuf, PathBuf)]) -> io::Result<Option<i32>> {
     Err(io::Error::other("only Linux can confine a process"))
 }

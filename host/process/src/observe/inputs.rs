@@ -9,9 +9,10 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 use tenon_engine::Fingerprint;
 use tenon_store::Store;
+use tenon_workspace::Stamp;
 
 use crate::Process;
-use crate::contents::{self, Stamp};
+use crate::contents;
 
 /// How much of a path a process learned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -28,6 +29,8 @@ pub(crate) enum Input {
     Path(String, Use),
     /// The first program of this name on the command's `PATH`.
     Program(String),
+    /// All of that name there, for a confined process, which may not see the first.
+    EveryProgram(String),
     /// All the programs on the command's `PATH`, for when nothing was observed.
     AllPrograms,
     /// All those in a folder on the process's own `PATH`, likewise.
@@ -51,7 +54,7 @@ pub(crate) struct Glimpse {
 impl Glimpse {
     pub fn take(path: &Path, how: Use, moment: SystemTime) -> Option<Self> {
         let found = metadata(path, how)?;
-        let stamp = Stamp::of(&found);
+        let stamp = Stamp::from(&found);
         Some(Self {
             outline: outline(&found),
             is_file: found.is_file(),
@@ -106,13 +109,16 @@ impl Inputs {
 
     /// `search_path` is the command's `PATH`.
     pub fn states(&self, store: &Store, search_path: &str) -> States {
+        let programs = |name: &str| {
+            let places = Vec::from_iter(folders(search_path).map(|folder| folder.join(name)));
+            let places = places.into_iter();
+            let found = places.filter(|path| path.metadata().is_ok_and(|it| is_program(&it)));
+            found.map(|path| path_state(store, &path, Use::Read))
+        };
         let state = |input: &Input| match input {
             Input::Path(path, how) => path_state(store, path.as_ref(), *how),
-            Input::Program(name) => {
-                let mut places = folders(search_path).map(|folder| folder.join(name));
-                let first = places.find(|path| path.metadata().is_ok_and(|it| is_program(&it)));
-                Fingerprint::of(&first.map(|path| path_state(store, &path, Use::Read)))
-            }
+            Input::Program(name) => Fingerprint::of(&programs(name).next()),
+            Input::EveryProgram(name) => Fingerprint::of(&Vec::from_iter(programs(name))),
             Input::AllPrograms => programs_state(folders(search_path)),
             Input::ProgramsIn(folder) => programs_state([Path::new(folder)].into_iter()),
         };
@@ -124,7 +130,9 @@ impl Inputs {
         let describe = |input: &Input| match input {
             Input::Path(path, Use::List) => format!("the folder `{path}`"),
             Input::Path(path, _) => format!("the file `{path}`"),
-            Input::Program(name) => format!("the program `{name}` on PATH"),
+            Input::Program(name) | Input::EveryProgram(name) => {
+                format!("the program `{name}` on PATH")
+            }
             Input::AllPrograms => "a program on PATH".into(),
             Input::ProgramsIn(folder) => format!("a program in `{folder}`"),
         };
@@ -179,7 +187,7 @@ fn programs_state<'a>(folders: impl Iterator<Item = &'a Path>) -> Fingerprint {
             if let Some(found) = entry.path().metadata().ok().filter(is_program) {
                 programs
                     .entry(entry.file_name())
-                    .or_insert(Stamp::of(&found));
+                    .or_insert(Stamp::from(&found));
             }
         }
     }

@@ -6,6 +6,7 @@ use tenon_store::Store;
 use tenon_workspace::{EntryKind, Listing, kind_of, paths};
 
 use super::recording::Recording;
+use crate::view::Shown;
 use crate::{Process, ProcessResult};
 
 const MAX_NAMED: usize = 1000;
@@ -15,6 +16,7 @@ pub(crate) async fn name_missed_files(
     cx: &Context,
     store: &Store,
     process: &Process,
+    shown: Option<Shown>,
     recording: &Recording,
     result: &mut ProcessResult,
 ) -> Result<()> {
@@ -29,7 +31,8 @@ pub(crate) async fn name_missed_files(
         }
     }
 
-    let input = process.input.unwrap_or(store.empty_tree());
+    let input = shown.map(|it| it.whole).or(process.input);
+    let input = input.unwrap_or(store.empty_tree());
     for folder in recording.listed.iter().filter(is_own).take(MAX_NAMED) {
         if kind_of(cx, folder).await.ok().flatten() != Some(EntryKind::Directory) {
             continue;

@@ -9,10 +9,13 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
 use std::time::SystemTime;
 
+use tenon_workspace::FINE_TICK;
+
+use super::access::Access;
 use super::inputs::{Glimpse, Use};
 use super::recording::Recording;
 use super::scope::Scope;
-use crate::contents::FINE_TICK;
+use crate::view::Depth;
 
 /// As many as Linux follows, of links and of `#!` lines.
 const MAX_LINKS: usize = 40;
@@ -22,24 +25,6 @@ const MAX_INTERPRETERS: usize = 5;
 const MAX_INPUTS: usize = 100_000;
 
 const SETS_USER_OR_GROUP: u32 = 0o6000;
-
-/// What a call does with a path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Access {
-    /// Asks whether it exists, or for its metadata.
-    Look,
-    /// The same, of a link itself.
-    LookAtLink,
-    Read,
-    Execute,
-    List,
-    /// Makes it, unless something is there.
-    Create,
-    /// Gives it content that owes nothing to what was there.
-    Replace,
-    /// Writes to it, and leaves the rest of its content.
-    Amend,
-}
 
 pub(crate) struct Recorder {
     scope: Scope,
@@ -51,6 +36,11 @@ pub(crate) struct Recorder {
     /// These two spare repeated work, until a link may have moved.
     seen: HashSet<(PathBuf, Access)>,
     links: HashMap<PathBuf, Option<PathBuf>>,
+    /// Whether only the helper that confines the process has run so far, and has been executed.
+    is_being_confined: bool,
+    has_executed: bool,
+    /// The way into the root folder of a confined process, whose mounts are its own.
+    root: Option<PathBuf>,
     /// Whether it did something that a tracer would disturb or misread.
     pub must_run_unobserved: bool,
 }
@@ -58,6 +48,9 @@ pub(crate) struct Recorder {
 impl Recorder {
     pub fn new(scope: Scope) -> Self {
         Self {
+            is_being_confined: scope.visible.is_some(),
+            has_executed: false,
+            root: None,
             scope,
             recording: Recording::default(),
             uses: BTreeMap::new(),
@@ -77,6 +70,29 @@ impl Recorder {
         self.recording
     }
 
+    pub fn has_view(&self) -> bool {
+        self.scope.has_view
+    }
+
+    /// A thread is about to make a call. Returns whether that is one of the process itself.
+    pub fn attends_to(&mut self, thread: i32, is_execution: bool) -> bool {
+        if is_execution && std::mem::replace(&mut self.has_executed, true) {
+            self.is_being_confined = false;
+        }
+        if self.scope.visible.is_some() {
+            self.root = Some(format!("/proc/{thread}/root").into());
+        }
+        !self.is_being_confined
+    }
+
+    /// An absolute path of the process, as this one can reach it.
+    fn reachable(&self, path: &Path) -> PathBuf {
+        match &self.root {
+            Some(root) => root.join(path.strip_prefix("/").unwrap_or(path)),
+            None => path.to_owned(),
+        }
+    }
+
     /// The process is about to make or move a link, or a folder that may hold one.
     pub fn forget_links(&mut self) {
         self.seen.clear();
@@ -88,8 +104,7 @@ impl Recorder {
         if !self.seen.insert((path.to_owned(), access)) {
             return;
         }
-        let follows_last = !matches!(access, Access::LookAtLink | Access::Create);
-        let Some(path) = self.outside(path, follows_last, access) else {
+        let Some(path) = self.outside(path, access) else {
             return;
         };
         if self.scope.leaves_out(&path) || path.ancestors().any(|it| self.own.contains(it)) {
@@ -97,7 +112,7 @@ impl Recorder {
         }
         let how = match access {
             Access::Create if path.symlink_metadata().is_ok() => Use::LookAtLink,
-            Access::Create | Access::Replace => {
+            Access::Create | Access::Replace | Access::MoveTo => {
                 self.own.insert(path);
                 return;
             }
@@ -107,7 +122,8 @@ impl Recorder {
             }
             Access::Look => Use::Look,
             Access::LookAtLink => Use::LookAtLink,
-            Access::Read | Access::Execute => Use::Read,
+            Access::Alter | Access::Remove => return,
+            Access::Read | Access::Update | Access::Execute | Access::MoveFrom => Use::Read,
             Access::List => Use::List,
         };
         if how == Use::List || !self.scope.is_above_covered(&path) {
@@ -120,14 +136,15 @@ impl Recorder {
         let mut program = program.to_owned();
         for _ in 0..MAX_INTERPRETERS {
             self.record(&program, Access::Execute);
-            let Some(found) = program.metadata().ok().filter(fs::Metadata::is_file) else {
+            let place = self.reachable(&program);
+            let Some(found) = place.metadata().ok().filter(fs::Metadata::is_file) else {
                 return;
             };
             // Under a tracer it would not get its privileges.
             let has_capabilities =
-                rustix::fs::getxattr(&program, "security.capability", &mut [0_u8; 64]).is_ok();
+                rustix::fs::getxattr(&place, "security.capability", &mut [0_u8; 64]).is_ok();
             self.must_run_unobserved |= found.mode() & SETS_USER_OR_GROUP != 0 || has_capabilities;
-            match interpreter(&program) {
+            match interpreter(&place) {
                 Some(next) => program = cwd.join(next),
                 None => return,
             }
@@ -155,7 +172,7 @@ impl Recorder {
 
     /// The path as it is named from where it leaves the sandbox, or `None` if it stays inside.
     /// Links outside are kept in it, since they may lead elsewhere later.
-    fn outside(&mut self, path: &Path, follows_last: bool, access: Access) -> Option<PathBuf> {
+    fn outside(&mut self, path: &Path, access: Access) -> Option<PathBuf> {
         let (mut walked, mut rest, mut links) = (PathBuf::new(), path.to_owned(), 0);
         'links: loop {
             let mut parts = rest.components();
@@ -170,23 +187,26 @@ impl Recorder {
                 }
                 let is_last = parts.as_path().as_os_str().is_empty();
                 let is_ours = walked.starts_with(&self.scope.sandbox) || self.is_scratch(&walked);
-                if !is_ours || is_last && !follows_last || links == MAX_LINKS {
+                if !is_ours || is_last && !access.follows_link() || links == MAX_LINKS {
                     continue;
                 }
                 match self.link_at(&walked) {
                     Ok(None) => {}
                     Ok(Some(target)) => {
+                        self.note_in_view(&walked, Access::LookAtLink);
                         walked.pop();
                         (rest, links) = (target.join(parts.as_path()), links + 1);
                         continue 'links;
                     }
                     Err(Absent) => {
+                        self.note_in_view(&walked, if is_last { access } else { Access::Look });
                         let whole = walked.components().chain(parts).collect::<PathBuf>();
                         self.note_in_sandbox(&whole, access, true);
                         return None;
                     }
                 }
             }
+            self.note_in_view(&walked, access);
             self.note_in_sandbox(&walked, access, false);
             return (!walked.starts_with(&self.scope.sandbox)).then_some(walked);
         }
@@ -199,6 +219,7 @@ impl Recorder {
 
     /// `..` leaves the folder that a link leads to, so that link is an input.
     fn step_up(&mut self, walked: &mut PathBuf) {
+        self.note_in_view(walked, Access::Look);
         let is_inside = walked.starts_with(&self.scope.sandbox);
         if !is_inside && walked.is_symlink() {
             if !self.scope.leaves_out(walked) {
@@ -213,7 +234,7 @@ impl Recorder {
         if let Some(known) = self.links.get(path) {
             return Ok(known.clone());
         }
-        let target = match fs::read_link(path) {
+        let target = match fs::read_link(self.reachable(path)) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Err(Absent),
             target => target.ok(),
         };
@@ -221,9 +242,31 @@ impl Recorder {
         Ok(target)
     }
 
+    fn note_in_view(&mut self, path: &Path, access: Access) {
+        let inner = path.strip_prefix(&self.scope.sandbox).ok();
+        let Some(inner) = inner.filter(|_| self.scope.has_view) else {
+            return;
+        };
+        let is_futile = access == Access::Create && self.reachable(path).symlink_metadata().is_ok();
+        let writes = access.writes() && !is_futile;
+
+        let touches = &mut self.recording.touches;
+        match inner.to_str() {
+            // No tree has such a name.
+            None => touches.is_incomplete |= writes,
+            Some(inner) => {
+                touches.used.insert((inner.to_owned(), access.depth()));
+                touches.written.extend(writes.then(|| inner.to_owned()));
+            }
+        }
+        if touches.used.len() > MAX_INPUTS {
+            touches.used = [(String::new(), Depth::Everything)].into();
+        }
+    }
+
     fn note_in_sandbox(&mut self, path: &Path, access: Access, is_absent: bool) {
         let notes = match access {
-            Access::Create | Access::Replace | Access::Amend => return,
+            _ if access.writes() && access != Access::Update => return,
             _ if is_absent => &mut self.recording.absent,
             Access::List => &mut self.recording.listed,
             _ => return,

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::inputs::{Glimpse, Input, Inputs, Use, folders, inherits_path};
 use crate::Process;
+use crate::view::Touches;
 
 /// What a process took from the machine.
 #[derive(Default, Serialize, Deserialize)]
@@ -19,6 +20,8 @@ pub(crate) struct Recording {
     /// What it did not find in its sandbox, and the folders that it listed there.
     pub(super) absent: BTreeSet<String>,
     pub(super) listed: BTreeSet<String>,
+    /// All that it did in its sandbox, if that holds a view.
+    pub touches: Touches,
 }
 
 impl Recording {
@@ -42,7 +45,10 @@ impl Recording {
                 inputs.insert(Input::AllPrograms);
             } else if path.parent().is_some_and(&mut is_searched) {
                 let program = path.file_name().unwrap_or_default().to_string_lossy();
-                inputs.insert(Input::Program(program.into()));
+                inputs.insert(match process.confinement {
+                    None => Input::Program(program.into()),
+                    Some(_) => Input::EveryProgram(program.into()),
+                });
             }
             // A cache may hold what a tool read earlier, and trust it by its size and time.
             let may_stand_for_reading = *how != Use::List && !process.caches.is_empty();

@@ -4,6 +4,8 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use crate::visible::Visible;
+
 const KERNEL_FOLDERS: [&str; 3] = ["/dev", "/proc", "/sys"];
 const LIBRARY_FOLDERS: [&str; 4] = ["/lib", "/lib64", "/usr/lib", "/usr/lib64"];
 
@@ -19,6 +21,10 @@ const SYSTEM_DATA: [&str; 3] = [
 pub(crate) struct Scope {
     /// The root of the sandbox.
     pub sandbox: PathBuf,
+    /// Whether that holds a view, in which all that the process does is noted.
+    pub has_view: bool,
+    /// What a confined process has of the machine. All else that it finds is its own.
+    pub visible: Option<Visible>,
     /// Its temporary folder and its caches, in which it may make links.
     scratch: Vec<PathBuf>,
     /// Those, its own folders, its tools and their installations.
@@ -40,10 +46,16 @@ impl Scope {
         self.cover(path);
     }
 
+    fn is_private(&self, path: &Path) -> bool {
+        self.visible.as_ref().is_some_and(|it| !it.shows(path)) && !is_of_the_kernel(path)
+    }
+
     pub fn is_scratch(&self, path: &Path) -> bool {
-        self.scratch
-            .iter()
-            .any(|folder| path.parent().is_some_and(|it| it.starts_with(folder)))
+        self.is_private(path)
+            || self
+                .scratch
+                .iter()
+                .any(|folder| path.parent().is_some_and(|it| it.starts_with(folder)))
     }
 
     pub fn cover(&mut self, path: impl AsRef<Path>) {
@@ -57,11 +69,10 @@ impl Scope {
     pub fn leaves_out(&self, path: &Path) -> bool {
         let is_beneath = |folder: &PathBuf| path.starts_with(folder);
         self.covered.iter().any(is_beneath) && !self.uncovered.iter().any(is_beneath)
-            || KERNEL_FOLDERS
-                .iter()
-                .chain(&SYSTEM_DATA)
-                .any(|it| path.starts_with(it))
+            || is_of_the_kernel(path)
+            || SYSTEM_DATA.iter().any(|it| path.starts_with(it))
             || is_system_library(path)
+            || self.is_private(path)
     }
 
     /// Such a folder must exist, so a look at it tells a process nothing.
@@ -77,6 +88,10 @@ fn spellings(path: &Path) -> impl Iterator<Item = PathBuf> {
         .into_iter()
         .chain(real)
         .filter(|it| it.is_absolute() && it.parent().is_some())
+}
+
+fn is_of_the_kernel(path: &Path) -> bool {
+    KERNEL_FOLDERS.iter().any(|it| path.starts_with(it))
 }
 
 fn is_system_library(path: &Path) -> bool {

@@ -8,7 +8,7 @@ use tenon_process::{
     BuildRoot, FindOnSystem, Process, ProcessResult, ReadFromSystem, SYSTEM_FOLDERS,
 };
 use tenon_store::{Entry, Store};
-use tenon_targets::IsRehearsal;
+use tenon_targets::{IsRehearsal, registry};
 use tenon_workspace::{FileState, Glob, paths, store};
 
 use super::{Started, value};
@@ -45,6 +45,22 @@ impl Caller {
                 .hint("confinement takes Linux 5.12 with user namespaces"));
         }
         Ok(())
+    }
+
+    async fn has_views(&self) -> Result<bool> {
+        Ok(registry(&self.cx()).await?.has_views(self.name()))
+    }
+
+    /// Without the hook, `--changed-since` would miss what a process reads in its view.
+    async fn require_views(&self) -> Result<()> {
+        if self.has_views().await? {
+            return Ok(());
+        }
+        let error = Diagnostic::bug(format!(
+            "the plugin `{}` has not declared that it uses views",
+            self.name()
+        ));
+        Err(error.hint("implement the hook `widen-changes`, with the details `{\"views\": true}`"))
     }
 
     fn may_look_at(&self, path: &str) -> bool {
@@ -116,6 +132,9 @@ impl processes::Host for Guest {
                 return value(&made_up_result(&*store(&caller.cx()).await?, &process)?);
             }
             caller.admit(&mut process).await?;
+            if !process.view.is_empty() {
+                caller.require_views().await?;
+            }
             let result = caller
                 .facilities
                 .executor
@@ -135,10 +154,14 @@ impl system::Host for Guest {
         self.start(|caller| async move {
             let remote = caller.facilities.executor.has_workers(&caller.cx()).await?
                 && !caller.grants.is_confined();
+            // Finding out takes a process, which only a plugin with views is worth.
+            let observes = caller.has_views().await?
+                && caller.facilities.executor.observes(&caller.cx()).await?;
             value(&json!({
                 "os": std::env::consts::OS,
                 "arch": std::env::consts::ARCH,
                 "remote": remote,
+                "observes": observes,
                 "rehearsal": caller.cx().get(IsRehearsal::ToTell).await?,
             }))
         })

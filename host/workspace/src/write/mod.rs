@@ -81,7 +81,8 @@ impl Writer<'_> {
         if request.replace {
             let real = self.outputs.real_place(&request.directory)?;
             check_writable(&real, None, request.confined)?;
-            if request.output || real != request.directory {
+            let is_output = request.output || self.outputs.is_in_dist(&request.directory);
+            if is_output || real != request.directory {
                 self.outputs.check(&real, Harm::Removal)?;
             }
         }

@@ -2,6 +2,7 @@
 
 mod choose;
 mod entry_points;
+mod init_files;
 mod known;
 mod modules;
 mod parse;
@@ -18,4 +19,5 @@ pub fn declare(backend: Backend) -> Backend {
         .with(modules::declare)
         .with(source_file::declare)
         .with(entry_points::declare)
+        .with(init_files::declare)
 }

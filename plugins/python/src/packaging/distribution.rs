@@ -137,7 +137,7 @@ pub async fn package_distribution(address: Address) -> Result<Packaged> {
             .chain(environment(&target.strings("env_vars")).await?),
     );
     // A build backend may run a compiler, or ask git for the version.
-    process.observe = true;
+    process.observe = Some(true);
     let built = trees::subtree(&process.succeed().await?.output, "out").await?;
     let tree = trees::build(&[Entry::tree(hooks::output_path(target, "")?, built)]).await?;
     Ok(Packaged::new(

@@ -15,6 +15,9 @@ use super::variables::readable_environment;
 
 const PROBE_TIMEOUT_MS: u64 = 60_000;
 
+/// It changes when a library of the system does, which may mend or alter an interpreter.
+const LIBRARY_INDEX: &str = "/etc/ld.so.cache";
+
 const TWIN_MARKERS: [&str; 4] = [
     "platform_python_implementation",
     "python_version",
@@ -47,6 +50,15 @@ pub fn markers(interpreter: &Interpreter) -> Result<MarkerEnvironment> {
 
 /// `None` if the program is not a working Python.
 async fn probe(program: &system::Found) -> Result<Option<Interpreter>> {
+    // An interpreter's own file stands for its answer. A wrapper's or a broken one's does not, and
+    // only those are worth a look at what they used in every command.
+    match ask(program, false).await? {
+        Some(found) if found.tool.path == program.real_path => Ok(Some(found)),
+        _ => ask(program, true).await,
+    }
+}
+
+async fn ask(program: &system::Found, observe: bool) -> Result<Option<Interpreter>> {
     let tool = Tool {
         path: program.real_path.clone(),
         identity: program.identity.clone(),
@@ -62,6 +74,9 @@ async fn probe(program: &system::Found) -> Result<Option<Interpreter>> {
         .tool(argv[0], tool)
         .cache(CachePolicy::Always);
     (process.local, process.timeout_ms) = (true, Some(PROBE_TIMEOUT_MS));
+    process.observe = Some(observe);
+    let libraries = system::find(&[LIBRARY_INDEX.into()]).await?.concat();
+    process.salt = libraries.into_iter().map(|it| it.identity).collect();
     process.inherit_env = system::readable_variables(&["PATH"]).await?;
     process.env = readable_environment(&["LD_LIBRARY_PATH"]).await?;
     let result = match process.run().await {

@@ -246,6 +246,7 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
             [trees::build(&inputs).await?],
         )
         .await?
+        .args(request.colors.then_some("--color=yes"))
         .args(args)
         .args(paths.iter().map(|path| format!("./{path}")))
         .env(SOURCE_ROOTS_VARIABLE, search_path)
@@ -257,10 +258,7 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
             format!("{SANDBOX}/{}/data", coverage::FOLDER),
         )
     }));
-    // A test passes or fails alike with and without colours, so both share one result.
-    process
-        .unkeyed_env
-        .extend(request.colors.then(|| ("PY_COLORS".into(), "1".into())));
+
     process.slot_variable = options.execution_slot_var;
     process.passing_codes.extend(
         options

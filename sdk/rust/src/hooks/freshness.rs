@@ -118,7 +118,7 @@ async fn ask(
 pub async fn run_unless_fresh(target: &Target, mut process: Process) -> Result<ProcessResult> {
     let verdict = ask(target, &process, None).await?;
     process.salt += &verdict.salt;
-    process.observe = true;
+    process.observe = Some(true);
     let result = process.run().await?;
     if result.exit_code == 0 && verdict.record.is_some() {
         ask(target, &process, verdict.record).await?;

@@ -217,3 +217,61 @@ pub struct Rehearsal {
     /// For work that takes files instead of targets. Sorted.
     pub files: Vec<String>,
 }
+
+hook! {
+    /// Says for which targets and files a goal may read changed paths without a dependency on them,
+    /// as a process does in its `view`. `--changed-since` selects those too.
+    pub Widen = "widen-changes": ChangedPaths => Readers, details Interest
+}
+
+/// Which changes an implementation of [`Widen`] is asked about.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Interest {
+    /// Whether the plugin's processes have views. It is then asked about each file that was added
+    /// or deleted, or that no target owns.
+    pub views: bool,
+    /// It is asked about any change to a file with one of these names.
+    pub names: Vec<String>,
+}
+
+impl Interest {
+    /// For a plugin whose processes have views.
+    pub fn in_views() -> Self {
+        Self {
+            views: true,
+            ..Self::default()
+        }
+    }
+
+    /// For a plugin that reads files of these names wherever it finds them.
+    pub fn in_names(names: &[&str]) -> Self {
+        Self {
+            names: crate::texts::owned(names),
+            ..Self::default()
+        }
+    }
+}
+
+/// Changes that dependencies may not account for.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ChangedPaths {
+    /// The goals of the command. A view counts only if one of these offers it.
+    pub goals: Vec<String>,
+    /// Sorted. They need not exist.
+    pub paths: Vec<String>,
+}
+
+/// What a goal should work on, since it may read a changed path there.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Readers {
+    /// A generator stands for all its targets.
+    pub targets: Vec<Address>,
+    /// For work that takes files instead of targets.
+    pub files: Vec<String>,
+}

@@ -46,6 +46,12 @@ impl Process {
         }
     }
 
+    /// Lets it read folders and files of the checkout, and be keyed by only what it reads there.
+    pub fn view(mut self, paths: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.view.extend(paths.into_iter().map(Into::into));
+        self
+    }
+
     /// Shows a large tree, read-only, at a path.
     pub fn mount(mut self, path: impl Into<String>, tree: Digest) -> Self {
         self.mounts.insert(path.into(), tree);

@@ -63,8 +63,14 @@ pub struct Process {
     pub salt: String,
     /// Whether its key also holds the files and programs that it is seen to use outside its
     /// sandbox. Where nothing can be observed, it holds all the programs on its `PATH` instead.
-    /// Unless it is given `TMPDIR`, it gets an empty temporary folder.
-    pub observe: bool,
+    /// Unless it is given `TMPDIR`, it gets an empty temporary folder. By default it does if it may
+    /// be cached and does not use the network, and it always does with a `view`.
+    pub observe: Option<bool>,
+    /// Folders and files of the checkout that it may read at their own paths, behind `input`. `""`
+    /// is all that is not ignored. Its key holds only what it is seen to use of them, or all of
+    /// them where nothing can be observed. It never runs on a remote worker. The plugin must
+    /// implement the hook `widen-changes` for views.
+    pub view: Vec<String>,
     /// Absolute paths that the identities of its `tools` stand for, so that what it reads there is
     /// not observed. One that starts with `!` is taken out again. They are not in its key.
     pub installations: Vec<String>,

@@ -181,6 +181,9 @@ impl Virtualenv {
         process
             .inherit_env
             .extend(needed.cloned().collect::<Vec<_>>());
+        // Such a variable chooses the interpreter's own libraries, so its value is in the key.
+        let values = crate::options::environment(&self.interpreter.needs).await?;
+        process.salt.extend(values.into_values());
         process.installations.extend(self.installation());
         let mut entries: Vec<_> = inputs
             .into_iter()

@@ -20,6 +20,7 @@ pub(super) fn hooks() -> Vec<Document> {
         hook::<SynthesizeTargets>(),
         hook::<InferDependencies>(),
         hook::<Rehearse>(),
+        hook::<Widen>(),
         // The host also takes null for these details.
         hook_with_details::<ValidateDependencies, Option<Validator>>(),
         hook_with_details::<AfterGoals, Option<When>>(),

@@ -31,6 +31,9 @@ pub(super) enum Call {
     Symlink(Named),
     /// Gives the first path the second as a name.
     Move(Named, Named),
+    /// Changes the mode, the owner or the length of a file. With no path, of one that is open.
+    Alter(Option<Named>),
+    Remove(Named),
     /// It traces, or changes what paths mean.
     Unobservable,
 }
@@ -85,13 +88,43 @@ const OLDER_CALLS: &[(c_long, Call)] = &[
 #[cfg(not(target_arch = "x86_64"))]
 const OLDER_CALLS: &[(c_long, Call)] = &[];
 
+/// It has the same number on every architecture.
+const FCHMODAT2: c_long = 452;
+
+/// These matter only in a view, whose folder is used again.
+const CHANGES: &[(c_long, Call)] = &[
+    (libc::SYS_unlinkat, Call::Remove(AT)),
+    (libc::SYS_truncate, Call::Alter(Some(PLAIN))),
+    (libc::SYS_fchmodat, Call::Alter(Some(AT))),
+    (FCHMODAT2, Call::Alter(Some(AT))),
+    (libc::SYS_fchownat, Call::Alter(Some(AT))),
+    (libc::SYS_fchmod, Call::Alter(None)),
+    (libc::SYS_fchown, Call::Alter(None)),
+];
+
+#[cfg(target_arch = "x86_64")]
+const OLDER_CHANGES: &[(c_long, Call)] = &[
+    (libc::SYS_unlink, Call::Remove(PLAIN)),
+    (libc::SYS_rmdir, Call::Remove(PLAIN)),
+    (libc::SYS_chmod, Call::Alter(Some(PLAIN))),
+    (libc::SYS_chown, Call::Alter(Some(PLAIN))),
+];
+#[cfg(not(target_arch = "x86_64"))]
+const OLDER_CHANGES: &[(c_long, Call)] = &[];
+
+fn calls(with_changes: bool) -> impl Iterator<Item = &'static (c_long, Call)> {
+    let changes = CHANGES.iter().chain(OLDER_CHANGES);
+    let changes = changes.filter(move |_| with_changes);
+    CALLS.iter().chain(OLDER_CALLS).chain(changes)
+}
+
 pub(super) fn call(number: u64) -> Option<Call> {
-    let mut all = CALLS.iter().chain(OLDER_CALLS);
+    let mut all = calls(true);
     all.find(|(known, _)| *known as u64 == number)
         .map(|(_, call)| *call)
 }
 
-fn program() -> Vec<sock_filter> {
+fn program(with_changes: bool) -> Vec<sock_filter> {
     // Offsets in `seccomp_data`.
     const NUMBER: u32 = 0;
     const ARCH: u32 = 4;
@@ -126,7 +159,7 @@ fn program() -> Vec<sock_filter> {
         trace,
         allow,
     ];
-    for (number, _) in CALLS.iter().chain(OLDER_CALLS) {
+    for (number, _) in calls(with_changes) {
         steps.extend([skip_unless(libc::BPF_JEQ, *number as u32, 1), trace]);
     }
     steps.push(allow);
@@ -134,8 +167,8 @@ fn program() -> Vec<sock_filter> {
 }
 
 /// Makes this process, and all that it starts, stop for its tracer at each of the calls.
-pub(super) fn install_filter() -> io::Result<()> {
-    let mut steps = program();
+pub(super) fn install_filter(with_changes: bool) -> io::Result<()> {
+    let mut steps = program(with_changes);
     let filter = libc::sock_fprog {
         len: steps.len() as u16,
         filter: steps.as_mut_ptr(),

@@ -45,7 +45,8 @@ pub(crate) fn spawn_traced(
         0 => {
             drop((go_writer, error_reader));
             // Without the filter it is unobservable, which the parent learns from the lack of calls.
-            if go_reader.read_exact(&mut [0]).is_ok() && install_filter().is_ok() {
+            if go_reader.read_exact(&mut [0]).is_ok() && install_filter(recorder.has_view()).is_ok()
+            {
                 let _ = write!(error_writer, "{}", command.exec());
             }
             // SAFETY: it only ends the process.

@@ -72,6 +72,9 @@ impl Tracee {
     }
 
     fn record(&self, call: Option<Call>, recorder: &mut Recorder) -> io::Result<()> {
+        if !recorder.attends_to(self.id, matches!(call, Some(Call::Execute(_)))) {
+            return Ok(());
+        }
         let mut record = |named, access| {
             self.path(named)
                 .map(|path| path.iter().for_each(|path| recorder.record(path, access)))
@@ -96,10 +99,16 @@ impl Tracee {
                 recorder.forget_links();
             }
             Call::Move(from, to) => {
-                record(from, Access::Read)?;
-                record(to, Access::Replace)?;
+                record(from, Access::MoveFrom)?;
+                record(to, Access::MoveTo)?;
                 recorder.forget_links();
             }
+            Call::Remove(named) => {
+                record(named, Access::Remove)?;
+                recorder.forget_links();
+            }
+            Call::Alter(Some(named)) => record(named, Access::Alter)?,
+            Call::Alter(None) => recorder.record(&self.folder(Some(0))?, Access::Alter),
             Call::List => recorder.record(&self.folder(Some(0))?, Access::List),
             Call::Execute(named) => {
                 // With no path, it runs the file that is open.
@@ -177,6 +186,8 @@ fn opening(flags: i32) -> Access {
         Access::Replace
     } else if flags & libc::O_ACCMODE == libc::O_WRONLY {
         Access::Amend
+    } else if has(libc::O_CREAT) || flags & libc::O_ACCMODE == libc::O_RDWR {
+        Access::Update
     } else {
         Access::Read
     }

@@ -49,10 +49,7 @@ impl Edits {
 
     /// Whether nothing has changed but the contents of files that targets own.
     pub fn are_to_owned_contents(&self) -> bool {
-        let is_source = |edit: &Edit| matches!(edit.role, Role::Code | Role::Data);
-        self.all
-            .iter()
-            .all(|edit| is_source(edit) && edit.is_to_content())
+        self.all.iter().all(Edit::is_to_owned_content)
     }
 
     /// A trace for the reads that any of the edits may have changed.
@@ -99,6 +96,11 @@ impl Edit {
     /// Whether the file was there before, and still is.
     pub fn is_to_content(&self) -> bool {
         self.entries.is_empty()
+    }
+
+    /// Whether it is, and a target owns it.
+    pub fn is_to_owned_content(&self) -> bool {
+        matches!(self.role, Role::Code | Role::Data) && self.is_to_content()
     }
 
     /// Has a trace seek the reads that this may have changed.

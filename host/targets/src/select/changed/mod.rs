@@ -4,6 +4,7 @@
 //! 2. The owners of each changed file are affected.
 //! 3. Whatever part of the `graph` read a changed file is computed at the base too, and compared.
 //! 4. A `rehearsal` of the goals shows the `readers` of the change beyond the graph.
+//! 5. Plugins may `widen` that, by the targets whose views hold a changed path.
 //!
 //! An edit to code needs no more than the second step, and a look at who else read the file.
 
@@ -16,6 +17,7 @@ mod mentions;
 mod readers;
 mod rehearsal;
 mod setup;
+mod widen;
 
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result};
@@ -74,16 +76,20 @@ impl Query for Changed {
         let engine = cx.service::<Workspace>().engine();
         let quiet = Session::beside(cx, engine, "", |services| services).context();
         let reach = options.get(DEPENDENTS)?;
-        let affected = match reach {
-            Dependents::None => affected(&quiet, &changes, reach).await?,
-            _ => affected(cx, &changes, reach).await?,
+        let asker = match reach {
+            Dependents::None => &quiet,
+            _ => cx,
         };
+        let edits = Edits::sort(asker, &changes).await?;
+        let mut affected = affected(asker, &changes, &edits, reach).await?;
+        widen::widen(asker, &options.command_line.goals, &edits, &mut affected).await?;
 
         let mut targets = &affected.targets | &affected.generator_inputs;
         if reach != Dependents::None {
             let is_transitive = reach == Dependents::Transitive;
             targets.extend(affected.dependents(cx, is_transitive).await?);
         }
+
         Ok(Some(Selected {
             targets: targets.into_iter().collect(),
             files: affected.files.into_iter().collect(),
@@ -116,22 +122,26 @@ async fn everything(cx: &Context) -> Result<Selected> {
     Ok(Selected { targets, files })
 }
 
-async fn affected(cx: &Context, changes: &Changes, reach: Dependents) -> Result<Affected> {
-    let edits = Edits::sort(cx, changes).await?;
-    let mut affected = Affected::owners_of(cx, &edits).await?;
+async fn affected(
+    cx: &Context,
+    changes: &Changes,
+    edits: &Edits,
+    reach: Dependents,
+) -> Result<Affected> {
+    let mut affected = Affected::owners_of(cx, edits).await?;
     if edits.all.is_empty() {
         return Ok(affected);
     }
 
     let workspace = cx.service::<Workspace>();
-    let base = Base::new(workspace, changes, &edits);
-    let has_other_targets = graph::compare_targets(cx, &base, &edits, &mut affected).await?;
+    let base = Base::new(workspace, changes, edits);
+    let has_other_targets = graph::compare_targets(cx, &base, edits, &mut affected).await?;
     // An edit to a file's content reaches other targets only as their dependency.
     if has_other_targets || reach != Dependents::None || !edits.are_to_owned_contents() {
-        graph::compare_dependencies(cx, &base, &edits, &mut affected).await?;
+        graph::compare_dependencies(cx, &base, edits, &mut affected).await?;
     }
 
-    if let Some(search) = Search::plan(cx, cx.service(), &edits, &affected).await? {
+    if let Some(search) = Search::plan(cx, cx.service(), edits, &affected).await? {
         let stage = Stage::new(cx, workspace.engine());
         search.run(cx, &stage, &base, &mut affected).await?;
     }
