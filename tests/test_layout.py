@@ -196,7 +196,8 @@ def test_the_upper_crates_write_only_outside_the_checkout_themselves():
         "host/daemon/src/client.rs",  # The socket.
         "host/daemon/src/server.rs",
         "host/plugins/src/cases.rs",  # A scratch repository.
-        "host/runtime/src/compile.rs",  # The user's cache.
+        "host/plugins/src/downloads.rs",  # The user's cache, and a folder that they name.
+        "host/runtime/src/cache.rs",  # The user's cache.
         "host/session/src/saved_graph.rs",  # The store.
     }
 

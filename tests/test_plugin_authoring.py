@@ -4,6 +4,7 @@ The examples in Python and JavaScript are in test_runners.py, whose builds they 
 """
 
 import shutil
+import sys
 
 import pytest
 
@@ -17,7 +18,7 @@ def build_and_test(repo, folder="project"):
     assert repo.run("plugin test", cwd=folder).out == all_passed(repo / folder / "tests")
 
 
-@pytest.mark.parametrize("language", ["rust", "python", "js"])
+@pytest.mark.parametrize("language", ["rust", "python", "js", "go", "c"])
 def test_a_new_project_works(repo, language):
     repo.run(f"plugin new project --lang {language}")
     build_and_test(repo)
@@ -30,6 +31,35 @@ def test_the_linter_in_rust_works_confined_and_obeys_tags(repo):
         repo.run("plugin test", component, EXAMPLES / "yamllint/tests").out
         == "3 passed, 0 failed\n"
     )
+
+
+def test_a_project_in_c_builds_without_a_warning_with_and_without_a_c_library(repo):
+    repo.run("plugin new project --lang c")
+    files = {"BUILD": "files(name='f', sources=['*.md'])", 'a "\U0001f600\\\t.md': "\u00e9\n\n\x01"}
+    for sysroot in ["", "/usr"]:
+        repo.sh("./build.sh -Werror", cwd="project", env={"WASI_SYSROOT": sysroot})
+        repo.write(files | {"tenon.toml": ""}).run("plugin add project/plugin.wasm")
+        assert [repo.run("project ::").out for _ in range(2)] == ["3\n"] * 2
+
+
+def test_the_example_in_go_works_from_a_registry_on_a_large_graph(repo, registry):
+    repo.run("plugin new project --lang go")
+    shutil.rmtree(repo / "project/tests")
+    shutil.copytree(EXAMPLES / "sql", repo / "project", dirs_exist_ok=True)
+    build_and_test(repo)
+    repo.run(f"plugin push project/plugin.wasm oci://{registry}/go/sql:1.0.0")
+    repo.write({"tenon.toml": ""}).run(f"plugin add oci://{registry}/go/sql:1.0.0 --grant=process")
+
+    # Large replies and many goroutines make Go's collector run between the calls to the host.
+    parts = {f"db/part{number}.sql": "-- padding\n" * 20000 for number in range(150)}
+    includes = "".join(f"\\ir {path.removeprefix('db/')}\n" for path in parts)
+    repo.write(parts | {"db/all.sql": includes * 20, "db/BUILD": "sql_sources()"})
+    assert sorted(repo.run("dependencies --transitive db/all.sql").lines) == sorted(parts)
+    repo.passes("lint db:")
+
+
+def test_the_generated_bindings_are_current(repo):
+    repo.execute([sys.executable, "-B", PROJECT / "scripts/write_bindings.py", "--check"])
 
 
 def test_the_predicate_in_c_works(repo):

@@ -194,11 +194,7 @@ def test_a_terminal_is_asked_about_each_request(home, probe):
             lambda probe: probe.replace(b"@1.0.0", b"@1.7.0"),
             "needs version 1.7.0 of the plugin contract",
         ),
-        (lambda probe: variant(probe, name="python", goal="x"), "two plugins are named `python`"),
-        (
-            lambda probe: variant(probe, goal="list"),
-            "`core` and `probe-a` both declare the goal `list`",
-        ),
+        (lambda probe: variant(probe, goal="help"), "the goal `help`, which is Tenon's own"),
         (lambda probe: variant(probe, asks=["teleport"]), "`teleport` is not a capability"),
     ],
 )

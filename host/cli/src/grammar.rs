@@ -103,7 +103,24 @@ pub enum Plugin {
         which: String,
     },
     /// Download and compile them all, for CI images and offline use
-    Fetch,
+    Fetch {
+        /// Take them from the .wasm files in this folder, as far as it has them
+        #[arg(long, value_name = "FOLDER")]
+        from: Option<String>,
+        /// Also copy the downloads to this folder, for a machine that is offline
+        #[arg(long, value_name = "FOLDER")]
+        to: Option<String>,
+    },
+    /// Print the plugins of which their registry has a newer version
+    Outdated,
+    /// Remove the downloads that no pin names
+    Prune,
+    /// Upload a plugin to a registry
+    Push {
+        component: String,
+        /// oci://REGISTRY/NAME:TAG
+        destination: String,
+    },
     /// Start a project for a new plugin
     New { folder: String },
     /// Make a core WebAssembly module into a plugin

@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
-use tenon_console::cache;
+use tenon_console::{cache, print_warning};
 use tenon_diagnostic::Result;
 use tenon_options::{Invocation, Options};
-use tenon_plugins::{Installer, run_cases};
+use tenon_plugins::{Installer, Pins, evident_failures, run_cases};
 use tenon_session::store_limit;
 
 use crate::builtins::{KIT, builtins};
@@ -22,7 +22,17 @@ pub fn run(
         Fixed::Cache(Cache::Info) => cache::info(invocation, options)?,
         Fixed::Cache(Cache::Gc) => cache::shrink(invocation, options, store_limit(options)?)?,
         Fixed::Cache(Cache::Clean) => cache::shrink(invocation, options, 0)?,
-        Fixed::Daemon(Daemon::Stop) => return tenon_daemon::stop(&invocation.root).map(|()| 0),
+        Fixed::Daemon(Daemon::Stop) => {
+            tenon_daemon::stop(&invocation.root)?;
+            // A broken pin is a common reason for trying this, and it is no cure.
+            let pins = Pins::read(&invocation.root).map_or(Vec::new(), |it| it.all);
+            let failures = evident_failures(invocation, options, &pins);
+            tenon_daemon::async_runtime()?
+                .block_on(failures)
+                .iter()
+                .for_each(print_warning);
+            return Ok(0);
+        }
         Fixed::Daemon(Daemon::Status) => match tenon_daemon::status(&invocation.root)? {
             Some(status) => status,
             None => {
@@ -54,7 +64,7 @@ async fn plugin(
             name: Some(name),
             source,
         } => installer()?.update(&name, source.as_deref()).await?,
-        Plugin::Remove { name } => installer()?.remove(&name)?,
+        Plugin::Remove { name } => installer()?.remove(&name).await?,
         Plugin::Grant { name, capabilities } => {
             installer()?.set_grants(&name, &capabilities, true)?
         }
@@ -63,7 +73,13 @@ async fn plugin(
         }
         Plugin::List => print(&installer()?.list().await?),
         Plugin::Info { which } => print(&installer()?.info(&which).await?),
-        Plugin::Fetch => installer()?.fetch().await?,
+        Plugin::Fetch { from, to } => installer()?.fetch(from.as_deref(), to.as_deref()).await?,
+        Plugin::Outdated => installer()?.outdated(print).await?,
+        Plugin::Prune => installer()?.prune()?,
+        Plugin::Push {
+            component,
+            destination,
+        } => installer()?.push(&component, &destination).await?,
         Plugin::New { folder } => KIT.new_project(invocation, &folder, language.as_deref())?,
         Plugin::Pack { module, component } => KIT.pack(invocation, &module, &component)?,
         Plugin::Test { component, cases } => {

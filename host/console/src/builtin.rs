@@ -37,6 +37,14 @@ pub(crate) enum Answer {
     Compatibility,
 }
 
+/// Whether the command only asks about Tenon, which it can tell without a plugin that is broken.
+pub(crate) fn only_describes(loaded: &Loaded, is_bare: bool) -> bool {
+    let line = &loaded.options.command_line;
+    let builtins = loaded.plugins.builtins;
+    let own = line.goals.iter().find_map(|goal| builtins.goal(goal));
+    line.wants_help || is_bare || own.is_some_and(|goal| goal.name != "compat")
+}
+
 /// `None` if the command is for the goals of plugins. `is_bare` says that it has no arguments.
 pub(crate) fn answer(loaded: &Loaded, is_bare: bool) -> Result<Option<Answer>> {
     let line = &loaded.options.command_line;

@@ -79,6 +79,9 @@ pub fn check(loaded: &Loaded, console: &Console) -> Result<()> {
             .fold(warning, |warning, name| warning.suggest(name, known()));
         console.warn(&warning.hint(SEE_COMPAT));
     }
+    for unmet in &setup.unmet {
+        console.warn(&unmet.warning());
+    }
     if has_undecided_script(options)? {
         console.warn(
             &Diagnostic::input(format!("`{BOOTSTRAP_SCRIPT}` was not run"))
@@ -177,6 +180,15 @@ pub async fn report(run: &Run, loaded: &Loaded) -> Result<String> {
         (
             "Backends that Tenon lacks",
             loaded.setup.missing_backends.clone(),
+        ),
+        (
+            "Backends that a plugin needs",
+            loaded
+                .setup
+                .unmet
+                .iter()
+                .map(|it| it.warning().message.clone())
+                .collect(),
         ),
         (
             "Settings that are ignored",

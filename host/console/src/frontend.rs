@@ -102,6 +102,14 @@ impl Frontend {
         let (options, args) = command.bootstrap()?;
         console.configure(&command.invocation, &options)?;
         let loaded = command.load(options, &args).await?;
+        let is_bare = command.invocation.args.is_empty();
+        let mut failures = loaded.plugins.failures.iter();
+        let fatal = (!builtin::only_describes(&loaded, is_bare)).then(|| failures.next());
+        failures.for_each(|failure| console.warn(failure));
+        if let Some(failure) = fatal.flatten() {
+            return Err(failure.clone());
+        }
+
         if let Some(answer) = self.answer(command, &loaded).await? {
             return console.print(answer).await.map(|()| 0);
         }

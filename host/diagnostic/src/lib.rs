@@ -120,6 +120,18 @@ impl Diagnostic {
         self
     }
 
+    /// Adds lines to the message.
+    pub fn with_paragraph(mut self, text: &str) -> Self {
+        self.0.message.extend(["\n", text]);
+        self
+    }
+
+    /// Puts words before the message.
+    pub fn prefixed(mut self, words: &str) -> Self {
+        self.0.message.insert_str(0, &format!("{words}: "));
+        self
+    }
+
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.0.hints.push(hint.into());
         self

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
-use serde_json::{Map, Value};
+use serde_json::Value;
 use tenon_diagnostic::{Diagnostic, Location, Result, nearest};
 
 use crate::config::DEFAULT;
@@ -112,17 +112,13 @@ impl Options {
 
     pub fn resolve(&self, scope: &str, name: &str) -> Result<Resolved> {
         let (scope, option) = self.schema.find(scope, name)?;
-        let mut value = match (option.kind, &option.default) {
-            (OptionKind::List | OptionKind::Words, Value::Null) => Value::Array(Vec::new()),
-            (OptionKind::Dict, Value::Null) => Value::Object(Map::new()),
-            (OptionKind::Ignored, _) => {
-                return Ok(Resolved {
-                    value: Value::Null,
-                    origins: Vec::new(),
-                });
-            }
-            (_, default) => default.clone(),
-        };
+        if option.kind == OptionKind::Ignored {
+            return Ok(Resolved {
+                value: Value::Null,
+                origins: Vec::new(),
+            });
+        }
+        let mut value = option.unset_value();
         let mut origins = Vec::new();
         let mut removed = Vec::new();
         for (given, origin) in self.sources(scope, option) {

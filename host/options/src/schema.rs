@@ -80,6 +80,15 @@ impl OptionSpec {
         Self::new(name, OptionKind::Ignored, Value::Null, "")
     }
 
+    /// Its value when nothing sets it.
+    pub fn unset_value(&self) -> Value {
+        match (self.kind, &self.default) {
+            (OptionKind::List | OptionKind::Words, Value::Null) => Value::Array(Vec::new()),
+            (OptionKind::Dict, Value::Null) => Value::Object(serde_json::Map::new()),
+            (_, default) => default.clone(),
+        }
+    }
+
     pub fn secret(self) -> Self {
         Self {
             is_secret: true,

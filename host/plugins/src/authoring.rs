@@ -8,6 +8,10 @@ use std::path::Path;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_options::Invocation;
 use tenon_workspace::NamedFile;
+use wasi_preview1_component_adapter_provider::{
+    WASI_SNAPSHOT_PREVIEW1_ADAPTER_NAME as ADAPTER_NAME,
+    WASI_SNAPSHOT_PREVIEW1_REACTOR_ADAPTER as REACTOR_ADAPTER,
+};
 use wit_component::{ComponentEncoder, StringEncoding, embed_component_metadata};
 use wit_parser::{Resolve, SourceMap};
 
@@ -15,6 +19,8 @@ use crate::tell;
 
 /// What the templates call their plugin.
 const PLACEHOLDER: &str = "my-plugin";
+
+const COMPONENT_HEADER: &[u8] = b"\0asm\x0d\0\x01\0";
 
 /// The files of `wit/` and `sdk/`, each with its path in Tenon's repository.
 pub struct Kit(pub &'static [(&'static str, &'static str)]);
@@ -28,7 +34,7 @@ pub struct Language {
 }
 
 impl Language {
-    pub const ALL: [Self; 3] = [
+    pub const ALL: [Self; 5] = [
         Self {
             name: "rust",
             sdk_place: "tenon/sdk/rust",
@@ -40,6 +46,14 @@ impl Language {
         Self {
             name: "js",
             sdk_place: "tenon/js",
+        },
+        Self {
+            name: "go",
+            sdk_place: "tenon/go",
+        },
+        Self {
+            name: "c",
+            sdk_place: "tenon/c",
         },
     ];
 }
@@ -63,9 +77,11 @@ impl Kit {
             .iter()
             .find(|it| Some(it.name) == language)
             .ok_or_else(|| {
-                Diagnostic::input(
-                    "`tenon plugin new` needs `--lang=rust`, `--lang=python` or `--lang=js`",
-                )
+                let names = Language::ALL.map(|it| format!("`--lang={}`", it.name));
+                Diagnostic::input(format!(
+                    "`tenon plugin new` needs one of {}",
+                    names.join(", ")
+                ))
             })?;
         let folder = invocation.cwd.join(folder);
         let name = plugin_name(&folder)?;
@@ -96,10 +112,11 @@ impl Kit {
         }
         for template in ["any", language.name].map(|kind| format!("sdk/templates/{kind}")) {
             for (path, text) in self.files_in(&template) {
-                // Under their own names, git and cargo would act on these in Tenon's repository.
+                // Under their own names, git, cargo and go would act on these in Tenon's repository.
                 let path = path
-                    .replace("gitignore.in", ".gitignore")
-                    .replace("Cargo.toml.in", "Cargo.toml");
+                    .strip_suffix(".in")
+                    .unwrap_or(path)
+                    .replace("gitignore", ".gitignore");
                 write(&folder.join(path), &text.replace(PLACEHOLDER, name))?;
             }
         }
@@ -110,9 +127,13 @@ impl Kit {
         Ok(())
     }
 
-    /// Makes a core module into a component.
+    /// Makes a core module into a component. What it imports of WASI preview 1 is adapted.
     pub fn pack(&self, invocation: &Invocation, module: &str, component: &str) -> Result<()> {
         let mut bytes = fs::read(module).on("read", module)?;
+        if bytes.starts_with(COMPONENT_HEADER) {
+            let error = Diagnostic::input(format!("`{module}` is a component already"));
+            return Err(error.hint("install it as it is"));
+        }
         // Bindings that were generated name their world. Those written by hand do not.
         if !bytes.windows(14).any(|window| window == b"component-type") {
             self.embed_world(&mut bytes)?;
@@ -121,6 +142,7 @@ impl Kit {
         let encoded = ComponentEncoder::default()
             .validate(true)
             .module(&bytes)
+            .and_then(|encoder| encoder.adapter(ADAPTER_NAME, REACTOR_ADAPTER))
             .and_then(|mut encoder| encoder.encode())
             .map_err(|error| {
                 Diagnostic::input(format!("cannot make `{module}` into a plugin: {error:#}"))

@@ -12,8 +12,8 @@ use tenon_diagnostic::{Diagnostic, IoContext, Location, Result, text};
 use tenon_options::Invocation;
 use tenon_store::check_relative_path;
 
-use crate::pins::{Pin, Pins};
-use crate::{Builtins, Catalog, tell};
+use crate::pin::Pin;
+use crate::{Builtins, Catalog, Pins, tell};
 
 #[derive(Default)]
 struct Case {
@@ -85,7 +85,7 @@ impl Case {
                 .and_then(|()| fs::write(&path, content))
                 .on("write", name)?;
         }
-        Pins::read(&root)?.write(pin.clone())?;
+        Pins::edit(&root, &pin.name, |_| Ok(Some(pin.clone())))?;
         let step = |line: &str| {
             let mut bash = Command::new("bash");
             bash.args(["-o", "pipefail", "-c", line])

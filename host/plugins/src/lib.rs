@@ -4,22 +4,32 @@ mod authoring;
 mod builtins;
 mod cases;
 mod catalog;
+mod downloads;
 mod http;
-mod install;
+mod installer;
+mod logins;
+mod messages;
 mod oci;
+mod pin;
 mod pins;
+mod plugins;
 mod source;
 
-use std::io::Write;
+use tenon_options::Scope;
 
 pub use authoring::{Kit, Language};
 pub use builtins::{BuiltinGoal, Builtins, Bundled};
 pub use cases::run_cases;
-pub use catalog::{Catalog, Plugins, declared, plugin_cache};
-pub use install::{Choices, Installer};
+pub use catalog::{Catalog, Effort, evident_failures};
+pub use downloads::plugin_cache;
+pub use installer::{Choices, Installer};
+use messages::{harmless, report_error, tell, warn};
 pub use pins::Pins;
+pub use plugins::Plugins;
 
-/// Tells the user something that is not the command's output.
-fn tell(line: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stderr(), "{line}");
+/// The options of this crate.
+pub fn declared() -> Vec<Scope> {
+    // The pins, which `tenon plugin` writes and which only `tenon.toml` can hold.
+    let pins = Scope::new("plugins", "", Vec::new()).ignoring(&["*"]);
+    vec![plugins::declared(), source::declared(), pins]
 }

@@ -1,44 +1,99 @@
-//! Gets the bytes of a plugin from where its pin says.
+//! Gets the bytes of a plugin from where its pin says, or from a mirror of that.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use reqwest::Url;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
-use tenon_options::Options;
-use tenon_process::http_client;
+use tenon_options::{GLOBAL, Options, options};
 
-use crate::http::{body, send};
-use crate::oci;
+use crate::http::download;
+use crate::oci::{Reference, Registry};
+
+options! {
+    pub(crate) fn declared() in GLOBAL;
+
+    /// Where to get plugins from instead: the start of a source, and what replaces it. That may be
+    /// a URL, a registry or a folder. The pins and their hashes stay as they are.
+    MIRRORS "plugin_mirrors": BTreeMap<String, String>, secret();
+}
+
+/// Parts of the name of a query parameter that holds a secret.
+const SECRET_WORDS: [&str; 7] = [
+    "auth",
+    "credential",
+    "key",
+    "pass",
+    "secret",
+    "sig",
+    "token",
+];
 
 pub(crate) enum Source {
     File(PathBuf),
     Url(Url),
-    Registry(oci::Reference),
+    Registry(Reference),
 }
 
 impl Source {
     /// A relative path starts from `base`.
     pub fn parse(text: &str, base: &Path) -> Result<Self> {
+        match Self::parse_with_password(text, base)? {
+            Self::Url(url) if url.password().is_some() => Err(Diagnostic::input(
+                "a plugin's URL is written to `tenon.toml`, so it cannot hold a password",
+            )
+            .hint("put the login in `~/.netrc`")),
+            source => Ok(source),
+        }
+    }
+
+    fn parse_with_password(text: &str, base: &Path) -> Result<Self> {
         match text.split_once("://") {
             None => Ok(Self::File(base.join(text))),
-            Some(("file", path)) => Ok(Self::File(path.into())),
-            Some(("oci", reference)) => oci::Reference::parse(reference).map(Self::Registry),
-            Some(("http" | "https", _)) => {
-                let url = Url::parse(text).map_err(|error| {
-                    Diagnostic::input(format!("the plugin's URL is malformed: {error}"))
-                })?;
-                if url.password().is_some() {
-                    return Err(Diagnostic::input(
-                        "a plugin's URL is written to `tenon.toml`, so it cannot hold a password",
-                    ));
-                }
-                Ok(Self::Url(url))
+            Some(("file", path)) => {
+                let literal = base.join(path);
+                let decoded = Url::parse(text).ok().and_then(|it| it.to_file_path().ok());
+                Ok(Self::File(
+                    decoded.filter(|_| !literal.exists()).unwrap_or(literal),
+                ))
             }
+            Some(("oci", reference)) => Reference::parse(reference).map(Self::Registry),
+            Some(("http" | "https", _)) => Url::parse(text).map(Self::Url).map_err(|error| {
+                Diagnostic::input(format!("the plugin's URL is malformed: {error}"))
+            }),
             Some((scheme, _)) => Err(Diagnostic::input(format!(
                 "a plugin cannot come from `{scheme}://`"
             ))
             .hint("give a path, an http(s):// URL or oci://REGISTRY/NAME:TAG")),
         }
+    }
+
+    /// Where to really get a source from. The longest matching start wins.
+    pub fn mirrored(text: &str, base: &Path, options: &Options) -> Result<Self> {
+        let source = Self::parse(text, base)?;
+        let mirrors = options.get(MIRRORS)?;
+        let mut matching = mirrors.iter().filter(|(start, _)| text.starts_with(*start));
+        match matching.next_back().filter(|_| source.is_remote()) {
+            Some((start, mirror)) => {
+                Self::parse_with_password(&text.replacen(start, mirror, 1), &options.root)
+                    .map_err(|error| options.blame(MIRRORS, error))
+            }
+            None => Ok(source),
+        }
+    }
+
+    pub fn is_remote(&self) -> bool {
+        !matches!(self, Self::File(_))
+    }
+
+    /// Whether it seems to hold something that should not be committed.
+    pub fn has_secret(&self) -> bool {
+        let Self::Url(url) = self else { return false };
+        let is_secret = |name: &str| SECRET_WORDS.iter().any(|word| name.contains(word));
+        !url.username().is_empty()
+            || url
+                .query_pairs()
+                .any(|(name, _)| is_secret(&name.to_lowercase()))
     }
 
     /// Its path from the build root, if it is a file of the repository.
@@ -53,8 +108,8 @@ impl Source {
     pub async fn fetch(&self, options: &Options, sha256: Option<&str>) -> Result<Vec<u8>> {
         match self {
             Self::File(path) => std::fs::read(path).on("read the plugin", path),
-            Self::Url(url) => body(send(http_client(options)?.get(url.clone())).await?).await,
-            Self::Registry(reference) => reference.pull(options, sha256).await,
+            Self::Url(url) => download(options, url).await,
+            Self::Registry(reference) => Registry::new(reference, options)?.pull(sha256).await,
         }
     }
 }

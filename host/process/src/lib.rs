@@ -1,6 +1,7 @@
 //! Sandboxed, cached processes, and the other ways in which a build reaches beyond its files.
 
 mod action;
+mod address_space;
 mod attached;
 mod caches;
 mod confine;
@@ -31,6 +32,7 @@ mod view;
 mod visible;
 
 pub use action::{Action, input_tree};
+pub use address_space::AddressSpace;
 pub use attached::{AttachedChild, Interruption};
 pub use download::{Download, download, http_client, without_secrets};
 pub use executable::{VERSION, build_id, own_executable};

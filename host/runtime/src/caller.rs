@@ -1,6 +1,6 @@
 //! The rule on whose behalf the host acts, and all that its calls may touch.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use serde::Deserialize;
@@ -46,6 +46,8 @@ pub(crate) struct Caller {
     pub plugin: String,
     pub facilities: Arc<Facilities>,
     pub grants: Grants,
+    /// What it gets for the options that are now another plugin's, by scope and name.
+    pub lost_options: Arc<BTreeMap<(String, String), serde_json::Value>>,
     pub reach: Reach,
     pub kind: RuleKind,
     /// Whether the rule runs only to show what it reads.

@@ -1,27 +1,27 @@
 //! Turns components into native code, once, and keeps that in the user's private cache.
 
-use std::fs;
 use std::hash::{Hash, Hasher};
-use std::io::Write;
-use std::os::unix::fs::DirBuilderExt;
-use std::path::{Path, PathBuf};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread::Thread;
-use std::time::Duration;
 
 use tenon_diagnostic::{Diagnostic, Result};
+use tenon_process::AddressSpace;
 use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Config, Engine, OptLevel, Strategy};
 
 use crate::bindings::{Plugin, PluginPre};
+use crate::cache::Cache;
 use crate::guest::Guest;
 use crate::limits::TICK;
+use crate::wasi;
 
 const WASM_STACK_BYTES: usize = 4 << 20;
 
-/// What has not been read for this long is from an older Tenon, or an older version of a plugin.
-const UNUSED_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
+/// Where address space is short, an instance's memory is moved each time it has grown by this much.
+const GROWTH_BYTES: u64 = 2 << 20;
 
 /// The WebAssembly compiler, and the folder of what it has compiled.
 pub struct Runtime {
@@ -29,7 +29,7 @@ pub struct Runtime {
     /// Compiles many times faster, to slower code. That is enough for asking for a manifest.
     baseline: Option<Engine>,
     linker: OnceLock<Linker<Guest>>,
-    cache: PathBuf,
+    pub(crate) cache: Cache,
     running: Arc<AtomicUsize>,
     ticker: Thread,
 }
@@ -43,6 +43,15 @@ fn engine(strategy: Strategy) -> wasmtime::Result<Engine> {
     config
         .relaxed_simd_deterministic(true)
         .generate_address_map(false);
+    // All of a stack that overflowed, since its outer end says how it got there.
+    config.wasm_backtrace_max_frames(NonZeroUsize::new(WASM_STACK_BYTES));
+    // Otherwise each instance reserves 4 GiB, which spares its code the checks of bounds.
+    if AddressSpace::limit().is_some() {
+        config
+            .memory_reservation(0)
+            .memory_reservation_for_growth(GROWTH_BYTES)
+            .memory_guard_size(64 << 10);
+    }
     if strategy == Strategy::Cranelift {
         config.native_unwind_info(false);
         // The guest's compiler has optimised the code. Doing so again adds 40% to the wait for 10% in speed.
@@ -55,7 +64,7 @@ fn linker(engine: &Engine) -> Linker<Guest> {
     let mut linker = Linker::new(engine);
     Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |guest| guest)
         .expect("the contract's names are distinct");
-    wasmtime_wasi::p2::add_to_linker_async(&mut linker).expect("WASI's names are distinct");
+    wasi::add_to_linker(&mut linker).expect("WASI's names are distinct");
     linker
 }
 
@@ -83,15 +92,10 @@ impl Runtime {
             engine,
             baseline,
             linker: OnceLock::new(),
-            cache,
+            cache: Cache(cache),
             running,
             ticker,
         })
-    }
-
-    /// The private folder of compiled plugins.
-    pub fn cache(&self) -> &Path {
-        &self.cache
     }
 
     /// Keeps the ticks coming until the result is dropped. An idle daemon should not wake up.
@@ -108,59 +112,28 @@ impl Runtime {
         Running(&self.running)
     }
 
-    pub(crate) fn cache_file(&self, digest: &str, suffix: &str) -> PathBuf {
-        self.cache.join(format!("{digest}.{suffix}"))
-    }
-
     fn native_file(&self, digest: &str) -> PathBuf {
         let mut hasher = std::hash::DefaultHasher::new();
         self.engine
             .precompile_compatibility_hash()
             .hash(&mut hasher);
-        self.cache_file(digest, &format!("{:016x}.native", hasher.finish()))
+        self.cache
+            .file(digest, &format!("{:016x}.native", hasher.finish()))
     }
 
     pub(crate) fn load_compiled(&self, digest: &str) -> Option<Component> {
-        // SAFETY: only `compile` writes to this private folder, and it renames whole files into it.
-        unsafe { Component::deserialize_file(&self.engine, self.native_file(digest)) }.ok()
+        let path = Some(self.native_file(digest)).filter(|it| self.cache.is_intact(it))?;
+        // SAFETY: only `compile` writes to this private folder, and the file is as it wrote it.
+        unsafe { Component::deserialize_file(&self.engine, path) }.ok()
     }
 
     pub(crate) fn compile(&self, digest: &str, bytes: &[u8]) -> wasmtime::Result<Component> {
         let component = Component::new(&self.engine, bytes)?;
-        self.write_cache(&self.native_file(digest), &component.serialize()?);
-        self.remove_unused();
+        self.cache
+            .write(&self.native_file(digest), &component.serialize()?);
+        self.cache.remove_unused();
         // Code that is mapped from the file is shared between processes.
         Ok(self.load_compiled(digest).unwrap_or(component))
-    }
-
-    /// A cache that cannot be written costs only time.
-    pub fn write_cache(&self, path: &Path, bytes: &[u8]) {
-        let write = || {
-            fs::DirBuilder::new()
-                .recursive(true)
-                .mode(0o700)
-                .create(&self.cache)?;
-            let mut file = tempfile::NamedTempFile::new_in(&self.cache)?;
-            file.write_all(bytes)?;
-            file.as_file().sync_all()?;
-            file.persist(path).map_err(std::io::Error::from)
-        };
-        let _ = write();
-    }
-
-    fn remove_unused(&self) {
-        for entry in fs::read_dir(&self.cache).into_iter().flatten().flatten() {
-            let read_at = entry.metadata().and_then(|found| found.accessed());
-            // A download may be all that there is to work from offline.
-            let is_derived = entry
-                .path()
-                .extension()
-                .is_none_or(|extension| extension != "wasm");
-            if is_derived && read_at.is_ok_and(|at| at.elapsed().is_ok_and(|age| age > UNUSED_FOR))
-            {
-                let _ = fs::remove_file(entry.path());
-            }
-        }
     }
 
     /// `None` if the component has something that only the optimising compiler knows.

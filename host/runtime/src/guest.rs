@@ -8,17 +8,16 @@ use futures::future::{AbortHandle, Abortable, BoxFuture};
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
 use tenon_diagnostic::{Blame, Diagnostic, Result};
-use wasmtime::component::ResourceTable;
-use wasmtime_wasi::p2::pipe::MemoryOutputPipe;
-use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
+use tenon_process::AddressSpace;
+use wasmtime_wasi::{WasiCtxView, WasiView};
 
 use crate::bindings::tenon::plugin::tasks::Reply;
 use crate::caller::Caller;
 use crate::limits::{Limits, TICK};
+use crate::wasi::System;
 
 const MAX_TABLE_ELEMENTS: usize = 1 << 20;
 const MAX_OUTSTANDING_TASKS: usize = 500_000;
-const MAX_WASI_OUTPUT_BYTES: usize = 1 << 20;
 
 pub(crate) struct Call {
     pub caller: Arc<Caller>,
@@ -51,9 +50,7 @@ impl Call {
 }
 
 pub(crate) struct Guest {
-    wasi: Option<WasiCtx>,
-    pub output: MemoryOutputPipe,
-    resources: ResourceTable,
+    pub system: System,
     pub limits: Limits,
     pub memory_bytes: usize,
     computed: Duration,
@@ -65,9 +62,7 @@ pub(crate) struct Guest {
 impl Guest {
     pub fn new(limits: Limits) -> Self {
         Self {
-            wasi: None,
-            output: MemoryOutputPipe::new(MAX_WASI_OUTPUT_BYTES),
-            resources: ResourceTable::new(),
+            system: System::default(),
             limits,
             memory_bytes: 0,
             computed: Duration::ZERO,
@@ -86,6 +81,7 @@ impl Guest {
             next_task: 0,
         });
         self.limits = limits;
+        self.system.begin_call();
         self.computed = Duration::ZERO;
         self.resume();
     }
@@ -149,53 +145,15 @@ impl Guest {
     }
 }
 
-struct Frozen;
-
-impl wasmtime_wasi::HostWallClock for Frozen {
-    fn resolution(&self) -> Duration {
-        Duration::from_secs(1)
-    }
-
-    fn now(&self) -> Duration {
-        Duration::ZERO
-    }
-}
-
-impl wasmtime_wasi::HostMonotonicClock for Frozen {
-    fn resolution(&self) -> u64 {
-        1
-    }
-
-    fn now(&self) -> u64 {
-        0
-    }
-}
-
 impl WasiView for Guest {
-    /// Made on first use, since most plugins import no WASI.
     fn ctx(&mut self) -> WasiCtxView<'_> {
-        let empty_system = || {
-            let not_random = || wasmtime_wasi::Deterministic::new((1..=251).collect());
-            let mut builder = WasiCtx::builder();
-            builder
-                .wall_clock(Frozen)
-                .monotonic_clock(Frozen)
-                .stdout(self.output.clone())
-                .stderr(self.output.clone());
-            builder
-                .secure_random(not_random())
-                .insecure_random(not_random())
-                .insecure_random_seed(0);
-            builder
-                .allow_tcp(false)
-                .allow_udp(false)
-                .allow_ip_name_lookup(false)
-                .build()
-        };
-        WasiCtxView {
-            ctx: self.wasi.get_or_insert_with(empty_system),
-            table: &mut self.resources,
-        }
+        self.system.view()
+    }
+}
+
+impl AsMut<System> for Guest {
+    fn as_mut(&mut self) -> &mut System {
+        &mut self.system
     }
 }
 
@@ -214,6 +172,14 @@ impl wasmtime::ResourceLimiter for Guest {
             );
         }
         Ok(true)
+    }
+
+    fn memory_grow_failed(&mut self, error: wasmtime::Error) -> wasmtime::Result<()> {
+        // The plugin would otherwise crash in its own way, as if it were at fault.
+        match AddressSpace::limit() {
+            Some(_) if error.root_cause().is::<rustix::io::Errno>() => Err(error),
+            _ => Ok(()),
+        }
     }
 
     fn table_growing(

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use tenon_diagnostic::{Diagnostic, Result};
-use wasmtime::{Store, Trap, UpdateDeadline};
+use wasmtime::{Store, UpdateDeadline};
 
 use crate::Limits;
 use crate::bindings::tenon::plugin::manifest::PluginManifest;
 use crate::bindings::{Plugin, PluginPre};
 use crate::caller::Caller;
 use crate::guest::Guest;
+use crate::trap;
 
 /// An instance that has grown by this much is not kept, since its memory never shrinks.
 const MAX_KEPT_GROWTH_BYTES: usize = 16 << 20;
@@ -21,7 +22,7 @@ pub(crate) struct Instance {
 }
 
 impl Instance {
-    pub async fn new(linked: &PluginPre<Guest>, limits: Limits) -> wasmtime::Result<Self> {
+    pub async fn new(linked: &PluginPre<Guest>, limits: Limits) -> Result<Self> {
         let mut store = Store::new(linked.engine(), Guest::new(limits));
         store.limiter(|guest| guest);
         store.set_epoch_deadline(1);
@@ -32,7 +33,9 @@ impl Instance {
                 Box::pin(tokio::task::yield_now()),
             ))
         });
-        let exports = linked.instantiate_async(&mut store).await?;
+        let exports = linked.instantiate_async(&mut store).await;
+        let exports =
+            exports.map_err(|trap| explain(&store, &trap).prefixed("while it started"))?;
         Ok(Self {
             initial_bytes: store.data().memory_bytes,
             store,
@@ -44,7 +47,7 @@ impl Instance {
         self.exports
             .call_describe(&mut self.store)
             .await
-            .map_err(|trap| self.explain(trap))
+            .map_err(|trap| explain(&self.store, &trap))
     }
 
     /// The outer error means that the instance has trapped and cannot be used again.
@@ -62,39 +65,27 @@ impl Instance {
             .call_run(&mut self.store, rule, &input.to_owned())
             .await;
         self.store.data_mut().end();
-        output.map_err(|trap| self.explain(trap))
+        output.map_err(|trap| explain(&self.store, &trap))
     }
 
-    /// What the plugin has written to WASI's output streams.
-    pub fn output(&self) -> String {
-        String::from_utf8_lossy(&self.store.data().output.contents())
-            .trim_end()
-            .to_owned()
+    /// What the plugin has written to WASI's output streams since this was last asked.
+    pub fn take_printed(&self) -> String {
+        self.store.data().system.take_printed()
     }
 
     pub fn is_worth_keeping(&self) -> bool {
         let guest = self.store.data();
         !guest.limits.fresh_instances
             && guest.memory_bytes <= self.initial_bytes + MAX_KEPT_GROWTH_BYTES
-            && guest.output.contents().is_empty()
+            && !guest.system.has_aged()
     }
+}
 
-    fn explain(&self, trap: wasmtime::Error) -> Diagnostic {
-        if let Some(error) = trap.downcast_ref::<Diagnostic>() {
-            return error.clone();
-        }
-        Diagnostic::bug(
-            match (&self.store.data().last_panic, trap.downcast_ref::<Trap>()) {
-                (Some(panic), _) => format!("it {panic}"),
-                (None, Some(Trap::StackOverflow)) => "it overflowed its stack".to_owned(),
-                (None, Some(Trap::MemoryOutOfBounds)) => {
-                    "it reached outside its memory, as it does when its own stack overflows"
-                        .to_owned()
-                }
-                (None, _) => format!("{}\n{}", trap.root_cause(), self.output())
-                    .trim_end()
-                    .to_owned(),
-            },
-        )
-    }
+fn explain(store: &Store<Guest>, trap: &wasmtime::Error) -> Diagnostic {
+    let guest = store.data();
+    trap::explain(
+        trap,
+        guest.last_panic.as_deref(),
+        &guest.system.take_printed(),
+    )
 }

@@ -1,6 +1,7 @@
 //! Loads plugins, runs their rules, and serves the host's side of `wit/`.
 
 mod bindings;
+mod cache;
 mod caller;
 mod compile;
 mod contract;
@@ -12,9 +13,14 @@ mod instance;
 mod limits;
 mod manifest;
 mod plugin;
+mod precedence;
+mod registry;
 mod rules;
 mod setup;
 mod signature;
+mod switch;
+mod trap;
+mod wasi;
 
 pub use caller::Facilities;
 pub use compile::Runtime;
@@ -24,8 +30,10 @@ pub use grants::{Grants, Holder, describe_capability};
 pub use limits::{Limits, declared};
 pub use manifest::{Backend, Goal, Manifest};
 pub use plugin::{CALL_SPAN, Plugin, PluginSource};
+pub use precedence::Shadowing;
 pub use rules::{HookRunner, run_after_goals, run_goal};
-pub use setup::Setup;
+pub use setup::{Setup, Wishes};
+pub use switch::Unmet;
 
 /// The queries of this crate.
 pub fn kinds() -> Vec<tenon_engine::Kind> {

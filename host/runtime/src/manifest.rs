@@ -11,7 +11,7 @@ use crate::bindings::tenon::plugin::manifest as wit;
 use crate::signature::Signature;
 
 /// All that a plugin declares.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Manifest {
     pub name: String,
     pub version: String,
@@ -21,7 +21,7 @@ pub struct Manifest {
 }
 
 /// A part of a plugin that is switched on as one.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Backend {
     pub name: String,
     pub aliases: Vec<String>,
@@ -218,9 +218,28 @@ impl Manifest {
 }
 
 impl Backend {
+    /// Its name, and then its aliases.
+    pub fn names(&self) -> impl Iterator<Item = &String> {
+        [&self.name].into_iter().chain(&self.aliases)
+    }
+
+    /// Puts its rules under another plugin's name.
+    pub(crate) fn move_rules_to(&mut self, plugin: &str) {
+        let declared = self.rules.iter_mut().map(|(rule, _)| rule);
+        let of_goals = self.goals.iter_mut().map(|it| &mut it.rule);
+        let of_hooks = self.implementations.iter_mut().map(|it| &mut it.2.rule);
+        for rule in declared.chain(of_goals).chain(of_hooks) {
+            rule.replace_range(..rule.find('.').unwrap_or(0), plugin);
+        }
+    }
+
     /// The names of what it adds, by kind.
     pub fn summary(&self) -> impl Iterator<Item = (&'static str, Vec<&str>)> {
         let kinds = [
+            (
+                "requires",
+                self.requires.iter().map(String::as_str).collect(),
+            ),
             (
                 "goals",
                 Vec::from_iter(self.goals.iter().map(|it| it.name.as_str())),

@@ -1,11 +1,13 @@
 //! A plugin: its manifest, its code, and its idle instances.
 
 use std::borrow::Cow;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tenon_diagnostic::{Blame, Diagnostic, Result};
 use tenon_engine::task;
+use tenon_process::AddressSpace;
 use tokio::sync::{OnceCell, Semaphore};
 use tracing::{Instrument, trace_span};
 
@@ -43,7 +45,19 @@ pub struct Plugin {
     pub manifest: Manifest,
     code: Code,
     idle: Mutex<Vec<Instance>>,
+    most_idle: usize,
     calls: Semaphore,
+}
+
+impl Runtime {
+    fn manifest_file(&self, digest: &str, host_id: &str) -> PathBuf {
+        self.cache.file(digest, &format!("{host_id}.manifest"))
+    }
+
+    /// The manifest of a component that this build of Tenon has opened before.
+    pub fn known_manifest(&self, digest: &str, host_id: &str) -> Option<Manifest> {
+        rmp_serde::from_slice(&self.cache.read(&self.manifest_file(digest, host_id))?).ok()
+    }
 }
 
 impl Plugin {
@@ -55,23 +69,16 @@ impl Plugin {
             source: Arc::new(source),
             linked: OnceCell::new(),
         };
-        let file = code
-            .runtime
-            .cache_file(&code.source.digest, &format!("{host_id}.manifest"));
-        let cached = std::fs::read(&file)
-            .ok()
-            .and_then(|bytes| rmp_serde::from_slice(&bytes).ok());
-        let manifest = match cached {
+        let manifest = match code.runtime.known_manifest(&code.source.digest, host_id) {
             Some(manifest) => manifest,
             None => {
                 let manifest = code
                     .describe()
                     .await
                     .map_err(|error| code.unloadable(&error))?;
-                code.runtime.write_cache(
-                    &file,
-                    &rmp_serde::to_vec(&manifest).map_err(Diagnostic::bug)?,
-                );
+                let bytes = rmp_serde::to_vec(&manifest).map_err(Diagnostic::bug)?;
+                let file = code.runtime.manifest_file(&code.source.digest, host_id);
+                code.runtime.cache.write(&file, &bytes);
                 manifest
             }
         };
@@ -79,6 +86,7 @@ impl Plugin {
             manifest,
             code,
             idle: Mutex::default(),
+            most_idle: AddressSpace::allows(MAX_IDLE_INSTANCES, 512),
             calls: Semaphore::new(MAX_UNFINISHED_CALLS),
         })
     }
@@ -126,7 +134,7 @@ impl Plugin {
                     .await?;
                 Instance::new(linked, limits)
                     .await
-                    .map_err(|error| self.code.unloadable(&refused(error)))?
+                    .map_err(|error| self.code.unloadable(&error))?
             }
         };
         let span = trace_span!(
@@ -138,17 +146,18 @@ impl Plugin {
             .instrument(span)
             .await
             .map_err(|error| match error.blame {
-                Blame::Bug => Diagnostic::bug(format!(
-                    "the plugin `{}` failed in its rule `{rule}`: {}",
-                    self.manifest.name, error.message
+                Blame::Bug => error.prefixed(&format!(
+                    "the plugin `{}` failed in its rule `{rule}`",
+                    self.manifest.name
                 )),
                 _ => error,
             })?;
-        if !instance.output().is_empty() {
-            caller.log("info", &instance.output());
+        let printed = instance.take_printed();
+        if !printed.is_empty() {
+            caller.log("info", &printed);
         }
         let mut idle = self.idle.lock();
-        if instance.is_worth_keeping() && idle.len() < MAX_IDLE_INSTANCES {
+        if instance.is_worth_keeping() && idle.len() < self.most_idle {
             idle.push(instance);
         }
         Ok(output)
@@ -176,8 +185,7 @@ impl Code {
         );
         Manifest::from_wit(
             Instance::new(&linked, Limits::default())
-                .await
-                .map_err(refused)?
+                .await?
                 .describe()
                 .await?,
         )
@@ -206,7 +214,12 @@ impl Code {
     }
 
     fn unloadable(&self, cause: &Diagnostic) -> Diagnostic {
-        let error = Diagnostic::input(format!(
+        // The rule that asked must run again once the machine is mended.
+        let new = match cause.blame {
+            Blame::Environment => Diagnostic::environment,
+            _ => Diagnostic::input,
+        };
+        let error = new(format!(
             "cannot load the plugin `{}`: {}",
             self.source.label, cause.message
         ));

@@ -60,6 +60,18 @@ pub(crate) async fn find_rule(cx: &Context, rule: &str) -> Result<(Arc<Enabled>,
     }
 }
 
+/// The full name of the rule that a plugin means.
+pub(crate) async fn qualify(cx: &Context, caller: &str, rule: String) -> Result<String> {
+    let Some((plugin, _)) = rule.split_once('.') else {
+        return Ok(format!("{caller}.{rule}"));
+    };
+    let Some(bundled) = cx.service::<Setup>().rule_set_aside(caller, &rule) else {
+        return Ok(rule);
+    };
+    cx.get(PluginVersion(plugin.to_owned())).await?;
+    Ok(bundled)
+}
+
 impl RuleCall {
     /// Runs the rule now, without remembering its result.
     pub fn run(&self, reach: Reach) -> BoxFuture<'_, Result<String>> {
@@ -79,15 +91,17 @@ impl RuleCall {
             if kind == RuleKind::Volatile {
                 cx.mark_unrepeatable();
             }
+            let (plugin, name) = self.rule.split_once('.').unwrap_or_default();
             let caller = Arc::new(Caller {
-                plugin: enabled.plugin.manifest.name.clone(),
+                plugin: plugin.to_owned(),
+                lost_options: enabled.lost_options.clone(),
                 facilities: cx.shared_service(),
                 is_rehearsal: *cx.service::<Mode>() == Mode::Rehearsal,
                 grants,
                 reach,
                 kind,
             });
-            let name = &self.rule[enabled.plugin.manifest.name.len() + 1..];
+
             match enabled
                 .plugin
                 .run(caller.clone(), name, &self.input)

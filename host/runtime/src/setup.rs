@@ -1,22 +1,43 @@
 //! Switches backends on, and gathers what they declare.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use serde::Serialize;
+use serde_json::Value;
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::Fingerprint;
 use tenon_options::Schema;
-use tenon_targets::{FieldType, Registry};
+use tenon_targets::Registry;
 
 use crate::manifest::RuleKind;
-use crate::signature::Signature;
-use crate::{Backend, Goal, Grants, Plugin};
+use crate::precedence::{Contest, Member, Rank};
+use crate::switch::Switchboard;
+use crate::{Goal, Grants, Plugin, Shadowing, Unmet, registry};
+
+/// Ends the name by which a bundled plugin goes while an installed one has its own.
+const SET_ASIDE: &str = "@bundled";
 
 pub(crate) struct Enabled {
     pub plugin: Arc<Plugin>,
     pub grants: Grants,
+    /// The options that another plugin has taken, by scope and name, with their defaults.
+    pub lost_options: Arc<BTreeMap<(String, String), Value>>,
+    is_bundled: bool,
     /// Changes with anything that could change what the plugin's rules return.
     pub version: Fingerprint,
+}
+
+/// What the user asks of the plugins.
+#[derive(Serialize)]
+pub struct Wishes {
+    /// The backends that the options name. They may be Pants' own, which Tenon lacks.
+    pub configured: Vec<String>,
+    /// Those that pins switch on, each after its plugin.
+    pub pinned: Vec<(String, String)>,
+    /// Installed plugins, of which an earlier one wins a name that both declare.
+    pub precedence: Vec<String>,
 }
 
 /// What the enabled backends declare, taken together.
@@ -26,147 +47,93 @@ pub struct Setup {
     pub goals: BTreeMap<String, Goal>,
     /// In the order in which they were switched on.
     pub backends: Vec<String>,
-    /// Those that were asked for and that no plugin has.
+    /// Those that the options name and that no plugin has.
     pub missing_backends: Vec<String>,
+    pub unmet: Vec<Unmet>,
+    pub shadowings: Vec<Shadowing>,
     pub(crate) plugins: HashMap<String, Arc<Enabled>>,
     pub(crate) rules: HashMap<String, RuleKind>,
     /// What each plugin was granted, by its name.
     pub grants: Arc<HashMap<String, Grants>>,
 }
 
-/// A backend, and the name of its plugin.
-type Member<'a> = (&'a str, &'a Backend);
-
-/// Records who declared each name, to report a second claim.
-#[derive(Default)]
-struct Claims<'a>(HashMap<(&'static str, &'a str), &'a str>);
-
-impl<'a> Claims<'a> {
-    fn claim(&mut self, what: &'static str, name: &'a str, plugin: &'a str) -> Result<()> {
-        match self.0.insert((what, name), plugin) {
-            None => Ok(()),
-            Some(first) if first == plugin => Err(Diagnostic::input(format!(
-                "the plugin `{plugin}` declares the {what} `{name}` twice"
-            ))),
-            Some(first) => Err(Diagnostic::input(format!(
-                "the plugins `{first}` and `{plugin}` both declare the {what} `{name}`"
-            ))
-            .hint("remove one of them")),
-        }
-    }
+/// A plugin, under the name that its rules have.
+struct Named<'a> {
+    name: String,
+    rank: Rank,
+    plugin: &'a Arc<Plugin>,
+    grants: &'a Grants,
 }
 
 impl Setup {
     /// `schema` has the host's own options, and `reserved_goals` are its own commands.
     pub fn new(
-        plugins: &[(Arc<Plugin>, Grants)],
-        wanted: &[String],
+        bundled: &[(Arc<Plugin>, Grants)],
+        installed: &[(Arc<Plugin>, Grants)],
+        wishes: &Wishes,
         mut schema: Schema,
         reserved_goals: &[&str],
     ) -> Result<Self> {
-        let mut claims = Claims::default();
-        reserved_goals
-            .iter()
-            .try_for_each(|goal| claims.claim("goal", goal, "tenon"))?;
-        let mut all = Vec::new();
-        for (plugin, _) in plugins {
-            let name = plugin.manifest.name.as_str();
-            if plugins
-                .iter()
-                .filter(|(other, _)| other.manifest.name == name)
-                .count()
-                > 1
-            {
-                return Err(Diagnostic::input(format!("two plugins are named `{name}`"))
-                    .hint("remove one of them"));
-            }
-            for backend in &plugin.manifest.backends {
-                backend
-                    .aliases
-                    .iter()
-                    .chain([&backend.name])
-                    .try_for_each(|alias| claims.claim("backend", alias, name))?;
-                all.push((name, backend));
-            }
+        let plugins = named(bundled, installed, &wishes.precedence);
+        let mut contest = Contest::default();
+        let mut all: Vec<_> = plugins.iter().flat_map(Named::members).collect();
+        contest.settle_backends(&mut all)?;
+
+        let mut board = Switchboard::new(&all);
+        for member in all.iter().filter(|it| it.backend.always_on) {
+            board.switch_on(&member.backend.name);
         }
-        let mut on = Vec::new();
         let mut missing_backends = Vec::new();
-        for name in all
-            .iter()
-            .filter(|(_, backend)| backend.always_on)
-            .map(|(_, backend)| &backend.name)
-            .chain(wanted)
-        {
-            switch_on(name, &all, &mut Vec::new(), &mut on, &mut missing_backends);
+        for name in &wishes.configured {
+            if !board.switch_on(name) && !missing_backends.contains(name) {
+                missing_backends.push(name.clone());
+            }
         }
+        for (plugin, backend) in &wishes.pinned {
+            board.switch_on_for(plugin, backend);
+        }
+        let Switchboard { mut on, unmet, .. } = board;
+        contest.settle_declarations(&mut on)?;
 
         let mut goals = BTreeMap::new();
         let mut rules = HashMap::new();
-        for (plugin, backend) in &on {
+        for Member {
+            plugin, backend, ..
+        } in &on
+        {
             for scope in &backend.scopes {
                 schema.add(scope.clone()).map_err(|error| {
                     error.context(format!("the second time by the plugin `{plugin}`"))
                 })?;
             }
             for goal in &backend.goals {
-                goal.aliases
-                    .iter()
-                    .chain([&goal.name])
-                    .try_for_each(|name| claims.claim("goal", name, plugin))?;
+                let mut names = goal.aliases.iter().chain([&goal.name]);
+                if let Some(name) = names.find(|it| reserved_goals.contains(&it.as_str())) {
+                    return Err(Diagnostic::input(format!(
+                        "the plugin `{plugin}` declares the goal `{name}`, which is Tenon's own"
+                    )));
+                }
                 schema.add(goal.scope())?;
                 goals.insert(goal.name.clone(), goal.clone());
             }
             rules.extend(backend.rules.iter().cloned());
         }
-        let mut registry = registry(&on, &mut claims)?;
+        let mut registry = registry::gather(&on, &mut contest)?;
         registry.is_incomplete = !missing_backends.is_empty();
-        for (_, backend) in all
-            .iter()
-            .filter(|(_, backend)| !on.iter().any(|(_, other)| other.name == backend.name))
-        {
-            let names = backend
-                .target_types
-                .iter()
-                .map(|it| &it.name)
-                .chain(backend.functions.iter().map(|it| &it.name));
-            let names = names
-                .chain(backend.added_fields.iter().map(|(_, field)| &field.name))
-                .chain(backend.goals.iter().map(|it| &it.name));
-            registry
-                .available
-                .extend(names.map(|name| (name.clone(), backend.name.clone())));
-        }
+        registry.available = available(&all, &on);
 
-        let enabled = |(plugin, grants): &(Arc<Plugin>, Grants)| {
-            let name = &plugin.manifest.name;
-            let own: Vec<_> = on
-                .iter()
-                .filter(|(owner, _)| owner == name)
-                .map(|(_, backend)| &backend.name)
-                .collect();
-            let version = Fingerprint::of(&(plugin.digest(), grants, own));
-            (
-                name.clone(),
-                Arc::new(Enabled {
-                    plugin: plugin.clone(),
-                    grants: grants.clone(),
-                    version,
-                }),
-            )
-        };
+        let enabled = |it: &Named| (it.name.clone(), Arc::new(it.enable(&on, &contest)));
+        let grants = |it: &Named| (it.name.clone(), it.grants.clone());
         Ok(Self {
             registry: Arc::new(registry),
             schema: Arc::new(schema),
             goals,
-            backends: on.iter().map(|(_, backend)| backend.name.clone()).collect(),
+            backends: on.iter().map(|it| it.backend.name.clone()).collect(),
             missing_backends,
+            unmet,
             plugins: plugins.iter().map(enabled).collect(),
-            grants: Arc::new(
-                plugins
-                    .iter()
-                    .map(|(plugin, grants)| (plugin.manifest.name.clone(), grants.clone()))
-                    .collect(),
-            ),
+            grants: Arc::new(plugins.iter().map(grants).collect()),
+            shadowings: contest.shadowings,
             rules,
         })
     }
@@ -178,132 +145,94 @@ impl Setup {
                 .find(|goal| goal.aliases.iter().any(|alias| alias == word))
         })
     }
-}
 
-fn switch_on<'a>(
-    name: &str,
-    all: &[Member<'a>],
-    pending: &mut Vec<&'a str>,
-    on: &mut Vec<Member<'a>>,
-    missing: &mut Vec<String>,
-) {
-    let answers = |(_, backend): &&Member| {
-        backend.name == name || backend.aliases.iter().any(|alias| alias == name)
-    };
-    let Some(&(plugin, backend)) = all.iter().find(answers) else {
-        missing.extend((!missing.iter().any(|known| known == name)).then(|| name.to_owned()));
-        return;
-    };
-    if pending.contains(&backend.name.as_str())
-        || on.iter().any(|(_, other)| other.name == backend.name)
-    {
-        return;
-    }
-    pending.push(&backend.name);
-    for required in &backend.requires {
-        switch_on(required, all, pending, on, missing);
-    }
-    on.push((plugin, backend));
-}
-
-fn registry<'a>(on: &[Member<'a>], claims: &mut Claims<'a>) -> Result<Registry> {
-    let mut registry = Registry::default();
-    let mut hooks = HashMap::new();
-    for (plugin, backend) in on {
-        for target_type in &backend.target_types {
-            target_type
-                .aliases
-                .iter()
-                .chain([&target_type.name])
-                .try_for_each(|name| claims.claim("BUILD symbol", name, plugin))?;
-            registry
-                .target_types
-                .insert(target_type.name.clone(), target_type.clone());
-        }
-        for function in &backend.functions {
-            claims.claim("BUILD symbol", &function.name, plugin)?;
-            registry
-                .functions
-                .insert(function.name.clone(), function.clone());
-        }
-        hooks.extend(
-            backend
-                .hooks
-                .iter()
-                .map(|(name, signature)| (name.as_str(), (*plugin, signature.clone()))),
-        );
-    }
-    for (plugin, backend) in on {
-        for (traits, field) in &backend.added_fields {
-            add_field(&mut registry, plugin, traits, field)?;
-        }
-        if let Some(generated) = backend
-            .target_types
-            .iter()
-            .filter_map(|it| it.generates.as_ref())
-            .find(|name| !registry.target_types.contains_key(*name))
-        {
-            return Err(Diagnostic::input(format!(
-                "the plugin `{plugin}` generates `{generated}` targets, which no enabled backend declares"
-            )));
-        }
-        for (hook, signature, implementation) in &backend.implementations {
-            // Implementing a hook whose owner is absent is how a plugin offers an optional feature.
-            let owner = hooks
-                .get(hook.as_str())
-                .cloned()
-                .or_else(|| Some(("tenon", Signature::of_host_hook(hook)?)));
-            let Some((owner, expected)) = owner else {
-                continue;
-            };
-            expected.admits(signature).map_err(|difference| {
-                Diagnostic::input(format!(
-                    "the rule `{}` does not fit the hook `{hook}` of `{owner}`: {difference}",
-                    implementation.rule
-                ))
-                .hint(format!(
-                    "use versions of `{plugin}` and `{owner}` that were made for each other"
-                ))
-            })?;
-            registry
-                .implementations
-                .entry(hook.clone())
-                .or_default()
-                .push(implementation.clone());
-        }
-    }
-    Ok(registry)
-}
-
-fn add_field(
-    registry: &mut Registry,
-    plugin: &str,
-    traits: &[String],
-    field: &FieldType,
-) -> Result<()> {
-    let matching = registry
-        .target_types
-        .values()
-        .filter(|it| it.matches(traits));
-    let names: Vec<_> = matching.map(|it| it.name.clone()).collect();
-    for target_type in registry.target_types.values_mut() {
-        let generated = target_type
-            .generates
-            .as_ref()
-            .filter(|_| field.on_generators);
-        if !names.contains(&target_type.name) && !generated.is_some_and(|it| names.contains(it)) {
-            continue;
-        }
-        match target_type.field(&field.name) {
-            None => target_type.fields.push(field.clone()),
-            Some(same) if same.id == field.id => {}
-            Some(other) => {
-                return Err(Diagnostic::input(format!(
-                    "the plugin `{plugin}` adds the field `{}` to `{}`, which already has `{}`",
-                    field.name, target_type.name, other.id
-                )));
+    /// The rule of a bundled plugin that a caller means, if an installed one has taken that
+    /// plugin's name. Bundled plugins still mean each other, unless a hook led them to the rule.
+    pub(crate) fn rule_set_aside(&self, caller: &str, rule: &str) -> Option<String> {
+        let (plugin, name) = rule.split_once('.')?;
+        let aside = format!("{plugin}{SET_ASIDE}.{name}");
+        let is_installed = || match self.plugins.get(caller) {
+            Some(caller) if caller.is_bundled => {
+                let mut implementations = self.registry.implementations.values().flatten();
+                implementations.any(|it| it.rule == rule)
             }
+            _ => self.rules.contains_key(rule),
+        };
+        (self.rules.contains_key(&aside) && !is_installed()).then_some(aside)
+    }
+}
+
+fn named<'a>(
+    bundled: &'a [(Arc<Plugin>, Grants)],
+    installed: &'a [(Arc<Plugin>, Grants)],
+    precedence: &[String],
+) -> Vec<Named<'a>> {
+    let bundled = bundled.iter().map(|(plugin, grants)| {
+        let name = &plugin.manifest.name;
+        let is_taken = installed.iter().any(|(it, _)| it.manifest.name == *name);
+        Named {
+            name: name.clone() + if is_taken { SET_ASIDE } else { "" },
+            rank: Rank::Bundled,
+            plugin,
+            grants,
+        }
+    });
+    let installed = installed.iter().map(|(plugin, grants)| {
+        let name = plugin.manifest.name.clone();
+        let place = precedence.iter().position(|it| *it == name);
+        Named {
+            name,
+            rank: place.map_or(Rank::Installed, Rank::Preferred),
+            plugin,
+            grants,
+        }
+    });
+    bundled.chain(installed).collect()
+}
+
+impl Named<'_> {
+    fn members(&self) -> impl Iterator<Item = Member<'_>> {
+        self.plugin.manifest.backends.iter().map(|backend| {
+            let mut backend = Cow::Borrowed(backend);
+            if self.name != self.plugin.manifest.name {
+                backend.to_mut().move_rules_to(&self.name);
+            }
+            Member {
+                plugin: &self.name,
+                rank: self.rank,
+                backend,
+            }
+        })
+    }
+
+    fn enable(&self, on: &[Member], contest: &Contest) -> Enabled {
+        let own = on.iter().filter(|it| it.plugin == self.name);
+        let own: Vec<_> = own.map(|it| &it.backend.name).collect();
+        let lost = contest.lost_options.iter().filter(|it| it.0 == self.name);
+        let lost_options: BTreeMap<_, _> = lost
+            .map(|(_, scope, it)| ((scope.clone(), it.name.clone()), it.unset_value()))
+            .collect();
+        let lost = Vec::from_iter(lost_options.keys());
+        Enabled {
+            version: Fingerprint::of(&(self.plugin.digest(), self.grants, own, lost)),
+            plugin: self.plugin.clone(),
+            grants: self.grants.clone(),
+            lost_options: Arc::new(lost_options),
+            is_bundled: self.rank == Rank::Bundled,
         }
     }
-    Ok(())
+}
+
+/// For each name that only a backend which is off declares, that backend.
+fn available(all: &[Member], on: &[Member]) -> BTreeMap<String, String> {
+    let mut available = BTreeMap::new();
+    let is_off = |it: &&Member| on.iter().all(|other| other.backend.name != it.backend.name);
+    for Member { backend, .. } in all.iter().filter(is_off) {
+        let names = (backend.target_types.iter().map(|it| &it.name))
+            .chain(backend.functions.iter().map(|it| &it.name))
+            .chain(backend.added_fields.iter().map(|(_, field)| &field.name))
+            .chain(backend.goals.iter().map(|it| &it.name));
+        available.extend(names.map(|name| (name.clone(), backend.name.clone())));
+    }
+    available
 }

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use tenon_diagnostic::{Diagnostic, IoContext, Result, text};
 use tenon_engine::Fingerprint;
 use tenon_options::{CommandLine, Invocation, Options};
-use tenon_plugins::{Pins, Plugins};
+use tenon_plugins::{Effort, Pins, Plugins};
 use tenon_process::{Executor, Remote, Settings};
 use tenon_remote::Client;
 use tenon_runtime::Setup;
@@ -59,16 +59,20 @@ impl Command {
     }
 
     /// Switches the backends on, and reads the arguments again with their goals and options.
+    /// Plugins that do not load are left out, and no goal may run until they are mended.
     pub async fn load(&self, mut options: Options, args: &[String]) -> Result<Loaded> {
         let pins = Pins::read(&self.invocation.root)?;
-        let plugins = self
-            .host
-            .catalog
-            .load(&self.invocation, &options, &pins.all)
+        let catalog = &self.host.catalog;
+        let mut plugins = catalog
+            .load(&self.invocation, &options, &pins.all, Effort::Download)
             .await?;
-        let setup = self
-            .host
-            .setup(&plugins, plugins.wanted_backends(&options)?)?;
+        let setup = match self.host.setup(&plugins, &plugins.wishes(&options)?) {
+            Err(clash) if !pins.all.is_empty() => {
+                plugins.set_aside_installed(clash);
+                self.host.setup(&plugins, &plugins.wishes(&options)?)?
+            }
+            setup => setup?,
+        };
 
         let goal_named = |word: &str| match self.host.builtins.goal(word) {
             Some(_) => Some(word.to_owned()),

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tenon_diagnostic::Result;
-use tenon_engine::{Engine, Fingerprint};
+use tenon_engine::Fingerprint;
 use tenon_options::Options;
 use tenon_plugins::{Builtins, Catalog, Plugins};
 use tenon_process::Machine;
-use tenon_runtime::Setup;
+use tenon_runtime::{Setup, Wishes};
 use tenon_store::{HashFunction, Store, Upstream};
 use tenon_workspace::Workspace;
 
@@ -65,14 +65,14 @@ impl Host {
         }
     }
 
-    pub(crate) fn setup(&self, plugins: &Plugins, wanted: Vec<String>) -> Result<Arc<Setup>> {
+    pub(crate) fn setup(&self, plugins: &Plugins, wishes: &Wishes) -> Result<Arc<Setup>> {
         let versions: Vec<_> = plugins
             .all
             .iter()
             .map(|(plugin, grants)| (plugin.digest(), grants))
             .collect();
-        let key = Fingerprint::of(&(versions, &wanted));
-        self.setup.get_or_make(key, |_| plugins.setup(wanted))
+        let key = Fingerprint::of(&(versions, wishes));
+        self.setup.get_or_make(key, |_| plugins.setup(wishes))
     }
 
     /// A view of the store for one run. What it writes counts towards `limit`.
@@ -107,8 +107,7 @@ impl Host {
                 graph.workspace.clone()
             }
             unloaded => {
-                let fresh =
-                    || Workspace::open(&self.root, Engine::new(saved_graph::kinds()), self.watches);
+                let fresh = || Workspace::open(&self.root, saved_graph::new_engine(), self.watches);
                 let workspace = Arc::new(
                     saved_graph::load(&file, &self.root, self.watches).map_or_else(fresh, Ok)?,
                 );

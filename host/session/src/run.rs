@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use tenon_diagnostic::{Diagnostic, Result, log};
-use tenon_engine::{Context, DEFAULT_FAN_OUT, Footprint, Listener, Query, Services, Session, task};
+use tenon_engine::{Context, Footprint, Listener, Query, Services, Session, task};
 use tenon_options::Options;
 use tenon_process::Executor;
 use tenon_remote::Client;
@@ -17,6 +17,7 @@ use tenon_workspace::{FileState, Listing, StateFolder, Workspace};
 use crate::User;
 use crate::host::refresh;
 use crate::options::{LOOPS, MOST_RUNS};
+use crate::saved_graph::fan_out;
 use crate::saved_values::SavedFiles;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
@@ -101,7 +102,7 @@ impl Parts {
             .workspace
             .engine()
             .clone()
-            .with_fan_out(on_workers.max(DEFAULT_FAN_OUT));
+            .with_fan_out(fan_out(on_workers));
         let session = Session::new(&engine, services.clone(), listener);
         let context = session.context();
         (session, context)

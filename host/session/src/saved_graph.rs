@@ -8,12 +8,12 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use tenon_diagnostic::{IoContext, Result};
-use tenon_engine::{Engine, Fingerprint, Kind};
-use tenon_process::build_id;
+use tenon_engine::{DEFAULT_FAN_OUT, Engine, Fingerprint, Kind};
+use tenon_process::{AddressSpace, build_id};
 use tenon_store::Store;
 use tenon_workspace::Workspace;
 
-pub fn kinds() -> Vec<Kind> {
+fn kinds() -> Vec<Kind> {
     [
         tenon_options::kinds,
         tenon_workspace::kinds,
@@ -23,6 +23,15 @@ pub fn kinds() -> Vec<Kind> {
     ]
     .map(|kinds| kinds())
     .concat()
+}
+
+/// How many queries may wait at each level. Each may hold an instance of a plugin, with its memory.
+pub fn fan_out(on_workers: usize) -> usize {
+    AddressSpace::allows(on_workers.max(DEFAULT_FAN_OUT), 512)
+}
+
+pub fn new_engine() -> Engine {
+    Engine::new(kinds()).with_fan_out(fan_out(0))
 }
 
 pub fn file(store: &Store, root: &Path) -> PathBuf {
@@ -48,7 +57,9 @@ pub fn load(file: &Path, root: &Path, watches: bool) -> Option<Workspace> {
         .filter(|(sum, content)| checksum(root, &[content]) == **sum)?;
     let (length, rest) = content.split_first_chunk::<8>()?;
     let (graph, sightings) = rest.split_at_checked(u64::from_le_bytes(*length) as usize)?;
-    Workspace::resume(root, watches, sightings, || Engine::load(kinds(), graph))
+    Workspace::resume(root, watches, sightings, || {
+        Some(Engine::load(kinds(), graph)?.with_fan_out(fan_out(0)))
+    })
 }
 
 pub fn save(file: &Path, workspace: &Workspace) -> Result<()> {

@@ -45,7 +45,8 @@ impl<'a> NamedFile<'a> {
     }
 
     /// Replaces it so that nobody sees it half written. It keeps its owner, mode and links.
-    pub fn replace(&self, content: &[u8]) -> io::Result<()> {
+    /// Returns false, and changes nothing, if it no longer holds `old`. An absent file is empty.
+    pub fn replace(&self, old: &[u8], content: &[u8]) -> io::Result<bool> {
         let real = resolve(self.path);
         let top = if real.starts_with(self.root) {
             self.root
@@ -56,9 +57,8 @@ impl<'a> NamedFile<'a> {
         let inner = real.strip_prefix(top).unwrap_or(&real);
         let staged = Staged::beside(&folder, inner, 0o666)?;
         staged.file().write_all(content)?;
-        staged
-            .rewrite(&StateFolder::of(self.root), &real, false, &|_| true)
-            .map(drop)
+        let is_unchanged = |path: &Path| folder.read(path).unwrap_or_default() == old;
+        staged.rewrite(&StateFolder::of(self.root), &real, false, &is_unchanged)
     }
 }
 
@@ -91,7 +91,8 @@ mod tests {
             let file = NamedFile::new(&root, &path);
             file.write(b"first").unwrap();
             assert_eq!(fs::read(top.join(lands)).unwrap(), b"first", "{named}");
-            file.replace(b"second").unwrap();
+            assert!(!file.replace(b"other", b"lost").unwrap());
+            assert!(file.replace(b"first", b"second").unwrap());
             assert_eq!(fs::read(top.join(lands)).unwrap(), b"second", "{named}");
         }
         assert!(root.join("dangling").is_symlink());

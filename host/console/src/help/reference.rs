@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde_json::Value;
 use tenon_diagnostic::Result;
 use tenon_options::{GLOBAL, Scope};
+use tenon_runtime::Wishes;
 use tenon_session::Loaded;
 use tenon_targets::FieldType;
 
@@ -22,7 +23,11 @@ pub(super) fn markdown(loaded: &Loaded) -> Result<String> {
         .iter()
         .map(|backend| backend.name.clone())
         .collect();
-    let setup = Arc::new(loaded.plugins.setup(names)?);
+    let wishes = Wishes {
+        configured: names,
+        ..loaded.plugins.wishes(&loaded.options)?
+    };
+    let setup = Arc::new(loaded.plugins.setup(&wishes)?);
     let all = &Loaded {
         plugins: loaded.plugins.clone(),
         setup,

@@ -14,7 +14,7 @@ use crate::bindings::tenon::plugin::{diagnostics, options, rules, tasks};
 use crate::caller::{Caller, Reach};
 use crate::guest::Guest;
 use crate::manifest::RuleKind;
-use crate::rules::{RuleCall, TableCall, find_rule};
+use crate::rules::{RuleCall, TableCall, find_rule, qualify};
 
 impl tasks::Host for Guest {
     async fn wait(&mut self) -> wasmtime::Result<Vec<(u32, Reply)>> {
@@ -49,11 +49,7 @@ impl tasks::Host for Guest {
 
 impl Caller {
     async fn rule_call(&self, rule: String, input: String) -> Result<(RuleCall, RuleKind)> {
-        let rule = if rule.contains('.') {
-            rule
-        } else {
-            format!("{}.{rule}", self.name())
-        };
+        let rule = qualify(&self.cx(), self.name(), rule).await?;
         let (callee, kind) = find_rule(&self.cx(), &rule).await?;
         Ok((
             RuleCall {
@@ -124,14 +120,18 @@ impl options::Host for Guest {
             let cx = caller.cx();
             let mut values = BTreeMap::new();
             for name in names {
-                values.insert(
-                    name.clone(),
-                    cx.get(OptionValue {
-                        scope: scope.clone(),
-                        name,
-                    })
-                    .await?,
-                );
+                let key = (scope.clone(), name.clone());
+                let value = match caller.lost_options.get(&key) {
+                    Some(default) => default.clone().into(),
+                    None => {
+                        cx.get(OptionValue {
+                            scope: key.0,
+                            name: key.1,
+                        })
+                        .await?
+                    }
+                };
+                values.insert(name, value);
             }
             value(&values)
         })

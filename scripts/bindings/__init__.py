@@ -1,0 +1,1 @@
+"""Generates the parts of the Go and C SDKs that follow from wit/."""
