@@ -1,8 +1,10 @@
 //! Runs git, and splits what it prints.
 
 use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use rustix::fs::{Access, access};
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_options::Options;
 
@@ -81,12 +83,27 @@ impl Git<'_> {
             .to_owned())
     }
 
+    /// Given only a name and another `PATH`, the standard library forks, which takes a large daemon
+    /// longer than git does.
+    fn program(&self) -> PathBuf {
+        let search_path = self
+            .options
+            .environment
+            .get("PATH")
+            .map_or("", String::as_str);
+        let folders = search_path.split(':').map(Path::new);
+        let is_program = |path: &PathBuf| path.is_file() && access(path, Access::EXEC_OK).is_ok();
+        let root = self.options.root.join(self.folder);
+        let found = folders.map(|it| root.join(it).join("git")).find(is_program);
+        found.unwrap_or_else(|| "git".into())
+    }
+
     fn run(&self, args: &[&str], input: &[u8]) -> Result<Vec<u8>> {
         let cannot_run = |error| Diagnostic::environment(format!("cannot run git: {error}"));
         let variables = self.options.environment.iter().filter(|(name, _)| {
             self.folder.is_empty() || !REPOSITORY_VARIABLES.contains(&name.as_str())
         });
-        let mut child = Command::new("git")
+        let mut child = Command::new(self.program())
             .args(args)
             .current_dir(self.options.root.join(self.folder))
             .env_clear()
