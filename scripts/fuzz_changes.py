@@ -41,13 +41,13 @@ def configuration(more: str = "") -> str:
 def macros(word: str) -> str:
     """Each test prints a sum of all that it can see."""
     files = 'find .. -name "*.py" -o -name "*.txt" | sort | xargs -r cat'
-    rest = f"gauge; cat $OUTSIDE; echo $WORD $SETTING {word}"
+    rest = f"gauge; cat $OUTSIDE; ulimit -Sn; nice; echo $WORD $SETTING {word}"
     return (
         "def probe(folder, dependencies):\n"
         "    test_shell_command(\n"
         '        name="probe",\n'
         f"        command='echo ' + folder + ':probe saw $( ({files}; {rest}) | cksum)',\n"
-        '        tools=["cat", "cksum", "find", "gauge", "sort", "xargs"],\n'
+        '        tools=["cat", "cksum", "find", "gauge", "nice", "sort", "xargs"],\n'
         '        extra_env_vars=["OUTSIDE", "WORD"],\n'
         "        execution_dependencies=dependencies,\n"
         "    )\n"
@@ -171,6 +171,26 @@ def interrupt(dice: random.Random) -> str:
     )
 
 
+def start_daemon_elsewhere(dice: random.Random) -> str:
+    """The commands that follow find a daemon that began in another context than theirs."""
+    home = (
+        "mkdir -p ../home/.config/git && echo '*.txt' >../home/.config/git/ignore"
+        " && export XDG_CACHE_HOME=${XDG_CACHE_HOME:-~/.cache} HOME=$up/home"
+    )
+    differences = [
+        home,
+        "ulimit -Sn 256",
+        "ulimit -n 512",
+        "renice -n 3 $BASHPID",
+        "export WORD=elsewhere OUTSIDE=/dev/null",
+        "umask 077",
+        "trap '' INT HUP",
+    ]
+    context = "; ".join(dice.sample(differences, dice.randint(1, 3)))
+    start = f"{PRELUDE}; {context}; cd {dice.choice(['.', *FOLDERS])}; tenon list //::"
+    return f"tenon daemon stop; ({start}) >/dev/null 2>&1"
+
+
 def commit(_: random.Random) -> str:
     return COMMIT
 
@@ -178,6 +198,7 @@ def commit(_: random.Random) -> str:
 WEIGHTS: dict[Callable[[random.Random], str], int] = {
     edit_module: 6,
     edit_data: 4,
+    start_daemon_elsewhere: 2,
     remove_file: 2,
     move_file: 2,
     make_link: 2,

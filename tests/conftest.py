@@ -7,8 +7,12 @@ import pytest
 from support import DEV_CACHE, TENON, Repo, build_rust_plugin, free_port, serve_folder, server
 
 
+def pytest_addoption(parser):
+    parser.addoption("--without-daemon", action="store_true", help="give every command --no-daemon")
+
+
 @pytest.fixture(scope="session")
-def environment(tmp_path_factory):
+def environment(tmp_path_factory, pytestconfig):
     """Compiled plugins and downloads last between runs. Results last for one, in a shared store."""
     base, programs = tmp_path_factory.getbasetemp(), tmp_path_factory.mktemp("bin")
     (programs / "tenon").symlink_to(TENON)
@@ -16,6 +20,8 @@ def environment(tmp_path_factory):
     env = {name: value for name, value in os.environ.items() if not name.startswith(own)}
     for role in ("AUTHOR", "COMMITTER"):
         env |= {f"GIT_{role}_NAME": "test", f"GIT_{role}_EMAIL": "test@example.invalid"}
+    if pytestconfig.getoption("--without-daemon"):
+        env["TENON_DAEMON"] = "false"
     store = (base.parent if "PYTEST_XDIST_WORKER" in env else base) / "store"
     return env | {
         "PATH": f"{programs}:{env['PATH']}",

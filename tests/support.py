@@ -18,6 +18,8 @@ from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 
+import pytest
+
 PROJECT = Path(__file__).parent.parent
 DEV_CACHE = Path(os.environ["TENON_DEV_CACHE"])
 TENON = Path(os.environ["TENON"])
@@ -148,6 +150,8 @@ class Repo:
 
     @property
     def daemon(self):
+        if "TENON_DAEMON" in self.env:
+            pytest.skip("it is about the daemon")
         return int(self.read(".tenon/daemon.pid"))
 
     def close(self):

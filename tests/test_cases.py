@@ -4,15 +4,33 @@ Those named tenon-* specify what Pants lacks. The others were recorded from Pant
 """
 
 import re
+import zlib
 from pathlib import Path
 
 import pytest
 
 CASES = sorted(Path(__file__).with_name("cases").glob("*.txt"))
 
+# `./dev test --without-daemon` runs them all so, and the rest of the suite.
+SAMPLE = [
+    case
+    for case in CASES
+    if case.stem.startswith("tenon-command-") or zlib.crc32(case.stem.encode()) % 8 == 0
+]
+
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.stem)
 def test_transcript(repo, case):
+    follow(repo, case)
+
+
+@pytest.mark.parametrize("case", SAMPLE, ids=lambda case: case.stem)
+def test_transcript_without_a_daemon(repo, case):
+    repo.env["TENON_DAEMON"] = "false"
+    follow(repo, case)
+
+
+def follow(repo, case):
     head, _, tail = case.read_text().partition("-- steps --\n")
     files = re.split(r"^-- (.+) --\n", head, flags=re.MULTILINE)[1:]
     steps = re.split(r"^\$ (.+)\n", tail, flags=re.MULTILINE)[1:]

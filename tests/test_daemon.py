@@ -217,7 +217,7 @@ def test_ending_a_command_runs_handlers_and_leaves_no_child(repo, tmp_path, mode
     child = wait_until(lambda: (tmp_path / "child").exists() and (tmp_path / "child").read_text())
     assert is_alive(child.strip()) and processes_mentioning(f"OUT={tmp_path};")
     os.killpg(running.pid, ending)
-    assert running.wait() in (130, -9)
+    assert running.wait() == -ending
     wait_until(lambda: not is_alive(child.strip()))
     assert (tmp_path / "handled").exists()
     wait_until(lambda: not processes_mentioning(f"OUT={tmp_path};"))
@@ -228,7 +228,7 @@ def test_ctrl_c_cancels_only_its_own_command(repo):
     first, second = repo.start("test --force :job"), repo.start("test --force :job")
     wait_until(lambda: started.exists() and len(started.read_text().split()) == 2)
     os.killpg(first.pid, signal.SIGINT)
-    assert first.wait() == 130
+    assert first.wait() == -signal.SIGINT
     go.touch()
     assert second.wait() == 0
 

@@ -286,7 +286,7 @@ def test_more_are_in_flight_than_there_are_cores_and_ctrl_c_cancels_them(checkou
     )
     wait_until(lambda: asleep() == 6)
     command.send_signal(signal.SIGINT)
-    assert command.wait() == 130
+    assert command.wait() == -signal.SIGINT
     assert workers.methods().count("CancelOperation") == 6
     wait_until(lambda: asleep() == 0)
 

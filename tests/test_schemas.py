@@ -168,6 +168,8 @@ def test_every_real_reply_fits_its_schema(host, web):
         ["effects.command"],
         ["effects.save", "key", {"a": 1}],
         ["effects.load", "key"],
+        ["effects.claim", "key"],
+        ["effects.release", "key"],
         ["effects.now"],
         ["effects.run-attached", {"argv": ["/bin/true"]}],
         ["effects.run-attached", defaults_of("effects.run-attached", "process") | TRUE],

@@ -27,6 +27,18 @@ static inline tenon_task tenon_effects_save(tenon_text key, tenon_text value) {
     return tenon_effects_save_raw(key.start, key.length, value.start, value.length);
 }
 
+TENON_IMPORT("effects", "claim")
+tenon_task tenon_effects_claim_raw(const void *, size_t);
+static inline tenon_task tenon_effects_claim(tenon_text key) {
+    return tenon_effects_claim_raw(key.start, key.length);
+}
+
+TENON_IMPORT("effects", "release")
+tenon_task tenon_effects_release_raw(const void *, size_t);
+static inline tenon_task tenon_effects_release(tenon_text key) {
+    return tenon_effects_release_raw(key.start, key.length);
+}
+
 TENON_IMPORT("effects", "write")
 tenon_task tenon_effects_write_raw(const void *, size_t);
 static inline tenon_task tenon_effects_write(tenon_text request) {

@@ -17,7 +17,9 @@ type effectsCalls struct{}
 // under `--changed-since`, the files that the change affects,                              whether
 // or not a target owns them; `specs` do not narrow them    passthrough: [string],    the arguments
 // after `--`    colors: bool,             whether standard error shows colours    interactive:
-// bool }       whether standard input is a terminal
+// bool,        whether standard input is a terminal    interrupted?: bool }      whether the user
+// has interrupted a program of `run-attached`,                              whatever its exit code
+// then was
 func (effectsCalls) Command() *Task[EffectsCommandReply] {
 	return newTask[EffectsCommandReply](effectsCommand())
 }
@@ -49,6 +51,24 @@ func (effectsCalls) Save(key string, value any) *Task[Null] {
 //go:wasmimport tenon:plugin/effects@1.0.0 save
 func effectsSave(key string, value string) uint32
 
+//	Waits until no other command in this checkout holds this plugin's key, and holds it until
+//
+// `release` or the end of the goals. A command that holds it already does not wait.
+func (effectsCalls) Claim(key string) *Task[Null] {
+	return newTask[Null](effectsClaim(key))
+}
+
+//go:wasmimport tenon:plugin/effects@1.0.0 claim
+func effectsClaim(key string) uint32
+
+// Lets go of a key, if this command holds it.
+func (effectsCalls) Release(key string) *Task[Null] {
+	return newTask[Null](effectsRelease(key))
+}
+
+//go:wasmimport tenon:plugin/effects@1.0.0 release
+func effectsRelease(key string) uint32
+
 //	Writes a tree into the repository, each file atomically. Needs the capability `write`.   {
 //
 // tree: digest,    directory?: path,    replace?: bool,       first remove what the directory
@@ -70,7 +90,10 @@ func effectsWrite(request string) uint32
 // and keeps no outputs. These keys are added:   { in_workspace?: bool,      `cwd` is in the
 // repository instead of the sandbox, which                              `sandbox_marker` then
 // finds. Needs `write`    whole_env?: bool,         lay `env` over all of the user's environment.
-// Needs `env:*`    restartable?: bool }      under `--loop`, stop it when an input changes
+// Needs `env:*`    restartable?: bool,       under `--loop`, stop it when an input changes
+// replaces?: bool }         the goal does nothing after it but end with its exit code. If
+// the command has no more to do either, the reply is 0 at once,                              and
+// the program then takes the place of Tenon's process
 func (effectsCalls) RunAttached(process EffectsRunAttachedProcess) *Task[int64] {
 	return newTask[int64](effectsRunAttached(encode(process)))
 }

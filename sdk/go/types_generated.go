@@ -93,6 +93,8 @@ type EffectsCommandReply struct {
 	Colors bool `json:"colors"`
 	// Whether standard input is a terminal.
 	Interactive bool `json:"interactive"`
+	// Whether the user has interrupted an [`Attached`] program, whatever its exit code then was.
+	Interrupted bool `json:"interrupted"`
 }
 
 // EffectsRunAttachedProcess: A process that runs with the user's terminal, and is never cached.
@@ -160,6 +162,10 @@ type EffectsRunAttachedProcess struct {
 	WholeEnv bool `json:"whole_env,omitzero"`
 	// Whether `--loop` stops it when an input changes.
 	Restartable bool `json:"restartable,omitzero"`
+	// Whether the goal does nothing after it but end with its exit code. If the command has no
+	// more to do either, the reply is 0 at once, and the program then takes the place of Tenon's
+	// process.
+	Replaces bool `json:"replaces,omitzero"`
 }
 
 // EffectsRunAttachedProcessToolsItem: A program of the machine.
@@ -243,6 +249,9 @@ type FreshnessPredicateOutput struct {
 	UpToDate *bool `json:"up_to_date,omitzero"`
 	// What to save if the command now runs and succeeds. Null keeps what was saved.
 	Save any `json:"save,omitzero"`
+	// Whether to be asked again once the command has succeeded, and have that answer's `save`
+	// kept.
+	AskAgain bool `json:"ask_again,omitzero"`
 }
 
 // GenerateSourcesDetails: The trait of the targets whose files the generated ones are like, such
@@ -524,6 +533,9 @@ type ReplInput struct {
 	Args []string `json:"args,omitzero"`
 	// Whether `--loop` restarts it when an input changes.
 	Restartable bool `json:"restartable,omitzero"`
+	// Whether the caller only ends with the exit code, so that the program may be one that
+	// [`replaces`](crate::effects::Attached::replaces) Tenon.
+	IsLast bool `json:"is_last,omitzero"`
 }
 
 // ReportCoverageDetails: What a test runner says about itself.
@@ -574,6 +586,9 @@ type RunInput struct {
 	Target string `json:"target,omitzero"`
 	// The user's arguments for the program.
 	Args []string `json:"args,omitzero"`
+	// Whether the caller only ends with the exit code, so that the program may be one that
+	// [`replaces`](crate::effects::Attached::replaces) Tenon.
+	IsLast bool `json:"is_last,omitzero"`
 }
 
 // SkipDetails: Among several opinions, the one with the highest rank wins.
@@ -837,7 +852,7 @@ type TreesDownloadRequest struct {
 	Size *int64 `json:"size,omitzero"`
 }
 
-// UpToDateInput: A command that is about to run, or has just succeeded.
+// UpToDateInput: A command that is about to run, or has just ended.
 type UpToDateInput struct {
 	// Its target.
 	Target string `json:"target"`
@@ -845,6 +860,10 @@ type UpToDateInput struct {
 	Definition any `json:"definition"`
 	// After a successful run, the `record` of the verdict before it.
 	Succeeded any `json:"succeeded,omitzero"`
+	// Differs whenever those inputs do that `definition` leaves out, such as the command's tools.
+	OtherInputs any `json:"other_inputs,omitzero"`
+	// Whether its last success is void: it failed, was cut short, or is forced to run.
+	Forget bool `json:"forget,omitzero"`
 }
 
 // UpToDateOutput: What to do about a command.

@@ -2,30 +2,28 @@
 
 mod builtins;
 mod completion;
+mod driver;
 mod grammar;
 mod subcommands;
 
 use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
-use std::sync::Arc;
 
 use mimalloc::MiMalloc;
-use tenon_console::{Console, Frontend, Terminal, print_error, print_warning, serve_locally};
-use tenon_daemon::USES_DAEMON;
-use tenon_diagnostic::Result;
-use tenon_options::{Invocation, Options};
-use tenon_process::VERSION;
-use tenon_session::{Host, LOOPS, complete_environment};
+use tenon_console::{Ending, print_error};
+use tenon_options::Invocation;
+use tenon_process::{VERSION, die_of};
 use tenon_targets::Metered;
-use tenon_workspace::mend_torn_writes;
 
 use builtins::builtins;
-use grammar::Parsed;
 use subcommands::print;
 
 #[global_allocator]
 static ALLOCATOR: Metered<MiMalloc> = Metered(MiMalloc);
+
+/// As a shell has it.
+const CANNOT_START: i32 = 127;
 
 fn main() -> ExitCode {
     let as_daemon = || tenon_daemon::server_main(builtins, release_memory);
@@ -38,63 +36,19 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
 
-    let exit_code = Invocation::current(args)
+    let ending = Invocation::current(args)
         .inspect_err(|error| print_error(error, "".as_ref()))
-        .and_then(|mut invocation| {
-            run(&mut invocation).inspect_err(|error| print_error(error, &invocation.root))
-        });
-    exit_at_once(exit_code.unwrap_or(1))
-}
-
-fn run(invocation: &mut Invocation) -> Result<i32> {
-    // It comes first, since the torn file may be the configuration.
-    mend_torn_writes(&invocation.root)
-        .iter()
-        .for_each(print_warning);
-
-    let (options, args) = complete_environment(invocation, &builtins().schema, print_warning)?;
-    let text = match grammar::parse(&options, &args)? {
-        Some(Parsed::Run(subcommand, flags)) => {
-            return subcommands::run(subcommand, flags, invocation, &options);
+        .map_or(Ending::Exit(1), driver::drive);
+    let _ = std::io::stdout().flush();
+    match ending {
+        Ending::Exit(exit_code) => exit_at_once(exit_code),
+        Ending::Signal(signal) => die_of(signal),
+        Ending::Replace(handover) => {
+            print_error(&handover.carry_out(), "".as_ref());
+            exit_at_once(CANNOT_START)
         }
-        Some(Parsed::Help(help)) => Some(help),
-        None => completion::complete(&options.command_line),
-    };
-    if let Some(text) = text {
-        print(&text);
-        return Ok(0);
+        Ending::Repeat => unreachable!("the driver repeats"),
     }
-
-    if invocation.in_repository && options.get(USES_DAEMON)? {
-        match tenon_daemon::connect(invocation) {
-            Ok(connection) => return connection.relay(),
-            Err(error) => {
-                print_warning(&error.hint("running without it; `--no-daemon` does so quietly"))
-            }
-        }
-    }
-    run_here(invocation, &options)
-}
-
-/// Runs the command in this process, without a daemon.
-fn run_here(invocation: &Invocation, options: &Options) -> Result<i32> {
-    if invocation.in_repository {
-        tenon_daemon::log_crashes(&invocation.root);
-    }
-    let host = Arc::new(Host::new(
-        builtins(),
-        invocation.root.clone(),
-        options.get(LOOPS)?,
-    ));
-    tenon_daemon::async_runtime()?.block_on(async {
-        let (terminal, line) = Terminal::new();
-        let console = Console::of_this_process()?;
-        let frontend = Frontend::new(host.clone(), invocation.clone(), console, terminal);
-        let exit_code = serve_locally(line, frontend.run()).await?;
-        host.save_graph();
-        host.collect();
-        Ok(exit_code)
-    })
 }
 
 fn release_memory() {
@@ -106,8 +60,7 @@ fn release_memory() {
 
 /// Freeing the graph, or the allocator's own pages, would take a noticeable share of a short command.
 fn exit_at_once(exit_code: i32) -> ! {
-    let _ = std::io::stdout().flush();
-    // SAFETY: nothing else is buffered, and no exit handler does more than free memory.
+    // SAFETY: nothing is buffered, and no exit handler does more than free memory.
     unsafe { libc::_exit(exit_code) }
 }
 

@@ -6,6 +6,7 @@
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -14,11 +15,11 @@ use parking_lot::Mutex;
 use regex::Regex;
 use tenon_diagnostic::{Diagnostic, Result, Severity, render, text};
 use tenon_options::{GLOBAL, Invocation, Options, choices, options};
-use tokio::sync::oneshot;
+use tokio::sync::{oneshot, watch};
 
 use crate::board::Board;
 use crate::painter::{Display, Painter};
-use crate::stream::Stream;
+use crate::stream::{Owner, Stream};
 
 choices! {
     enum Verbosity { Info = "info", Trace = "trace", Debug = "debug", Warn = "warn", Error = "error" }
@@ -72,6 +73,8 @@ pub struct Console(Arc<Shared>);
 struct Shared {
     messages: mpsc::Sender<Message>,
     board: Board,
+    owner: Arc<Owner>,
+    is_unread: watch::Receiver<bool>,
     stdin_is_terminal: bool,
     stderr_is_terminal: bool,
     style: OnceLock<Style>,
@@ -79,23 +82,25 @@ struct Shared {
 }
 
 impl Console {
-    pub fn new([stdin, stdout, stderr]: [OwnedFd; 3]) -> Self {
+    /// `client` is the process whose streams they are, unless that is this one.
+    pub fn new([stdin, stdout, stderr]: [OwnedFd; 3], client: Option<u32>) -> Self {
         let (messages, inbox) = mpsc::channel();
         let stdin_is_terminal = stdin.is_terminal();
         let stderr_is_terminal = stderr.is_terminal();
         let board = Board::default();
         let painter = Painter::new(board.clone());
-        std::thread::spawn(move || {
-            write_messages(
-                &inbox,
-                Stream(stdout.into()),
-                Stream(stderr.into()),
-                painter,
-            )
+        let owner = Arc::new(Owner {
+            process: client,
+            ..Owner::default()
         });
+        let streams = [stdout, stderr].map(|stream| Stream::new(stream, owner.clone()));
+        let (unread, is_unread) = watch::channel(false);
+        std::thread::spawn(move || write_messages(&inbox, streams, painter, &unread));
         Self(Arc::new(Shared {
             messages,
             board,
+            owner,
+            is_unread,
             stdin_is_terminal,
             stderr_is_terminal,
             style: OnceLock::new(),
@@ -110,11 +115,14 @@ impl Console {
                 .try_clone_to_owned()
                 .map_err(Diagnostic::environment)
         };
-        Ok(Self::new([
-            copy(&io::stdin())?,
-            copy(&io::stdout())?,
-            copy(&io::stderr())?,
-        ]))
+        Ok(Self::new(
+            [
+                copy(&io::stdin())?,
+                copy(&io::stdout())?,
+                copy(&io::stderr())?,
+            ],
+            None,
+        ))
     }
 
     pub fn configure(&self, invocation: &Invocation, options: &Options) -> Result<()> {
@@ -246,6 +254,16 @@ impl Console {
         let _ = shown.await;
     }
 
+    /// Waits until nothing reads one of the output streams any more.
+    pub(crate) async fn reader_gone(&self) {
+        let _ = self.0.is_unread.clone().wait_for(|it| *it).await;
+    }
+
+    /// From now on, output that its reader is not ready for is dropped.
+    pub(crate) fn stop_waiting(&self) {
+        self.0.owner.has_cancelled.store(true, Relaxed);
+    }
+
     /// Writes what is queued, and lets go of the caller's streams.
     pub async fn close(&self) {
         let (done, closed) = oneshot::channel();
@@ -284,6 +302,15 @@ pub fn print_error(error: &Diagnostic, root: &Path) {
         io::stderr().write_all(with_source(error, Severity::Error, Some(root), false).as_bytes());
 }
 
+/// Whether nothing reads one of this process's output streams any more.
+pub fn has_lost_a_reader() -> bool {
+    let is_unread = |stream: io::Result<OwnedFd>| {
+        stream.is_ok_and(|stream| Stream::new(stream, Arc::default()).has_lost_its_reader())
+    };
+    is_unread(io::stdout().as_fd().try_clone_to_owned())
+        || is_unread(io::stderr().as_fd().try_clone_to_owned())
+}
+
 /// For a warning that comes before there is a console.
 pub fn print_warning(warning: &Diagnostic) {
     let _ = io::stderr().write_all(with_source(warning, Severity::Warning, None, false).as_bytes());
@@ -291,9 +318,9 @@ pub fn print_warning(warning: &Diagnostic) {
 
 fn write_messages(
     inbox: &mpsc::Receiver<Message>,
-    mut stdout: Stream,
-    mut stderr: Stream,
+    [mut stdout, mut stderr]: [Stream; 2],
     mut painter: Painter,
+    unread: &watch::Sender<bool>,
 ) {
     let closed = loop {
         let message = inbox.recv_timeout(REDRAW_INTERVAL);
@@ -309,7 +336,11 @@ fn write_messages(
             }
             Ok(Message::Close(done)) => break Some(done),
             Err(RecvTimeoutError::Disconnected) => break None,
-            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Timeout) => {
+                if stdout.has_lost_its_reader() || stderr.has_lost_its_reader() {
+                    unread.send_replace(true);
+                }
+            }
         }
         painter.paint(&mut stderr);
     };

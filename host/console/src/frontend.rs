@@ -1,17 +1,17 @@
 //! Takes one command through its session, and shows the user how it goes.
 
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use futures::future::BoxFuture;
 use parking_lot::Mutex;
 use tenon_diagnostic::Result;
-use tenon_options::Invocation;
 use tenon_process::Launch;
-use tenon_session::{Command, Host, Loaded, Run, User};
+use tenon_session::{Command, LOOP_INTERVAL, Loaded, Run, User, WAITING, repeats, repeats_after};
 use tracing::instrument::WithSubscriber;
 
 use crate::monitor::Monitor;
-use crate::{Console, Terminal, builtin, compat};
+use crate::{Console, Ending, Terminal, builtin, compat};
 
 /// One command, with the streams and the terminal of whoever gave it.
 pub struct Frontend {
@@ -32,28 +32,37 @@ struct Started {
 }
 
 impl Frontend {
-    pub fn new(
-        host: Arc<Host>,
-        invocation: Invocation,
-        console: Console,
-        terminal: Terminal,
-    ) -> Self {
+    pub fn new(command: Command, console: Console, terminal: Terminal) -> Self {
         Self {
-            command: Command::new(host, invocation),
+            command,
             user: Arc::new(Caller { console, terminal }),
             current: Mutex::default(),
         }
     }
 
-    /// Returns the exit code, after all output is written and all processes are gone.
-    pub async fn run(&self) -> i32 {
-        let exit_code = tokio::select! {
-            exit_code = self.repeat() => exit_code,
-            exit_code = self.user.terminal.cancelled() => exit_code,
+    /// Returns after all output is written and all processes are gone.
+    pub async fn run(&self) -> Ending {
+        let Caller { console, terminal } = &*self.user;
+        let cancelled = || async {
+            let ending = terminal.cancelled().await;
+            console.stop_waiting();
+            ending
+        };
+        let ending = tokio::select! {
+            ending = self.run_and_wait() => ending,
+            ending = cancelled() => ending,
         };
         self.command.wait_for_processes().await;
-        self.user.console.close().await;
-        exit_code
+
+        let mut closed = std::pin::pin!(console.close());
+        tokio::select! {
+            () = &mut closed => ending,
+            instead = cancelled() => {
+                closed.await;
+                ending.abandon();
+                instead
+            }
+        }
     }
 
     /// Describes the command's processes and queries, if it has begun its goals.
@@ -69,30 +78,51 @@ impl Frontend {
         Some(lines)
     }
 
-    async fn repeat(&self) -> i32 {
-        let console = &self.user.console;
-        let mut runs = 0;
-        loop {
-            runs += 1;
-            let mut started = None;
-            let exit_code = self
-                .once(&self.command, &mut started)
-                .await
-                .unwrap_or_else(|error| {
-                    console.error(&error);
-                    1
-                });
-            let Some(Started { run, monitor }) = started.filter(|it| it.run.repeats_after(runs))
-            else {
-                return exit_code;
-            };
+    /// Runs the goals. Under `--loop` it then waits until they should run again.
+    async fn run_and_wait(&self) -> Ending {
+        let Caller { console, terminal } = &*self.user;
+        let Command {
+            host, invocation, ..
+        } = &self.command;
+        let mut started = None;
+        let result = self.once(&self.command, &mut started).await;
+        let goes_on = match (&started, &result) {
+            _ if terminal.has_interrupted() => false,
+            (Some(started), _) => repeats(invocation, started.run.options()),
+            (None, Err(error)) => repeats_after(error, invocation, &host.builtins.schema),
+            (None, Ok(_)) => false,
+        };
+        let exit_code = result.unwrap_or_else(|error| {
+            console.error(&error);
+            1
+        });
+        if !goes_on {
+            let handover = started
+                .filter(|_| exit_code == 0)
+                .and_then(|it| it.run.take_handover());
+            return handover.map_or_else(
+                || terminal.ending(exit_code),
+                |it| Ending::Replace(it.into()),
+            );
+        }
 
-            self.command.host.collect();
-            console.info("Waiting for a change. Ctrl-C stops.");
-            *self.current.lock() = Arc::downgrade(&run);
+        host.collect();
+        console.info(WAITING);
+        let change = async {
+            let Some(Started { run, monitor }) = started else {
+                while !invocation.files.have_changed() {
+                    tokio::time::sleep(LOOP_INTERVAL).await;
+                }
+                return;
+            };
             run.inputs_changed()
                 .with_subscriber(monitor.subscriber)
-                .await;
+                .await
+        };
+        tokio::select! {
+            biased;
+            () = console.reader_gone() => Ending::Signal(libc::SIGPIPE),
+            () = change => Ending::Repeat,
         }
     }
 
@@ -123,7 +153,7 @@ impl Frontend {
             exit_code
         };
         let exit_code = goals.with_subscriber(monitor.subscriber.clone()).await;
-        monitor.report(&command.invocation, run)?;
+        monitor.report(run)?;
 
         match (exit_code, command.follow_up(&loaded)) {
             (Ok(0), Some(next)) => Box::pin(self.once(&next, &mut None)).await,
@@ -176,10 +206,18 @@ impl User for Caller {
         self.console.report(text);
     }
 
+    fn has_interrupted(&self) -> bool {
+        self.terminal.has_interrupted()
+    }
+
+    fn consent(&self) -> BoxFuture<'_, ()> {
+        Box::pin(self.terminal.consent())
+    }
+
     fn run_attached<'a>(
         &'a self,
         launch: Launch,
-        stop: BoxFuture<'a, ()>,
+        stop: BoxFuture<'a, Duration>,
     ) -> BoxFuture<'a, Result<i32>> {
         Box::pin(async move {
             self.console.pause(true).await;

@@ -12,14 +12,16 @@ mod explain;
 mod frontend;
 mod help;
 mod monitor;
+mod operator;
 mod painter;
 mod stream;
 mod terminal;
 
 pub use builtin::GOALS;
-pub use console::{Console, print_error, print_warning};
+pub use console::{Console, has_lost_a_reader, print_error, print_warning};
 pub use frontend::Frontend;
-pub use terminal::{Event, Line, Operator, Request, Terminal, serve_locally};
+pub use operator::{Operator, serve_locally};
+pub use terminal::{Ending, Event, Line, Outcome, Request, Terminal};
 
 /// The options of this crate.
 pub fn declared() -> Vec<tenon_options::Scope> {

@@ -88,10 +88,7 @@ impl Painter {
 
 /// The terminal is the caller's, which in the daemon is not this process's own.
 fn empty_frame(stderr: &Stream) -> Option<(ProgressBar, Term)> {
-    let terminal = Term::read_write_pair(
-        stderr.0.try_clone().ok()?,
-        Stream(stderr.0.try_clone().ok()?),
-    );
+    let terminal = Term::read_write_pair(stderr.file.try_clone().ok()?, stderr.try_clone().ok()?);
     let target = ProgressDrawTarget::term_like(Box::new(terminal.clone()));
     let style = ProgressStyle::with_template("{msg}").ok()?;
     Some((

@@ -1,50 +1,97 @@
-//! What only the process that the user started can do: run programs on their terminal, and hear
-//! their signals. A command in the daemon reaches it through the client.
+//! A command's line to the process that the user started. Only that can run programs on their
+//! terminal, and hear their signals.
+
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result};
-use tenon_process::{AttachedChild, Interruption, Launch};
-use tokio::signal::unix::{SignalKind, signal};
+use tenon_process::{Handover, Launch};
 use tokio::sync::{Mutex, mpsc, watch};
+
+/// What the user's process does once a command is over.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Ending {
+    Exit(i32),
+    /// It dies of this signal, so that its caller knows.
+    Signal(i32),
+    /// It becomes a program.
+    Replace(Box<Handover>),
+    /// It gives the command again, for `--loop`.
+    Repeat,
+}
+
+impl Ending {
+    /// Clears up after an ending that will not come about.
+    pub fn abandon(&self) {
+        if let Self::Replace(handover) = self {
+            handover.abandon();
+        }
+    }
+}
 
 /// What a command asks of the user's process.
 #[derive(Serialize, Deserialize)]
 pub enum Request {
-    Run(Launch),
-    /// Ends the program that is running.
-    Stop,
+    Run(Box<Launch>),
+    /// Ends the program that is running, which has this long to finish.
+    Stop(Duration),
+}
+
+/// How a program that had the terminal ended.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Outcome {
+    /// As a shell reports it.
+    pub exit_code: i32,
+    pub died_of: Option<i32>,
+    /// The signal by which the user asked it to end, whatever it then did.
+    pub interrupted_by: Option<i32>,
+}
+
+impl Outcome {
+    /// The signal that forbids starting anything more. A program that takes Ctrl-C in its stride
+    /// and succeeds, as a debugger does, lets the command go on.
+    fn stopping_signal(self) -> Option<i32> {
+        self.interrupted_by
+            .filter(|signal| *signal != libc::SIGINT || self.exit_code != 0)
+    }
 }
 
 /// What the user's process tells a command.
 #[derive(Serialize, Deserialize)]
 pub enum Event {
-    Ended(Result<i32>),
-    /// The user wants the command to end, with this exit code.
-    Cancelled(i32),
+    Ended(Result<Outcome>),
+    /// The command is to end, in this way.
+    Cancelled(Ending),
 }
 
-/// The command's end of the line to the user's process.
-/// The command's end.
+/// The command's end of the line.
 pub struct Terminal {
     requests: mpsc::UnboundedSender<Request>,
     /// Locked while a program runs, so that programs take turns.
-    endings: Mutex<mpsc::UnboundedReceiver<Result<i32>>>,
-    cancelled: watch::Receiver<Option<i32>>,
+    outcomes: Mutex<mpsc::UnboundedReceiver<Result<Outcome>>>,
+    cancelled: watch::Sender<Option<Ending>>,
+    past: parking_lot::Mutex<Past>,
 }
 
-/// The user's end of the line. Dropping it cancels the command.
-/// The user's end. Dropping it cancels the command.
+/// What became of a command's programs so far.
+#[derive(Clone, Copy, Default)]
+struct Past {
+    last: Outcome,
+    interrupted_by: Option<i32>,
+}
+
+/// The user's end of the line.
 pub struct Line {
     pub requests: mpsc::UnboundedReceiver<Request>,
-    endings: mpsc::UnboundedSender<Result<i32>>,
-    cancelled: watch::Sender<Option<i32>>,
+    outcomes: mpsc::UnboundedSender<Result<Outcome>>,
+    cancelled: watch::Sender<Option<Ending>>,
 }
 
 impl Line {
     pub fn deliver(&self, event: Event) {
         match event {
-            Event::Ended(exit_code) => drop(self.endings.send(exit_code)),
-            Event::Cancelled(exit_code) => drop(self.cancelled.send_replace(Some(exit_code))),
+            Event::Ended(outcome) => drop(self.outcomes.send(outcome)),
+            Event::Cancelled(ending) => drop(self.cancelled.send_replace(Some(ending))),
         }
     }
 }
@@ -52,146 +99,73 @@ impl Line {
 impl Terminal {
     pub fn new() -> (Self, Line) {
         let (request_sender, requests) = mpsc::unbounded_channel();
-        let (ending_sender, endings) = mpsc::unbounded_channel();
-        let (cancel_sender, cancelled) = watch::channel(None);
+        let (outcome_sender, outcomes) = mpsc::unbounded_channel();
+        let cancelled = watch::Sender::new(None);
 
         let terminal = Self {
             requests: request_sender,
-            endings: Mutex::new(endings),
-            cancelled,
+            outcomes: Mutex::new(outcomes),
+            cancelled: cancelled.clone(),
+            past: Default::default(),
         };
         let line = Line {
             requests,
-            endings: ending_sender,
-            cancelled: cancel_sender,
+            outcomes: outcome_sender,
+            cancelled,
         };
         (terminal, line)
     }
 
-    /// Runs a program until it ends, or until `stop` does.
-    pub async fn run(&self, launch: Launch, stop: impl Future<Output = ()>) -> Result<i32> {
-        let mut endings = self.endings.lock().await;
-        let _ = self.requests.send(Request::Run(launch));
-        let ending = tokio::select! {
-            ending = endings.recv() => ending,
-            () = stop => {
-                let _ = self.requests.send(Request::Stop);
-                endings.recv().await
+    /// Runs a program until it ends, or until `stop` does. Returns its exit code.
+    pub async fn run(&self, launch: Launch, stop: impl Future<Output = Duration>) -> Result<i32> {
+        let mut outcomes = self.outcomes.lock().await;
+        self.consent().await;
+        let _ = self.requests.send(Request::Run(Box::new(launch)));
+        let outcome = tokio::select! {
+            outcome = outcomes.recv() => outcome,
+            grace = stop => {
+                let _ = self.requests.send(Request::Stop(grace));
+                // The signal was Tenon's own doing.
+                outcomes.recv().await.map(|outcome| outcome.map(|it| Outcome { died_of: None, ..it }))
             }
         };
-        ending.unwrap_or_else(|| Err(Diagnostic::environment("the client has gone")))
+        let last =
+            outcome.unwrap_or_else(|| Err(Diagnostic::environment("the client has gone")))?;
+        let mut past = self.past.lock();
+        past.last = last;
+        past.interrupted_by = last.interrupted_by.or(past.interrupted_by);
+        Ok(last.exit_code)
     }
 
-    /// Waits for the user to cancel the command, and returns the exit code for that.
-    pub async fn cancelled(&self) -> i32 {
-        self.cancelled
-            .clone()
-            .wait_for(Option::is_some)
-            .await
-            .ok()
-            .and_then(|exit_code| *exit_code)
-            .unwrap_or(1)
+    /// Cancels the command, and never finishes, if the user interrupted its last program for good.
+    pub async fn consent(&self) {
+        let last = self.past.lock().last;
+        if let Some(signal) = last.stopping_signal() {
+            self.cancelled.send_replace(Some(Ending::Signal(signal)));
+            std::future::pending().await
+        }
     }
-}
 
-/// Carries out requests in this process, and turns its signals into events.
-pub struct Operator {
-    child: Option<AttachedChild>,
-    signals: [tokio::signal::unix::Signal; 2],
-    pending: Vec<Event>,
-    /// Whether a signal went to the program. The command then ends when that does, with its code.
-    passed_on: bool,
-    cancelled: bool,
-}
+    pub fn has_interrupted(&self) -> bool {
+        self.past.lock().interrupted_by.is_some()
+    }
 
-impl Operator {
-    pub fn new() -> Result<Self> {
-        let listen = |kind| {
-            signal(kind).map_err(|error| {
-                Diagnostic::environment(format!("cannot listen for signals: {error}"))
-            })
+    /// How a command ends whose goals gave this exit code.
+    pub fn ending(&self, exit_code: i32) -> Ending {
+        let last = self.past.lock().last;
+        let is_cause = |signal: &i32| {
+            exit_code == last.exit_code || exit_code != 0 && last.interrupted_by == Some(*signal)
         };
-        let signals = [
-            listen(SignalKind::interrupt())?,
-            listen(SignalKind::terminate())?,
-        ];
-        Ok(Self {
-            child: None,
-            signals,
-            pending: Vec::new(),
-            passed_on: false,
-            cancelled: false,
-        })
+        last.died_of
+            .filter(is_cause)
+            .map_or(Ending::Exit(exit_code), Ending::Signal)
     }
 
-    pub fn handle(&mut self, request: Request) {
-        match request {
-            Request::Run(launch) => match AttachedChild::start(&launch) {
-                Ok(child) => self.child = Some(child),
-                Err(error) => {
-                    self.pending
-                        .push(Event::Ended(Err(Diagnostic::environment(format!(
-                            "cannot start `{}`: {error}",
-                            launch.argv[0]
-                        )))))
-                }
-            },
-            Request::Stop => self
-                .child
-                .iter()
-                .for_each(|child| child.interrupt(Interruption::Stop)),
-        }
-    }
-
-    /// Nothing is lost if this future is dropped.
-    pub async fn next_event(&mut self) -> Event {
-        loop {
-            if let Some(event) = self.pending.pop() {
-                return event;
-            }
-            let [interrupt, terminate] = &mut self.signals;
-            let ending = async {
-                match &mut self.child {
-                    Some(child) => child.exit_code().await,
-                    None => std::future::pending().await,
-                }
-            };
-            let (interruption, exit_code) = tokio::select! {
-                biased;
-                _ = interrupt.recv() => (Interruption::Interrupt, 128 + libc::SIGINT),
-                _ = terminate.recv() => (Interruption::Terminate, 128 + libc::SIGTERM),
-                ending = ending => {
-                    self.child = None;
-                    return match (ending, self.passed_on) {
-                        (Ok(exit_code), true) => Event::Cancelled(exit_code),
-                        (ending, _) => Event::Ended(ending.map_err(Diagnostic::environment)),
-                    };
-                }
-            };
-            match &self.child {
-                Some(child) => {
-                    child.interrupt(interruption);
-                    self.passed_on = true;
-                }
-                // A second signal does not wait for the processes, whose helpers see to them.
-                None if std::mem::replace(&mut self.cancelled, true) => {
-                    std::process::exit(exit_code)
-                }
-                None => return Event::Cancelled(exit_code),
-            }
-        }
-    }
-}
-
-/// Runs a command in this process.
-pub async fn serve_locally(mut line: Line, command: impl Future<Output = i32>) -> Result<i32> {
-    let mut operator = Operator::new()?;
-    let mut command = std::pin::pin!(command);
-    loop {
-        tokio::select! {
-            exit_code = &mut command => return Ok(exit_code),
-            Some(request) = line.requests.recv() => operator.handle(request),
-            event = operator.next_event() => line.deliver(event),
-        }
+    /// Waits until the command is cancelled.
+    pub async fn cancelled(&self) -> Ending {
+        let mut cancelled = self.cancelled.subscribe();
+        let ending = cancelled.wait_for(Option::is_some).await;
+        let ending = ending.ok().and_then(|ending| ending.clone());
+        ending.unwrap_or(Ending::Exit(1))
     }
 }

@@ -2,52 +2,55 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
-use std::os::fd::{AsFd, OwnedFd};
+use std::net::Shutdown;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use tenon_console::Operator;
+use tenon_console::{Ending, Event, Operator};
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_options::Invocation;
-use tenon_process::build_id;
 use tenon_workspace::StateFolder;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 
+use crate::context::{Context, DAEMONS_VARIABLES};
 use crate::crash::LOGS;
-use crate::protocol::{
-    self, Greeting, PID_FILE, Reply, SERVE, line, message, send_streams, socket_path,
-};
+use crate::protocol::{Greeting, IDENTITY, Reply, SERVE, line, message, send_streams, socket_path};
 
 /// A daemon may be retiring, and so may the one that another client starts in its place.
 const ATTEMPTS: usize = 5;
 
-/// All else in the daemon's environment comes with each command.
-const INHERITED: [&str; 4] = ["HOME", "XDG_CONFIG_HOME", "SSL_CERT_FILE", "SSL_CERT_DIR"];
-
 /// A command that a daemon has accepted.
 pub struct Connection {
     socket: UnixStream,
+    /// By which the daemon has this process open files.
+    files: UnixStream,
     daemon: u32,
     root: PathBuf,
 }
 
 /// Hands the command to the daemon, which is started if need be.
 pub fn connect(invocation: &Invocation) -> Result<Connection> {
+    let context = Context::of_this_process(invocation);
+    let identity = context.identity.clone();
     let greeting = Greeting::Command {
-        build: build_id().to_owned(),
-        umask: protocol::umask(),
-        invocation: invocation.clone(),
+        context,
+        invocation: Box::new(invocation.clone()),
     };
     let path = socket_path(&invocation.root).map_err(unavailable)?;
     for _ in 0..ATTEMPTS {
         let socket = UnixStream::connect(&path)
-            .or_else(|_| start_daemon(invocation, &path))
+            .or_else(|_| start_daemon(invocation, &identity, &path))
             .map_err(unavailable)?;
-        if let Some(Reply::Accepted { pid }) = greet(&socket, &greeting) {
+        let (files, theirs) = UnixStream::pair().on("connect to", &path)?;
+        if let Some(Reply::Accepted { pid }) = greet(&socket, &greeting, Some(theirs.as_fd())) {
+            let (opener, line) = (invocation.files.clone(), files.try_clone());
+            std::thread::spawn(move || opener.serve(&line?));
             return Ok(Connection {
                 socket,
+                files,
                 daemon: pid,
                 root: invocation.root.clone(),
             });
@@ -64,16 +67,11 @@ fn unavailable(reason: Diagnostic) -> Diagnostic {
 
 /// Reads a byte at a time, so that nothing after the first reply is consumed.
 #[allow(clippy::unbuffered_bytes)]
-fn greet(mut socket: &UnixStream, greeting: &Greeting) -> Option<Reply> {
-    send_streams(
-        socket,
-        &[
-            io::stdin().as_fd(),
-            io::stdout().as_fd(),
-            io::stderr().as_fd(),
-        ],
-    )
-    .ok()?;
+fn greet(mut socket: &UnixStream, greeting: &Greeting, files: Option<BorrowedFd>) -> Option<Reply> {
+    let (stdin, stdout, stderr) = (io::stdin(), io::stdout(), io::stderr());
+    let mut streams = vec![stdin.as_fd(), stdout.as_fd(), stderr.as_fd()];
+    streams.extend(files);
+    send_streams(socket, &streams).ok()?;
     socket.write_all(&line(greeting)).ok()?;
     let reply: Vec<_> = socket
         .bytes()
@@ -84,7 +82,7 @@ fn greet(mut socket: &UnixStream, greeting: &Greeting) -> Option<Reply> {
 }
 
 /// The client binds the socket and hands it over, so it need not wait for the daemon to be ready.
-fn start_daemon(invocation: &Invocation, path: &Path) -> Result<UnixStream> {
+fn start_daemon(invocation: &Invocation, identity: &str, path: &Path) -> Result<UnixStream> {
     let folder = path.parent().unwrap_or(path);
     let turn = File::open(folder).on("open", folder)?;
     turn.lock().on("lock", folder)?;
@@ -103,9 +101,10 @@ fn start_daemon(invocation: &Invocation, path: &Path) -> Result<UnixStream> {
             .arg(SERVE)
             .arg(&invocation.root)
             .current_dir("/")
-            .env_clear();
+            .env_clear()
+            .env(IDENTITY, identity);
         daemon.envs(
-            INHERITED
+            DAEMONS_VARIABLES
                 .iter()
                 .filter_map(|name| Some((name, invocation.variable(name)?))),
         );
@@ -113,16 +112,16 @@ fn start_daemon(invocation: &Invocation, path: &Path) -> Result<UnixStream> {
             .stdin(OwnedFd::from(listener))
             .stdout(log.try_clone()?)
             .stderr(log)
-            .spawn()
+            .status()
     };
-    let pid = spawn().on("start a daemon for", &invocation.root)?.id();
-    state.replace(PID_FILE, pid.to_string().as_bytes())?;
+    // What is started leaves a child to be the daemon, and exits.
+    spawn().on("start a daemon for", &invocation.root)?;
     Ok(socket)
 }
 
 impl Connection {
-    /// Does what the daemon asks until the command ends, and returns its exit code.
-    pub fn relay(self) -> Result<i32> {
+    /// Does what the daemon asks until the command ends.
+    pub fn relay(self) -> Result<Ending> {
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_io()
             .build()
@@ -137,9 +136,15 @@ impl Connection {
             let mut operator = Operator::new()?;
             loop {
                 tokio::select! {
-                    event = operator.next_event() => drop(writer.write_all(&line(&event)).await),
+                    event = operator.next_event() => {
+                        let _ = writer.write_all(&line(&event)).await;
+                        if matches!(event, Event::Cancelled(_)) {
+                            // The daemon may be waiting for a stream that never ends.
+                            let _ = self.files.shutdown(Shutdown::Both);
+                        }
+                    }
                     reply = replies.next_line() => match message(reply) {
-                        Some(Reply::Exited(exit_code)) => return Ok(exit_code),
+                        Some(Reply::Ended(ending)) => return Ok(operator.conclude(ending)),
                         Some(Reply::Terminal(request)) => operator.handle(request),
                         _ => return Err(died(&self.root, self.daemon)),
                     },
@@ -164,7 +169,7 @@ fn died(root: &Path, pid: u32) -> Diagnostic {
 pub fn status(root: &Path) -> Result<Option<String>> {
     let socket = UnixStream::connect(socket_path(root)?).ok();
     Ok(
-        match socket.and_then(|socket| greet(&socket, &Greeting::Status)) {
+        match socket.and_then(|socket| greet(&socket, &Greeting::Status, None)) {
             Some(Reply::Status(status)) => Some(status),
             _ => None,
         },
@@ -174,7 +179,7 @@ pub fn status(root: &Path) -> Result<Option<String>> {
 /// Ends the daemon of a checkout, if one is running, and waits until it is gone.
 pub fn stop(root: &Path) -> Result<()> {
     if let Ok(mut socket) = UnixStream::connect(socket_path(root)?) {
-        greet(&socket, &Greeting::Stop);
+        greet(&socket, &Greeting::Stop, None);
         // The daemon holds the socket open until it is gone.
         let _ = socket.read(&mut [0]);
     }

@@ -12,25 +12,28 @@ use rustix::net::{
 };
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tenon_console::Request;
+use tenon_console::{Ending, Request};
 use tenon_diagnostic::Result;
 use tenon_engine::Fingerprint;
 use tenon_options::Invocation;
 use tenon_process::private_folder;
 
+use crate::context::Context;
+
 pub const SERVE: &str = "--internal-daemon";
+
+/// The variable in which a daemon is given the identity of the context that started it.
+pub const IDENTITY: &str = "TENON_IDENTITY";
 
 /// In the state folder.
 pub const PID_FILE: &str = "daemon.pid";
 
 /// The client's first line. A daemon that cannot read it is of another build, and retires.
 #[derive(Serialize, Deserialize)]
-pub enum Greeting {
+pub(crate) enum Greeting {
     Command {
-        build: String,
-        /// A daemon serves only commands with its own, which it gives to all that it writes.
-        umask: u32,
-        invocation: Invocation,
+        context: Context,
+        invocation: Box<Invocation>,
     },
     Status,
     Stop,
@@ -44,7 +47,7 @@ pub enum Reply {
         pid: u32,
     },
     Terminal(Request),
-    Exited(i32),
+    Ended(Ending),
     Status(String),
 }
 
@@ -65,8 +68,8 @@ pub fn socket_path(root: &Path) -> Result<PathBuf> {
     Ok(private_folder()?.join(format!("{}.socket", Fingerprint::of(root))))
 }
 
-pub fn send_streams(socket: impl AsFd, streams: &[BorrowedFd; 3]) -> io::Result<()> {
-    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(3))];
+pub fn send_streams(socket: impl AsFd, streams: &[BorrowedFd]) -> io::Result<()> {
+    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(4))];
     let mut control = SendAncillaryBuffer::new(&mut space);
     control.push(SendAncillaryMessage::ScmRights(streams));
     rustix::net::sendmsg(
@@ -78,12 +81,13 @@ pub fn send_streams(socket: impl AsFd, streams: &[BorrowedFd; 3]) -> io::Result<
     Ok(())
 }
 
-pub fn receive_streams(socket: impl AsFd) -> io::Result<[OwnedFd; 3]> {
+/// The three standard streams and, with a command, the line for its files.
+pub fn receive_streams(socket: impl AsFd) -> io::Result<Vec<OwnedFd>> {
     #[cfg(target_os = "linux")]
     let flags = RecvFlags::CMSG_CLOEXEC;
     #[cfg(not(target_os = "linux"))]
     let flags = RecvFlags::empty();
-    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(3))];
+    let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(4))];
     let mut control = RecvAncillaryBuffer::new(&mut space);
     rustix::net::recvmsg(
         socket,
@@ -102,17 +106,5 @@ pub fn receive_streams(socket: impl AsFd) -> io::Result<[OwnedFd; 3]> {
     streams
         .iter()
         .try_for_each(|stream| rustix::io::fcntl_setfd(stream, rustix::io::FdFlags::CLOEXEC))?;
-    streams
-        .try_into()
-        .map_err(|_| io::ErrorKind::InvalidData.into())
-}
-
-/// This process's umask. Reading it means setting it, so the first call must precede all threads.
-pub fn umask() -> u32 {
-    static UMASK: std::sync::OnceLock<u32> = std::sync::OnceLock::new();
-    *UMASK.get_or_init(|| {
-        let own = rustix::process::umask(rustix::fs::Mode::empty());
-        rustix::process::umask(own);
-        own.bits()
-    })
+    Ok(streams)
 }

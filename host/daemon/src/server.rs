@@ -10,13 +10,12 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use tenon_console::{Console, Event, Frontend, Terminal, print_error};
+use tenon_console::{Console, Ending, Event, Frontend, Terminal, print_error};
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_engine::task;
-use tenon_options::Invocation;
 use tenon_plugins::Builtins;
-use tenon_process::{VERSION, build_id};
-use tenon_session::Host;
+use tenon_process::{Allowance, Dispositions, VERSION, close_inherited_files, detach};
+use tenon_session::{Command, Host};
 use tenon_workspace::StateFolder;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader, Interest};
 use tokio::net::{UnixListener, UnixStream};
@@ -26,7 +25,7 @@ use tokio::task::JoinSet;
 
 use crate::options::IDLE_TIMEOUT;
 use crate::protocol::{
-    self, Greeting, PID_FILE, Reply, SERVE, line, message, receive_streams, socket_path,
+    Greeting, IDENTITY, PID_FILE, Reply, SERVE, line, message, receive_streams, socket_path,
 };
 use crate::{async_runtime, crash};
 
@@ -47,6 +46,8 @@ enum Phase {
 struct Daemon {
     host: Arc<Host>,
     commands: Mutex<Vec<Weak<Frontend>>>,
+    /// That of the context which started it.
+    identity: String,
     root: PathBuf,
     socket: PathBuf,
     /// Identify the checkout and the socket, either of which may be deleted and made again.
@@ -66,9 +67,12 @@ pub fn server_main(builtins: fn() -> &'static Builtins, release_memory: fn()) ->
             .filter(|first| first == SERVE)
             .and(args.next())?,
     );
-    let _ = rustix::process::setsid();
     close_inherited_files();
-    protocol::umask();
+    if detach().is_err() {
+        return Some(ExitCode::FAILURE);
+    }
+    Dispositions::forget_inherited();
+    Allowance::open_more_files();
     crash::log_crashes(&root);
     let served = async_runtime()
         .and_then(|runtime| runtime.block_on(serve(builtins(), root.clone(), release_memory)));
@@ -76,18 +80,6 @@ pub fn server_main(builtins: fn() -> &'static Builtins, release_memory: fn()) ->
         print_error(error, &root);
     }
     std::process::exit(i32::from(served.is_err()))
-}
-
-/// A pipe of the caller's that stayed open here would keep its reader waiting for ever.
-fn close_inherited_files() {
-    let entries = fs::read_dir("/dev/fd").into_iter().flatten().flatten();
-    let numbers: Vec<i32> = entries
-        .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
-        .collect();
-    for number in numbers.into_iter().filter(|number| *number > 2) {
-        // SAFETY: nothing in this process owns a descriptor yet.
-        unsafe { libc::close(number) };
-    }
 }
 
 fn inode(path: &Path) -> Option<(u64, u64)> {
@@ -112,8 +104,10 @@ async fn serve(builtins: &'static Builtins, root: PathBuf, release_memory: fn())
     let mut dump = listen(SignalKind::user_defined2())?;
     // Held open, so that a new folder at this path cannot get the same number.
     let _checkout = fs::File::open(&root).on("open", &root)?;
+    StateFolder::of(&root).replace(PID_FILE, std::process::id().to_string().as_bytes())?;
 
     let daemon = Arc::new(Daemon {
+        identity: std::env::var(IDENTITY).unwrap_or_default(),
         host: Arc::new(Host::new(builtins, root.clone(), true)),
         commands: Mutex::default(),
         inodes: [inode(&root), inode(&socket)],
@@ -219,20 +213,25 @@ impl Daemon {
         let streams = socket
             .async_io(Interest::READABLE, || receive_streams(&socket))
             .await?;
+        let client = socket.peer_cred()?.pid().map(|pid| pid as u32);
         let mut socket = BufReader::new(socket);
         let mut greeting = String::new();
         socket.read_line(&mut greeting).await?;
         match serde_json::from_str(&greeting) {
             Ok(Greeting::Command {
-                build,
-                umask,
+                context,
                 invocation,
-            }) if build == build_id()
-                && umask == protocol::umask()
+            }) if context.identity == self.identity
+                && context.allowance.can_be_given()
                 && self.is_reachable()
                 && *self.phase.borrow() == Phase::Serving =>
             {
-                self.run(invocation, Console::new(streams), socket).await?;
+                let [stdin, stdout, stderr, files] =
+                    streams.try_into().map_err(|_| io::ErrorKind::InvalidData)?;
+                invocation.files.open_through(files.into());
+                let command = Command::new(self.host.clone(), *invocation, context.allowance);
+                let console = Console::new([stdin, stdout, stderr], client);
+                self.run(command, console, socket).await?;
             }
             Ok(Greeting::Status) => {
                 socket
@@ -252,10 +251,11 @@ impl Daemon {
 
     async fn run(
         &self,
-        invocation: Invocation,
+        command: Command,
         console: Console,
         socket: BufReader<UnixStream>,
     ) -> io::Result<()> {
+        let invocation = command.invocation.clone();
         let _running = crash::while_running(invocation.shown());
         let (reader, mut writer) = tokio::io::split(socket);
         writer
@@ -264,45 +264,43 @@ impl Daemon {
             }))
             .await?;
         let (terminal, mut user) = Terminal::new();
-        let frontend = Arc::new(Frontend::new(
-            self.host.clone(),
-            invocation.clone(),
-            console.clone(),
-            terminal,
-        ));
+        let frontend = Arc::new(Frontend::new(command, console.clone(), terminal));
         self.track(&frontend);
 
         let mut command = std::pin::pin!(frontend.run());
         let mut events = BufReader::new(reader).lines();
         let mut phase = self.phase.subscribe();
         let mut is_cancelled = false;
-        let exit_code = loop {
+        let ending = loop {
             let stopping = async { drop(phase.wait_for(|phase| *phase == Phase::Stopping).await) };
             let event = tokio::select! {
-                exit_code = &mut command => break exit_code,
+                ending = &mut command => break ending,
                 Some(request) = user.requests.recv() => {
                     let _ = writer.write_all(&line(&Reply::Terminal(request))).await;
                     continue;
                 }
                 // The client's death cancels its command.
                 event = events.next_line(), if !is_cancelled => {
-                    message(event).unwrap_or(Event::Cancelled(1))
+                    message(event).unwrap_or(Event::Cancelled(Ending::Exit(1)))
                 }
                 () = stopping, if !is_cancelled => {
                     console.error(&Diagnostic::environment("the daemon was told to stop"));
-                    Event::Cancelled(1)
+                    Event::Cancelled(Ending::Exit(1))
                 }
             };
             is_cancelled |= matches!(event, Event::Cancelled(_));
             user.deliver(event);
         };
-        let exited = writer.write_all(&line(&Reply::Exited(exit_code))).await;
+        let told = writer.write_all(&line(&Reply::Ended(ending.clone()))).await;
+        if told.is_err() {
+            ending.abandon();
+        }
         if let Ok(timeout) = invocation
             .bootstrap(&self.host.builtins.schema)
             .and_then(|(options, _)| options.duration(IDLE_TIMEOUT))
         {
             *self.idle_timeout.lock() = timeout;
         }
-        exited
+        told
     }
 }

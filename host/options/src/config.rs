@@ -1,12 +1,13 @@
 //! TOML configuration files, and the `%(name)s` placeholders in their values.
 
-use std::fs;
 use std::path::Path;
 
 use indexmap::IndexMap;
 use serde_json::Value;
 use tenon_diagnostic::{Diagnostic, IoContext, Location, Result, text};
 use toml_edit::{Document, Item, Key, TableLike};
+
+use crate::CallerFiles;
 
 pub const PANTS_CONFIG: &str = "pants.toml";
 pub const TENON_CONFIG: &str = "tenon.toml";
@@ -39,8 +40,10 @@ pub struct Config {
 
 impl Config {
     /// Reads the file at `path`, which is relative to `root` unless it is absolute.
-    pub fn load(root: &Path, path: &str) -> Result<Self> {
-        let bytes = fs::read(root.join(path)).on("read the configuration file", path)?;
+    pub fn load(files: &CallerFiles, root: &Path, path: &str) -> Result<Self> {
+        let bytes = files
+            .read(&root.join(path))
+            .on("read the configuration file", path)?;
         Self::parse(path, &text::decode(path, &bytes)?)
     }
 

@@ -1,8 +1,6 @@
 //! Turns what one source says into changes to an option's value.
 
-use std::fs;
-use std::io::ErrorKind;
-use std::path::Path;
+use std::io::{self, ErrorKind};
 
 use serde_json::{Map, Value};
 use tenon_diagnostic::{Diagnostic, IoContext, Result, quoted_list, text};
@@ -10,14 +8,16 @@ use tenon_diagnostic::{Diagnostic, IoContext, Result, quoted_list, text};
 use crate::literal::parse_prefix;
 use crate::{OptionKind, OptionSpec};
 
+type ReadFile<'a> = &'a dyn Fn(&str) -> io::Result<Vec<u8>>;
+
 pub(crate) enum Edit {
     Set(Value),
     Add(Value),
     Remove(Value),
 }
 
-pub(crate) fn edits(option: &OptionSpec, given: Value, root: &Path) -> Result<Vec<Edit>> {
-    let Some(given) = from_file(given, root)? else {
+pub(crate) fn edits(option: &OptionSpec, given: Value, read: ReadFile) -> Result<Vec<Edit>> {
+    let Some(given) = from_file(given, read)? else {
         return Ok(Vec::new());
     };
     let edits = match (option.kind, given) {
@@ -63,7 +63,7 @@ fn is_edit_table(option: &OptionSpec, table: &Map<String, Value>) -> bool {
 }
 
 /// Reads `@path`, or `@?path` if it exists. `@@` stands for a leading `@`.
-fn from_file(given: Value, root: &Path) -> Result<Option<Value>> {
+fn from_file(given: Value, read: ReadFile) -> Result<Option<Value>> {
     let Some(path) = given.as_str().and_then(|text| text.strip_prefix('@')) else {
         return Ok(Some(given));
     };
@@ -73,7 +73,7 @@ fn from_file(given: Value, root: &Path) -> Result<Option<Value>> {
     let (path, optional) = path
         .strip_prefix('?')
         .map_or((path, false), |path| (path, true));
-    let content = match fs::read(root.join(path)) {
+    let content = match read(path) {
         Err(error) if optional && error.kind() == ErrorKind::NotFound => return Ok(None),
         bytes => text::decode(path, &bytes.on("read", path)?)?,
     };

@@ -9,8 +9,8 @@ use serde_json::{Map, Value};
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 
 use crate::{
-    CommandLine, Config, Environment, GLOBAL, Key, Options, PANTS_CONFIG, Schema, Scope,
-    TENON_CONFIG, expand_aliases, options,
+    CallerFiles, CommandLine, Config, Environment, GLOBAL, Key, Options, PANTS_CONFIG, Schema,
+    Scope, TENON_CONFIG, bytes, expand_aliases, options,
 };
 
 options! {
@@ -39,6 +39,12 @@ pub fn declared() -> Vec<Scope> {
 
 const ROOT_MARKERS: [&str; 4] = [PANTS_CONFIG, TENON_CONFIG, "BUILD_ROOT", "BUILDROOT"];
 
+fn is_build_root(folder: &Path) -> bool {
+    ROOT_MARKERS
+        .iter()
+        .any(|marker| folder.join(marker).is_file())
+}
+
 /// A command as the user gave it: its arguments, its variables and its folder.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Invocation {
@@ -48,35 +54,42 @@ pub struct Invocation {
     /// The build root, or the working directory if that is in no repository.
     pub root: PathBuf,
     pub in_repository: bool,
+    pub files: Arc<CallerFiles>,
+    /// How many times `--loop` has run the goals so far.
+    pub earlier_runs: u64,
 }
 
 impl Invocation {
     pub fn current(args: Vec<OsString>) -> Result<Self> {
-        let as_text = |arg: OsString| {
-            arg.into_string()
-                .map_err(|arg| Diagnostic::input(format!("the argument {arg:?} is not UTF-8")))
-        };
-        let variables = std::env::vars_os().filter_map(|(name, value)| {
-            Some((name.into_string().ok()?, value.into_string().ok()?))
-        });
+        // What follows `--` is for another program, which may take any bytes.
+        let own_count = args.iter().take_while(|arg| *arg != "--").count();
+        if let Some(arg) = args[..own_count].iter().find(|arg| arg.to_str().is_none()) {
+            let problem = format!("the argument {arg:?} is not UTF-8");
+            return Err(Diagnostic::input(problem));
+        }
+        let variables =
+            std::env::vars_os().map(|(name, value)| (bytes::escape(&name), bytes::escape(&value)));
         let cwd = std::env::current_dir().on("open", ".")?;
         if cwd.to_str().is_none() {
             return Err(Diagnostic::input(format!(
                 "the path of the working directory, {cwd:?}, is not UTF-8"
             )));
         }
-        let root = cwd.ancestors().find(|folder| {
-            ROOT_MARKERS
-                .iter()
-                .any(|marker| folder.join(marker).is_file())
-        });
+        let root = cwd.ancestors().find(|folder| is_build_root(folder));
         Ok(Self {
-            args: args.into_iter().map(as_text).collect::<Result<_>>()?,
+            args: args.iter().map(|arg| bytes::escape(arg)).collect(),
+            files: Arc::default(),
+            earlier_runs: 0,
             environment: Arc::new(variables.collect()),
             in_repository: root.is_some(),
             root: root.unwrap_or(&cwd).to_owned(),
             cwd,
         })
+    }
+
+    /// Whether the build root is still one, or one again.
+    pub fn is_in_place(&self) -> bool {
+        is_build_root(&self.root)
     }
 
     pub fn require_repository(&self) -> Result<()> {
@@ -94,23 +107,29 @@ impl Invocation {
 
     /// The options of `schema`, and the arguments with their aliases replaced.
     pub fn bootstrap(&self, schema: &Arc<Schema>) -> Result<(Options, Vec<String>)> {
-        let parse = |args: &[String]| CommandLine::parse(args, schema, |_| None);
-        let mut options = Options {
-            root: self.root.clone(),
-            schema: schema.clone(),
-            configs: Vec::new(),
-            environment: self.environment.clone(),
-            command_line: parse(&self.args),
-        };
+        let mut options = self.without_files(schema);
         self.load_configs(&mut options)?;
 
         let args = expand_aliases(&self.args, &options.get(ALIASES)?)
             .map_err(|error| options.blame(ALIASES, error))?;
         if args != self.args {
-            options.command_line = parse(&args);
+            options.command_line = CommandLine::parse(&args, schema, |_| None);
             self.load_configs(&mut options)?;
         }
         Ok((options, args))
+    }
+
+    /// The options as the flags and the variables alone give them.
+    pub fn without_files(&self, schema: &Arc<Schema>) -> Options {
+        Options {
+            root: self.root.clone(),
+            cwd: self.cwd.clone(),
+            schema: schema.clone(),
+            configs: Vec::new(),
+            environment: self.environment.clone(),
+            command_line: CommandLine::parse(&self.args, schema, |_| None),
+            files: self.files.clone(),
+        }
     }
 
     fn load_configs(&self, options: &mut Options) -> Result<()> {
@@ -122,12 +141,16 @@ impl Invocation {
                 vec![path]
             };
             for file in files {
-                options.configs.push(Config::load(&self.root, &file)?);
+                options
+                    .configs
+                    .push(Config::load(&self.files, &self.root, &file)?);
             }
         }
         if options.get(READS_RC_FILES)? {
             for file in self.existing(options.get(RC_FILES)?) {
-                options.configs.push(Config::load(&self.root, &file)?);
+                options
+                    .configs
+                    .push(Config::load(&self.files, &self.root, &file)?);
             }
         }
         Ok(())
@@ -137,7 +160,7 @@ impl Invocation {
         paths
             .into_iter()
             .map(|path| self.with_home(&path))
-            .filter(|path| self.root.join(path).is_file())
+            .filter(|path| self.files.has(&self.root.join(path)))
             .collect()
     }
 
@@ -152,12 +175,12 @@ impl Invocation {
         }
     }
 
-    /// A variable that is set to something.
+    /// A variable that is set to some text.
     pub fn variable(&self, name: &str) -> Option<&str> {
         self.environment
             .get(name)
             .map(String::as_str)
-            .filter(|value| !value.is_empty())
+            .filter(|value| !value.is_empty() && !bytes::is_escaped(value))
     }
 
     /// Tenon's folder in the user's cache. No option moves it, since it holds native code that a

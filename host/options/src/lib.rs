@@ -4,6 +4,8 @@
 //! files, the environment and the flags. Lists and dicts can also be edited by each source.
 
 mod args;
+pub mod bytes;
+mod caller_files;
 mod config;
 mod convert;
 mod files;
@@ -15,6 +17,7 @@ mod resolve;
 mod schema;
 
 pub use args::{CommandLine, expand_aliases};
+pub use caller_files::CallerFiles;
 pub use config::{Config, PANTS_CONFIG, TENON_CONFIG};
 pub use invocation::{Invocation, declared, without_secrets};
 pub use key::{Key, OptionType};

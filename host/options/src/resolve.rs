@@ -12,9 +12,13 @@ use tenon_diagnostic::{Diagnostic, Location, Result, nearest};
 
 use crate::config::DEFAULT;
 use crate::convert::{Edit, edits};
-use crate::{CommandLine, Config, GLOBAL, Key, OptionKind, OptionSpec, OptionType, Schema, Scope};
+use crate::{
+    CallerFiles, CommandLine, Config, GLOBAL, Key, OptionKind, OptionSpec, OptionType, Schema,
+    Scope,
+};
 
 /// The environment variables of the command, which are not those of a daemon that runs it.
+/// What is not UTF-8 is written as [`crate::bytes`] says.
 pub type Environment = BTreeMap<String, String>;
 
 /// A place where an option was set.
@@ -75,13 +79,31 @@ pub struct UnknownSetting {
 #[derive(Clone)]
 pub struct Options {
     pub root: PathBuf,
+    pub cwd: PathBuf,
     pub schema: Arc<Schema>,
     pub configs: Vec<Config>,
     pub environment: Arc<Environment>,
     pub command_line: CommandLine,
+    pub files: Arc<CallerFiles>,
 }
 
 impl Options {
+    /// Reads a file that an option names, relative to the build root unless it is absolute.
+    pub fn read_file(&self, path: &str) -> std::io::Result<Vec<u8>> {
+        self.files.read(&self.root.join(path))
+    }
+
+    /// The folder for temporary files. One with a `:` in its path is passed over, since paths in it
+    /// go into variables such as `PATH`.
+    pub fn temporary_folder(&self) -> PathBuf {
+        let chosen = self.environment.get("TMPDIR");
+        chosen
+            .filter(|path| !path.is_empty() && !crate::bytes::is_escaped(path))
+            .map(|path| self.cwd.join(path))
+            .filter(|path| !path.to_string_lossy().contains(':'))
+            .unwrap_or_else(|| "/tmp".into())
+    }
+
     pub fn get<T: OptionType>(&self, key: Key<T>) -> Result<T> {
         self.get_named(key.scope, key.name)
     }
@@ -122,7 +144,7 @@ impl Options {
         let mut origins = Vec::new();
         let mut removed = Vec::new();
         for (given, origin) in self.sources(scope, option) {
-            let edits = given.and_then(|given| edits(option, given, &self.root));
+            let edits = given.and_then(|given| edits(option, given, &|path| self.read_file(path)));
             let refuse = |error: Diagnostic| match option.is_secret {
                 // Neither the value nor its line may be shown.
                 true => invalid(

@@ -26,6 +26,8 @@ fn options(config: &str, variables: &[(&str, &str)], args: &str) -> Options {
     let args = shlex::split(args).unwrap();
     Options {
         root: "/repo".into(),
+        cwd: "/repo".into(),
+        files: Arc::default(),
         command_line: CommandLine::parse(&args, &schema, |word| {
             (word == "my-goal").then(|| word.into())
         }),

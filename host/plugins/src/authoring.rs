@@ -93,16 +93,17 @@ impl Kit {
         }
 
         let write = |path: &Path, text: &str| {
-            let mode = if text.starts_with("#!/") {
-                0o755
-            } else {
-                0o644
+            // The umask has decided who may read it, and they may run a script.
+            let mode = |made: u32| match text.starts_with("#!/") {
+                true => made | (made & 0o444) >> 2,
+                false => made,
             };
             let mut file = NamedFile::new(&invocation.root, path)
                 .create()
                 .on("write", path)?;
             file.write_all(text.as_bytes())
-                .and_then(|()| file.set_permissions(fs::Permissions::from_mode(mode)))
+                .and_then(|()| Ok(file.metadata()?.permissions().mode()))
+                .and_then(|made| file.set_permissions(fs::Permissions::from_mode(mode(made))))
                 .on("write", path)
         };
         let sdk = format!("sdk/{}", language.name);

@@ -67,7 +67,7 @@ impl Pins {
         name: &str,
         mut change: impl FnMut(&Self) -> Result<Option<Pin>>,
     ) -> Result<()> {
-        let lock = StateFolder::of(root).open_for_append("pins.lock")?;
+        let lock = StateFolder::of(root).open_lock("pins.lock")?;
         lock.lock().on("lock", TENON_CONFIG)?;
         let file = root.join(TENON_CONFIG);
         for _ in 0..ATTEMPTS {

@@ -1,111 +1,233 @@
-//! Runs a process with the user's terminal.
+//! Runs a program with the user's terminal, for a command that has more to do afterwards.
 //!
-//! It stays in the client's process group, so that job control and the terminal's keys work as if
-//! the user had started it. A helper between them stops its descendants after an interruption, or
-//! if the client dies. A program that ends by itself may leave others running, as in a shell.
+//! It stays in the client's process group, so that the terminal's keys reach it. A helper between
+//! them passes on each signal that only the client got, and ends as the program does. The client
+//! stops and continues with the program. Its children are its own, unless `--loop` restarts it.
 
-use std::io;
-use std::os::unix::process::ExitStatusExt;
-use std::process::ExitCode;
+use std::io::{self, BufRead, BufReader, Write};
+use std::os::fd::{AsRawFd, FromRawFd};
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{ExitCode, ExitStatus};
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use rustix::process::{Pid, Signal, WaitOptions, kill_process};
+use rustix::io::{FdFlags, fcntl_setfd};
+use rustix::process::{Pid, Signal, WaitOptions, getpgid, getpgrp, getppid, kill_process};
+use serde::{Deserialize, Serialize};
 
-use crate::Launch;
 use crate::executable::ATTACH;
-use crate::family::{Blocked, adopt_orphans, exit_code, signal_descendants};
-use crate::kernel::signal_when_parent_dies;
+use crate::family::{self, adopt_orphans, first_child, signal_descendants};
+use crate::signals::{ALL, Dispositions, STOPS, block_only, die_of, suffer, take_pending};
+use crate::{Allowance, Launch};
 
-const GRACE_SECONDS: u32 = 3;
+/// Holds the number of the helper's end of its line to the client.
+const LINE: &str = "TENON_LINE";
 
-/// If the client and the helper are both interrupted within this time, so was the whole group.
-const SAME_INTERRUPTION: Duration = Duration::from_millis(500);
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
-/// What the client passes on, as the signal that carries it to the helper.
-#[derive(Clone, Copy)]
-#[repr(i32)]
-pub enum Interruption {
-    Interrupt = libc::SIGUSR1,
-    Terminate = libc::SIGTERM,
-    /// Terminate, and kill whatever has not ended soon after.
-    Stop = libc::SIGUSR2,
+/// How long killed processes may take to go.
+const KILL_PATIENCE: Duration = Duration::from_secs(3);
+
+/// What the client tells the helper.
+#[derive(Serialize, Deserialize)]
+enum Word {
+    Pass(i32),
+    /// Asks the program and its descendants to end, and kills those that are left after this long.
+    End(Duration),
 }
 
 /// A program that is running with the terminal, as the client holds it.
-pub struct AttachedChild(tokio::process::Child);
+pub struct AttachedChild {
+    helper: tokio::process::Child,
+    line: tokio::net::UnixStream,
+}
 
 impl AttachedChild {
-    /// Call it from a thread that lasts as long as the program.
-    pub fn start(launch: &Launch) -> io::Result<Self> {
+    pub fn start(mut launch: Launch) -> io::Result<Self> {
+        launch.signals = Dispositions::inherited();
+        let allowance = Allowance::inherited();
+        let (ours, theirs) = UnixStream::pair()?;
+        ours.set_nonblocking(true)?;
+
         let mut command = launch.through_helper(ATTACH)?;
-        signal_when_parent_dies(&mut command, Signal::USR2);
-        tokio::process::Command::from(command).spawn().map(Self)
+        command.env(LINE, theirs.as_raw_fd().to_string());
+        let prepare = move || {
+            block_only(ALL);
+            fcntl_setfd(&theirs, FdFlags::empty())?;
+            allowance.apply_limits()
+        };
+        // SAFETY: the closure only makes system calls.
+        unsafe { command.pre_exec(prepare) };
+        Ok(Self {
+            line: tokio::net::UnixStream::from_std(ours)?,
+            helper: tokio::process::Command::from(command).spawn()?,
+        })
     }
 
-    pub fn interrupt(&self, interruption: Interruption) {
-        if let (Some(pid), Some(signal)) = (
-            self.0.id().and_then(|id| Pid::from_raw(id as i32)),
-            Signal::from_named_raw(interruption as i32),
-        ) {
-            let _ = kill_process(pid, signal);
+    /// Has the program get a signal that this process got, unless it got it too.
+    pub fn pass_on(&self, signal: i32) {
+        self.say(&Word::Pass(signal));
+    }
+
+    /// Ends the program and all that it has started, giving them this long to finish.
+    pub fn end(&self, grace: Duration) {
+        self.say(&Word::End(grace));
+    }
+
+    fn say(&self, word: &Word) {
+        let line = format!("{}\n", serde_json::json!(word));
+        let _ = rustix::io::write(&self.line, line.as_bytes());
+    }
+
+    /// Stops this process whenever the program stops. Nothing is lost if this future is dropped.
+    pub async fn wait(&mut self) -> io::Result<ExitStatus> {
+        loop {
+            let mut stopped_by = [0];
+            tokio::select! {
+                biased;
+                status = self.helper.wait() => return status,
+                _ = self.line.readable() => match self.line.try_read(&mut stopped_by) {
+                    Ok(1) => suffer(stopped_by[0].into()),
+                    Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+                    _ => return self.helper.wait().await,
+                },
+            }
         }
-    }
-
-    pub async fn exit_code(&mut self) -> io::Result<i32> {
-        let status = self.0.wait().await?;
-        Ok(status.code().unwrap_or(128 + status.signal().unwrap_or(0)))
     }
 }
 
-pub(crate) fn helper() -> io::Result<ExitCode> {
-    use libc::{SIGALRM, SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
+/// The program, as the helper holds it.
+struct Program {
+    child: Pid,
+    is_confined: bool,
+    /// When what is left of it and of its descendants is killed, once they are told to end.
+    deadline: OnceLock<Instant>,
+}
 
-    let signals = Blocked::new(&[
-        SIGALRM, SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2,
-    ]);
+pub(crate) fn helper() -> io::Result<ExitCode> {
+    let line = line_to_client()?;
+    let client = getppid();
     let launch = Launch::of_this_helper()?;
     launch.enter()?;
     let mut command = launch.command()?;
     adopt_orphans(&mut command)?;
-    signals.unblock_in(&mut command);
+    // A signal that came before there was a program must be passed on.
+    ALL.for_each(|signal| _ = take_pending(signal));
     let child = command
         .spawn()
         .map_err(|error| io::Error::other(format!("cannot start `{}`: {error}", launch.argv[0])))?;
-    let child = Pid::from_child(&child);
+    let program: &Program = Box::leak(Box::new(Program {
+        child: Pid::from_child(&child),
+        is_confined: launch.visible.is_some(),
+        deadline: OnceLock::new(),
+    }));
+    let orders = line.try_clone()?;
+    std::thread::spawn(move || program.obey(orders));
 
-    let pass_on = |signal| {
-        if signal_descendants(signal) == 0 {
-            let _ = kill_process(child, signal);
-        }
-    };
-    let mut interrupted_at = None::<Instant>;
-    let mut disturbed = false;
-    let code = 'running: loop {
-        let signal = signals.next();
-        disturbed |= signal != SIGCHLD;
-        match signal {
-            SIGINT => interrupted_at = Some(Instant::now()),
-            SIGUSR1 if interrupted_at.is_none_or(|at| at.elapsed() > SAME_INTERRUPTION) => {
-                pass_on(Signal::INT)
-            }
-            SIGTERM => pass_on(Signal::TERM),
-            SIGUSR2 => {
-                pass_on(Signal::TERM);
-                // SAFETY: it only sets a timer.
-                unsafe { libc::alarm(GRACE_SECONDS) };
-            }
-            SIGALRM => pass_on(Signal::KILL),
-            _ => {}
-        }
-        while let Ok(Some((pid, status))) = rustix::process::wait(WaitOptions::NOHANG) {
-            if let Some(code) = exit_code(status).filter(|_| pid == child) {
-                break 'running code;
-            }
-        }
-    };
-    let give_up = Instant::now() + Duration::from_secs(GRACE_SECONDS.into());
-    while disturbed && Instant::now() < give_up && signal_descendants(Signal::KILL) > 0 {
-        while let Ok(Some(_)) = rustix::process::wait(WaitOptions::NOHANG) {}
+    let status = program.follow(&line, client)?;
+    program.wait_for_descendants();
+    match status.signal() {
+        Some(signal) => die_of(signal),
+        None => Ok(ExitCode::from(status.code().unwrap_or(1) as u8)),
     }
-    Ok(ExitCode::from(code as u8))
+}
+
+fn line_to_client() -> io::Result<UnixStream> {
+    let number = std::env::var(LINE).ok().and_then(|it| it.parse().ok());
+    // SAFETY: the client left this descriptor open for this process, and nothing else owns it.
+    let line = unsafe { UnixStream::from_raw_fd(number.ok_or(io::ErrorKind::InvalidInput)?) };
+    fcntl_setfd(&line, FdFlags::CLOEXEC)?;
+    Ok(line)
+}
+
+fn send(process: Pid, signal: i32) {
+    // SAFETY: it only sends a signal.
+    unsafe { libc::kill(process.as_raw_pid(), signal) };
+}
+
+impl Program {
+    /// Has the client stop and continue with it, until it ends.
+    fn follow(&self, mut line: &UnixStream, client: Option<Pid>) -> io::Result<ExitStatus> {
+        let changes = WaitOptions::UNTRACED | WaitOptions::CONTINUED;
+        let mut is_stopped = false;
+        loop {
+            let status = match rustix::io::retry_on_intr(|| rustix::process::wait(changes))? {
+                Some((pid, status)) if pid == self.child => ExitStatus::from_raw(status.as_raw()),
+                _ => continue,
+            };
+            if let Some(signal) = status.stopped_signal() {
+                is_stopped = true;
+                let _ = line.write_all(&[signal as u8]);
+                continue;
+            }
+            let is_waiting = |client: &Pid| family::is_stopped(client.as_raw_pid() as u32);
+            if let Some(client) =
+                client.filter(|it| std::mem::take(&mut is_stopped) && is_waiting(it))
+            {
+                let _ = kill_process(client, Signal::CONT);
+            }
+            if !status.continued() {
+                return Ok(status);
+            }
+        }
+    }
+
+    fn obey(&self, line: UnixStream) {
+        for word in BufReader::new(line).lines().map_while(io::Result::ok) {
+            match serde_json::from_str(&word) {
+                Ok(Word::Pass(signal)) => self.pass_on(signal),
+                Ok(Word::End(grace)) => {
+                    if self.deadline.set(Instant::now() + grace).is_ok() {
+                        self.signal_all(Signal::TERM);
+                        std::thread::spawn(move || {
+                            std::thread::sleep(grace);
+                            signal_descendants(Signal::KILL)
+                        });
+                    }
+                }
+                Err(_) => {}
+            }
+        }
+        // The client was killed, and it stands for the program.
+        match self.is_confined {
+            true => self.signal_all(Signal::KILL),
+            false => send(self.child, libc::SIGKILL),
+        }
+    }
+
+    fn pass_on(&self, signal: i32) {
+        // A confined program is beneath its helper and the first process of its machine.
+        let inner = || first_child(first_child(self.child)?);
+        let program = self.is_confined.then(inner).flatten().unwrap_or(self.child);
+        // This process blocks every signal, so one that went to the whole group is waiting here.
+        if take_pending(signal) && getpgid(Some(program)) == Ok(getpgrp()) {
+            return;
+        }
+        send(program, signal);
+        if program != self.child && (STOPS.contains(&signal) || signal == libc::SIGCONT) {
+            send(self.child, signal);
+        }
+    }
+
+    fn signal_all(&self, signal: Signal) {
+        if signal_descendants(signal) == 0 {
+            let _ = kill_process(self.child, signal);
+        }
+    }
+
+    /// A shell that was told to end often goes first, while the server beneath it is finishing.
+    fn wait_for_descendants(&self) {
+        let Some(deadline) = self.deadline.get() else {
+            return;
+        };
+        while Instant::now() < *deadline + KILL_PATIENCE {
+            match rustix::process::wait(WaitOptions::NOHANG) {
+                Ok(Some(_)) => {}
+                Ok(None) if Instant::now() < *deadline => std::thread::sleep(POLL_INTERVAL),
+                Ok(None) => drop(signal_descendants(Signal::KILL)),
+                Err(_) => return,
+            }
+        }
+    }
 }

@@ -9,12 +9,13 @@ use std::process::ExitCode;
 
 use rustix::process::{Pid, WaitOptions};
 
-use crate::family::{Blocked, exit_code};
+use crate::family::exit_code;
+use crate::signals::{ALL, STOPS, block_only};
 use crate::{Launch, kernel};
 
 pub(crate) fn helper() -> io::Result<ExitCode> {
-    // These reach the program too, as it is in the same group, and it decides when to end.
-    let signals = Blocked::new(&[libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM]);
+    // Signals reach the program too, as it is in the same group, and it decides when to end.
+    block_only(ALL.filter(|signal| !STOPS.contains(signal)));
     let mut launch = Launch::of_this_helper()?;
     let visible = launch.visible.take().unwrap_or_default();
     let isolated = kernel::isolate(&visible, &launch.read_only);
@@ -25,7 +26,6 @@ pub(crate) fn helper() -> io::Result<ExitCode> {
         None if launch.argv.is_empty() => return Ok(ExitCode::SUCCESS),
         None => {
             let mut command = launch.command()?;
-            signals.unblock_in(&mut command);
             kernel::let_tracer_read(&mut command);
             let cannot_start =
                 |error| io::Error::other(format!("cannot start `{}`: {error}", launch.argv[0]));

@@ -47,7 +47,8 @@ pub async fn download(store: Arc<Store>, options: &Options, request: Download) -
         Diagnostic::input(format!("cannot download from a malformed URL: {error}"))
     })?;
     let shown = without_secrets(&url);
-    let file = tempfile::NamedTempFile::new().on("create a file in", std::env::temp_dir())?;
+    let folder = options.temporary_folder();
+    let file = tempfile::NamedTempFile::new_in(&folder).on("create a file in", &folder)?;
     fetch(&http_client(options)?, &url, file.path(), request.size)
         .await
         .map_err(|reason| Diagnostic::environment(format!("cannot download {shown}: {reason}")))?;
@@ -102,7 +103,7 @@ pub fn http_client(options: &Options) -> Result<Client> {
         .get(CERTIFICATES)?
         .or(variable("SSL_CERT_FILE").cloned());
     if let Some(path) = bundle {
-        let pem = std::fs::read(options.root.join(&path)).on("read", &path)?;
+        let pem = options.read_file(&path).on("read", &path)?;
         builder = reqwest::Certificate::from_pem_bundle(&pem)
             .map_err(invalid)?
             .into_iter()

@@ -11,6 +11,7 @@ use tenon_engine::Fingerprint;
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 pub(crate) const ATTACH: &str = "--internal-attach";
+pub(crate) const CLEAR: &str = "--internal-clear";
 pub(crate) const CONFINE: &str = "--internal-confine";
 pub(crate) const SUPERVISE: &str = "--internal-supervise";
 

@@ -134,9 +134,8 @@ impl Executor {
 
     /// A sandbox for a process that the caller will run with a terminal.
     pub async fn prepare_attached(&self, cx: &Context, process: &Process) -> Result<Sandbox> {
-        // For other users a mount takes a user namespace, in which `sudo` would stop working.
-        let can_mount = process.confinement.is_some()
-            || rustix::process::geteuid().is_root() && self.machine.can_mount().await;
+        // A mount takes a namespace, in which `sudo` or another Tenon would see another machine.
+        let can_mount = process.confinement.is_some();
         let job = self.job(process.clone());
         let mut filling = Filling::Input;
         if !process.view.is_empty() {

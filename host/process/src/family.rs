@@ -1,7 +1,7 @@
-//! Lets a helper keep hold of every process that descends from it.
+//! Lets a helper keep hold of every process that descends from it, and let go of its parent.
 
+use std::fs;
 use std::io;
-use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use rustix::process::{Pid, Signal, WaitStatus, kill_process};
@@ -24,25 +24,7 @@ pub(crate) fn adopt_orphans(command: &mut Command) -> io::Result<()> {
 
 /// Returns how many there were. It finds none on a system without Linux's `/proc`.
 pub(crate) fn signal_descendants(signal: Signal) -> usize {
-    let with_parent = |entry: std::fs::DirEntry| {
-        let pid: i32 = entry.file_name().to_str()?.parse().ok()?;
-        let stat = std::fs::read_to_string(entry.path().join("stat")).ok()?;
-        Some((
-            pid,
-            stat.rsplit_once(") ")?
-                .1
-                .split(' ')
-                .nth(1)?
-                .parse::<i32>()
-                .ok()?,
-        ))
-    };
-    let processes: Vec<_> = std::fs::read_dir("/proc")
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter_map(with_parent)
-        .collect();
+    let processes = processes_with_parents();
     let (mut family, mut next) = (vec![std::process::id() as i32], 0);
     while let Some(&member) = family.get(next) {
         family.extend(
@@ -59,38 +41,54 @@ pub(crate) fn signal_descendants(signal: Signal) -> usize {
         .count()
 }
 
-/// Signals that this process takes one at a time, instead of being ended by them.
-pub(crate) struct Blocked(libc::sigset_t);
+/// The child with the lowest number, which is nearly always the eldest.
+pub(crate) fn first_child(parent: Pid) -> Option<Pid> {
+    let is_child = |(_, its): &(i32, i32)| *its == parent.as_raw_pid();
+    Pid::from_raw(processes_with_parents().into_iter().find(is_child)?.0)
+}
 
-impl Blocked {
-    pub fn new(signals: &[i32]) -> Self {
-        // SAFETY: the set is initialised before it is used, and the pointers are valid.
-        unsafe {
-            let mut set = std::mem::zeroed();
-            libc::sigemptyset(&mut set);
-            for signal in signals {
-                libc::sigaddset(&mut set, *signal);
-            }
-            libc::sigprocmask(libc::SIG_BLOCK, &set, std::ptr::null_mut());
-            Self(set)
-        }
+/// Whether job control has stopped a process.
+pub fn is_stopped(pid: u32) -> bool {
+    stat_field(pid, 0).is_some_and(|state| state == "T")
+}
+
+fn processes_with_parents() -> Vec<(i32, i32)> {
+    let with_parent = |entry: fs::DirEntry| {
+        let pid: u32 = entry.file_name().to_str()?.parse().ok()?;
+        Some((pid as i32, stat_field(pid, 1)?.parse().ok()?))
+    };
+    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+    entries.filter_map(with_parent).collect()
+}
+
+/// One of the fields that follow a process's name, which may hold any bytes.
+fn stat_field(pid: u32, index: usize) -> Option<String> {
+    let stat = fs::read(format!("/proc/{pid}/stat")).ok()?;
+    let stat = String::from_utf8_lossy(&stat);
+    Some(stat.rsplit_once(") ")?.1.split(' ').nth(index)?.to_owned())
+}
+
+/// Goes on in a new session, as the child of no process of the user's. The process that was started
+/// exits. It must have a single thread.
+pub fn detach() -> io::Result<()> {
+    rustix::process::setsid()?;
+    // SAFETY: there is one thread, and the parent only exits.
+    match unsafe { libc::fork() } {
+        -1 => Err(io::Error::last_os_error()),
+        0 => Ok(()),
+        _ => unsafe { libc::_exit(0) },
     }
+}
 
-    pub fn unblock_in(&self, command: &mut Command) {
-        let set = self.0;
-        // SAFETY: the closure makes one system call with a valid set.
-        unsafe {
-            command.pre_exec(move || {
-                libc::sigprocmask(libc::SIG_UNBLOCK, &set, std::ptr::null_mut());
-                Ok(())
-            })
-        };
-    }
-
-    pub fn next(&self) -> i32 {
-        let mut signal = 0;
-        // SAFETY: both pointers are valid.
-        unsafe { libc::sigwait(&self.0, &mut signal) };
-        signal
+/// A pipe of the caller's that stayed open here would keep its reader waiting for ever. Call it
+/// before this process opens anything.
+pub fn close_inherited_files() {
+    let entries = fs::read_dir("/dev/fd").into_iter().flatten().flatten();
+    let numbers: Vec<i32> = entries
+        .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+        .collect();
+    for number in numbers.into_iter().filter(|number| *number > 2) {
+        // SAFETY: nothing in this process owns a descriptor yet.
+        unsafe { libc::close(number) };
     }
 }

@@ -3,14 +3,15 @@
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use crate::executable::{ATTACH, CONFINE, SUPERVISE};
-use crate::{attached, confine, supervisor};
+use crate::executable::{ATTACH, CLEAR, CONFINE, SUPERVISE};
+use crate::{attached, confine, handover, supervisor};
 
 /// Acts as the helper if this process was started as one. Call it first thing in `main`.
 pub fn helper_main() -> Option<ExitCode> {
     let exit_code = match std::env::args_os().nth(1)?.to_str()? {
         SUPERVISE => supervisor::supervise().map(|()| ExitCode::SUCCESS),
         ATTACH => attached::helper(),
+        CLEAR => handover::helper().map(|()| ExitCode::SUCCESS),
         CONFINE => confine::helper(),
         _ => return None,
     };

@@ -7,8 +7,10 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use serde::{Deserialize, Serialize};
+use tenon_options::bytes::{restore, restore_all};
 
 use crate::executable::{CONFINE, own_executable};
+use crate::signals::Dispositions;
 use crate::visible::Visible;
 
 const PASSED: &str = "TENON_PASSED_";
@@ -23,6 +25,7 @@ pub struct Launch {
     pub read_only: Vec<(PathBuf, PathBuf)>,
     /// All that it may see of the machine, if it is confined.
     pub visible: Option<Visible>,
+    pub signals: Dispositions,
 }
 
 impl Launch {
@@ -32,17 +35,24 @@ impl Launch {
             return self.through_helper(CONFINE);
         }
         crate::kernel::allow_huge_pages();
-        let program = &self.argv[0];
-        let mut command = Command::new(if program.contains('/') {
+        let program = PathBuf::from(restore(&self.argv[0]));
+        let mut command = Command::new(if self.argv[0].contains('/') {
             self.cwd.join(program)
         } else {
-            program.into()
+            program
         });
         command
-            .args(&self.argv[1..])
+            .args(self.argv[1..].iter().map(|arg| restore(arg)))
             .env_clear()
-            .envs(&self.env)
+            .envs(restore_all(&self.env))
             .current_dir(&self.cwd);
+        let signals = self.signals;
+        let prepare = move || {
+            signals.apply();
+            Ok(())
+        };
+        // SAFETY: the closure only makes system calls.
+        unsafe { command.pre_exec(prepare) };
         Ok(command)
     }
 

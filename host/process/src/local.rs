@@ -121,6 +121,7 @@ impl Job {
         let timeout = self.process.timeout_ms.map(Duration::from_millis);
         let order = Order {
             launch,
+            allowance: Some(self.settings.allowance.clone()),
             timeout,
             grace: self.settings.grace,
             abandoned_folders: sandbox.folders(),

@@ -39,7 +39,8 @@ impl Machine {
     }
 
     pub(crate) async fn can_mount(&self) -> bool {
-        let place = std::env::temp_dir();
+        // Any folder will do. The answer outlives this command, so it is not the command's own.
+        let place = std::path::PathBuf::from("/tmp");
         let launch = Launch {
             read_only: vec![(place.clone(), place)],
             ..Launch::default()
@@ -80,7 +81,9 @@ impl Machine {
     /// Says why the kernel cannot confine a process, if it cannot.
     pub(crate) async fn can_confine(&self, settings: &Settings) -> Result<(), String> {
         let attempt = async {
-            let stage = tempfile::tempdir().map_err(|error| error.to_string())?;
+            let stage = std::fs::create_dir_all(&settings.sandboxes)
+                .and_then(|()| tempfile::tempdir_in(&settings.sandboxes))
+                .map_err(|error| error.to_string())?;
             let visible = Visible::new(
                 &Confinement::default(),
                 false,

@@ -9,9 +9,11 @@ use std::sync::atomic::Ordering::SeqCst;
 use tenon_diagnostic::{Diagnostic, IoContext, Result, log, shell_word};
 use tenon_engine::Fingerprint;
 use tenon_options::Environment;
+use tenon_options::bytes;
 use tenon_store::{Digest, Placement, Store, remove_entry, remove_tree};
 use tenon_workspace::paths;
 
+use crate::Handover;
 use crate::observe::Scope;
 use crate::view::{Pool, Shown};
 use crate::visible::{Access, Visible};
@@ -185,6 +187,15 @@ impl Sandbox {
             .collect()
     }
 
+    /// Leaves the sandbox to a program that takes the client's place.
+    pub fn hand_over(mut self, launch: Launch) -> Handover {
+        let is_kept = std::mem::replace(&mut self.keep, true);
+        Handover {
+            launch,
+            folders: if is_kept { Vec::new() } else { self.folders() },
+        }
+    }
+
     /// What the key of the process stands for without observation.
     pub(crate) fn scope(&self, process: &Process) -> Scope {
         let mut scope = Scope::new(&self.root);
@@ -278,6 +289,7 @@ impl Sandbox {
         env.extend(process.unkeyed_env.clone());
         let argv = process.argv.iter().map(fill).collect();
         Launch {
+            signals: Default::default(),
             argv,
             env,
             cwd: self.root.join(&process.cwd),
@@ -344,7 +356,7 @@ impl Sandbox {
             shell_word(&launch.cwd.to_string_lossy()),
             words.join(" \\\n  ")
         );
-        fs::write(&script, text)
+        fs::write(&script, bytes::restore(&text).as_encoded_bytes())
             .and_then(|()| fs::set_permissions(&script, fs::Permissions::from_mode(0o755)))
             .on("write", &script)?;
         log::notice(format_args!(

@@ -8,7 +8,7 @@ use tenon_diagnostic::Result;
 use tenon_options::{Environment, GLOBAL, Invocation, Options, choices, options};
 use tokio::sync::{RwLock, Semaphore};
 
-use crate::private_folder;
+use crate::{Allowance, private_folder};
 
 choices! {
     /// Which sandboxes stay on disk.
@@ -35,7 +35,8 @@ options! {
     NAMESPACE "process_execution_cache_namespace": String = "";
     /// How many processes a command runs at once. By default it is the number of cores.
     PARALLELISM "process_execution_local_parallelism": Option<i64>;
-    /// The seconds that an interrupted process has to end, before it is killed.
+    /// The seconds that a process has to end before it is killed, when it is interrupted or
+    /// `--loop` restarts it.
     GRACE "process_execution_graceful_shutdown_timeout": f64 = 3;
     /// Which sandboxes to leave on disk, each with a script that repeats its process.
     KEEP_SANDBOXES "keep_sandboxes": KeepSandboxes;
@@ -48,6 +49,7 @@ pub struct Settings {
     pub command_id: String,
     /// The command's own variables, which `inherit_env` draws on.
     pub environment: Arc<Environment>,
+    pub allowance: Allowance,
     pub checkout: PathBuf,
     pub sandboxes: PathBuf,
     pub named_caches: PathBuf,
@@ -75,6 +77,7 @@ impl Settings {
     pub fn read(
         invocation: &Invocation,
         options: &Options,
+        allowance: Allowance,
         command_id: String,
         unfinished: Arc<RwLock<()>>,
     ) -> Result<Self> {
@@ -82,18 +85,16 @@ impl Settings {
             Some(number) => options.at_least(PARALLELISM, number, 1)? as usize,
             None => std::thread::available_parallelism().map_or(1, usize::from),
         };
-        let temporary = invocation
-            .cwd
-            .join(invocation.variable("TMPDIR").unwrap_or("/tmp"));
         let home = invocation.variable("HOME").map(PathBuf::from);
 
         Ok(Self {
             command_id,
             environment: options.environment.clone(),
+            allowance,
             checkout: invocation.root.clone(),
             sandboxes: invocation
                 .folder_option(options, SANDBOXES)?
-                .unwrap_or(temporary),
+                .unwrap_or_else(|| options.temporary_folder()),
             named_caches: named_caches_folder(invocation, options)?,
             private_folders: home.into_iter().chain([invocation.root.clone()]).collect(),
             socket_folders: private_folder()

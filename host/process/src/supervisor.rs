@@ -19,17 +19,18 @@ use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt};
 
-use crate::Launch;
 use crate::executable::{SUPERVISE, own_executable};
-use crate::family::{adopt_orphans, exit_code, signal_descendants};
+use crate::family::{adopt_orphans, close_inherited_files, exit_code, signal_descendants};
 use crate::kernel::spawn_traced;
 use crate::observe::{Recorder, Recording, Scope};
+use crate::{Allowance, Launch};
 
 const OUTPUT_CHECK_INTERVAL: Duration = Duration::from_millis(200);
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Order {
     pub launch: Launch,
+    pub allowance: Option<Allowance>,
     pub timeout: Option<Duration>,
     /// How long a process that is told to stop may take to do so.
     pub grace: Duration,
@@ -98,6 +99,7 @@ enum Event {
 }
 
 pub(crate) fn supervise() -> io::Result<()> {
+    close_inherited_files();
     let mut line = String::new();
     io::stdin().lock().read_line(&mut line)?;
     let order: Order = serde_json::from_str(&line)?;
@@ -113,12 +115,9 @@ pub(crate) fn supervise() -> io::Result<()> {
 
 fn run(order: &Order) -> io::Result<Report> {
     rustix::process::setsid()?;
-    // Whoever started the daemon must not shape the process. A background job ignores SIGINT.
+    // The outputs of a process are shared, so they must not depend on who ran it.
     rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o022));
-    for signal in [libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM] {
-        // SAFETY: it only restores the default.
-        unsafe { libc::signal(signal, libc::SIG_DFL) };
-    }
+    order.allowance.iter().try_for_each(Allowance::apply)?;
     order.launch.enter()?;
     if order.launch.argv.is_empty() && order.launch.visible.is_none() {
         return Ok(Report::Ended {

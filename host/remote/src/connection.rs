@@ -95,7 +95,7 @@ fn root_cause(error: &(dyn Error + 'static)) -> String {
 }
 
 fn file(options: &Options, key: Key<Option<String>>) -> Result<Option<Vec<u8>>> {
-    let read = |path: String| std::fs::read(options.root.join(&path)).on("read", path);
+    let read = |path: String| options.read_file(&path).on("read", path);
     options
         .get(key)?
         .map(read)

@@ -19,6 +19,8 @@ pub struct AttachedProcess {
     pub whole_env: bool,
     #[serde(default)]
     pub restartable: bool,
+    #[serde(default)]
+    pub replaces: bool,
 }
 
 /// What a goal may do beyond a pure rule.
@@ -38,4 +40,7 @@ pub trait Effects: Send + Sync {
 pub trait SavedValues: Send + Sync {
     fn load(&self, plugin: &str, key: &str) -> Result<Value>;
     fn save(&self, plugin: &str, key: &str, value: Value) -> Result<()>;
+    /// Waits until no other command holds the key, and holds it.
+    fn claim<'a>(&'a self, plugin: &'a str, key: &'a str) -> BoxFuture<'a, Result<()>>;
+    fn release(&self, plugin: &str, key: &str);
 }

@@ -31,7 +31,7 @@ pub use limits::{Limits, declared};
 pub use manifest::{Backend, Goal, Manifest};
 pub use plugin::{CALL_SPAN, Plugin, PluginSource};
 pub use precedence::Shadowing;
-pub use rules::{HookRunner, run_after_goals, run_goal};
+pub use rules::{HookRunner, after_goals, run_after_goals, run_goal};
 pub use setup::{Setup, Wishes};
 pub use switch::Unmet;
 

@@ -206,31 +206,38 @@ pub async fn run_goal(goal: &Goal, effects: Arc<dyn Effects>) -> Result<i32> {
         .map_err(|error| call.garbage(&error))
 }
 
-/// Calls the implementations of the hook `after-goals`.
+/// The implementations of the hook `after-goals` that are switched on.
+pub fn after_goals<'a>(
+    setup: &'a Setup,
+    options: &Options,
+) -> Result<Vec<&'a tenon_targets::Implementation>> {
+    let hooks = setup.registry.implementations.get("after-goals");
+    let mut enabled = Vec::new();
+    for hook in hooks.into_iter().flatten() {
+        let option = hook.details["option"]
+            .as_str()
+            .and_then(|option| option.rsplit_once('.'));
+        if option.map_or(Ok(true), |(scope, name)| options.get_named(scope, name))? {
+            enabled.push(hook);
+        }
+    }
+    Ok(enabled)
+}
+
+/// Calls those implementations.
 pub async fn run_after_goals(
     setup: &Setup,
     options: &Options,
     effects: Arc<dyn Effects>,
 ) -> Result<()> {
-    for hook in setup
-        .registry
-        .implementations
-        .get("after-goals")
-        .into_iter()
-        .flatten()
-    {
-        let option = hook.details["option"]
-            .as_str()
-            .and_then(|option| option.rsplit_once('.'));
-        if option.map_or(Ok(true), |(scope, name)| options.get_named(scope, name))? {
-            RuleCall {
-                rule: hook.rule.clone(),
-                input: "null".into(),
-                limit: None,
-            }
-            .run(Reach::Goal(effects.clone()))
-            .await?;
+    for hook in after_goals(setup, options)? {
+        RuleCall {
+            rule: hook.rule.clone(),
+            input: "null".into(),
+            limit: None,
         }
+        .run(Reach::Goal(effects.clone()))
+        .await?;
     }
     Ok(())
 }

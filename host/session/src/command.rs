@@ -6,17 +6,18 @@ use std::time::SystemTime;
 
 use tenon_diagnostic::{Diagnostic, IoContext, Result, text};
 use tenon_engine::Fingerprint;
-use tenon_options::{CommandLine, Invocation, Options};
+use tenon_options::{CommandLine, Invocation, Options, TENON_CONFIG};
 use tenon_plugins::{Effort, Pins, Plugins};
-use tenon_process::{Executor, Remote, Settings};
+use tenon_process::{Allowance, Executor, Remote, Settings};
 use tenon_remote::Client;
 use tenon_runtime::Setup;
 use tenon_store::{HashFunction, Upstream};
 use tenon_targets::{SetupFiles, anchor_spec};
 use tokio::sync::RwLock;
 
+use crate::claims::Claims;
 use crate::environment_files::{BOOTSTRAP_SCRIPT, DOTENV};
-use crate::options::SPEC_FILES;
+use crate::options::{LOOPS, SPEC_FILES};
 use crate::run::Parts;
 use crate::{Host, Run, User, store_folder, store_limit};
 
@@ -25,6 +26,8 @@ use crate::{Host, Run, User, store_folder, store_limit};
 pub struct Command {
     pub host: Arc<Host>,
     pub invocation: Invocation,
+    allowance: Allowance,
+    claims: Arc<Claims>,
     /// Held by each of the command's processes.
     unfinished: Arc<RwLock<()>>,
 }
@@ -45,10 +48,12 @@ impl Loaded {
 }
 
 impl Command {
-    pub fn new(host: Arc<Host>, invocation: Invocation) -> Self {
+    pub fn new(host: Arc<Host>, invocation: Invocation, allowance: Allowance) -> Self {
         Self {
             host,
             invocation,
+            allowance,
+            claims: Arc::default(),
             unfinished: Arc::default(),
         }
     }
@@ -66,6 +71,16 @@ impl Command {
         let mut plugins = catalog
             .load(&self.invocation, &options, &pins.all, Effort::Download)
             .await?;
+        if options.get(LOOPS)? {
+            for file in plugins
+                .files
+                .iter()
+                .map(String::as_str)
+                .chain([TENON_CONFIG])
+            {
+                options.files.note(&options.root.join(file));
+            }
+        }
         let setup = match self.host.setup(&plugins, &plugins.wishes(&options)?) {
             Err(clash) if !pins.all.is_empty() => {
                 plugins.set_aside_installed(clash);
@@ -145,7 +160,13 @@ impl Command {
             self.host.machine.clone(),
             store.clone(),
             remote.clone().map(|remote| remote as Arc<dyn Remote>),
-            Settings::read(&self.invocation, options, id, self.unfinished.clone())?,
+            Settings::read(
+                &self.invocation,
+                options,
+                self.allowance.clone(),
+                id,
+                self.unfinished.clone(),
+            )?,
             options.clone(),
         )?;
         let mut setup_files = loaded.plugins.files.clone();
@@ -160,6 +181,7 @@ impl Command {
             store,
             remote,
             user,
+            claims: self.claims.clone(),
             lives_on: self.host.watches,
         };
         Run::new(parts).map(Arc::new)
@@ -173,9 +195,11 @@ impl Command {
         Some(next)
     }
 
-    /// Waits until every process of the command is gone, with its sandbox.
+    /// Waits until every process of the command is gone, with its sandbox. What it claimed is then
+    /// free, even if it was cancelled.
     pub async fn wait_for_processes(&self) {
         drop(self.unfinished.write().await);
+        self.claims.release_all();
     }
 
     /// The specs of the command line and of `--spec-files`, relative to the build root.
@@ -192,7 +216,7 @@ impl Command {
             .collect::<Result<Vec<_>>>()?;
 
         for path in options.get(SPEC_FILES)? {
-            let bytes = std::fs::read(root.join(&path)).on("read the spec file", &path)?;
+            let bytes = options.read_file(&path).on("read the spec file", &path)?;
             let content = text::decode(&path, &bytes)?;
             for line in content
                 .lines()

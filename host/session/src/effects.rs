@@ -11,13 +11,14 @@ use serde_json::{Value, json};
 use tenon_diagnostic::{Diagnostic, IoContext, Result, log};
 use tenon_engine::{Context, task};
 use tenon_process::KeepSandboxes;
-use tenon_runtime::{AttachedProcess, Effects, Goal, run_after_goals, run_goal};
+use tenon_runtime::{AttachedProcess, Effects, Goal, after_goals, run_after_goals, run_goal};
 use tenon_targets::{BUILD_PATTERNS, changed_files};
-use tenon_workspace::{NamedFile, Surroundings, WriteRequest};
+use tenon_workspace::{Surroundings, WriteRequest, write_report};
 use tokio::sync::OnceCell;
 use tracing::{Instrument, info_span};
 
 use crate::Run;
+use crate::options::LOOPS;
 use crate::run::Parts;
 use crate::write_lock::turn_to_write;
 
@@ -33,8 +34,14 @@ const MAX_ATTEMPTS: u32 = 8;
 impl Run {
     /// Runs the goals in order until one fails, and returns the exit code.
     pub async fn goals(self: &Arc<Self>) -> Result<i32> {
-        let Parts { setup, options, .. } = &self.parts;
+        let Parts {
+            setup,
+            options,
+            user,
+            ..
+        } = &self.parts;
         for name in &options.command_line.goals {
+            user.consent().await;
             let span = info_span!(GOAL_SPAN, description = name);
             let exit_code = self.goal(&setup.goals[name]).instrument(span).await?;
             if exit_code != 0 {
@@ -76,9 +83,7 @@ impl Run {
         };
 
         if let Some((path, captured)) = path.zip(effects.captured.as_ref()) {
-            let root = workspace.root();
-            NamedFile::new(root, &root.join(&path))
-                .write(&captured.lock())
+            write_report(options, &workspace.root().join(&path), &captured.lock())
                 .on("write", path)?;
         }
         Ok(exit_code)
@@ -106,6 +111,15 @@ impl GoalEffects {
             changed: OnceCell::new(),
         })
     }
+
+    /// Whether nothing is left to do after this goal.
+    fn is_last(&self) -> Result<bool> {
+        let Parts { setup, options, .. } = &self.run.parts;
+        Ok(options.command_line.goals.last() == Some(&self.goal)
+            && setup.goals[&self.goal].then.is_none()
+            && !options.get(LOOPS)?
+            && after_goals(setup, options)?.is_empty())
+    }
 }
 
 impl Effects for GoalEffects {
@@ -132,6 +146,7 @@ impl Effects for GoalEffects {
                 "passthrough": options.command_line.passthrough,
                 "colors": user.sees_colors(),
                 "interactive": user.is_interactive(),
+                "interrupted": user.has_interrupted(),
             }))
         })
     }
@@ -186,6 +201,12 @@ impl Effects for GoalEffects {
                 workspace,
                 ..
             } = &self.run.parts;
+            if self.run.successor.lock().is_some() {
+                return Err(Diagnostic::input(format!(
+                    "the goal `{}` ran a program after one that `replaces` Tenon",
+                    self.goal
+                )));
+            }
             let process = &attached.process;
             let mut sandbox = executor.prepare_attached(&self.context(), process).await?;
 
@@ -204,13 +225,19 @@ impl Effects for GoalEffects {
                 let own = std::mem::replace(&mut launch.env, (*options.environment).clone());
                 launch.env.extend(own);
             }
+            self.was_seen.store(true, Relaxed);
+            if attached.replaces && launch.visible.is_none() && self.is_last()? {
+                user.consent().await;
+                *self.run.successor.lock() = Some((sandbox, launch));
+                return Ok(0);
+            }
             let stop = if attached.restartable {
-                self.run.inputs_changed().boxed()
+                let grace = executor.settings.grace;
+                self.run.inputs_changed().map(move |()| grace).boxed()
             } else {
                 std::future::pending().boxed()
             };
 
-            self.was_seen.store(true, Relaxed);
             // A server may run for days, and its sandbox needs nothing more of the store.
             self.run.lease.lock().take();
             let exit_code = user.run_attached(launch, stop).await;

@@ -1,11 +1,13 @@
 //! The two files in the build root from which Pants' launcher takes environment variables.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 
 use regex::{Captures, Regex};
 use tenon_diagnostic::{Diagnostic, IoContext, Result, text};
-use tenon_options::{Environment, Invocation, Options, Schema};
+use tenon_options::{Environment, Invocation, Options, Schema, bytes};
 
 use crate::options::{BOOTSTRAP, BootstrapScript};
 
@@ -40,6 +42,7 @@ pub fn has_undecided_script(options: &Options) -> Result<bool> {
 /// own, so what cannot be read is only a warning.
 fn load_dotenv(invocation: &mut Invocation, warn: fn(&Diagnostic)) {
     let path = invocation.root.join(DOTENV);
+    invocation.files.note(&path);
     if !path.is_file() {
         return;
     }
@@ -118,7 +121,9 @@ fn group<'a>(found: &Captures<'a>, name: &str) -> Option<&'a str> {
 
 /// Sources the script, and takes the environment that it leaves. Returns whether there is one.
 fn run_bootstrap_script(invocation: &mut Invocation) -> Result<bool> {
-    if !invocation.root.join(BOOTSTRAP_SCRIPT).is_file() {
+    let path = invocation.root.join(BOOTSTRAP_SCRIPT);
+    invocation.files.note(&path);
+    if !path.is_file() {
         return Ok(false);
     }
     let script = format!("set -euo pipefail; source ./{BOOTSTRAP_SCRIPT} >&2; exec env -0");
@@ -126,7 +131,7 @@ fn run_bootstrap_script(invocation: &mut Invocation) -> Result<bool> {
     shell
         .args(["-c", &script])
         .current_dir(&invocation.root)
-        .envs(&*invocation.environment);
+        .envs(bytes::restore_all(&*invocation.environment));
     let ended = shell
         .stderr(Stdio::inherit())
         .output()
@@ -138,11 +143,12 @@ fn run_bootstrap_script(invocation: &mut Invocation) -> Result<bool> {
     let entries = ended
         .stdout
         .split(|byte| *byte == 0)
-        .flat_map(str::from_utf8);
-    let pairs = entries.filter_map(|entry| entry.split_once('='));
-    let mut left: Environment = pairs
-        .map(|(name, value)| (name.into(), value.into()))
-        .collect();
+        .map(|entry| bytes::escape(OsStr::from_bytes(entry)));
+    let pair = |entry: String| {
+        let (name, value) = entry.split_once('=')?;
+        Some((name.to_owned(), value.to_owned()))
+    };
+    let mut left: Environment = entries.filter_map(pair).collect();
     // The shell ran in the build root, but the command runs where the user is.
     left.insert("PWD".into(), invocation.cwd.display().to_string());
     invocation.environment = Arc::new(left);

@@ -15,7 +15,7 @@ options! {
     /// What to do with a `.pants.bootstrap`. `run` sources it before every command.
     pub(crate) BOOTSTRAP "bootstrap_script": BootstrapScript;
     /// Files with more specs, one on each line.
-    pub(crate) SPEC_FILES "spec_files": Vec<String>;
+    pub SPEC_FILES "spec_files": Vec<String>;
     /// The seconds to wait while another command writes to the repository. 0 gives up at once, and
     /// -1 never.
     pub(crate) WRITE_PATIENCE "pantsd_timeout_when_multiple_invocations": f64 = 60;

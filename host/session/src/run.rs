@@ -1,26 +1,31 @@
 //! One run of a command's goals: the engine's session, and all that its queries may reach.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tenon_diagnostic::{Diagnostic, Result, log};
 use tenon_engine::{Context, Footprint, Listener, Query, Services, Session, task};
 use tenon_options::Options;
-use tenon_process::Executor;
+use tenon_process::{Executor, FindOnSystem, Handover, Launch, ReadFromSystem, Sandbox};
 use tenon_remote::Client;
 use tenon_runtime::{Facilities, HookRunner, Limits, Setup};
 use tenon_store::{Lease, Store};
-use tenon_targets::{CommandSpecs, Declared, Mode, Registry, Rules, SetupFiles, TargetDirectories};
-use tenon_workspace::{FileState, Listing, StateFolder, Workspace};
+use tenon_targets::{
+    CHANGED_QUERY, CommandSpecs, Declared, Mode, Registry, Rules, SetupFiles, TargetDirectories,
+};
+use tenon_workspace::{FileState, Ignores, Listing, StateFolder, Workspace};
 
 use crate::User;
+use crate::claims::Claims;
 use crate::host::refresh;
-use crate::options::{LOOPS, MOST_RUNS};
+use crate::options::LOOPS;
+use crate::repeating::LOOP_INTERVAL;
 use crate::saved_graph::fan_out;
 use crate::saved_values::SavedFiles;
 
-const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// How often a loop asks again about what no watcher sees, such as the state of git.
+const UNWATCHED_INTERVAL: Duration = Duration::from_secs(1);
 
 /// What a run works with.
 pub(crate) struct Parts {
@@ -33,6 +38,7 @@ pub(crate) struct Parts {
     pub executor: Arc<Executor>,
     pub remote: Option<Arc<Client>>,
     pub user: Arc<dyn User>,
+    pub claims: Arc<Claims>,
     /// Whether this process will live on after the run.
     pub lives_on: bool,
 }
@@ -42,6 +48,8 @@ pub struct Run {
     pub(crate) parts: Parts,
     /// Keeps what the run uses from being collected.
     pub(crate) lease: Mutex<Option<Lease>>,
+    /// The program that is to take the place of the client.
+    pub(crate) successor: Mutex<Option<(Sandbox, Launch)>>,
     services: Services,
     remarks: Arc<Remarks>,
     /// A write to the checkout starts a new one.
@@ -76,7 +84,10 @@ impl Parts {
             options: self.options.clone(),
             limits: Limits::read(&self.options)?,
             executor: self.executor.clone(),
-            saved_values: Box::new(SavedFiles(StateFolder::of(self.workspace.root()))),
+            saved_values: Box::new(SavedFiles(
+                StateFolder::of(self.workspace.root()),
+                self.claims.clone(),
+            )),
             grants: self.setup.grants.clone(),
         };
         Ok(Services::default()
@@ -116,6 +127,10 @@ impl Run {
             Listing::NAME,
             Declared::NAME,
             TargetDirectories::NAME,
+            Ignores::NAME,
+            CHANGED_QUERY,
+            FindOnSystem::NAME,
+            ReadFromSystem::NAME,
         ];
         let remarks = Arc::new(Remarks {
             executor: parts.executor.clone(),
@@ -125,6 +140,7 @@ impl Run {
         Ok(Self {
             session: Mutex::new(parts.open_session(&services, remarks.clone())),
             lease: Mutex::new(Some(parts.store.lease())),
+            successor: Mutex::default(),
             parts,
             services,
             remarks,
@@ -153,6 +169,10 @@ impl Run {
         &self.parts.executor
     }
 
+    pub fn options(&self) -> &Options {
+        &self.parts.options
+    }
+
     pub fn has_remote(&self) -> bool {
         self.parts.remote.is_some()
     }
@@ -162,7 +182,7 @@ impl Run {
         self.session.lock().0.running()
     }
 
-    /// Waits for the uploads, and lets go of the store.
+    /// Waits for the uploads, and lets go of the store and of what was claimed.
     pub async fn finish(&self) {
         let Parts {
             remote,
@@ -170,6 +190,7 @@ impl Run {
             store,
             ..
         } = &self.parts;
+        self.parts.claims.release_all();
         if let Some(remote) = remote {
             remote.finish().await;
         }
@@ -187,10 +208,10 @@ impl Run {
         }
     }
 
-    /// Whether `--loop` asks for another run after this many.
-    pub fn repeats_after(&self, runs: i64) -> bool {
-        let most = self.parts.options.get(MOST_RUNS).ok().flatten();
-        self.remarks.footprint.is_some() && most.is_none_or(|most| runs < most)
+    /// The program that a goal has left to run in the client's place.
+    pub fn take_handover(&self) -> Option<Handover> {
+        let (sandbox, launch) = self.successor.lock().take()?;
+        Some(sandbox.hand_over(launch))
     }
 
     /// Under `--loop`, waits until something that the run has read is different.
@@ -202,19 +223,23 @@ impl Run {
             workspace, options, ..
         } = &self.parts;
         let mut checked_at = None;
+        let mut next_check = Instant::now();
         loop {
-            if self.parts.executor.has_machine_changed() {
-                return tokio::time::sleep(POLL_INTERVAL / 2).await;
+            if self.parts.executor.has_machine_changed() || options.files.have_changed() {
+                return tokio::time::sleep(LOOP_INTERVAL / 2).await;
             }
             let _ = refresh(workspace, options);
-            if checked_at != Some(workspace.revision()) {
+            if checked_at != Some(workspace.revision()) || Instant::now() >= next_check {
+                let started = Instant::now();
                 checked_at = Some(workspace.revision());
                 if self.context_for(Arc::new(())).has_changed(footprint).await {
                     // An editor or git often writes several files in a row.
-                    return tokio::time::sleep(POLL_INTERVAL / 2).await;
+                    return tokio::time::sleep(LOOP_INTERVAL / 2).await;
                 }
+                // However large the repository, waiting takes a small share of one core.
+                next_check = Instant::now() + UNWATCHED_INTERVAL.max(started.elapsed() * 20);
             }
-            tokio::time::sleep(POLL_INTERVAL).await;
+            tokio::time::sleep(LOOP_INTERVAL).await;
         }
     }
 }

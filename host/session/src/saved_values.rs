@@ -1,13 +1,17 @@
 //! What plugins save between commands: one JSON file for each key, under `.tenon/saved/`.
 
 use std::io::ErrorKind;
+use std::sync::Arc;
 
+use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_engine::Fingerprint;
 use tenon_runtime::SavedValues;
 use tenon_workspace::StateFolder;
+
+use crate::claims::Claims;
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -25,7 +29,7 @@ fn name(plugin: &str, key: &str) -> String {
     )
 }
 
-pub(crate) struct SavedFiles(pub StateFolder);
+pub(crate) struct SavedFiles(pub StateFolder, pub Arc<Claims>);
 
 impl SavedValues for SavedFiles {
     fn load(&self, plugin: &str, key: &str) -> Result<Value> {
@@ -64,6 +68,14 @@ impl SavedValues for SavedFiles {
             &serde_json::to_vec_pretty(&saved).map_err(Diagnostic::bug)?,
         )
     }
+
+    fn claim<'a>(&'a self, plugin: &'a str, key: &'a str) -> BoxFuture<'a, Result<()>> {
+        Box::pin(self.1.take(&self.0, plugin, key))
+    }
+
+    fn release(&self, plugin: &str, key: &str) {
+        self.1.release(plugin, key);
+    }
 }
 
 #[cfg(test)]
@@ -73,7 +85,7 @@ mod tests {
     #[test]
     fn a_value_belongs_to_one_plugin_and_null_removes_it() {
         let root = tempfile::tempdir().unwrap();
-        let values = SavedFiles(StateFolder::of(root.path()));
+        let values = SavedFiles(StateFolder::of(root.path()), Default::default());
         values.save("a", "../key", 7.into()).unwrap();
         assert_eq!(values.load("a", "../key").unwrap(), 7);
         assert_eq!(values.load("b", "../key").unwrap(), Value::Null);

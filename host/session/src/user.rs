@@ -1,5 +1,7 @@
 //! The person, or the script, that gave a command.
 
+use std::time::Duration;
+
 use futures::future::BoxFuture;
 use tenon_diagnostic::Result;
 use tenon_process::Launch;
@@ -18,10 +20,17 @@ pub trait User: Send + Sync {
     /// Writes to standard error.
     fn report(&self, text: Vec<u8>);
 
-    /// Runs a program with the terminal until it ends, or until `stop` does.
+    /// Whether the user has interrupted a program, whatever that then did.
+    fn has_interrupted(&self) -> bool;
+
+    /// Never finishes if the user wants nothing more started. The command is then cancelled.
+    fn consent(&self) -> BoxFuture<'_, ()>;
+
+    /// Runs a program with the terminal until it ends. If `stop` finishes first, the program has
+    /// the time that it gives to end.
     fn run_attached<'a>(
         &'a self,
         launch: Launch,
-        stop: BoxFuture<'a, ()>,
+        stop: BoxFuture<'a, Duration>,
     ) -> BoxFuture<'a, Result<i32>>;
 }

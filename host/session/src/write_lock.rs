@@ -14,7 +14,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// Waits until no other command, with or without a daemon, is writing. The turn lasts as long as
 /// the file is open.
 pub(crate) async fn turn_to_write(options: &Options) -> Result<File> {
-    let lock = StateFolder::of(&options.root).open_for_append("write.lock")?;
+    let lock = StateFolder::of(&options.root).open_lock("write.lock")?;
     let patience = options.get(WRITE_PATIENCE)?;
     let started = Instant::now();
     let mut told = 0;

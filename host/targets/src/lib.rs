@@ -28,7 +28,8 @@ pub use registry::{
     TargetType, registry,
 };
 pub use select::{
-    CommandSpecs, IsRehearsal, Mode, Selection, SetupFiles, anchor_spec, changed_files,
+    CHANGED_QUERY, CommandSpecs, IsRehearsal, Mode, Selection, SetupFiles, anchor_spec,
+    changed_files,
 };
 pub use target::{Fields, Target};
 pub use traverse::{closure, dependents};

@@ -60,10 +60,12 @@ pub async fn store_files(cx: &Context, paths: Vec<String>) -> Result<Vec<(String
     stored(cx, paths, |_, entries| Ok(entries)).await
 }
 
+type Finish<T> = fn(&Store, Vec<(String, Entry)>) -> Result<T>;
+
 async fn stored<T: Send + 'static>(
     cx: &Context,
     paths: Vec<String>,
-    finish: fn(&Store, Vec<(String, Entry)>) -> Result<T>,
+    finish: Finish<T>,
 ) -> Result<T> {
     let store = store(cx).await?;
     let workspace = cx.shared_service::<Workspace>();

@@ -1,18 +1,21 @@
 //! Which paths are not part of the repository.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 use std::sync::OnceLock;
 
+use ignore::Match;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result, text};
 use tenon_engine::{Context, Query};
 use tenon_options::{GLOBAL, Options, options};
 
+use crate::git::{GITIGNORE, Location, exclude_files, tracked};
+use crate::stamp::Stamp;
 use crate::{STATE_FOLDER, paths};
-
-pub(crate) const GITIGNORE: &str = ".gitignore";
 
 options! {
     /// The options that say which paths are part of the repository.
@@ -21,7 +24,7 @@ options! {
     /// Paths that are not part of the repository, in the syntax of `.gitignore`.
     IGNORED "pants_ignore": Vec<String> =
         [".*/", "/dist/", "__pycache__", "!.semgrep/", "!.github/"];
-    /// Also ignore what the `.gitignore` in the build root does. Those below it do not count.
+    /// Also ignore what git does. A `.gitignore` below the build root does not count.
     USES_GITIGNORE "pants_ignore_use_gitignore": bool = true;
     /// Where packages and reports are written.
     pub(crate) DIST_FOLDER "pants_distdir": String = "dist";
@@ -34,6 +37,20 @@ pub struct Ignores;
 /// Patterns that hide paths, from the options and from git.
 #[derive(Serialize, Deserialize)]
 pub struct IgnoreRules {
+    /// The patterns that are relative to the build root.
+    own: Layer,
+    /// Those of a repository that begins above the build root, weakest first.
+    outer: Vec<Layer>,
+    /// Tracked files that only `outer` matches, and their folders that it matches. As in git, they
+    /// are not hidden.
+    tracked: BTreeSet<String>,
+}
+
+/// Patterns that are relative to one folder.
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Layer {
+    /// The path from that folder to the build root.
+    prefix: String,
     /// In the syntax of `.gitignore`, weakest first.
     patterns: Vec<String>,
     #[serde(skip)]
@@ -65,11 +82,12 @@ impl IgnoreRules {
             Some(STATE_FOLDER),
             Some(".git"),
         ];
-        rules.patterns.extend(
+        rules.own.patterns.extend(
             own.into_iter()
                 .flatten()
                 .map(|folder| format!("/{}", glob::Pattern::escape(folder))),
         );
+        rules.own.compiled = OnceLock::new();
         Ok(rules)
     }
 
@@ -79,39 +97,126 @@ impl IgnoreRules {
     }
 
     fn chosen(options: &Options, gitignore: Option<Vec<u8>>) -> Result<Self> {
-        let mut patterns = Vec::new();
-        // As in Pants, a `.gitignore` below the root does not count.
-        if options.get(USES_GITIGNORE)? {
-            let global = ignore::gitignore::gitconfig_excludes_path();
-            let local = options.root.join(".git/info/exclude");
-            let personal = global.into_iter().chain([local]).flat_map(fs::read);
-            for bytes in personal.chain(gitignore) {
-                let content = text::decode("", &bytes)
-                    .unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned());
-                patterns.extend(
-                    content
-                        .lines()
-                        .filter(|line| !line.is_empty() && !line.starts_with('#'))
-                        .map(str::to_owned),
-                );
-            }
-        }
-        for pattern in options.get(IGNORED)? {
-            if let Err(error) = GitignoreBuilder::new("").add_line(None, &pattern) {
+        let chosen = options.get(IGNORED)?;
+        for pattern in &chosen {
+            if let Err(error) = GitignoreBuilder::new("").add_line(None, pattern) {
                 let error = Diagnostic::input(format!("invalid pattern in {IGNORED}: {error}"));
                 return Err(options.blame(IGNORED, error));
             }
-            patterns.push(pattern);
+        }
+        if !options.get(USES_GITIGNORE)? {
+            return Ok(Self::of_patterns(chosen));
         }
 
-        Ok(Self {
-            patterns,
-            compiled: OnceLock::new(),
-        })
+        // As in Pants, a `.gitignore` below the root does not count.
+        let mut strongest = patterns_in(&gitignore.unwrap_or_default());
+        strongest.extend(chosen);
+        let with_files = |location: Option<&Location>| {
+            let mut rules = Self::of_files(options, location);
+            rules.own.patterns.extend(strongest.iter().cloned());
+            rules
+        };
+        let location = Location::find(options);
+        let mut rules = with_files(location.as_ref());
+        if let Some(location) = location.filter(|_| !rules.outer.is_empty()) {
+            match rules.tracked_despite_outer(options, &location) {
+                Some(tracked) => rules.tracked = tracked,
+                None => return Ok(with_files(None)),
+            }
+        }
+        Ok(rules)
+    }
+
+    fn of_patterns(patterns: Vec<String>) -> Self {
+        Self {
+            own: Layer {
+                patterns,
+                ..Layer::default()
+            },
+            outer: Vec::new(),
+            tracked: BTreeSet::new(),
+        }
+    }
+
+    /// What git ignores apart from the `.gitignore` in the build root.
+    fn of_files(options: &Options, location: Option<&Location>) -> Self {
+        let mut rules = Self::of_patterns(Vec::new());
+        for file in exclude_files(options, location) {
+            let patterns = patterns_in(&fs::read(&file.path).unwrap_or_default());
+            let prefix = options.root.strip_prefix(&file.base).ok();
+            match prefix.and_then(Path::to_str).unwrap_or_default() {
+                "" => rules.own.patterns.extend(patterns),
+                _ if patterns.is_empty() => {}
+                prefix => rules.outer.push(Layer {
+                    prefix: prefix.to_owned(),
+                    patterns,
+                    compiled: OnceLock::new(),
+                }),
+            }
+        }
+        rules
+    }
+
+    /// The value for `tracked`. It is `None` if the outer repository has no say, because it tracks
+    /// nothing here. One of dotfiles in the home folder, which ignores `*`, must not hide a project.
+    fn tracked_despite_outer(
+        &self,
+        options: &Options,
+        location: &Location,
+    ) -> Option<BTreeSet<String>> {
+        type Question = (Stamp, Vec<(String, Vec<String>)>);
+        static LAST: Mutex<Option<(Question, Option<BTreeSet<String>>)>> = Mutex::new(None);
+
+        let layers = self.outer.iter().chain([&self.own]);
+        let question = (
+            Stamp::from(&fs::metadata(location.index(options)).ok()?),
+            Vec::from_iter(layers.map(|it| (it.prefix.clone(), it.patterns.clone()))),
+        );
+        let mut last = LAST.lock();
+        if let Some((_, answer)) = last.as_ref().filter(|(asked, _)| *asked == question) {
+            return answer.clone();
+        }
+
+        let files = tracked(options)?;
+        let without_outer = Self::of_patterns(self.own.patterns.clone());
+        let mut spared = BTreeSet::new();
+        for file in &files {
+            if self.hides(file, false) && !without_outer.hides(file, false) {
+                let folders = paths::ancestors(paths::parent(file));
+                spared.extend(folders.filter(|it| self.hides(it, true)).map(str::to_owned));
+                spared.insert(file.clone());
+            }
+        }
+        let answer = (!files.is_empty()).then_some(spared);
+        *last = Some((question, answer.clone()));
+        answer
     }
 
     /// Whether the path itself matches, whatever the folders above it do.
     pub(crate) fn matches(&self, path: &str, is_dir: bool) -> bool {
+        if path.is_empty() {
+            return false;
+        }
+        if let Some(verdict) = self.own.verdict(path, is_dir) {
+            return verdict;
+        }
+        if self.outer.is_empty() || self.tracked.contains(path) {
+            return false;
+        }
+        let mut layers = self.outer.iter().rev();
+        self.tracked.contains(paths::parent(path))
+            || layers.find_map(|it| it.verdict(path, is_dir)) == Some(true)
+    }
+
+    pub fn hides(&self, path: &str, is_dir: bool) -> bool {
+        self.matches(path, is_dir)
+            || paths::ancestors(paths::parent(path)).any(|folder| self.matches(folder, true))
+    }
+}
+
+impl Layer {
+    /// Whether the last pattern that matches the path hides it.
+    fn verdict(&self, path: &str, is_dir: bool) -> Option<bool> {
         let compiled = self.compiled.get_or_init(|| {
             let mut builder = GitignoreBuilder::new("");
             for pattern in &self.patterns {
@@ -120,11 +225,22 @@ impl IgnoreRules {
             }
             builder.build().unwrap_or_else(|_| Gitignore::empty())
         });
-        !path.is_empty() && compiled.matched(path, is_dir).is_ignore()
+        let found = match self.prefix.as_str() {
+            "" => compiled.matched(path, is_dir),
+            prefix => compiled.matched(paths::join(prefix, path), is_dir),
+        };
+        match found {
+            Match::None => None,
+            Match::Ignore(_) => Some(true),
+            Match::Whitelist(_) => Some(false),
+        }
     }
+}
 
-    pub fn hides(&self, path: &str, is_dir: bool) -> bool {
-        self.matches(path, is_dir)
-            || paths::ancestors(paths::parent(path)).any(|folder| self.matches(folder, true))
-    }
+fn patterns_in(bytes: &[u8]) -> Vec<String> {
+    let content =
+        text::decode("", bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes).into_owned());
+    let lines = content.lines();
+    let patterns = lines.filter(|line| !line.is_empty() && !line.starts_with('#'));
+    patterns.map(str::to_owned).collect()
 }

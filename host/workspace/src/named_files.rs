@@ -5,11 +5,19 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use cap_std::ambient_authority;
-use cap_std::fs::Dir;
+use cap_std::fs::{Dir, OpenOptions};
+use tenon_options::Options;
 
 use crate::StateFolder;
 use crate::links::resolve;
+use crate::owners::{create_folders, open_or_create};
 use crate::staged::Staged;
+
+/// Writes what a command has to say to the file or the stream that its caller named.
+pub fn write_report(options: &Options, path: &Path, content: &[u8]) -> io::Result<()> {
+    let streamed = options.files.write_to_stream(path, content);
+    streamed.unwrap_or_else(|| NamedFile::new(&options.root, path).write(content))
+}
 
 /// A file that the user named, which may be anywhere.
 ///
@@ -40,8 +48,8 @@ impl<'a> NamedFile<'a> {
             return fs::File::create(self.path);
         };
         let root = Dir::open_ambient_dir(self.root, ambient_authority())?;
-        root.create_dir_all(inner.parent().unwrap_or(inner))?;
-        Ok(root.create(inner)?.into_std())
+        create_folders(&root, inner.parent().unwrap_or(inner))?;
+        open_or_create(&root, inner, OpenOptions::new().write(true).truncate(true))
     }
 
     /// Replaces it so that nobody sees it half written. It keeps its owner, mode and links.

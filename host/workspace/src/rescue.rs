@@ -139,7 +139,8 @@ fn restore(state: &StateFolder, name: &str, copy: &Backup) -> Result<Option<Diag
         ))));
     }
     let kept = name.replace(FOLDER, "rescued");
-    state.replace(&kept, &copy.old)?;
+    // The file may have been a private one.
+    state.replace_with_mode(&kept, &copy.old, 0o600)?;
     let warning = Diagnostic::environment(format!(
         "a write to `{shown}` was cut short, and it has changed since"
     ));

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
 use rustix::fs::{OFlags, RenameFlags};
 
+use crate::owners::adopt;
 use crate::rescue::write_in_place;
 use crate::state_folder::StateFolder;
 
@@ -39,6 +40,7 @@ impl<'a> Staged<'a> {
         let mut options = OpenOptions::new();
         options.read(true).write(true).create_new(true).mode(mode);
         let file = dir.open_with(&path, &options)?.into_std();
+        adopt(dir, &path, &file);
         // It tells `remove_abandoned` that its writer lives.
         let _ = file.try_lock();
         Ok(Self {

@@ -8,6 +8,7 @@ use cap_std::ambient_authority;
 use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
 use tenon_diagnostic::{IoContext, Result};
 
+use crate::owners::{create_folders, open_or_create};
 use crate::paths;
 
 /// The folder in the build root for Tenon's own state.
@@ -32,14 +33,26 @@ impl StateFolder {
     }
 
     pub fn open_for_append(&self, name: &str) -> Result<File> {
-        let file = self
-            .prepare(name)?
-            .open_with(name, OpenOptions::new().create(true).append(true));
-        Ok(file.on("open", self.path(name))?.into_std())
+        let folder = self.prepare(name)?;
+        open_or_create(&folder, name.as_ref(), OpenOptions::new().append(true))
+            .on("open", self.path(name))
     }
 
-    /// Replaces a file so that nobody sees it half written. Only its owner can read it.
+    /// Opens a file that is only there to be locked. Being able to read it is enough for that.
+    pub fn open_lock(&self, name: &str) -> Result<File> {
+        self.open_for_append(name).or_else(|error| {
+            let file = self.open().and_then(|folder| folder.open(name));
+            file.map(|file| file.into_std()).or(Err(error))
+        })
+    }
+
+    /// Replaces a file so that nobody sees it half written.
     pub fn replace(&self, name: &str, content: &[u8]) -> Result<()> {
+        self.replace_with_mode(name, content, 0o666)
+    }
+
+    /// As [`StateFolder::replace`], with no more permissions than `mode`.
+    pub(crate) fn replace_with_mode(&self, name: &str, content: &[u8], mode: u32) -> Result<()> {
         let folder = self.prepare(name)?;
         let staged = format!(
             "{name}.{}.{:?}.tmp",
@@ -47,9 +60,8 @@ impl StateFolder {
             std::thread::current().id()
         );
         let mut options = OpenOptions::new();
-        options.write(true).create(true).truncate(true).mode(0o600);
-        folder
-            .open_with(&staged, &options)
+        options.write(true).truncate(true).mode(mode);
+        open_or_create(&folder, staged.as_ref(), &options)
             .and_then(|mut file| file.write_all(content))
             .and_then(|()| folder.rename(&staged, &folder, name))
             .inspect_err(|_| drop(folder.remove_file(&staged)))
@@ -73,11 +85,17 @@ impl StateFolder {
     fn prepare(&self, name: &str) -> Result<Dir> {
         let ignore_file = self.path(".gitignore");
         // This must fail if the checkout is gone, rather than bring it back.
-        let create = || match Dir::open_ambient_dir(self.root(), ambient_authority())?
-            .create_dir(STATE_FOLDER)
-        {
-            Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
-            _ => self.open()?.create(".gitignore")?.write_all(b"*\n"),
+        let create = || {
+            let root = Dir::open_ambient_dir(self.root(), ambient_authority())?;
+            if !self.0.is_symlink() {
+                create_folders(&root, STATE_FOLDER.as_ref())?;
+            }
+            open_or_create(
+                &self.open()?,
+                ".gitignore".as_ref(),
+                OpenOptions::new().write(true),
+            )?
+            .write_all(b"*\n")
         };
         if !ignore_file.exists() {
             create().on("write", &ignore_file)?;
@@ -86,9 +104,7 @@ impl StateFolder {
         let folder = self.open().on("open", &self.0)?;
         let inner = paths::parent(name);
         if !inner.is_empty() {
-            folder
-                .create_dir_all(inner)
-                .on("create", self.path(inner))?;
+            create_folders(&folder, inner.as_ref()).on("create", self.path(inner))?;
         }
         Ok(folder)
     }

@@ -87,6 +87,7 @@ async fn run_image(request: RunRequest) -> Result<i32> {
             .args(request.args),
     );
     attached.restartable = image.flag("restartable");
+    attached.replaces = request.is_last;
     attached.run().await
 }
 

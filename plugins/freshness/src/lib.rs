@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tenon_sdk::hooks::{
-    COMMAND, Predicate, PredicateQuestion, UpToDate, UpToDateStep, UpToDateVerdict,
+    COMMAND, Predicate, PredicateAnswer, PredicateQuestion, UpToDate, UpToDateStep, UpToDateVerdict,
 };
 use tenon_sdk::prelude::*;
 use tenon_sdk::targets::Call;
@@ -49,100 +49,176 @@ fn plugin() -> Plugin {
 #[serde(default)]
 struct LastRun {
     version: u32,
+    /// Empty once the success is void.
     definition: String,
+    /// If absent, they are taken to be as they are now.
+    other_inputs: Option<String>,
     salt: String,
     /// By the text of each predicate's call.
     values: BTreeMap<String, Value>,
 }
 
+/// What is to be saved if the command succeeds.
+#[derive(Serialize, Deserialize)]
+struct Record {
+    run: LastRun,
+    /// The predicates that are then asked again, each with what it had saved.
+    again: Vec<(Call, Value)>,
+}
+
+/// A command is claimed from the verdict that it must run until it has ended, so that another
+/// command of Tenon waits, and then finds it up to date.
 #[rule(volatile)]
 async fn up_to_date(step: UpToDateStep) -> Result<UpToDateVerdict> {
-    let (target, mut verdict) = (
-        targets::one(&step.target).await?,
-        UpToDateVerdict::default(),
-    );
-    if let Some(record) = step.succeeded {
-        return effects::save(&target.address, &record)
-            .await
-            .map(|()| verdict);
-    }
-    let invalid = |problem: String| {
-        Error::new(format!("the `{FIELD}` of {} {problem}", target.address))
-            .at_field(&target.address, FIELD)
-    };
+    let target = targets::one(&step.target).await?;
     let calls: Vec<Call> = target
         .field(FIELD)
-        .map_err(|_| invalid("must be a list of predicates, such as `[run_once()]`".into()))?
+        .map_err(|_| {
+            invalid(
+                &target,
+                "must be a list of predicates, such as `[run_once()]`",
+            )
+        })?
         .unwrap_or_default();
     if calls.is_empty() {
-        return Ok(verdict);
+        return Ok(UpToDateVerdict::default());
     }
-    let (last, now_ms, predicates) = try_join!(
-        effects::load::<LastRun>(&target.address),
-        effects::now(),
-        implementations::<Predicate>()
-    )?;
-    let last = last.unwrap_or_default();
+
+    effects::claim(&target.address).await?;
+    let done = |()| UpToDateVerdict::default();
+    let verdict = match &step.succeeded {
+        Some(record) => remember(&target, record).await.map(done),
+        None if step.forget => forget(&target).await.map(done),
+        None => judge(&target, &calls, &step).await,
+    };
+    if !verdict.as_ref().is_ok_and(|it| it.record.is_some()) {
+        effects::release(&target.address).await?;
+    }
+    verdict
+}
+
+async fn judge(target: &Target, calls: &[Call], step: &UpToDateStep) -> Result<UpToDateVerdict> {
+    let (mut last, now_ms) = try_join!(last_run(target), effects::now())?;
+    let hash = |value: &Value| blake3::hash(value.to_string().as_bytes()).to_string();
+    let mut next = LastRun {
+        version: FORMAT_VERSION,
+        definition: hash(&step.definition),
+        other_inputs: step.other_inputs.as_ref().map(hash),
+        ..LastRun::default()
+    };
+
+    let (mut opinions, mut again) = (Vec::new(), Vec::new());
+    for call in calls {
+        let saved = last.values.get(&key(call)).cloned().unwrap_or_default();
+        let answer = ask(target, call, calls, &saved, now_ms).await?;
+        if answer.ask_again {
+            again.push((call.clone(), saved.clone()));
+        }
+        opinions.extend(answer.up_to_date);
+        next.values.insert(key(call), to_save(answer, saved));
+    }
+
+    let mut verdict = UpToDateVerdict::default();
+    verdict.is_fresh = last.definition == next.definition
+        && (last.other_inputs.is_none() || last.other_inputs == next.other_inputs)
+        && !opinions.is_empty()
+        && !opinions.contains(&false);
+    verdict.salt = match verdict.is_fresh || opinions.is_empty() {
+        true => last.salt.clone(),
+        false => now_ms.to_string(),
+    };
+    if !verdict.is_fresh {
+        // Now, since a run that is killed reports nothing.
+        forget(target).await?;
+        next.salt = verdict.salt.clone();
+        verdict.record = Some(json!(Record { run: next, again }));
+    } else if last.other_inputs != next.other_inputs {
+        last.other_inputs = next.other_inputs;
+        effects::save(&target.address, &last).await?;
+    }
+    Ok(verdict)
+}
+
+async fn remember(target: &Target, record: &Value) -> Result<()> {
+    let Record { mut run, again } = Record::deserialize(record)
+        .map_err(|error| Error::bug(format!("the record of a run was changed: {error}")))?;
+    for (call, saved) in again {
+        let answer = ask(target, &call, &[], &saved, effects::now().await?).await?;
+        run.values.insert(key(&call), to_save(answer, saved));
+    }
+    effects::save(&target.address, &run).await
+}
+
+/// As in doit, what the predicates saved goes with the success.
+async fn forget(target: &Target) -> Result<()> {
+    let last = last_run(target).await?;
+    if last.definition.is_empty() {
+        return Ok(());
+    }
+    let void = LastRun {
+        version: FORMAT_VERSION,
+        salt: last.salt,
+        ..LastRun::default()
+    };
+    effects::save(&target.address, &void).await
+}
+
+async fn last_run(target: &Target) -> Result<LastRun> {
+    let last: LastRun = effects::load(&target.address).await?.unwrap_or_default();
     if last.version > FORMAT_VERSION {
         return Err(Error::environment(format!(
             "the last run of {} was saved by a newer Tenon",
             target.address
         )));
     }
-    let definition = blake3::hash(step.definition.to_string().as_bytes()).to_string();
-    let (mut next, mut answers) = (
-        LastRun {
-            version: FORMAT_VERSION,
-            definition,
-            ..LastRun::default()
-        },
-        Vec::new(),
-    );
-    for call in &calls {
-        let predicate = predicates
-            .iter()
-            .find(|it| it.details.function == call.function);
-        let predicate = predicate
-            .ok_or_else(|| invalid(format!("has `{}`, which is not a predicate", call.function)))?;
-        if let Some(other) = calls
-            .iter()
-            .find(|other| predicate.details.excludes.contains(&other.function))
-        {
-            return Err(invalid(format!(
-                "cannot combine `{}` with `{}`",
-                call.function, other.function
-            )));
-        }
-        let key = json!([call.function, call.args, call.kwargs]).to_string();
-        let saved = last.values.get(&key).cloned().unwrap_or_default();
-        let question = PredicateQuestion {
-            target: target.clone(),
-            call: call.clone(),
-            saved: saved.clone(),
-            now_ms,
-        };
-        let answer = predicate
-            .call(&question)
-            .await
-            .map_err(|error| error.at_field(&target.address, FIELD))?;
-        next.values.insert(
-            key,
-            if answer.save.is_null() {
-                saved
-            } else {
-                answer.save
-            },
-        );
-        answers.extend(answer.up_to_date);
+    Ok(last)
+}
+
+/// Asks the predicate that `call` stands for, which is written beside `others`.
+async fn ask(
+    target: &Target,
+    call: &Call,
+    others: &[Call],
+    saved: &Value,
+    now_ms: u64,
+) -> Result<PredicateAnswer> {
+    let name = &call.function;
+    let predicates = implementations::<Predicate>().await?;
+    let predicate = predicates
+        .iter()
+        .find(|it| it.details.function == *name)
+        .ok_or_else(|| invalid(target, &format!("has `{name}`, which is not a predicate")))?;
+    let is_excluded = |other: &&Call| predicate.details.excludes.contains(&other.function);
+    if let Some(other) = others.iter().find(is_excluded) {
+        let problem = format!("cannot combine `{name}` with `{}`", other.function);
+        return Err(invalid(target, &problem));
     }
-    verdict.is_fresh =
-        last.definition == next.definition && !answers.is_empty() && !answers.contains(&false);
-    verdict.salt = if verdict.is_fresh || answers.is_empty() {
-        last.salt
-    } else {
-        now_ms.to_string()
+
+    let question = PredicateQuestion {
+        target: target.clone(),
+        call: call.clone(),
+        saved: saved.clone(),
+        now_ms,
     };
-    next.salt = verdict.salt.clone();
-    verdict.record = (!verdict.is_fresh).then(|| json!(next));
-    Ok(verdict)
+    predicate
+        .call(&question)
+        .await
+        .map_err(|error| error.at_field(&target.address, FIELD))
+}
+
+fn to_save(answer: PredicateAnswer, saved: Value) -> Value {
+    if answer.save.is_null() {
+        saved
+    } else {
+        answer.save
+    }
+}
+
+fn key(call: &Call) -> String {
+    json!([call.function, call.args, call.kwargs]).to_string()
+}
+
+fn invalid(target: &Target, problem: &str) -> Error {
+    Error::new(format!("the `{FIELD}` of {} {problem}", target.address))
+        .at_field(&target.address, FIELD)
 }

@@ -63,10 +63,11 @@ async fn timeout(question: PredicateQuestion) -> Result<PredicateAnswer> {
         .saved
         .as_u64()
         .and_then(|then| question.now_ms.checked_sub(then));
-    Ok(answer(
-        age_ms.is_some_and(|age| (age as f64) < limit * 1000.0),
-        question.now_ms,
-    ))
+    let is_recent = age_ms.is_some_and(|age| (age as f64) < limit * 1000.0);
+    let mut answer = answer(is_recent, question.now_ms);
+    // The time counts from the success, however long the command took.
+    answer.ask_again = true;
+    Ok(answer)
 }
 
 fn seconds(text: &str) -> Option<f64> {

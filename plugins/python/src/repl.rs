@@ -60,5 +60,6 @@ async fn open(program: &str, shell: Option<Packages>, request: ReplRequest) -> R
     let mut attached =
         Attached::in_workspace(process.env(SOURCE_ROOTS_VARIABLE, closure.search_path(SANDBOX)));
     attached.restartable = request.restartable;
+    attached.replaces = request.is_last;
     attached.run().await
 }

@@ -116,6 +116,7 @@ async fn run_python(request: RunRequest) -> Result<i32> {
     );
     let mut attached = Attached::in_workspace(process);
     attached.restartable = target.flag("restartable");
+    attached.replaces = request.is_last;
     attached.run().await
 }
 

@@ -305,16 +305,15 @@ async fn plan_test(request: &TestRequest) -> Result<TestPlan> {
 async fn run_command(request: RunRequest) -> Result<i32> {
     let target = targets::one(&request.target).await?;
     if target.is("shell_command") {
-        return attach_unless_fresh(
-            &target,
-            Attached::sandboxed(sandboxed(&target, &request.args).await?),
-        )
-        .await;
+        let mut attached = Attached::sandboxed(sandboxed(&target, &request.args).await?);
+        attached.replaces = request.is_last;
+        return attach_unless_fresh(&target, attached).await;
     }
     let mut process = with_inputs(&target, &request.args).await?;
     process.cwd = folder(&target, "workdir", &target.directory)?;
     process.inherit_env.push("PATH".into());
     let mut attached = Attached::in_workspace(process);
     attached.restartable = target.flag("restartable");
+    attached.replaces = request.is_last;
     attach_unless_fresh(&target, attached).await
 }

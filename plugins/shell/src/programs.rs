@@ -148,7 +148,8 @@ async fn system_binary(address: Address) -> Result<Process> {
 
 #[rule(effect)]
 async fn run_system_binary(request: RunRequest) -> Result<i32> {
-    Attached::in_workspace(system_binary(request.target).await?.args(request.args))
-        .run()
-        .await
+    let mut attached =
+        Attached::in_workspace(system_binary(request.target).await?.args(request.args));
+    attached.replaces = request.is_last;
+    attached.run().await
 }

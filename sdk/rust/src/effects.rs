@@ -1,6 +1,7 @@
 //! What only a goal may do, itself or through other rules that are marked `#[rule(effect)]`.
 //!
-//! A rule that is marked `#[rule(volatile)]` may also use [`now`], [`load`] and [`save`].
+//! A rule that is marked `#[rule(volatile)]` may also use [`now`], [`load`], [`save`], [`claim`]
+//! and [`release`].
 
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
@@ -32,6 +33,9 @@ pub struct Command {
     pub colors: bool,
     /// Whether standard input is a terminal.
     pub interactive: bool,
+    /// Whether the user has interrupted an [`Attached`] program, whatever its exit code then was.
+    #[serde(default)]
+    pub interrupted: bool,
 }
 
 impl Command {
@@ -79,6 +83,17 @@ pub async fn load<T: DeserializeOwned>(key: &str) -> Result<Option<T>> {
 /// Saves a value that outlives restarts and the collection of caches.
 pub async fn save(key: &str, value: &impl Serialize) -> Result<()> {
     Task::new(effects::save(key, &to_json(value))).value().await
+}
+
+/// Waits until no other command in this checkout holds this plugin's key, and holds it until
+/// [`release`] or the end of the goals.
+pub async fn claim(key: &str) -> Result<()> {
+    Task::new(effects::claim(key)).value().await
+}
+
+/// Lets go of a key, if this command holds it.
+pub async fn release(key: &str) -> Result<()> {
+    Task::new(effects::release(key)).value().await
 }
 
 /// A write to the repository, which needs the capability `write`.
@@ -169,6 +184,10 @@ pub struct Attached {
     /// Whether `--loop` stops it when an input changes.
     #[serde(default)]
     pub restartable: bool,
+    /// Whether the goal does nothing after it but end with its exit code. If the command has no more
+    /// to do either, the reply is 0 at once, and the program then takes the place of Tenon's process.
+    #[serde(default)]
+    pub replaces: bool,
 }
 
 impl Attached {
@@ -179,6 +198,7 @@ impl Attached {
             in_workspace: false,
             whole_env: false,
             restartable: false,
+            replaces: false,
         }
     }
 

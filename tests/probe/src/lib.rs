@@ -195,6 +195,8 @@ fn obey(order: &Value) -> Result<String, String> {
             effects::report(text(1).as_bytes());
             return Ok("null".into());
         }
+        "effects.claim" => effects::claim(text(1)),
+        "effects.release" => effects::release(text(1)),
         "effects.run-attached" => effects::run_attached(&json(1)),
         "effects.save" => effects::save(text(1), &json(2)),
         "effects.write" => effects::write(&json(1)),

@@ -12,7 +12,7 @@ use std::path::PathBuf;
 use tenon_diagnostic::{IoContext, Result};
 use tenon_options::{GLOBAL, Invocation, Options, options};
 use tenon_session::Run;
-use tenon_workspace::NamedFile;
+use tenon_workspace::write_report;
 use tracing::Dispatch;
 use tracing_subscriber::Layer;
 
@@ -68,7 +68,7 @@ impl Monitor {
     }
 
     /// Says what a finished run did, as far as the user asked.
-    pub fn report(&self, invocation: &Invocation, run: &Run) -> Result<()> {
+    pub fn report(&self, run: &Run) -> Result<()> {
         let summary = stats::summary(&run.executor().tally(), run.has_remote());
         match &self.stats {
             Some(stats) => self.console.report(format!("{}{summary}\n", stats.table())),
@@ -79,8 +79,6 @@ impl Monitor {
         let Some((timeline, path)) = &self.timeline else {
             return Ok(());
         };
-        NamedFile::new(&invocation.root, path)
-            .write(timeline.to_json().as_bytes())
-            .on("write the trace", path)
+        write_report(run.options(), path, timeline.to_json().as_bytes()).on("write the trace", path)
     }
 }

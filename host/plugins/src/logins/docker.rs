@@ -81,7 +81,7 @@ async fn ask(options: &Options, helper: &str, registry: &str) -> Result<Option<L
     let mut child = tokio::process::Command::new(&program)
         .arg("get")
         .env_clear()
-        .envs(options.environment.iter())
+        .envs(tenon_options::bytes::restore_all(&*options.environment))
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())

@@ -246,3 +246,17 @@ fn drop_privileges() -> io::Result<()> {
     set_dumpable_behavior(DumpableBehavior::NotDumpable)?;
     Ok(set_no_new_privs(true)?)
 }
+
+/// A limit of nothing does not hold where the system hands cores to a program.
+pub(crate) fn forbid_core_dump() {
+    let _ = set_dumpable_behavior(DumpableBehavior::NotDumpable);
+}
+
+/// Returns a function that waits for a process to end, even if its number is then used again.
+pub(crate) fn watch_for_end(process: rustix::process::Pid) -> impl FnOnce() {
+    let handle = rustix::process::pidfd_open(process, rustix::process::PidfdFlags::empty());
+    move || match handle {
+        Ok(handle) => while super::poll(&handle, libc::POLLIN, None) == 0 {},
+        Err(_) => super::poll_for_end(process),
+    }
+}

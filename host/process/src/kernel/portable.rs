@@ -25,3 +25,9 @@ pub(crate) fn mount_read_only(_mounts: &[(PathBuf, PathBuf)]) -> io::Result<()> 
 pub(crate) fn isolate(_view: &Visible, _mounts: &[(PathBuf, PathBuf)]) -> io::Result<Option<i32>> {
     Err(io::Error::other("only Linux can confine a process"))
 }
+
+pub(crate) fn forbid_core_dump() {}
+
+pub(crate) fn watch_for_end(process: rustix::process::Pid) -> impl FnOnce() {
+    move || super::poll_for_end(process)
+}

@@ -82,6 +82,24 @@ impl effects::Host for Guest {
         })
     }
 
+    fn claim(&mut self, key: String) -> Started {
+        self.start(|caller| async move {
+            if !caller.is_rehearsal {
+                caller.stateful()?.claim(caller.name(), &key).await?;
+            }
+            value(&())
+        })
+    }
+
+    fn release(&mut self, key: String) -> Started {
+        self.start(|caller| async move {
+            if !caller.is_rehearsal {
+                caller.stateful()?.release(caller.name(), &key);
+            }
+            value(&())
+        })
+    }
+
     fn write(&mut self, request: String) -> Started {
         self.start(|caller| async move {
             caller.require("write", "write to the repository")?;

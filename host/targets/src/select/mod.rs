@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::{Context, Query, fan_out};
 
+pub use changed::{CHANGED_QUERY, IsRehearsal, Mode, SetupFiles, changed_files};
 pub(crate) use changed::{Changed, Rehearsal};
-pub use changed::{IsRehearsal, Mode, SetupFiles, changed_files};
 pub use specs::anchor_spec;
 
 use crate::lookup::target_at;

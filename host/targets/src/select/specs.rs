@@ -17,28 +17,20 @@ pub fn anchor_spec(spec: &str, directory: &str, root: &Path) -> Result<String> {
     let (sign, spec) = spec
         .strip_prefix('-')
         .map_or(("", spec), |rest| ("-", rest));
-    let (path, rest) = spec.split_at(spec.find([':', '#']).unwrap_or(spec.len()));
     let outside = || {
         Diagnostic::input(format!(
             "`{spec}` is outside the build root, `{}`",
             root.display()
         ))
     };
-    let from_root = match path.strip_prefix("//") {
-        Some(path) => path.to_owned(),
-        None if path.starts_with('/') => {
-            let real = Path::new(path)
-                .canonicalize()
-                .unwrap_or_else(|_| path.into());
-            Path::new(path)
-                .strip_prefix(root)
-                .or(real.strip_prefix(root))
-                .map_err(|_| outside())?
-                .to_string_lossy()
-                .into_owned()
-        }
-        None => paths::join(directory, path),
+    // The path of the root may hold a `:` or a `#` itself.
+    let (start, relative) = match spec.strip_prefix("//") {
+        Some(relative) => (String::new(), relative),
+        None if spec.starts_with('/') => enter_root(spec, root).ok_or_else(outside)?,
+        None => (directory.to_owned(), spec),
     };
+    let (path, rest) = relative.split_at(relative.find([':', '#']).unwrap_or(relative.len()));
+    let from_root = paths::join(&start, path);
     let path = paths::normalize(&from_root).ok_or_else(outside)?;
     let anchor = if path.starts_with('-') || path.is_empty() && !matches!(rest, ":" | "::") {
         "//"
@@ -46,6 +38,23 @@ pub fn anchor_spec(spec: &str, directory: &str, root: &Path) -> Result<String> {
         ""
     };
     Ok([sign, anchor, &path, rest].concat())
+}
+
+/// Splits an absolute spec where it first leads into the root, perhaps through a link. Gives the
+/// place that it has reached there, and what follows.
+fn enter_root<'a>(spec: &'a str, root: &Path) -> Option<(String, &'a str)> {
+    let ends = spec.match_indices(['/', ':', '#']).map(|(index, _)| index);
+    ends.chain([spec.len()]).find_map(|end| {
+        let (before, after) = spec.split_at(end);
+        let real = Path::new(before).canonicalize().ok()?;
+        let reached = real.strip_prefix(root).ok()?.to_str()?;
+        // In `/work/repo:2/src`, the folder is not `/work/repo`.
+        let name_goes_on = |rest: &str| {
+            let name = rest.split('/').next().unwrap_or_default();
+            !name.is_empty() && Path::new(&[before, name].concat()).exists()
+        };
+        (!name_goes_on(after)).then(|| (reached.to_owned(), after.trim_start_matches('/')))
+    })
 }
 
 enum Form<'a> {

@@ -10,8 +10,9 @@ use tenon_options::Options;
 
 use super::command::{Git, Object};
 use super::difference::{Difference, Tip, Tracked, Version, joined};
+use super::excludes::GITIGNORE;
 use super::links::Links;
-use crate::ignores::{GITIGNORE, IgnoreRules};
+use crate::ignores::IgnoreRules;
 use crate::{EntryKind, Glob, Ignores, Overlay, kind_of};
 
 /// The two states of the repository to compare.

@@ -6,16 +6,9 @@ use std::process::{Command, Stdio};
 
 use rustix::fs::{Access, access};
 use tenon_diagnostic::{Diagnostic, Result};
-use tenon_options::Options;
+use tenon_options::{Options, bytes};
 
-/// Git sets these for its hooks. They describe the outer repository, and not a submodule.
-const REPOSITORY_VARIABLES: [&str; 5] = [
-    "GIT_DIR",
-    "GIT_WORK_TREE",
-    "GIT_INDEX_FILE",
-    "GIT_COMMON_DIR",
-    "GIT_OBJECT_DIRECTORY",
-];
+use super::location::{Location, describes_a_repository};
 
 /// Git, with the variables of the command.
 #[derive(Clone, Copy)]
@@ -100,9 +93,15 @@ impl Git<'_> {
 
     fn run(&self, args: &[&str], input: &[u8]) -> Result<Vec<u8>> {
         let cannot_run = |error| Diagnostic::environment(format!("cannot run git: {error}"));
-        let variables = self.options.environment.iter().filter(|(name, _)| {
-            self.folder.is_empty() || !REPOSITORY_VARIABLES.contains(&name.as_str())
-        });
+        let location = Location::find(self.options);
+        let applies = |name: &str, value: &str| match &location {
+            _ if !self.folder.is_empty() => !describes_a_repository(name),
+            Some(location) => location.keeps(name, value),
+            None => true,
+        };
+        let variables = (self.options.environment.iter())
+            .filter(|(name, value)| applies(name, value))
+            .map(|(name, value)| (bytes::restore(name), bytes::restore(value)));
         let mut child = Command::new(self.program())
             .args(args)
             .current_dir(self.options.root.join(self.folder))

@@ -3,8 +3,12 @@
 mod changes;
 mod command;
 mod difference;
+mod excludes;
 mod links;
+mod location;
 mod tracked;
 
 pub use changes::{Changes, Comparison};
+pub(crate) use excludes::{GITIGNORE, exclude_files};
+pub(crate) use location::Location;
 pub(crate) use tracked::tracked;

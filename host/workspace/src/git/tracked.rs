@@ -6,12 +6,12 @@ use tenon_options::Options;
 
 use super::command::Git;
 
-/// The paths in the index. Without git, or outside a repository of it, there are none.
-pub(crate) fn tracked(options: &Options) -> BTreeSet<String> {
+/// The paths in the index, if there is git and a repository of it.
+pub(crate) fn tracked(options: &Options) -> Option<BTreeSet<String>> {
     let git = Git {
         options,
         folder: "",
     };
     let paths = git.records(&["ls-files", "--recurse-submodules", "-z"]);
-    paths.into_iter().flatten().collect()
+    paths.ok().map(BTreeSet::from_iter)
 }

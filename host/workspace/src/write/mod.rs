@@ -13,6 +13,7 @@ use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_store::{Digest, Entry, Store, check_relative_path};
 
 use crate::disk::on_disk;
+use crate::owners::create_folders;
 use crate::staged::{Staged, remove_abandoned};
 use crate::{StateFolder, Workspace, paths};
 pub use outputs::Surroundings;
@@ -158,9 +159,7 @@ impl Writer<'_> {
 
     fn prepare(&mut self, folder: &str) -> Result<()> {
         if self.prepared.insert(folder.to_owned()) {
-            self.dir
-                .create_dir_all(on_disk(folder))
-                .on("create", folder)?;
+            create_folders(self.dir, on_disk(folder).as_ref()).on("create", folder)?;
             remove_abandoned(self.dir, on_disk(folder).as_ref());
         }
         Ok(())

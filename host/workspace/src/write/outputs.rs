@@ -115,7 +115,7 @@ impl<'a> Outputs<'a> {
             return Ok(None);
         }
 
-        let tracked = || git::tracked(self.surroundings.options);
+        let tracked = || git::tracked(self.surroundings.options).unwrap_or_default();
         if self.tracked.get_or_init(tracked).contains(real) {
             return Ok(Some("is in git"));
         }

@@ -49,5 +49,6 @@ async fn repl() -> Result<i32> {
         [options.args.0, command.passthrough].concat(),
         options.restartable,
     );
+    request.is_last = true;
     shell.call(&request).await
 }

@@ -1,4 +1,4 @@
-use tenon_sdk::hooks::{Run, RunRequest, Runnable, UpToDate};
+use tenon_sdk::hooks::{Run, RunRequest, Runnable, UpToDate, forget_last_run};
 use tenon_sdk::prelude::*;
 
 use crate::environments::require_local;
@@ -7,6 +7,8 @@ options! {
     struct RunOptions in "run" {
         /// Arguments for the program, before those that follow `--`.
         args: Words,
+        /// Run it even if its `uptodate` field says that it need not.
+        force: bool = false,
     }
 }
 
@@ -63,5 +65,9 @@ async fn run() -> Result<i32> {
         target.address.clone(),
         [configured.0, command.passthrough].concat(),
     );
+    request.is_last = true;
+    if RunOptions::force().await? {
+        forget_last_run(target).await?;
+    }
     runner.call(&request).await
 }

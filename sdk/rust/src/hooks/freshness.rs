@@ -16,7 +16,7 @@ hook! {
     pub UpToDate = "core.up-to-date": UpToDateStep => UpToDateVerdict, details ()
 }
 
-/// A command that is about to run, or has just succeeded.
+/// A command that is about to run, or has just ended.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct UpToDateStep {
@@ -27,6 +27,12 @@ pub struct UpToDateStep {
     /// After a successful run, the `record` of the verdict before it.
     #[serde(default)]
     pub succeeded: Option<Value>,
+    /// Differs whenever those inputs do that `definition` leaves out, such as the command's tools.
+    #[serde(default)]
+    pub other_inputs: Option<Value>,
+    /// Whether its last success is void: it failed, was cut short, or is forced to run.
+    #[serde(default)]
+    pub forget: bool,
 }
 
 /// What to do about a command.
@@ -80,19 +86,12 @@ pub struct PredicateAnswer {
     pub up_to_date: Option<bool>,
     /// What to save if the command now runs and succeeds. Null keeps what was saved.
     pub save: Value,
+    /// Whether to be asked again once the command has succeeded, and have that answer's `save` kept.
+    pub ask_again: bool,
 }
 
-async fn ask(
-    target: &Target,
-    process: &Process,
-    succeeded: Option<Value>,
-) -> Result<UpToDateVerdict> {
-    if target.is(COMMAND)
-        && let Some(judge) = implementations::<UpToDate>()
-            .await?
-            .iter()
-            .find(|it| it.applies(target))
-    {
+impl UpToDateStep {
+    fn new(target: &Target, process: &Process) -> Self {
         let Process {
             argv,
             env,
@@ -100,42 +99,86 @@ async fn ask(
             mounts,
             cwd,
             outputs,
+            salt,
+            tools,
             ..
         } = process;
-        let definition = json!([target.fields, argv, env, input, mounts, cwd, outputs]);
-        return judge
-            .call(&UpToDateStep {
-                target: target.address.clone(),
-                definition,
-                succeeded,
-            })
-            .await;
+        Self {
+            target: target.address.clone(),
+            definition: json!([target.fields, argv, env, input, mounts, cwd, outputs]),
+            other_inputs: Some(json!([salt, tools])),
+            succeeded: None,
+            forget: false,
+        }
     }
-    Ok(UpToDateVerdict::default())
+
+    async fn ask(&self, target: &Target) -> Result<UpToDateVerdict> {
+        if target.is(COMMAND)
+            && let Some(judge) = implementations::<UpToDate>()
+                .await?
+                .iter()
+                .find(|it| it.applies(target))
+        {
+            return judge.call(self).await;
+        }
+        Ok(UpToDateVerdict::default())
+    }
+
+    /// Tells the judge how the run went.
+    async fn end(
+        mut self,
+        target: &Target,
+        verdict: UpToDateVerdict,
+        has_succeeded: bool,
+    ) -> Result<()> {
+        match (has_succeeded, verdict.record) {
+            (true, None) => return Ok(()),
+            (true, record) => self.succeeded = record,
+            (false, None) if !verdict.is_fresh => return Ok(()),
+            (false, _) => self.forget = true,
+        }
+        self.ask(target).await.map(drop)
+    }
+}
+
+/// Makes a command run the next time that it is asked for, whatever its predicates say.
+pub async fn forget_last_run(target: &Target) -> Result<()> {
+    let step = UpToDateStep {
+        target: target.address.clone(),
+        definition: Value::Null,
+        other_inputs: None,
+        succeeded: None,
+        forget: true,
+    };
+    step.ask(target).await.map(drop)
 }
 
 /// Runs a command's process. While the command is up to date, that gives its cached result.
 pub async fn run_unless_fresh(target: &Target, mut process: Process) -> Result<ProcessResult> {
-    let verdict = ask(target, &process, None).await?;
+    let step = UpToDateStep::new(target, &process);
+    let verdict = step.ask(target).await?;
     process.salt += &verdict.salt;
     process.observe = Some(true);
-    let result = process.run().await?;
-    if result.exit_code == 0 && verdict.record.is_some() {
-        ask(target, &process, verdict.record).await?;
-    }
-    Ok(result)
+    let result = process.run().await;
+    let has_succeeded = result.as_ref().is_ok_and(|it| it.exit_code == 0);
+    step.end(target, verdict, has_succeeded).await?;
+    result
 }
 
 /// Runs a command's process with the user's terminal, unless the command is up to date.
-pub async fn attach_unless_fresh(target: &Target, attached: Attached) -> Result<i32> {
-    let verdict = ask(target, &attached.process, None).await?;
+pub async fn attach_unless_fresh(target: &Target, mut attached: Attached) -> Result<i32> {
+    let step = UpToDateStep::new(target, &attached.process);
+    let verdict = step.ask(target).await?;
     if verdict.is_fresh {
         crate::effects::report(format!("{} is up to date.", target.address));
         return Ok(0);
     }
-    let exit_code = attached.run().await?;
-    if exit_code == 0 && verdict.record.is_some() {
-        ask(target, &attached.process, verdict.record).await?;
+    if verdict.record.is_none() {
+        return attached.run().await;
     }
-    Ok(exit_code)
+    attached.replaces = false;
+    let exit_code = attached.run().await;
+    let has_succeeded = matches!(exit_code, Ok(0)) && !crate::effects::command().await?.interrupted;
+    step.end(target, verdict, has_succeeded).await?;
+    exit_code
 }

@@ -20,6 +20,9 @@ pub struct RunRequest {
     pub target: Address,
     /// The user's arguments for the program.
     pub args: Vec<String>,
+    /// Whether the caller only ends with the exit code, so that the program may be one that
+    /// [`replaces`](crate::effects::Attached::replaces) Tenon.
+    pub is_last: bool,
 }
 
 hook! {
@@ -51,4 +54,7 @@ pub struct ReplRequest {
     pub args: Vec<String>,
     /// Whether `--loop` restarts it when an input changes.
     pub restartable: bool,
+    /// Whether the caller only ends with the exit code, so that the program may be one that
+    /// [`replaces`](crate::effects::Attached::replaces) Tenon.
+    pub is_last: bool,
 }

@@ -32,9 +32,11 @@ struct NoExtra {}
 pub(super) fn functions() -> Vec<Document> {
     vec![
         replying::<()>("diagnostics.warn").written::<Diagnostic>("diagnostic"),
+        replying::<()>("effects.claim"),
         replying::<Command>("effects.command"),
         replying::<Value>("effects.load"),
         replying::<u64>("effects.now"),
+        replying::<()>("effects.release"),
         replying::<i32>("effects.run-attached").written::<Attached>("process"),
         replying::<()>("effects.save").written::<Value>("value"),
         replying::<Vec<String>>("effects.write").written::<Write>("request"),

@@ -56,9 +56,12 @@ pub async fn changed_files(cx: &Context) -> Result<Option<Vec<String>>> {
     Ok(Option::as_ref(&changed).map(|changed| changed.files.clone()))
 }
 
+/// The name of the query for what `--changed-since` selects.
+pub const CHANGED_QUERY: &str = "changed";
+
 impl Query for Changed {
     type Value = Option<Selected>;
-    const NAME: &str = "changed";
+    const NAME: &str = CHANGED_QUERY;
     const AMBIENT: bool = true;
     const WAITS: bool = true;
 

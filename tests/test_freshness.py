@@ -1,0 +1,57 @@
+"""When a command with `uptodate` runs again, if commands overlap, fail or are cut short."""
+
+import os
+import signal
+
+import pytest
+
+from support import SHELL, wait_until
+
+
+def step(repo, kind="run_shell_command", predicate="run_once()"):
+    """`:step` counts its runs, and waits for the file `go`, which holds its exit code."""
+    out = repo.root.parent
+    script = f"trap 'exit 0' INT; echo >>{out}/runs; until [ -f {out}/go ]; do sleep 0.02; done"
+    script += f"; exit $(<{out}/go)"
+    more = 'tools=["sleep"], ' if kind == "shell_command" else ""
+    build = f"{kind}(name='step', command={script!r}, {more}uptodate=[{predicate}])\n"
+    build += "test_shell_command(name='user', command='true', execution_dependencies=[':step'])"
+    repo.configure(SHELL, "tenon.freshness").write({"BUILD": build})
+    (out / "runs").touch()
+    return out / "go", lambda: (out / "runs").read_text().count("\n")
+
+
+@pytest.mark.parametrize("mode", ["", "--no-daemon"])
+@pytest.mark.parametrize(
+    ("kind", "goal"), [("run_shell_command", "run :step"), ("shell_command", "test :user")]
+)
+def test_overlapping_commands_run_a_step_once(repo, mode, kind, goal):
+    go, runs = step(repo, kind)
+    first = repo.start(goal)
+    wait_until(runs)
+    second = repo.start(f"{mode} {goal}")
+    assert any("Waiting for another command" in line for line in second.stderr)
+    repo.sh(f"echo 0 >{go}.new && mv {go}.new {go}")
+    assert (first.wait(60), second.wait(60), runs()) == (0, 0, 1)
+
+
+@pytest.mark.parametrize("predicate", ["run_once()", "timeout('1d')"])
+@pytest.mark.parametrize("ending", ["fails", signal.SIGINT, signal.SIGKILL])
+def test_a_forced_run_that_does_not_succeed_ends_an_earlier_success(repo, predicate, ending):
+    go, runs = step(repo, predicate=predicate)
+    go.write_text("0")
+    repo.run("run :step"), repo.run("run :step")
+    assert runs() == 1
+
+    go.unlink()
+    forced = repo.start("run --force :step")
+    wait_until(lambda: runs() == 2)
+    if ending == "fails":
+        repo.sh(f"echo 1 >{go}.new && mv {go}.new {go}")
+    else:
+        os.killpg(forced.pid, ending)
+    forced.wait(60)
+
+    go.write_text("0")
+    repo.run("run :step"), repo.run("run :step")
+    assert runs() == 3
