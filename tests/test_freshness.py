@@ -2,23 +2,23 @@
 
 import os
 import signal
+import subprocess
 
 import pytest
 
 from support import SHELL, wait_until
 
 
-def step(repo, kind="run_shell_command", predicate="run_once()"):
-    """`:step` counts its runs, and waits for the file `go`, which holds its exit code."""
-    out = repo.root.parent
-    script = f"trap 'exit 0' INT; echo >>{out}/runs; until [ -f {out}/go ]; do sleep 0.02; done"
-    script += f"; exit $(<{out}/go)"
+def step(repo, wait, kind="run_shell_command", predicate="run_once()"):
+    """Declares `:step`, which ends with the script `wait`. Returns a counter of its runs."""
+    runs = repo.root.parent / "runs"
+    script = f"trap 'exit 0' INT; echo >>{runs}; {wait}"
     more = 'tools=["sleep"], ' if kind == "shell_command" else ""
     build = f"{kind}(name='step', command={script!r}, {more}uptodate=[{predicate}])\n"
     build += "test_shell_command(name='user', command='true', execution_dependencies=[':step'])"
     repo.configure(SHELL, "tenon.freshness").write({"BUILD": build})
-    (out / "runs").touch()
-    return out / "go", lambda: (out / "runs").read_text().count("\n")
+    runs.touch()
+    return lambda: runs.read_text().count("\n")
 
 
 @pytest.mark.parametrize("mode", ["", "--no-daemon"])
@@ -26,19 +26,24 @@ def step(repo, kind="run_shell_command", predicate="run_once()"):
     ("kind", "goal"), [("run_shell_command", "run :step"), ("shell_command", "test :user")]
 )
 def test_overlapping_commands_run_a_step_once(repo, mode, kind, goal):
-    go, runs = step(repo, kind)
+    # Not a file, which would be an input that changes.
+    gate = subprocess.Popen(["sleep", "999"])
+    repo.started.append(gate)
+    runs = step(repo, f"while kill -0 {gate.pid}; do sleep 0.02; done", kind)
     first = repo.start(goal)
     wait_until(runs)
     second = repo.start(f"{mode} {goal}")
     assert any("Waiting for another command" in line for line in second.stderr)
-    repo.sh(f"echo 0 >{go}.new && mv {go}.new {go}")
+    gate.kill(), gate.wait()
     assert (first.wait(60), second.wait(60), runs()) == (0, 0, 1)
 
 
 @pytest.mark.parametrize("predicate", ["run_once()", "timeout('1d')"])
 @pytest.mark.parametrize("ending", ["fails", signal.SIGINT, signal.SIGKILL])
 def test_a_forced_run_that_does_not_succeed_ends_an_earlier_success(repo, predicate, ending):
-    go, runs = step(repo, predicate=predicate)
+    go = repo.root.parent / "go"
+    wait = f"until [ -f {go} ]; do sleep 0.02; done; exit $(<{go})"
+    runs = step(repo, wait, predicate=predicate)
     go.write_text("0")
     repo.run("run :step"), repo.run("run :step")
     assert runs() == 1

@@ -29,6 +29,7 @@ pub(crate) struct Stream {
     is_terminal: bool,
     /// Whether a write may have to wait for a reader.
     may_block: bool,
+    is_given_up: bool,
 }
 
 impl Stream {
@@ -37,6 +38,7 @@ impl Stream {
         Self {
             is_terminal: file.is_terminal(),
             may_block: !file.metadata().is_ok_and(|found| found.is_file()),
+            is_given_up: false,
             file,
             owner,
         }
@@ -67,7 +69,7 @@ impl Write for Stream {
         }
         // A pipe that is ready takes this much without waiting.
         let data = &data[..data.len().min(libc::PIPE_BUF)];
-        loop {
+        while !self.is_given_up {
             if self.is_ready() {
                 match self.file.write(data) {
                     // The caller may have made it non-blocking, and shares that setting.
@@ -78,11 +80,10 @@ impl Write for Stream {
                 }
             }
             if self.owner.has_cancelled.load(Relaxed) {
-                self.file = File::options().write(true).open("/dev/null")?;
-                (self.may_block, self.is_terminal) = (false, false);
-                return Ok(data.len());
+                self.is_given_up = true;
             }
         }
+        Ok(data.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -72,10 +72,11 @@ fn stat_field(pid: u32, index: usize) -> Option<String> {
 /// exits. It must have a single thread.
 pub fn detach() -> io::Result<()> {
     rustix::process::setsid()?;
-    // SAFETY: there is one thread, and the parent only exits.
+    // SAFETY: there is one thread.
     match unsafe { libc::fork() } {
         -1 => Err(io::Error::last_os_error()),
         0 => Ok(()),
+        // SAFETY: it only ends the process.
         _ => unsafe { libc::_exit(0) },
     }
 }
