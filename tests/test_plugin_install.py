@@ -194,6 +194,7 @@ def test_a_terminal_is_asked_about_each_request(home, probe):
             lambda probe: probe.replace(b"@1.0.0", b"@1.7.0"),
             "needs version 1.7.0 of the plugin contract",
         ),
+        (lambda probe: probe.replace(b"put-blob", b"put-blab"), "upgrade Tenon"),
         (lambda probe: variant(probe, goal="help"), "the goal `help`, which is Tenon's own"),
         (lambda probe: variant(probe, asks=["teleport"]), "`teleport` is not a capability"),
     ],

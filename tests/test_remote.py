@@ -268,6 +268,14 @@ def test_outputs_come_back_and_run_stays_here(checkout, workers):
     assert repo.run("run :r").out == f"{repo.root}\n"
 
 
+def test_a_value_that_is_not_utf8_reaches_the_process_whole(checkout, workers):
+    repo = checkout("one", workers, executes=True).configure(SHELL)
+    fields = "command='printf %s \"$WORD\" >word', extra_env_vars=['WORD'], output_files=['word']"
+    repo.write({"BUILD": f"package_shell_command(name='pack', {fields})"})
+    repo.sh("WORD=$(printf 'caf\\351') tenon package ::")
+    assert next(repo.root.glob("dist/**/word")).read_bytes() == b"caf\xe9"
+
+
 def sleepers(repo, count, seconds):
     command = f"sleep {seconds}.{os.getpid()}"
     build = (

@@ -8,6 +8,7 @@ use std::ops::Deref;
 
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result};
+use tenon_options::bytes::is_escaped;
 use tenon_store::{Digest, check_relative_path};
 
 pub use wire::{CachePolicy, ProcessResult, Tool};
@@ -103,8 +104,11 @@ impl Process {
     }
 
     /// A worker has no network, and Tenon can neither confine nor observe a process there.
+    /// The protocol carries only UTF-8.
     pub(crate) fn can_leave_this_machine(&self) -> bool {
+        let mut values = self.argv.iter().chain(self.env.values());
         !self.local
+            && !values.any(|value| is_escaped(value))
             && !self.network
             && self.confinement.is_none()
             && self.view.is_empty()

@@ -180,7 +180,7 @@ impl Code {
             .map_err(refused)?;
         check_version(&component)?;
         let (linked, _ticks) = (
-            self.runtime.link(&component).map_err(refused)?,
+            self.runtime.link(&component).map_err(unlinked)?,
             self.runtime.tick_while_running(),
         );
         Manifest::from_wit(
@@ -205,7 +205,7 @@ impl Code {
                         .map_err(refused)?
                 }
             };
-            self.runtime.link(&component).map_err(refused)
+            self.runtime.link(&component).map_err(unlinked)
         };
         self.linked
             .get_or_try_init(|| link)
@@ -224,6 +224,15 @@ impl Code {
             self.source.label, cause.message
         ));
         cause.hints.iter().fold(error, Diagnostic::hint)
+    }
+}
+
+/// The contract gains functions without a new version, since plugins' sources name the version.
+fn unlinked(error: wasmtime::Error) -> Diagnostic {
+    let needs_newer = error.to_string().contains("`tenon:plugin/");
+    match needs_newer {
+        true => refused(error).hint("upgrade Tenon, or use an older version of the plugin"),
+        false => refused(error),
     }
 }
 

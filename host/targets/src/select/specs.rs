@@ -46,7 +46,10 @@ fn enter_root<'a>(spec: &'a str, root: &Path) -> Option<(String, &'a str)> {
     let ends = spec.match_indices(['/', ':', '#']).map(|(index, _)| index);
     ends.chain([spec.len()]).find_map(|end| {
         let (before, after) = spec.split_at(end);
-        let real = Path::new(before).canonicalize().ok()?;
+        let real = match Path::new(before) {
+            written if written == root => root.to_owned(),
+            written => written.canonicalize().ok()?,
+        };
         let reached = real.strip_prefix(root).ok()?.to_str()?;
         // In `/work/repo:2/src`, the folder is not `/work/repo`.
         let name_goes_on = |rest: &str| {
