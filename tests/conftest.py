@@ -1,4 +1,5 @@
 import os
+import signal
 import tempfile
 from pathlib import Path
 
@@ -9,6 +10,15 @@ from support import DEV_CACHE, TENON, Repo, build_rust_plugin, free_port, serve_
 
 def pytest_addoption(parser):
     parser.addoption("--without-daemon", action="store_true", help="give every command --no-daemon")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def signals_as_at_a_terminal():
+    """A background job or `nohup` ignores these, and then so does Tenon."""
+    for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            # A program that is started gets the default in place of a handler.
+            signal.signal(number, lambda *_: None)
 
 
 @pytest.fixture(scope="session")

@@ -62,7 +62,7 @@ class Result:
 def query_kinds():
     """The names that the host's sources give to their queries."""
     sources = "".join(path.read_text() for path in PROJECT.glob("host/*/src/**/*.rs"))
-    return set(re.findall(r'const NAME: &str = "(.+)";', sources))
+    return set(re.findall(r'const (?:NAME|\w+_QUERY): &str = "(.+)";', sources))
 
 
 def all_passed(cases):

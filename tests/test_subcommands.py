@@ -14,7 +14,7 @@ from support import variant
         ("plugin help", "Usage: tenon plugin <COMMAND>"),
         ("help plugin", "Usage: tenon plugin <COMMAND>"),
         ("plugin add --help", "--grant <CAPABILITY>"),
-        ("plugin help new", "[possible values: rust, python, js]"),
+        ("plugin help new", "[possible values: rust, python, js, go, c]"),
         ("--help cache", "Take the store under its limit"),
         ("daemon stop -h", "Usage: tenon daemon stop"),
     ],
@@ -61,7 +61,7 @@ def test_flags_may_stand_anywhere_and_repeat(repo, probe):
         ("plugin re", ["remove", "revoke"]),
         ("--no-daemon cache ''", ["clean", "gc", "help", "info"]),
         ("plugin add x.wasm --", ["--deny", "--grant", "--help", "--pin", "--sha256"]),
-        ("plugin new x --lang=", ["--lang=js", "--lang=python", "--lang=rust"]),
+        ("plugin new x --lang=", [f"--lang={it}" for it in ("c", "go", "js", "python", "rust")]),
         ("plugin add ''", []),
     ],
 )

@@ -51,7 +51,7 @@ struct LastRun {
     version: u32,
     /// Empty once the success is void.
     definition: String,
-    /// If absent, they are taken to be as they are now.
+    /// If absent, see [`other_inputs_are_unchanged`].
     other_inputs: Option<String>,
     salt: String,
     /// By the text of each predicate's call.
@@ -98,7 +98,7 @@ async fn up_to_date(step: UpToDateStep) -> Result<UpToDateVerdict> {
 }
 
 async fn judge(target: &Target, calls: &[Call], step: &UpToDateStep) -> Result<UpToDateVerdict> {
-    let (mut last, now_ms) = try_join!(last_run(target), effects::now())?;
+    let (last, now_ms) = try_join!(last_run(target), effects::now())?;
     let hash = |value: &Value| blake3::hash(value.to_string().as_bytes()).to_string();
     let mut next = LastRun {
         version: FORMAT_VERSION,
@@ -120,9 +120,9 @@ async fn judge(target: &Target, calls: &[Call], step: &UpToDateStep) -> Result<U
 
     let mut verdict = UpToDateVerdict::default();
     verdict.is_fresh = last.definition == next.definition
-        && (last.other_inputs.is_none() || last.other_inputs == next.other_inputs)
         && !opinions.is_empty()
-        && !opinions.contains(&false);
+        && !opinions.contains(&false)
+        && other_inputs_are_unchanged(target, &last, &next).await?;
     verdict.salt = match verdict.is_fresh || opinions.is_empty() {
         true => last.salt.clone(),
         false => now_ms.to_string(),
@@ -132,11 +132,28 @@ async fn judge(target: &Target, calls: &[Call], step: &UpToDateStep) -> Result<U
         forget(target).await?;
         next.salt = verdict.salt.clone();
         verdict.record = Some(json!(Record { run: next, again }));
-    } else if last.other_inputs != next.other_inputs {
-        last.other_inputs = next.other_inputs;
-        effects::save(&target.address, &last).await?;
     }
     Ok(verdict)
+}
+
+/// A run that was saved without them stands for those that are first seen after it. They are
+/// saved beside it, so that it stays as it was written.
+async fn other_inputs_are_unchanged(
+    target: &Target,
+    last: &LastRun,
+    next: &LastRun,
+) -> Result<bool> {
+    if last.other_inputs.is_some() || next.other_inputs.is_none() {
+        return Ok(last.other_inputs == next.other_inputs);
+    }
+    let key = format!("{} other inputs", target.address);
+    match effects::load::<(String, Option<String>)>(&key).await? {
+        Some((salt, first_seen)) if salt == last.salt => Ok(first_seen == next.other_inputs),
+        _ => {
+            effects::save(&key, &(&last.salt, &next.other_inputs)).await?;
+            Ok(true)
+        }
+    }
 }
 
 async fn remember(target: &Target, record: &Value) -> Result<()> {
