@@ -1,6 +1,7 @@
 """When a command with `uptodate` runs again, if commands overlap, fail or are cut short."""
 
 import os
+import re
 import signal
 import subprocess
 
@@ -60,3 +61,23 @@ def test_a_forced_run_that_does_not_succeed_ends_an_earlier_success(repo, predic
     go.write_text("0")
     repo.run("run :step"), repo.run("run :step")
     assert runs() == 3
+
+
+def test_a_run_that_was_saved_without_its_tools_stands_until_they_change(repo, tmp_path):
+    runs = step(repo, "true", "shell_command")
+    repo.edit("BUILD", '"sleep"', '"helper"')
+    helper = tmp_path / "bin/helper"
+    helper.parent.mkdir()
+    helper.write_text("#!/bin/sh\n")
+    helper.chmod(0o755)
+    repo.env["PATH"] += f":{helper.parent}"
+    repo.run("test :user")
+    (saved,) = (repo / ".tenon/saved/freshness").glob("*.json")
+    older, count = re.subn(r' *"other_inputs": .*\n', "", saved.read_text())
+    saved.write_text(older)
+
+    repo.run("test :user")
+    assert (count, runs(), saved.read_text()) == (1, 1, older)
+    helper.write_text("#!/bin/sh\nexit\n")
+    repo.run("test :user"), repo.run("test :user")
+    assert runs() == 2
