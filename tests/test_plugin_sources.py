@@ -139,7 +139,9 @@ def test_outdated_reads_the_tags_and_a_lower_version_gets_a_notice(home, registr
     home.run(f"plugin add oci://{registry}/tags/tool:1.9.0")
     [line] = home.run("plugin outdated").lines
     assert line == f"tool 1.9.0 1.10.0 oci://{registry}/tags/tool:1.10.0"
-    assert "lower" not in home.run("plugin update tool", line.split()[-1]).err
+    assert "the file that was pinned" in home.run("plugin update tool").err
+    said = home.run("plugin update tool", line.split()[-1]).err
+    assert "lower" not in said and "was pinned" not in said
     assert home.run("plugin outdated").out == ""
     push("1.10.1", "1.10.0")
     assert home.run("plugin outdated").out.startswith("tool 1.10.0 1.10.0 ")

@@ -52,7 +52,7 @@ def call(types: Types, function: Function) -> list[str]:
         passed.append(arguments.format(local(name)))
 
     reply, raw = reply_type(types, function), local(title.replace(".", "-"))
-    method = f"({function.interface}Calls) {exported(function.name)}"
+    method = f"({exported(function.interface)}Calls) {exported(function.name)}"
     prose = [line for line in function.comment if not line.startswith(" ```")]
     return [
         *comment(" ".join(prose)),
@@ -71,7 +71,9 @@ def host(types: Types) -> list[str]:
     for interface in dict.fromkeys(it.interface for it in functions()):
         name = exported(interface)
         lines += [f"// {name} has the functions of the interface `{interface}` in wit/."]
-        lines += [f"var {name} {interface}Calls", "", f"type {interface}Calls struct{{}}", ""]
+        # The type is exported, or else `go doc` would not show its methods.
+        lines += [f"var {name} {name}Calls", "", f"// {name}Calls is the type of [{name}]."]
+        lines += [f"type {name}Calls struct{{}}", ""]
         for function in functions():
             lines += call(types, function) if function.interface == interface else []
     return lines

@@ -34,6 +34,8 @@ def exported(name: str) -> str:
 
 
 def comment(text: str, indent: str = "") -> list[str]:
+    # The schemas' descriptions come from the Rust SDK, and have its links.
+    text = re.sub(r"\[(`[^`]+`)\](?:\([\w:]+\))?", r"\1", text).replace("`None`", "nil")
     return [f"{indent}// {line}" for line in textwrap.wrap(text, 96 - 4 * len(indent))]
 
 
@@ -75,14 +77,19 @@ class Types:
         if keys_of(schema):
             return self.record(schema, name)
         if kind == "array":
-            return "[]" + self.of(schema.get("items", True), f"{name}Item")
+            return "[]" + self.item(schema.get("items", True), name)
         if kind == "object":
-            return "map[string]" + self.of(schema.get("additionalProperties", True), f"{name}Item")
+            return "map[string]" + self.item(schema.get("additionalProperties", True), name)
         if kind == "null":
             return "Null"
         if choices and all(it.get("type") == "string" for it in choices):
             return "string"
         return PRIMITIVES.get(str(kind), "any")
+
+    def item(self, schema: Schema, container: str) -> str:
+        """An item cannot be left out, so only a pointer tells null from a zero value."""
+        kind = self.of(schema, f"{container}Item")
+        return f"*{kind}" if without_null(schema)[1] and kind != "any" else kind
 
     def record(self, schema: Schema, name: str) -> str:
         keys = keys_of(schema)

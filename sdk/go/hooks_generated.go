@@ -41,7 +41,7 @@ var InitHook = Hook[[]string, InitOutput, Null]{Name: "core.init"}
 // LintHook: Reports problems in a batch of files, for `lint`.
 var LintHook = Hook[Batch, ToolOutcome, ToolDetails]{Name: "core.lint"}
 
-// ListResolvesHook: Names the sets of packages that its backend's [`Lock`] and [`Export`] take.
+// ListResolvesHook: Names the sets of packages that its backend's `Lock` and `Export` take.
 var ListResolvesHook = Hook[Null, []ListResolvesOutputItem, Null]{Name: "core.list-resolves"}
 
 // LockHook: Locks the named resolve anew, for `generate-lockfiles`.
@@ -65,22 +65,21 @@ var ReplHook = Hook[ReplInput, int64, ReplDetails]{Name: "core.repl"}
 var ReportCoverageHook = Hook[ReportCoverageInput, ReportCoverageOutput, ReportCoverageDetails]{Name: "core.report-coverage"}
 
 // RunHook: Runs a target for the goal `run`, and returns its exit code. The rule is an effect that
-// starts an [`Attached`](crate::effects::Attached) process.
+// starts an `Attached` process.
 var RunHook = Hook[RunInput, int64, Null]{Name: "core.run"}
 
 // RunnableHook: Says how to start a target inside a sandbox, for the commands that use it as a
-// tool. The process's own paths start with [`SANDBOX`](crate::process::SANDBOX).
+// tool. The process's own paths start with `SANDBOX`.
 var RunnableHook = Hook[string, Process, Null]{Name: "core.runnable"}
 
-// SkipHook: Says for each target whether a tool or a test runner skips it, or `None` for no
-// opinion. An opinion outranks the tool's own field and option.
-var SkipHook = Hook[SkipInput, []bool, SkipDetails]{Name: "core.skip"}
+// SkipHook: Says for each target whether a tool or a test runner skips it, or nil for no opinion.
+// An opinion outranks the tool's own field and option.
+var SkipHook = Hook[SkipInput, []*bool, SkipDetails]{Name: "core.skip"}
 
 // TailorHook: Proposes targets for files that have none, for `tailor`.
 var TailorHook = Hook[TailorInput, []TailorOutputItem, Null]{Name: "core.tailor"}
 
-// TestHook: Runs tests for the goal `test`. [`Backend::test_runner`] implements it and
-// [`DebugTest`].
+// TestHook: Runs tests for the goal `test`. `Backend::test_runner` implements it and `DebugTest`.
 var TestHook = Hook[TestInput, TestOutput, TestDetails]{Name: "core.test"}
 
 // UpToDateHook: A volatile rule that says whether a command's last run still stands.

@@ -7,9 +7,10 @@ package tenon
 import "encoding/json"
 
 // Effects has the functions of the interface `effects` in wit/.
-var Effects effectsCalls
+var Effects EffectsCalls
 
-type effectsCalls struct{}
+// EffectsCalls is the type of [Effects].
+type EffectsCalls struct{}
 
 //	Replies with   { id: string,               differs for each command    goal: string,    specs:
 //
@@ -20,7 +21,7 @@ type effectsCalls struct{}
 // bool,        whether standard input is a terminal    interrupted?: bool }      whether the user
 // has interrupted a program of `run-attached`,                              whatever its exit code
 // then was
-func (effectsCalls) Command() *Task[EffectsCommandReply] {
+func (EffectsCalls) Command() *Task[EffectsCommandReply] {
 	return newTask[EffectsCommandReply](effectsCommand())
 }
 
@@ -28,7 +29,7 @@ func (effectsCalls) Command() *Task[EffectsCommandReply] {
 func effectsCommand() uint32
 
 // Replies with the milliseconds since the start of 1970, UTC.
-func (effectsCalls) Now() *Task[int64] {
+func (EffectsCalls) Now() *Task[int64] {
 	return newTask[int64](effectsNow())
 }
 
@@ -36,7 +37,7 @@ func (effectsCalls) Now() *Task[int64] {
 func effectsNow() uint32
 
 // Replies with what this plugin saved under a key in this checkout, or null.
-func (effectsCalls) Load(key string) *Task[json.RawMessage] {
+func (EffectsCalls) Load(key string) *Task[json.RawMessage] {
 	return newTask[json.RawMessage](effectsLoad(key))
 }
 
@@ -44,7 +45,7 @@ func (effectsCalls) Load(key string) *Task[json.RawMessage] {
 func effectsLoad(key string) uint32
 
 // Saves a value, which outlives restarts and the collection of caches. Null removes it.
-func (effectsCalls) Save(key string, value any) *Task[Null] {
+func (EffectsCalls) Save(key string, value any) *Task[Null] {
 	return newTask[Null](effectsSave(key, encode(value)))
 }
 
@@ -54,7 +55,7 @@ func effectsSave(key string, value string) uint32
 //	Waits until no other command in this checkout holds this plugin's key, and holds it until
 //
 // `release` or the end of the goals. A command that holds it already does not wait.
-func (effectsCalls) Claim(key string) *Task[Null] {
+func (EffectsCalls) Claim(key string) *Task[Null] {
 	return newTask[Null](effectsClaim(key))
 }
 
@@ -62,7 +63,7 @@ func (effectsCalls) Claim(key string) *Task[Null] {
 func effectsClaim(key string) uint32
 
 // Lets go of a key, if this command holds it.
-func (effectsCalls) Release(key string) *Task[Null] {
+func (EffectsCalls) Release(key string) *Task[Null] {
 	return newTask[Null](effectsRelease(key))
 }
 
@@ -78,7 +79,7 @@ func effectsRelease(key string) uint32
 // the others keep their modes   Outside the dist folder, a file that is no output is written
 // through a link to it, and  keeps its owner, mode and other names.   Replies with `[path]`, the
 // files that were left alone. Later reads see the new files.
-func (effectsCalls) Write(request EffectsWriteRequest) *Task[[]string] {
+func (EffectsCalls) Write(request EffectsWriteRequest) *Task[[]string] {
 	return newTask[[]string](effectsWrite(encode(request)))
 }
 
@@ -94,7 +95,7 @@ func effectsWrite(request string) uint32
 // replaces?: bool }         the goal does nothing after it but end with its exit code. If
 // the command has no more to do either, the reply is 0 at once,                              and
 // the program then takes the place of Tenon's process
-func (effectsCalls) RunAttached(process EffectsRunAttachedProcess) *Task[int64] {
+func (EffectsCalls) RunAttached(process EffectsRunAttachedProcess) *Task[int64] {
 	return newTask[int64](effectsRunAttached(encode(process)))
 }
 
@@ -102,12 +103,13 @@ func (effectsCalls) RunAttached(process EffectsRunAttachedProcess) *Task[int64] 
 func effectsRunAttached(process string) uint32
 
 // Files has the functions of the interface `files` in wit/.
-var Files filesCalls
+var Files FilesCalls
 
-type filesCalls struct{}
+// FilesCalls is the type of [Files].
+type FilesCalls struct{}
 
 // Replies with the file's bytes, or with the value null if there is no such file.
-func (filesCalls) Read(path string) *Task[[]byte] {
+func (FilesCalls) Read(path string) *Task[[]byte] {
 	return newTask[[]byte](filesRead(path))
 }
 
@@ -117,7 +119,7 @@ func filesRead(path string) uint32
 //	Replies with the file's text, or null. It understands UTF-8 and byte-order marks, and  every
 //
 // line ends in `\n`.
-func (filesCalls) ReadText(path string) *Task[*string] {
+func (FilesCalls) ReadText(path string) *Task[*string] {
 	return newTask[*string](filesReadText(path))
 }
 
@@ -125,15 +127,15 @@ func (filesCalls) ReadText(path string) *Task[*string] {
 func filesReadText(path string) uint32
 
 // Replies with `"file"`, `"directory"` or null for each path.
-func (filesCalls) Kinds(paths []string) *Task[[]string] {
-	return newTask[[]string](filesKinds(lowerTexts(paths), uint32(len(paths))))
+func (FilesCalls) Kinds(paths []string) *Task[[]*string] {
+	return newTask[[]*string](filesKinds(lowerTexts(paths), uint32(len(paths))))
 }
 
 //go:wasmimport tenon:plugin/files@1.0.0 kinds
 func filesKinds(paths, pathsCount uint32) uint32
 
 // Replies with an object that has `"file"` or `"directory"` for each name in a directory.
-func (filesCalls) Entries(directory string) *Task[map[string]string] {
+func (FilesCalls) Entries(directory string) *Task[map[string]string] {
 	return newTask[map[string]string](filesEntries(directory))
 }
 
@@ -143,7 +145,7 @@ func filesEntries(directory string) uint32
 //	Replies with the sorted paths of the files that match. Patterns are relative to  `directory`,
 //
 // and may hold `*`, `?`, `[...]` and `**`. One that starts with `!` excludes.
-func (filesCalls) Glob(directory string, patterns []string) *Task[[]string] {
+func (FilesCalls) Glob(directory string, patterns []string) *Task[[]string] {
 	return newTask[[]string](filesGlob(directory, lowerTexts(patterns), uint32(len(patterns))))
 }
 
@@ -153,15 +155,15 @@ func filesGlob(directory string, patterns, patternsCount uint32) uint32
 //	Replies with a string for each file that changes exactly when its content or its  executable
 //
 // bit does, and is the same on every machine. It is null for no file.
-func (filesCalls) Fingerprints(paths []string) *Task[[]string] {
-	return newTask[[]string](filesFingerprints(lowerTexts(paths), uint32(len(paths))))
+func (FilesCalls) Fingerprints(paths []string) *Task[[]*string] {
+	return newTask[[]*string](filesFingerprints(lowerTexts(paths), uint32(len(paths))))
 }
 
 //go:wasmimport tenon:plugin/files@1.0.0 fingerprints
 func filesFingerprints(paths, pathsCount uint32) uint32
 
 // Replies with the digest of a tree that has these files at their paths.
-func (filesCalls) Snapshot(paths []string) *Task[string] {
+func (FilesCalls) Snapshot(paths []string) *Task[string] {
 	return newTask[string](filesSnapshot(lowerTexts(paths), uint32(len(paths))))
 }
 
@@ -169,12 +171,13 @@ func (filesCalls) Snapshot(paths []string) *Task[string] {
 func filesSnapshot(paths, pathsCount uint32) uint32
 
 // Trees has the functions of the interface `trees` in wit/.
-var Trees treesCalls
+var Trees TreesCalls
 
-type treesCalls struct{}
+// TreesCalls is the type of [Trees].
+type TreesCalls struct{}
 
 // Replies with the digest of a blob with this content.
-func (treesCalls) PutBlob(content []byte) *Task[string] {
+func (TreesCalls) PutBlob(content []byte) *Task[string] {
 	return newTask[string](treesPutBlob(string(content)))
 }
 
@@ -182,7 +185,7 @@ func (treesCalls) PutBlob(content []byte) *Task[string] {
 func treesPutBlob(content string) uint32
 
 // Replies with a blob's bytes.
-func (treesCalls) ReadBlob(blob string) *Task[[]byte] {
+func (TreesCalls) ReadBlob(blob string) *Task[[]byte] {
 	return newTask[[]byte](treesReadBlob(blob))
 }
 
@@ -192,7 +195,7 @@ func treesReadBlob(blob string) uint32
 //	Takes `[Entry]` and replies with the digest of a tree that has them all. A tree may be at  the
 //
 // path `""`. Trees that overlap are merged, and it is an error if they disagree.
-func (treesCalls) Build(entries []Entry) *Task[string] {
+func (TreesCalls) Build(entries []Entry) *Task[string] {
 	return newTask[string](treesBuild(encode(entries)))
 }
 
@@ -200,7 +203,7 @@ func (treesCalls) Build(entries []Entry) *Task[string] {
 func treesBuild(entries string) uint32
 
 // Replies with `[Entry]`, sorted: every file, symbolic link and empty directory of a tree.
-func (treesCalls) Leaves(tree string) *Task[[]Entry] {
+func (TreesCalls) Leaves(tree string) *Task[[]Entry] {
 	return newTask[[]Entry](treesLeaves(tree))
 }
 
@@ -208,7 +211,7 @@ func (treesCalls) Leaves(tree string) *Task[[]Entry] {
 func treesLeaves(tree string) uint32
 
 // Replies with the `Entry` at a path in a tree, or null.
-func (treesCalls) Entry(tree string, path string) *Task[*Entry] {
+func (TreesCalls) Entry(tree string, path string) *Task[*Entry] {
 	return newTask[*Entry](treesEntry(tree, path))
 }
 
@@ -218,7 +221,7 @@ func treesEntry(tree string, path string) uint32
 //	Takes `{ url, sha256: hex string, size?: number }` and replies with the digest of a blob.  It
 //
 // is an error if the content differs. Needs the capability `network`.
-func (treesCalls) Download(request TreesDownloadRequest) *Task[string] {
+func (TreesCalls) Download(request TreesDownloadRequest) *Task[string] {
 	return newTask[string](treesDownload(encode(request)))
 }
 
@@ -226,14 +229,15 @@ func (treesCalls) Download(request TreesDownloadRequest) *Task[string] {
 func treesDownload(request string) uint32
 
 // Rules has the functions of the interface `rules` in wit/.
-var Rules rulesCalls
+var Rules RulesCalls
 
-type rulesCalls struct{}
+// RulesCalls is the type of [Rules].
+type RulesCalls struct{}
 
 //	Replies with the rule's output. Calls with the same input text share one result, so write  keys
 //
 // in a fixed order. A rule that comes to wait for itself is an error.
-func (rulesCalls) Call(rule string, input any) *Task[json.RawMessage] {
+func (RulesCalls) Call(rule string, input any) *Task[json.RawMessage] {
 	return newTask[json.RawMessage](rulesCall(rule, encode(input)))
 }
 
@@ -243,7 +247,7 @@ func rulesCall(rule string, input string) uint32
 //	Looks keys up in the output of a table rule, and depends on those entries alone.  Replies with
 //
 // a list that has the entry, or null, for each key.
-func (rulesCalls) Lookup(rule string, input any, keys []string) *Task[[]any] {
+func (RulesCalls) Lookup(rule string, input any, keys []string) *Task[[]any] {
 	return newTask[[]any](rulesLookup(rule, encode(input), lowerTexts(keys), uint32(len(keys))))
 }
 
@@ -254,7 +258,7 @@ func rulesLookup(rule string, input string, keys, keysCount uint32) uint32
 //
 // string, backend: string, applies_to: [string], details: any }]`.  Use `call` on those whose
 // `applies_to` is empty or has one of the target's traits.
-func (rulesCalls) Implementations(hook string) *Task[[]RulesImplementationsReplyItem] {
+func (RulesCalls) Implementations(hook string) *Task[[]RulesImplementationsReplyItem] {
 	return newTask[[]RulesImplementationsReplyItem](rulesImplementations(hook))
 }
 
@@ -262,14 +266,15 @@ func (rulesCalls) Implementations(hook string) *Task[[]RulesImplementationsReply
 func rulesImplementations(hook string) uint32
 
 // Options has the functions of the interface `options` in wit/.
-var Options optionsCalls
+var Options OptionsCalls
 
-type optionsCalls struct{}
+// OptionsCalls is the type of [Options].
+type OptionsCalls struct{}
 
 //	Replies with an object that has the value of each named option of a scope, which may be  any
 //
 // plugin's or `GLOBAL`. An option with no default and no value is null.
-func (optionsCalls) Get(scope string, names []string) *Task[map[string]any] {
+func (OptionsCalls) Get(scope string, names []string) *Task[map[string]any] {
 	return newTask[map[string]any](optionsGet(scope, lowerTexts(names), uint32(len(names))))
 }
 
@@ -279,7 +284,7 @@ func optionsGet(scope string, names, namesCount uint32) uint32
 //	Replies with an object that has each variable that is set. A name may hold `*` and `?`.  Needs
 //
 // the capability `env:NAME` for each name.
-func (optionsCalls) Environment(names []string) *Task[map[string]string] {
+func (OptionsCalls) Environment(names []string) *Task[map[string]string] {
 	return newTask[map[string]string](optionsEnvironment(lowerTexts(names), uint32(len(names))))
 }
 
@@ -287,14 +292,15 @@ func (optionsCalls) Environment(names []string) *Task[map[string]string] {
 func optionsEnvironment(names, namesCount uint32) uint32
 
 // Diagnostics has the functions of the interface `diagnostics` in wit/.
-var Diagnostics diagnosticsCalls
+var Diagnostics DiagnosticsCalls
 
-type diagnosticsCalls struct{}
+// DiagnosticsCalls is the type of [Diagnostics].
+type DiagnosticsCalls struct{}
 
 //	Shows a `Diagnostic` as a warning, now and whenever the rule's result is used again.  Replies
 //
 // with null.
-func (diagnosticsCalls) Warn(diagnostic Diagnostic) *Task[Null] {
+func (DiagnosticsCalls) Warn(diagnostic Diagnostic) *Task[Null] {
 	return newTask[Null](diagnosticsWarn(encode(diagnostic)))
 }
 
@@ -302,14 +308,15 @@ func (diagnosticsCalls) Warn(diagnostic Diagnostic) *Task[Null] {
 func diagnosticsWarn(diagnostic string) uint32
 
 // Processes has the functions of the interface `processes` in wit/.
-var Processes processesCalls
+var Processes ProcessesCalls
 
-type processesCalls struct{}
+// ProcessesCalls is the type of [Processes].
+type ProcessesCalls struct{}
 
 //	Takes a `Process`, and replies with its result. A process that fails is still a value. It  is a
 //
 // failure only if it cannot be started.
-func (processesCalls) Run(process Process) *Task[ProcessResult] {
+func (ProcessesCalls) Run(process Process) *Task[ProcessResult] {
 	return newTask[ProcessResult](processesRun(encode(process)))
 }
 
@@ -317,16 +324,17 @@ func (processesCalls) Run(process Process) *Task[ProcessResult] {
 func processesRun(process string) uint32
 
 // System has the functions of the interface `system` in wit/.
-var System systemCalls
+var System SystemCalls
 
-type systemCalls struct{}
+// SystemCalls is the type of [System].
+type SystemCalls struct{}
 
 //	Replies with `{ os: string, arch: string }`, such as `linux` and `x86_64`, and with  `remote:
 //
 // bool`, which says whether processes that are not `local` run on remote workers.  `rehearsal:
 // bool` says whether the rule runs for the hook `rehearse`, and `observes: bool`  whether this
 // plugin may use views, and they are observed.
-func (systemCalls) Platform() *Task[SystemPlatformReply] {
+func (SystemCalls) Platform() *Task[SystemPlatformReply] {
 	return newTask[SystemPlatformReply](systemPlatform())
 }
 
@@ -336,7 +344,7 @@ func systemPlatform() uint32
 //	Replies with a bool for each capability: whether the running rule holds it. A rule that  serves
 //
 // other plugins can so do without what its caller lacks.
-func (systemCalls) Granted(capabilities []string) *Task[[]bool] {
+func (SystemCalls) Granted(capabilities []string) *Task[[]bool] {
 	return newTask[[]bool](systemGranted(lowerTexts(capabilities), uint32(len(capabilities))))
 }
 
@@ -346,7 +354,7 @@ func systemGranted(capabilities, capabilitiesCount uint32) uint32
 //	Replies with the absolute path of the build root. A process that mentions it shares no  result
 //
 // with other checkouts.
-func (systemCalls) BuildRoot() *Task[string] {
+func (SystemCalls) BuildRoot() *Task[string] {
 	return newTask[string](systemBuildRoot())
 }
 
@@ -357,7 +365,7 @@ func systemBuildRoot() uint32
 //
 // path, real_path, is_directory, is_executable, identity }]`. `identity` changes when the  file
 // does. Needs `process` for the system's own folders, and `path:` for any other.
-func (systemCalls) Find(patterns []string) *Task[[][]SystemFindReplyItemItem] {
+func (SystemCalls) Find(patterns []string) *Task[[][]SystemFindReplyItemItem] {
 	return newTask[[][]SystemFindReplyItemItem](systemFind(lowerTexts(patterns), uint32(len(patterns))))
 }
 
@@ -365,7 +373,7 @@ func (systemCalls) Find(patterns []string) *Task[[][]SystemFindReplyItemItem] {
 func systemFind(patterns, patternsCount uint32) uint32
 
 // Replies with the text of a small file at an absolute path, or null. Needs what `find` does.
-func (systemCalls) ReadText(path string) *Task[*string] {
+func (SystemCalls) ReadText(path string) *Task[*string] {
 	return newTask[*string](systemReadText(path))
 }
 
@@ -373,16 +381,17 @@ func (systemCalls) ReadText(path string) *Task[*string] {
 func systemReadText(path string) uint32
 
 // Targets has the functions of the interface `targets` in wit/.
-var Targets targetsCalls
+var Targets TargetsCalls
 
-type targetsCalls struct{}
+// TargetsCalls is the type of [Targets].
+type TargetsCalls struct{}
 
 //	Replies with `[address]` for   { specs?: [string],     as on the command line, such as `::`
 //
 // traits?: [string],    keep only the targets with one of these    expand?: bool }       replace a
 // generator by its targets; false by default   Without `specs`, it is what the user selected, with
 // `--tag`, `--changed-since` and the  like applied.
-func (targetsCalls) Select(request TargetsSelectRequest) *Task[[]string] {
+func (TargetsCalls) Select(request TargetsSelectRequest) *Task[[]string] {
 	return newTask[[]string](targetsSelect(encode(request)))
 }
 
@@ -390,7 +399,7 @@ func (targetsCalls) Select(request TargetsSelectRequest) *Task[[]string] {
 func targetsSelect(request string) uint32
 
 // Replies with a `Target` for each address.
-func (targetsCalls) Get(addresses []string) *Task[[]Target] {
+func (TargetsCalls) Get(addresses []string) *Task[[]Target] {
 	return newTask[[]Target](targetsGet(lowerTexts(addresses), uint32(len(addresses))))
 }
 
@@ -398,7 +407,7 @@ func (targetsCalls) Get(addresses []string) *Task[[]Target] {
 func targetsGet(addresses, addressesCount uint32) uint32
 
 // Replies with `[address]`: the same ones, in order and without repeats.
-func (targetsCalls) Sort(addresses []string) *Task[[]string] {
+func (TargetsCalls) Sort(addresses []string) *Task[[]string] {
 	return newTask[[]string](targetsSort(lowerTexts(addresses), uint32(len(addresses))))
 }
 
@@ -406,7 +415,7 @@ func (targetsCalls) Sort(addresses []string) *Task[[]string] {
 func targetsSort(addresses, addressesCount uint32) uint32
 
 // Replies with `[path]`: every directory in which targets are declared.
-func (targetsCalls) Directories() *Task[[]string] {
+func (TargetsCalls) Directories() *Task[[]string] {
 	return newTask[[]string](targetsDirectories())
 }
 
@@ -414,7 +423,7 @@ func (targetsCalls) Directories() *Task[[]string] {
 func targetsDirectories() uint32
 
 // Replies with `[Target]`: those that a directory declares, and those that they generate.
-func (targetsCalls) DeclaredIn(directory string) *Task[[]Target] {
+func (TargetsCalls) DeclaredIn(directory string) *Task[[]Target] {
 	return newTask[[]Target](targetsDeclaredIn(directory))
 }
 
@@ -424,7 +433,7 @@ func targetsDeclaredIn(directory string) uint32
 //	Replies with an address for each reference, written as in the BUILD file of `relative-to`,
 //
 // such as `:lib`. Parameters that are left out are taken from that target.
-func (targetsCalls) Resolve(references []string, relativeTo string) *Task[[]string] {
+func (TargetsCalls) Resolve(references []string, relativeTo string) *Task[[]string] {
 	return newTask[[]string](targetsResolve(lowerTexts(references), uint32(len(references)), relativeTo))
 }
 
@@ -432,7 +441,7 @@ func (targetsCalls) Resolve(references []string, relativeTo string) *Task[[]stri
 func targetsResolve(references, referencesCount uint32, relativeTo string) uint32
 
 // Replies with `[address]` for each file: the targets that own it, less generators.
-func (targetsCalls) Owners(paths []string) *Task[[][]string] {
+func (TargetsCalls) Owners(paths []string) *Task[[][]string] {
 	return newTask[[][]string](targetsOwners(lowerTexts(paths), uint32(len(paths))))
 }
 
@@ -440,7 +449,7 @@ func (targetsCalls) Owners(paths []string) *Task[[][]string] {
 func targetsOwners(paths, pathsCount uint32) uint32
 
 // Replies with `[address]` for each target: what it depends on directly.
-func (targetsCalls) Dependencies(addresses []string, traversal Traversal) *Task[[][]string] {
+func (TargetsCalls) Dependencies(addresses []string, traversal Traversal) *Task[[][]string] {
 	return newTask[[][]string](targetsDependencies(lowerTexts(addresses), uint32(len(addresses)), encode(traversal)))
 }
 
@@ -448,7 +457,7 @@ func (targetsCalls) Dependencies(addresses []string, traversal Traversal) *Task[
 func targetsDependencies(addresses, addressesCount uint32, traversal string) uint32
 
 // As `dependencies`, but with `[{ address, origins: [Origin] }]` for each target.
-func (targetsCalls) Edges(addresses []string, traversal Traversal) *Task[[][]TargetsEdgesReplyItemItem] {
+func (TargetsCalls) Edges(addresses []string, traversal Traversal) *Task[[][]TargetsEdgesReplyItemItem] {
 	return newTask[[][]TargetsEdgesReplyItemItem](targetsEdges(lowerTexts(addresses), uint32(len(addresses)), encode(traversal)))
 }
 
@@ -458,7 +467,7 @@ func targetsEdges(addresses, addressesCount uint32, traversal string) uint32
 //	Replies with `[address]`: all that the targets depend on, however indirectly, less what  `!!`
 //
 // excludes. One of the targets is in it only if it is depended on. Cycles are fine.
-func (targetsCalls) Closure(addresses []string, traversal Traversal) *Task[[]string] {
+func (TargetsCalls) Closure(addresses []string, traversal Traversal) *Task[[]string] {
 	return newTask[[]string](targetsClosure(lowerTexts(addresses), uint32(len(addresses)), encode(traversal)))
 }
 
@@ -469,7 +478,7 @@ func targetsClosure(addresses, addressesCount uint32, traversal string) uint32
 //
 // indirectly. With `merged`, it is one list for them all.  The request is `{ transitive?: bool,
 // merged?: bool }`.
-func (targetsCalls) Dependents(addresses []string, request TargetsDependentsRequest) *Task[[][]string] {
+func (TargetsCalls) Dependents(addresses []string, request TargetsDependentsRequest) *Task[[][]string] {
 	return newTask[[][]string](targetsDependents(lowerTexts(addresses), uint32(len(addresses)), encode(request)))
 }
 
@@ -479,7 +488,7 @@ func targetsDependents(addresses, addressesCount uint32, request string) uint32
 //	Replies with where a target, or one of its fields, is written: `{ path, line }`. It is  null
 //
 // for a synthesized target.
-func (targetsCalls) Locate(target string, field string) *Task[*Location] {
+func (TargetsCalls) Locate(target string, field string) *Task[*Location] {
 	return newTask[*Location](targetsLocate(target, field != "", field))
 }
 
@@ -489,7 +498,7 @@ func targetsLocate(target string, fieldIsSet bool, field string) uint32
 //	Replies with the calls of directive BUILD functions in a directory and those above it,
 //
 // outermost first: `[{ function, args, kwargs, directory, path, line }]`.
-func (targetsCalls) Directives(directory string) *Task[[]TargetsDirectivesReplyItem] {
+func (TargetsCalls) Directives(directory string) *Task[[]TargetsDirectivesReplyItem] {
 	return newTask[[]TargetsDirectivesReplyItem](targetsDirectives(directory))
 }
 
@@ -500,7 +509,7 @@ func targetsDirectives(directory string) uint32
 //
 // aliases, traits, generates?,      fields: [{ id, name, aliases, kind, default?, required, help,
 // fallback_option? }] }]`.
-func (targetsCalls) TargetTypes() *Task[[]TargetsTargetTypesReplyItem] {
+func (TargetsCalls) TargetTypes() *Task[[]TargetsTargetTypesReplyItem] {
 	return newTask[[]TargetsTargetTypesReplyItem](targetsTargetTypes())
 }
 

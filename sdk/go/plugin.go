@@ -61,6 +61,12 @@ func SourcesField(patterns ...string) Field {
 	return Field{ID: "core.sources", Kind: "sources", Help: help, Default: List[string](patterns)}
 }
 
+// OverridesField lets a generator set fields for some of its targets.
+func OverridesField() Field {
+	help := "Fields for some of the generated targets, by file, pattern or name."
+	return Field{ID: "core.overrides", Kind: "overrides", Help: help}
+}
+
 // DependenciesField is what a target depends on besides what is inferred.
 func DependenciesField() Field {
 	return Field{ID: "core.dependencies", Kind: "dependencies", Help: "The addresses that it depends on."}

@@ -28,7 +28,7 @@ type DebugTestDetails struct {
 	Tool string `json:"tool,omitzero"`
 	// Targets with one `batch_compatibility_tag` share a request if these fields are equal too.
 	BatchBy []string `json:"batch_by,omitzero"`
-	// Whether it obeys [`TestRequest::shard`].
+	// Whether it obeys `TestRequest::shard`.
 	ShardsTests bool `json:"shards_tests,omitzero"`
 }
 
@@ -85,7 +85,7 @@ type EffectsCommandReply struct {
 	// As the user gave them, made relative to the build root.
 	Specs List[string] `json:"specs"`
 	// Under `--changed-since`, the files that the change affects, whether or not a target owns
-	// them. [`files::selected`](crate::files::selected) narrows them by the specs.
+	// them. `files::selected` narrows them by the specs.
 	Changed []string `json:"changed,omitzero"`
 	// The arguments after `--`.
 	Passthrough List[string] `json:"passthrough"`
@@ -93,7 +93,7 @@ type EffectsCommandReply struct {
 	Colors bool `json:"colors"`
 	// Whether standard input is a terminal.
 	Interactive bool `json:"interactive"`
-	// Whether the user has interrupted an [`Attached`] program, whatever its exit code then was.
+	// Whether the user has interrupted an `Attached` program, whatever its exit code then was.
 	Interrupted bool `json:"interrupted"`
 }
 
@@ -255,7 +255,7 @@ type FreshnessPredicateOutput struct {
 }
 
 // GenerateSourcesDetails: The trait of the targets whose files the generated ones are like, such
-// as [`FILE`].
+// as `FILE`.
 type GenerateSourcesDetails struct {
 	// That trait.
 	Like string `json:"like"`
@@ -534,7 +534,7 @@ type ReplInput struct {
 	// Whether `--loop` restarts it when an input changes.
 	Restartable bool `json:"restartable,omitzero"`
 	// Whether the caller only ends with the exit code, so that the program may be one that
-	// [`replaces`](crate::effects::Attached::replaces) Tenon.
+	// `replaces` Tenon.
 	IsLast bool `json:"is_last,omitzero"`
 }
 
@@ -544,7 +544,7 @@ type ReportCoverageDetails struct {
 	Tool string `json:"tool,omitzero"`
 	// Targets with one `batch_compatibility_tag` share a request if these fields are equal too.
 	BatchBy []string `json:"batch_by,omitzero"`
-	// Whether it obeys [`TestRequest::shard`].
+	// Whether it obeys `TestRequest::shard`.
 	ShardsTests bool `json:"shards_tests,omitzero"`
 }
 
@@ -552,7 +552,7 @@ type ReportCoverageDetails struct {
 type ReportCoverageInput struct {
 	// The tests that ran.
 	Targets []string `json:"targets,omitzero"`
-	// The `coverage` of each [`TestResult`].
+	// The `coverage` of each `TestResult`.
 	Trees []string `json:"trees,omitzero"`
 }
 
@@ -587,7 +587,7 @@ type RunInput struct {
 	// The user's arguments for the program.
 	Args []string `json:"args,omitzero"`
 	// Whether the caller only ends with the exit code, so that the program may be one that
-	// [`replaces`](crate::effects::Attached::replaces) Tenon.
+	// `replaces` Tenon.
 	IsLast bool `json:"is_last,omitzero"`
 }
 
@@ -660,7 +660,7 @@ type TailorOutputItem struct {
 	Directory string `json:"directory,omitzero"`
 	// Such as `python_sources`.
 	Type string `json:"type,omitzero"`
-	// `None` for that of the directory.
+	// nil for that of the directory.
 	Name string `json:"name,omitzero"`
 	// In the order in which to write them.
 	Fields [][]any `json:"fields,omitzero"`
@@ -716,7 +716,7 @@ type TargetsEdgesReplyItemItem struct {
 	Origins List[Origin] `json:"origins"`
 }
 
-// TargetsSelectRequest: A choice of targets. Start with [`selected`] or [`matching`].
+// TargetsSelectRequest: A choice of targets. Start with `selected` or `matching`.
 type TargetsSelectRequest struct {
 	// As on the command line, such as `::`. Without them, it is what the user selected.
 	Specs []string `json:"specs,omitzero"`
@@ -736,8 +736,7 @@ type TargetsTargetTypesReplyItem struct {
 	Fields    List[TargetsTargetTypesReplyItemFieldsItem] `json:"fields"`
 }
 
-// TargetsTargetTypesReplyItemFieldsItem: A field of a target type. [`Field`](crate::Field)
-// explains its parts.
+// TargetsTargetTypesReplyItemFieldsItem: A field of a target type. `Field` explains its parts.
 type TargetsTargetTypesReplyItemFieldsItem struct {
 	ID                 string       `json:"id"`
 	Name               string       `json:"name"`
@@ -760,7 +759,7 @@ type TestDetails struct {
 	Tool string `json:"tool,omitzero"`
 	// Targets with one `batch_compatibility_tag` share a request if these fields are equal too.
 	BatchBy []string `json:"batch_by,omitzero"`
-	// Whether it obeys [`TestRequest::shard`].
+	// Whether it obeys `TestRequest::shard`.
 	ShardsTests bool `json:"shards_tests,omitzero"`
 }
 
@@ -788,7 +787,7 @@ type TestInput struct {
 	Shard []int64 `json:"shard,omitzero"`
 }
 
-// TestOutput: What came of a [`TestRequest`]. The trees are the folders of its [`TestPlan`].
+// TestOutput: What came of a `TestRequest`. The trees are the folders of its `TestPlan`.
 type TestOutput struct {
 	// Its exit code decides whether the tests passed.
 	Process ProcessResult `json:"process"`
@@ -900,7 +899,7 @@ type ValidateDependenciesInputDependenciesItem struct {
 	Origins List[Origin] `json:"origins"`
 }
 
-// WidenChangesDetails: Which changes an implementation of [`Widen`] is asked about.
+// WidenChangesDetails: Which changes an implementation of `Widen` is asked about.
 type WidenChangesDetails struct {
 	// Whether the plugin's processes have views. It is then asked about each file that was added
 	// or deleted, or that no target owns.

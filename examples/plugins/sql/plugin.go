@@ -19,7 +19,7 @@ func init() {
 	})
 	tenon.AddTargetType(tenon.TargetType{
 		Name: "sql_sources", Help: "A `sql_source` for each file.",
-		Fields: []tenon.Field{tenon.SourcesField("*.sql")}, Generates: "sql_source",
+		Fields: []tenon.Field{tenon.SourcesField("*.sql"), tenon.OverridesField()}, Generates: "sql_source",
 	})
 	tenon.AddOption(tenon.Option{
 		Scope: "sql", Name: "forbidden", Kind: "string", Default: "drop database",

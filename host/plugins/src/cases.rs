@@ -142,7 +142,14 @@ pub async fn run_cases(
     let bytes = fs::read(component).on("read the plugin", component)?;
     let plugin = Catalog::new(builtins)
         .open(invocation, component, bytes)
-        .await?;
+        .await
+        .map_err(|error| match component.ends_with(".txt") {
+            true => error.hint(format!(
+                "the plugin comes first: `tenon plugin test plugin.wasm {}`",
+                tenon_diagnostic::shell_word(component)
+            )),
+            false => error,
+        })?;
     plugin
         .prepare(|message| tell(format!("{}: {message}", plugin.manifest.name)))
         .await?;

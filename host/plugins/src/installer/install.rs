@@ -114,6 +114,13 @@ impl Installer<'_> {
             "{verb} {name} {} in tenon.toml.",
             harmless(version)
         ));
+        let new = &written.0;
+        let is_same = |old: &Pin| (&old.source, &old.sha256) == (&new.source, &new.sha256);
+        if new.sha256.is_some() && old.is_some_and(is_same) {
+            tell(format!(
+                "That is the file that was pinned. For another version, run `tenon plugin update {name} SOURCE`."
+            ));
+        }
         Ok(())
     }
 
