@@ -73,3 +73,4 @@ def test_a_wrong_answer_and_a_rule_with_state_both_fail(repo, probe):
     result = repo.write({"plugin.wasm": probe, "tests/a.txt": case}).run("plugin test", ok=False)
     assert result.out == "0 passed, 2 failed\n"
     assert "Expected:\nb\nGot:\na\n" in result.err and "keeps state between calls" in result.err
+    assert "the plugin comes first" in repo.fails("plugin test tests/a.txt")
