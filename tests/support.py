@@ -128,6 +128,10 @@ class Repo:
         assert "panicked at host" not in result.err and result.code > 0, result.err
         return result.err
 
+    def needs_daemon(self):
+        if "TENON_DAEMON" in self.env:
+            pytest.skip("it is about the daemon")
+
     def sh(self, line, **options):
         return self.execute(["bash", "-o", "pipefail", "-c", line], **options)
 
@@ -150,8 +154,7 @@ class Repo:
 
     @property
     def daemon(self):
-        if "TENON_DAEMON" in self.env:
-            pytest.skip("it is about the daemon")
+        self.needs_daemon()
         return int(self.read(".tenon/daemon.pid"))
 
     def close(self):

@@ -21,6 +21,8 @@ SAMPLE = [
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.stem)
 def test_transcript(repo, case):
+    if case.stem == "tenon-daemon":
+        repo.needs_daemon()
     follow(repo, case)
 
 

@@ -122,7 +122,7 @@ def test_an_edit_during_a_run_is_not_cached_under_the_new_content(repo, tmp_path
 def test_commands_overlap_share_a_process_and_keep_their_own_options(repo, tmp_path):
     # Through a descriptor, since a result is not kept if a path that it looked at has changed.
     waits = "exec 3>>$OUT/go; echo $$ >>$OUT/started; until [ -s /dev/fd/3 ]; do sleep 0.05; done"
-    command(repo, waits)
+    command(repo, waits).needs_daemon()
     started, go = tmp_path / "started", tmp_path / "go"
     repo.write({"sub/BUILD": "target(name=env('WHO'), tags=['x'])"})
     first = repo.start("test :job")
@@ -157,6 +157,7 @@ def test_overlapping_commands_hear_only_of_their_own_work(repo):
 
 def test_writers_take_turns_and_give_up_as_told(repo):
     repo.configure().write({"BUILD": "archive(name='a', format='tar')"}).run("list ::")
+    (repo / ".tenon").mkdir(exist_ok=True)
     with open(repo / ".tenon/write.lock", "a") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         assert "gave up" in repo.fails("--pantsd-timeout-when-multiple-invocations=0 package ::")

@@ -76,6 +76,7 @@ def test_each_backend_still_adds_all_that_it_did(repo, frozen):
 
 
 def test_commands_do_as_they_did(repo, release):
+    repo.needs_daemon()
     with staged(repo, release):
         run_transcript(repo, release / "commands.txt")
 

@@ -152,6 +152,7 @@ def test_mypy_keeps_a_cache_for_its_resolve_python_and_settings(repo):
 @pytest.mark.parametrize(("edit", "is_conflict"), [("mine=2\n", True), ("x = 1\n", False)])
 def test_a_file_that_changes_while_it_is_formatted_is_left_alone(repo, edit, is_conflict):
     with_tools(repo, "lint.ruff.format").write({"a.py": "x=1\n"}).run("list ::")
+    (repo / ".tenon").mkdir(exist_ok=True)
     with open(repo / ".tenon/write.lock", "a") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         formatting = repo.start("fmt ::")
