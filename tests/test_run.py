@@ -98,6 +98,16 @@ def test_a_job_stops_and_continues(launcher, tmp_path, mode, whom):
     assert (started.returncode, log()) == (0, ["program finished", "worker finished"])
 
 
+def test_a_job_that_is_continued_at_once_stays_running(launcher, tmp_path):
+    with signalled(launcher, tmp_path / "job", STAYS, "default") as (started, program, _):
+        for _ in range(50):
+            os.killpg(started.pid, signal.SIGTSTP)
+            os.waitpid(started.pid, os.WUNTRACED)
+            os.killpg(started.pid, signal.SIGCONT)
+            time.sleep(0.03)
+            assert Path(f"/proc/{program}/stat").read_text().rsplit(") ", 1)[1][0] != "T"
+
+
 @pytest.mark.parametrize("mode", MODES)
 def test_the_program_inherits_what_its_caller_gave(launcher, mode):
     caller = "trap '' HUP USR2; ulimit -Sn 200; umask 027; export ODD=$'\\xff\\xef\\xb7\\x90'"

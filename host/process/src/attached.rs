@@ -18,7 +18,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::executable::ATTACH;
 use crate::family::{self, adopt_orphans, first_child, signal_descendants};
-use crate::signals::{ALL, Dispositions, STOPS, block_only, die_of, suffer, take_pending};
+use crate::signals::{
+    ALL, Dispositions, STOPS, block_only, die_of, is_pending, suffer, take_pending,
+};
 use crate::{Allowance, Launch};
 
 /// Holds the number of the helper's end of its line to the client.
@@ -202,6 +204,10 @@ impl Program {
         let program = self.is_confined.then(inner).flatten().unwrap_or(self.child);
         // This process blocks every signal, so one that went to the whole group is waiting here.
         if take_pending(signal) && getpgid(Some(program)) == Ok(getpgrp()) {
+            return;
+        }
+        // The group has been continued since, which discarded the copy that was waiting here.
+        if STOPS.contains(&signal) && is_pending(libc::SIGCONT) {
             return;
         }
         send(program, signal);

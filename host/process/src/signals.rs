@@ -68,14 +68,27 @@ pub(crate) fn block_only(signals: impl IntoIterator<Item = i32>) {
     unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &set_of(signals), std::ptr::null_mut()) };
 }
 
-/// Discards a blocked signal, and says whether it had come.
-pub(crate) fn take_pending(signal: i32) -> bool {
+/// Whether a blocked signal has come.
+pub(crate) fn is_pending(signal: i32) -> bool {
     let mut pending = set_of([]);
-    // SAFETY: the pointers are valid, and the wait returns at once for a pending signal.
+    // SAFETY: the pointers are valid.
     unsafe {
         libc::sigpending(&mut pending);
-        libc::sigismember(&pending, signal) == 1 && libc::sigwait(&set_of([signal]), &mut 0) == 0
+        libc::sigismember(&pending, signal) == 1
     }
+}
+
+/// Discards a blocked signal, and says whether it had come.
+pub(crate) fn take_pending(signal: i32) -> bool {
+    let had_come = is_pending(signal);
+    if had_come && (STOPS.contains(&signal) || signal == libc::SIGCONT) {
+        // These discard each other, so a wait could hang. To ignore one discards it too.
+        set_handler(signal, set_handler(signal, libc::SIG_IGN));
+    } else if had_come {
+        // SAFETY: the pointers are valid, and the wait returns at once for a pending signal.
+        unsafe { libc::sigwait(&set_of([signal]), &mut 0) };
+    }
+    had_come
 }
 
 /// Takes a signal as a process with no handler would. Returns if that leaves it alive.
