@@ -1,6 +1,7 @@
 import os
 import signal
 import tempfile
+import uuid
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,9 @@ def new_repo(tmp_path, environment):
 
     def make(name):
         made.append(Repo(tmp_path / name, environment))
+        # For scripts/check_reads.py.
+        if reads := os.environ.get("TENON_DEV_READS"):
+            made[-1].env["TENON_PLUGIN_READ_LOG"] = f"{reads}/{uuid.uuid4()}"
         return made[-1]
 
     yield make

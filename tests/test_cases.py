@@ -11,6 +11,9 @@ import pytest
 
 CASES = sorted(Path(__file__).with_name("cases").glob("*.txt"))
 
+# The scripts that a case asks for with a line `# helpers: NAME...`.
+HELPERS = Path(__file__).with_name("fixtures") / "helpers"
+
 # `./dev test --without-daemon` runs them all so, and the rest of the suite.
 SAMPLE = [
     case
@@ -37,6 +40,8 @@ def follow(repo, case):
     files = re.split(r"^-- (.+) --\n", head, flags=re.MULTILINE)[1:]
     steps = re.split(r"^\$ (.+)\n", tail, flags=re.MULTILINE)[1:]
     repo.write({name: text.encode() for name, text in zip(files[::2], files[1::2], strict=True)})
+    for names in re.findall(r"^# helpers: (.+)", head, re.MULTILINE):
+        repo.write({name: (HELPERS / name).read_bytes() for name in names.split()})
     del repo.env["TENON_PANTSRC"]
     if "local_store_dir" in head:
         del repo.env["TENON_LOCAL_STORE_DIR"]

@@ -16,10 +16,11 @@ type EffectsCalls struct{}
 //
 // [string],          as the user gave them, made relative to the build root    changed?: [path],
 // under `--changed-since`, the files that the change affects,                              whether
-// or not a target owns them; `specs` do not narrow them    passthrough: [string],    the arguments
-// after `--`    colors: bool,             whether standard error shows colours    interactive:
-// bool,        whether standard input is a terminal    interrupted?: bool }      whether the user
-// has interrupted a program of `run-attached`,                              whatever its exit code
+// or not a target owns them; `specs` do not narrow them    missing_backends?: [string],  those
+// that the options name and that no plugin has    passthrough: [string],    the arguments after
+// `--`    colors: bool,             whether standard error shows colours    interactive: bool,
+// whether standard input is a terminal    interrupted?: bool }      whether the user has
+// interrupted a program of `run-attached`,                              whatever its exit code
 // then was
 func (EffectsCalls) Command() *Task[EffectsCommandReply] {
 	return newTask[EffectsCommandReply](effectsCommand())

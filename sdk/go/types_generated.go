@@ -87,6 +87,8 @@ type EffectsCommandReply struct {
 	// Under `--changed-since`, the files that the change affects, whether or not a target owns
 	// them. `files::selected` narrows them by the specs.
 	Changed []string `json:"changed,omitzero"`
+	// The backends that the options name and that no plugin has.
+	MissingBackends List[string] `json:"missing_backends"`
 	// The arguments after `--`.
 	Passthrough List[string] `json:"passthrough"`
 	// Whether standard error shows colours.
@@ -750,6 +752,7 @@ type TargetsTargetTypesReplyItemFieldsItem struct {
 	DefaultUnless      string       `json:"default_unless,omitzero"`
 	OnGenerators       bool         `json:"on_generators"`
 	FallbackOption     string       `json:"fallback_option,omitzero"`
+	Support            string       `json:"support"`
 	Aliases            List[string] `json:"aliases"`
 }
 

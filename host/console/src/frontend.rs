@@ -140,8 +140,8 @@ impl Frontend {
             return Err(failure.clone());
         }
 
-        if let Some(answer) = self.answer(command, &loaded).await? {
-            return console.print(answer).await.map(|()| 0);
+        if let Some((answer, exit_code)) = self.answer(command, &loaded).await? {
+            return console.print(answer).await.map(|()| exit_code);
         }
         command.check(&loaded)?;
         compat::check(&loaded, console)?;
@@ -161,11 +161,11 @@ impl Frontend {
         }
     }
 
-    /// What to print, if the command is one that the host answers itself.
-    async fn answer(&self, command: &Command, loaded: &Loaded) -> Result<Option<String>> {
+    /// What to print and the exit code, if the command is one that the host answers itself.
+    async fn answer(&self, command: &Command, loaded: &Loaded) -> Result<Option<(String, i32)>> {
         let answer = match builtin::answer(loaded, command.invocation.args.is_empty())? {
             None => return Ok(None),
-            Some(builtin::Answer::Text(text)) => text,
+            Some(builtin::Answer::Text(text)) => (text, 0),
             Some(builtin::Answer::Compatibility) => {
                 command.invocation.require_repository()?;
                 let Started { run, monitor } = self.start(command, loaded).await?;

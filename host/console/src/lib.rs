@@ -27,9 +27,10 @@ pub use terminal::{Ending, Event, Line, Outcome, Request, Terminal};
 pub fn declared() -> Vec<tenon_options::Scope> {
     vec![
         compat::declared(),
+        compat::report_declared(),
         console::declared(),
         monitor::declared(),
-        monitor::stats_declared().ignoring(&["*"]),
+        monitor::stats_declared().without_effect("It shapes Pants' own statistics.", &["*"]),
         help::completion_declared(),
     ]
 }

@@ -15,6 +15,7 @@ mod literal;
 mod queries;
 mod resolve;
 mod schema;
+mod support;
 
 pub use args::{CommandLine, expand_aliases};
 pub use caller_files::CallerFiles;
@@ -26,6 +27,7 @@ pub use resolve::{Environment, Options, Origin, Resolved, UnknownSetting};
 pub use schema::{GLOBAL, OptionKind, OptionSpec, Schema, Scope};
 #[doc(hidden)]
 pub use serde_json::json;
+pub use support::Support;
 
 #[cfg(test)]
 mod tests;

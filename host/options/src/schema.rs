@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use tenon_diagnostic::{Diagnostic, Result};
 
+use crate::support::Support;
+
 pub const GLOBAL: &str = "GLOBAL";
 
 /// The shape of the value that an option takes.
@@ -20,7 +22,7 @@ pub enum OptionKind {
     /// A list whose items are split into words, as a shell would.
     Words,
     Dict,
-    /// Accepted with any value and never read, since it concerns only Pants itself.
+    /// Accepted with any value and never read. Its help says why no result depends on it.
     Ignored,
 }
 
@@ -50,6 +52,11 @@ pub struct OptionSpec {
     pub choices: Vec<String>,
     /// Older spellings of the name.
     pub aliases: Vec<String>,
+    #[serde(default)]
+    pub support: Support,
+    /// If it is unsupported, the goals that it would have changed.
+    #[serde(default)]
+    pub stops: Vec<String>,
     /// Whether its value is hidden from help and from plugins.
     #[serde(skip)]
     pub is_secret: bool,
@@ -64,6 +71,8 @@ impl OptionSpec {
             help: help.into(),
             choices: Vec::new(),
             aliases: Vec::new(),
+            support: Support::Honoured,
+            stops: Vec::new(),
             is_secret: false,
         }
     }
@@ -74,10 +83,6 @@ impl OptionSpec {
             choices: listed,
             ..Self::new(name, OptionKind::String, choices[0], help)
         }
-    }
-
-    pub fn ignored(name: &str) -> Self {
-        Self::new(name, OptionKind::Ignored, Value::Null, "")
     }
 
     /// Its value when nothing sets it.
@@ -129,10 +134,10 @@ impl Scope {
         }
     }
 
-    /// Also accepts these names, with any value and to no effect. A name may end in `*`.
-    pub fn ignoring(mut self, names: &[&str]) -> Self {
-        self.options
-            .extend(names.iter().map(|name| OptionSpec::ignored(name)));
+    /// Also accepts these names with any value, for a reason. A name may end in `*`.
+    pub fn without_effect(mut self, reason: &str, names: &[&str]) -> Self {
+        let ignored = |name: &&str| OptionSpec::new(name, OptionKind::Ignored, Value::Null, reason);
+        self.options.extend(names.iter().map(ignored));
         self
     }
 
@@ -155,6 +160,13 @@ impl Scope {
         self.options
             .iter()
             .filter(|option| option.kind != OptionKind::Ignored)
+    }
+
+    /// The options that are only accepted.
+    pub fn ignored_options(&self) -> impl Iterator<Item = &OptionSpec> {
+        self.options
+            .iter()
+            .filter(|option| option.kind == OptionKind::Ignored)
     }
 
     pub(crate) fn names(&self) -> impl DoubleEndedIterator<Item = &str> {

@@ -12,7 +12,7 @@ fn options(config: &str, variables: &[(&str, &str)], args: &str) -> Options {
     let mut schema = Schema::default();
     let global = vec![
         OptionSpec::new("pants_jobs", OptionKind::Int, 1, ""),
-        OptionSpec::ignored("engine_*"),
+        OptionSpec::new("engine_*", OptionKind::Ignored, (), ""),
     ];
     let goal = vec![
         OptionSpec::new("fast", OptionKind::Bool, true, ""),

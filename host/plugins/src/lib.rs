@@ -30,6 +30,7 @@ pub use plugins::Plugins;
 /// The options of this crate.
 pub fn declared() -> Vec<Scope> {
     // The pins, which `tenon plugin` writes and which only `tenon.toml` can hold.
-    let pins = Scope::new("plugins", "", Vec::new()).ignoring(&["*"]);
+    let pins = Scope::new("plugins", "", Vec::new())
+        .without_effect("Pins are read apart from the options.", &["*"]);
     vec![plugins::declared(), source::declared(), pins]
 }

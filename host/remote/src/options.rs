@@ -73,10 +73,13 @@ options! {
 
 /// The options of this crate.
 pub fn declared() -> Scope {
-    honoured().ignoring(&[
-        "remote_execution_append_only_caches_base_path",
-        "remote_execution_rpc_concurrency",
-    ])
+    honoured().without_effect(
+        "It tunes Pants' own client.",
+        &[
+            "remote_execution_append_only_caches_base_path",
+            "remote_execution_rpc_concurrency",
+        ],
+    )
 }
 
 /// Reads a number that is at least `least`. A huge one is cut to what fits anywhere.

@@ -19,6 +19,7 @@ use crate::{Effects, Grants, Limits, SavedValues};
 pub struct Facilities {
     pub options: Arc<Options>,
     pub limits: Limits,
+    pub reads: crate::reads::ReadLog,
     pub executor: Arc<Executor>,
     pub saved_values: Box<dyn SavedValues>,
     /// What each plugin was granted, by its name.
@@ -61,6 +62,10 @@ impl Caller {
 
     pub fn name(&self) -> &str {
         &self.plugin
+    }
+
+    pub fn note_read(&self, line: impl FnOnce() -> String) {
+        self.facilities.reads.add(line);
     }
 
     pub fn log(&self, level: &str, message: &str) {

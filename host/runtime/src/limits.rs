@@ -21,6 +21,8 @@ options! {
     SECONDS "plugin_time_limit": f64 = DEFAULT_SECONDS;
     /// Give every call of a rule a new instance, to check that a plugin keeps no state.
     FRESH_INSTANCES "plugin_fresh_instances": bool = false;
+    /// A file to which to add `field TYPE.NAME` and `option SCOPE.NAME` for what rules read.
+    pub(crate) READ_LOG "plugin_read_log": Option<String>;
 }
 
 /// What one instance of a plugin may use.

@@ -146,6 +146,7 @@ impl Effects for GoalEffects {
                 "passthrough": options.command_line.passthrough,
                 "colors": user.sees_colors(),
                 "interactive": user.is_interactive(),
+                "missing_backends": self.run.parts.setup.missing_backends,
                 "interrupted": user.has_interrupted(),
             }))
         })

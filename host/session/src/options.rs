@@ -34,7 +34,6 @@ options! {
         alias("local_store_files_max_size_bytes");
 }
 
-/// These tune or debug Pants' own engine, or load its Python plugins.
 const ONLY_FOR_PANTS: &[&str] = &[
     "allow_deprecated_macos_versions",
     "cache_content_behavior",
@@ -56,13 +55,10 @@ const ONLY_FOR_PANTS: &[&str] = &[
     "pantsd_invalidation_globs",
     "pantsd_max_memory_usage",
     "pantsd_pailgun_port",
-    "plugins",
-    "plugins_force_resolve",
     "print_stacktrace",
     "process_execution_local_enable_nailgun",
     "process_per_child_memory_usage",
     "process_total_child_memory_usage",
-    "pythonpath",
     "rule_threads_*",
     "sandboxer",
     "show_log_target",
@@ -82,8 +78,14 @@ pub fn declared() -> Vec<Scope> {
     );
     vec![
         Scope::new(GLOBAL, "", vec![pants_version]),
-        honoured().ignoring(ONLY_FOR_PANTS),
-        Scope::new("anonymous-telemetry", "", Vec::new()).ignoring(&["*"]),
+        honoured()
+            .without_effect("It tunes or debugs Pants' own engine.", ONLY_FOR_PANTS)
+            .without_effect(
+                "It finds Pants' plugins, each of which counts as a missing backend.",
+                &["plugins", "plugins_force_resolve", "pythonpath"],
+            ),
+        Scope::new("anonymous-telemetry", "", Vec::new())
+            .without_effect("Tenon sends no telemetry.", &["*"]),
     ]
 }
 

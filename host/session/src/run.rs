@@ -9,7 +9,7 @@ use tenon_engine::{Context, Footprint, Listener, Query, Services, Session, task}
 use tenon_options::Options;
 use tenon_process::{Executor, FindOnSystem, Handover, Launch, ReadFromSystem, Sandbox};
 use tenon_remote::Client;
-use tenon_runtime::{Facilities, HookRunner, Limits, Setup};
+use tenon_runtime::{Facilities, HookRunner, Limits, ReadLog, Setup};
 use tenon_store::{Lease, Store};
 use tenon_targets::{
     CHANGED_QUERY, CommandSpecs, Declared, Mode, Registry, Rules, SetupFiles, TargetDirectories,
@@ -83,6 +83,7 @@ impl Parts {
         let facilities = Facilities {
             options: self.options.clone(),
             limits: Limits::read(&self.options)?,
+            reads: ReadLog::new(&self.options)?,
             executor: self.executor.clone(),
             saved_values: Box::new(SavedFiles(
                 StateFolder::of(self.workspace.root()),

@@ -276,7 +276,8 @@ impl Family<'_> {
         }
         let warning = Diagnostic::input(format!(
             "no enabled backend declares the field `{name}`, so it has no effect"
-        ));
+        ))
+        .hint(crate::registry::SEE_COMPAT);
         self.cx.warn(
             self.blame(name, warning).suggest(
                 name,
@@ -422,6 +423,13 @@ impl Family<'_> {
                 ..generator
             });
         }
+        // One of another type may be the same for each of the parameters.
+        let mut seen = std::collections::BTreeSet::new();
+        targets.retain(|it| {
+            it.generated.is_some()
+                || it.type_name == generated_type.name
+                || seen.insert(it.address.clone())
+        });
         Ok(targets)
     }
 
@@ -517,6 +525,12 @@ impl Family<'_> {
             for (parameters, own) in parametrize::expand(&member.fields)? {
                 let mut address = generator.address.parts();
                 address.parameters.retain(|name, _| !own.contains_key(name));
+                // A parameter names a field or a group, and makes no difference to other types.
+                address.parameters.retain(|name, _| {
+                    is_usual
+                        || member_type.field(name).is_some()
+                        || usual_type.field(name).is_none()
+                });
                 address.parameters.extend(parameters);
                 address.file = member.file.as_deref();
                 address.generated = member.name.as_deref();

@@ -25,7 +25,7 @@ pub use lookup::{owners, resolve_reference, target_named, targets_named};
 pub use options::{BUILD_PATTERNS, declared};
 pub use registry::{
     BuildFunction, FieldKind, FieldType, FunctionKind, Implementation, Registry, RuleRunner, Rules,
-    TargetType, registry,
+    SEE_COMPAT, TargetType, registry,
 };
 pub use select::{
     CHANGED_QUERY, CommandSpecs, IsRehearsal, Mode, Selection, SetupFiles, anchor_spec,

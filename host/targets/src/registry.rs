@@ -9,6 +9,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::{Context, Fingerprint, Query};
+use tenon_options::Support;
+
+/// The hint of each warning about something that Tenon lacks.
+pub const SEE_COMPAT: &str = "`tenon compat` lists all that is not supported";
 
 pub(crate) const GENERATE: &str = "generate-targets";
 pub(crate) const SYNTHESIZE: &str = "synthesize-targets";
@@ -81,6 +85,8 @@ pub struct FieldType {
     pub fallback_option: Option<String>,
     #[serde(default)]
     pub aliases: Vec<String>,
+    #[serde(default)]
+    pub support: Support,
 }
 
 impl FieldType {
@@ -160,6 +166,8 @@ impl TargetType {
 pub enum FunctionKind {
     Value,
     Directive,
+    /// It returns its one argument, a string.
+    Label,
 }
 
 /// A function in BUILD files that a plugin declares and that is not a target type.

@@ -1,4 +1,4 @@
-//! Pants' environment targets. They load, but processes always run on this machine as it is.
+//! Pants' environment targets. Processes always run on this machine.
 
 use std::collections::BTreeMap;
 
@@ -6,24 +6,31 @@ use tenon_sdk::prelude::*;
 
 const LOCAL: [&str; 2] = ["local_environment", "experimental_workspace_environment"];
 
-/// In Pants an environment can replace these options, through a field named `scope_option`.
-const REPLACED_OPTIONS: [&str; 16] = [
-    "apache_thrift_thrift_search_paths",
+/// An environment can replace an option, through a field named `scope_option`. These are honoured.
+const REPLACED: [&str; 6] = [
+    "python_bootstrap_names",
+    "python_bootstrap_search_path",
+    "python_native_code_cpp_flags",
+    "python_native_code_ld_flags",
+    "subprocess_environment_env_vars",
+    TEST_VARIABLES,
+];
+pub const TEST_VARIABLES: &str = "test_extra_env_vars";
+
+const NOT_REPLACED: [&str; 4] = [
     "docker_env_vars",
     "docker_executable_search_paths",
+    "shell_setup_executable_search_paths",
+    "system_binaries_system_binary_paths",
+];
+
+const FOR_OTHER_TOOLS: [&str; 6] = [
+    "apache_thrift_thrift_search_paths",
     "golang_go_search_paths",
     "golang_subprocess_env_vars",
     "jvm_global_options",
     "nodejs_search_path",
     "pex_executable_search_paths",
-    "python_bootstrap_names",
-    "python_bootstrap_search_path",
-    "python_native_code_cpp_flags",
-    "python_native_code_ld_flags",
-    "shell_setup_executable_search_paths",
-    "subprocess_environment_env_vars",
-    "system_binaries_system_binary_paths",
-    "test_extra_env_vars",
 ];
 
 options! {
@@ -47,23 +54,27 @@ pub fn declare(backend: Backend) -> Backend {
             "The environment to use where this one cannot be.",
         )
     };
-    let platform = || Field::string("core.platform", "The platform of its machines.");
-    let image = Field::string("core.image", "The image of its container.").required();
-    let properties = Field::strings(
-        "core.extra_platform_properties",
-        "Properties that its workers must have.",
-    );
-    let discovery = Field::bool(
-        "core.cache_binary_discovery",
-        "Whether all its workers have the same tools.",
+    let never_used = "It describes machines on which Tenon runs nothing.";
+    let platform = || Field::string("core.platform", never_used).without_effect();
+    let image = Field::string(
+        "core.image",
+        "Run Tenon inside the container, with its name mapped to a `local_environment`.",
     )
-    .default(false);
-    let replaced = REPLACED_OPTIONS.map(|name| {
-        Field::any(
-            &format!("core.{name}"),
-            "Has no effect in Tenon: set the option itself.",
-        )
-    });
+    .required()
+    .unsupported();
+    let properties = Field::strings("core.extra_platform_properties", never_used).without_effect();
+    let discovery = Field::bool("core.cache_binary_discovery", never_used)
+        .default(false)
+        .without_effect();
+    let field = |name: &str, help| Field::any(&format!("core.{name}"), help);
+    let replaced = [
+        &REPLACED.map(|name| field(name, "Replaces the option of this name."))[..],
+        &NOT_REPLACED.map(|name| field(name, "Set the option itself instead.").unsupported()),
+        &FOR_OTHER_TOOLS.map(|name| {
+            field(name, "It is for programs that Tenon does not look for.").without_effect()
+        }),
+    ]
+    .concat();
     let types = [
         TargetType::new(LOCAL[0], "This machine, as an environment.")
             .fields([platforms(), fallback()]),
@@ -86,7 +97,8 @@ pub fn declare(backend: Backend) -> Backend {
     types.into_iter().fold(
         backend
             .options(Environments::scope())
-            .rule::<check_environment>(),
+            .rule::<check_environment>()
+            .rule::<local_setting>(),
         |backend, it| backend.target_type(it.fields(replaced.clone())),
     )
 }
@@ -101,11 +113,15 @@ pub async fn platform() -> Result<String> {
     ))
 }
 
+pub fn environment_of(target: &Target) -> &str {
+    target.string("environment").unwrap_or("__local__")
+}
+
 /// Fails if one of the targets must run somewhere other than on this machine.
 pub async fn require_local(targets: &[Target]) -> Result<()> {
     let mut seen = std::collections::BTreeSet::new();
     for target in targets {
-        let name = target.string("environment").unwrap_or("__local__");
+        let name = environment_of(target);
         if seen.insert(name) {
             check_environment(name.into()).await.map_err(|error| {
                 error
@@ -117,31 +133,58 @@ pub async fn require_local(targets: &[Target]) -> Result<()> {
     Ok(())
 }
 
+fn fits(environment: &Target, platform: &String) -> bool {
+    LOCAL.contains(&environment.type_name.as_str())
+        && (environment.value("compatible_platforms").is_none()
+            || environment
+                .strings("compatible_platforms")
+                .contains(platform))
+}
+
+/// The environment of the targets that name none.
+async fn default_environment() -> Result<Option<Target>> {
+    let names = Environments::names().await?;
+    if names.is_empty() {
+        return Ok(None);
+    }
+    let (mut all, platform) =
+        try_join!(targets::matching(names.into_values()).targets(), platform())?;
+    all.retain(|it| fits(it, &platform));
+    all.sort_by_key(|it| it.type_name != LOCAL[0]);
+    Ok(all.into_iter().next())
+}
+
+/// What the default environment has in place of an option, by the name of its field.
 #[rule]
-pub async fn check_environment(mut name: String) -> Result<()> {
+async fn local_setting(field: String) -> Result<Option<Vec<String>>> {
+    match default_environment().await? {
+        Some(environment) if environment.type_name == LOCAL[0] => environment.field(&field),
+        _ => Ok(None),
+    }
+}
+
+/// The target of an environment on this machine, if it has one.
+#[rule]
+pub async fn check_environment(mut name: String) -> Result<Option<Target>> {
     let (names, platform) = try_join!(Environments::names(), platform())?;
-    let fits = |it: &Target| {
-        LOCAL.contains(&it.type_name.as_str())
-            && (!it.fields.contains_key("compatible_platforms")
-                || it.strings("compatible_platforms").contains(&platform))
-    };
     for _ in 0..=names.len() {
         if name == "__local__" || name == "__local_workspace__" {
-            let all = targets::matching(names.values().cloned()).targets().await?;
-            return warn_of_options(all.iter().find(|it| fits(it))).await;
+            return match default_environment().await? {
+                Some(environment) => supported(environment).await,
+                None => Ok(None),
+            };
         }
         let unknown = || {
             Error::new(format!("there is no environment named `{name}`"))
                 .hint("add it to `[environments-preview].names`")
         };
         let environment = targets::one(names.get(&name).ok_or_else(unknown)?).await?;
-        if fits(&environment) {
-            return warn_of_options(Some(&environment)).await;
+        if fits(&environment, &platform) {
+            return supported(environment).await;
         }
-        let place = if environment.is("docker_environment") {
-            "inside a container"
-        } else {
-            "on another kind of machine"
+        let place = match environment.string("image") {
+            Some(image) => format!("inside a container of `{image}`"),
+            None => "on another kind of machine".into(),
         };
         // A container that suits this machine would be used by Pants, so its fallback does not apply.
         let fallback = environment
@@ -157,22 +200,17 @@ pub async fn check_environment(mut name: String) -> Result<()> {
     )))
 }
 
-async fn warn_of_options(environment: Option<&Target>) -> Result<()> {
-    for (environment, field) in environment
-        .into_iter()
-        .flat_map(|it| REPLACED_OPTIONS.map(|field| (it, field)))
-    {
-        if environment.fields.contains_key(field) {
-            let warning = Error::new(format!(
-                "the field `{field}` of {} has no effect in Tenon",
+async fn supported(environment: Target) -> Result<Option<Target>> {
+    environment.refuse_unsupported().await?;
+    // Interpreters are found and packages are installed once, for the default environment.
+    for field in REPLACED.into_iter().filter(|it| *it != TEST_VARIABLES) {
+        if environment.field(field)? != local_setting(field.into()).await? {
+            let error = Error::new(format!(
+                "Tenon cannot give {} another `{field}` than the default environment has",
                 environment.address
             ));
-            warning
-                .at_field(&environment.address, field)
-                .hint("set that option in tenon.toml instead")
-                .warn()
-                .await?;
+            return Err(error.at_field(&environment.address, field));
         }
     }
-    Ok(())
+    Ok(Some(environment))
 }

@@ -5,6 +5,7 @@ mod batches;
 mod environments;
 mod fingerprints;
 mod goals;
+mod missing_backends;
 mod output;
 mod skipping;
 mod source_roots;
@@ -25,6 +26,7 @@ fn plugin() -> Plugin {
     .with(archive::declare)
     .hook::<hooks::Skip>("Says whether a tool skips a target.")
     .with(environments::declare)
+    .with(missing_backends::declare)
     .with(source_roots::declare)
     .with(goals::declare);
     Plugin::new(

@@ -278,7 +278,7 @@ async fn flags(
             .map(|(_, flag)| flag.to_string()),
     );
     for field in ["cache_from", "cache_to", "output"] {
-        let given = image.fields.get(field).map_or(&[][..], |value| {
+        let given = image.value(field).map_or(&[][..], |value| {
             value
                 .as_array()
                 .map_or(std::slice::from_ref(value), Vec::as_slice)

@@ -22,10 +22,44 @@ pub fn declare(backend: Backend) -> Backend {
 }
 
 /// The image stays in the engine. What is written is Pants' description of it.
+async fn check_outputs(image: &Target, outputs: Digest) -> Result<()> {
+    let mode = image.string("outputs_match_mode").unwrap_or("all_warn");
+    let wanted = [
+        image.strings("output_files"),
+        image.strings("output_directories"),
+    ]
+    .concat();
+    let mut missing = Vec::new();
+    for path in &wanted {
+        if trees::entry(&outputs, &files::normalize(path).unwrap_or_default())
+            .await?
+            .is_none()
+        {
+            missing.push(path.as_str());
+        }
+    }
+    let is_enough = mode.starts_with("at_least_one") && missing.len() < wanted.len();
+    if missing.is_empty() || is_enough || mode == "allow_empty" {
+        return Ok(());
+    }
+    let problem = Error::new(format!(
+        "the build of {} did not write {}",
+        image.address,
+        missing.join(", ")
+    ))
+    .at_field(&image.address, "outputs_match_mode");
+    if mode.ends_with("_warn") {
+        problem.warn().await
+    } else {
+        Err(problem)
+    }
+}
+
 #[rule]
 async fn package_image(address: Address) -> Result<Packaged> {
     let (image, Built { id, names, outputs }) =
         try_join!(targets::one(&address), build_image(address.clone()))?;
+    check_outputs(&image, trees::merge(outputs.clone()).await?).await?;
     let describe = |names: &[Name]| {
         let tags = names.iter().map(|it| {
             json!({

@@ -82,7 +82,7 @@ pub fn declare(backend: Backend) -> Backend {
         })),
         Field::strings("docker.output_files", "Files that an `output` writes in the sandbox, for `package` to keep."),
         Field::strings("docker.output_directories", "The same for folders."),
-        Field::string("docker.outputs_match_mode", "Has no effect: a missing output is left out."),
+        Field::string("docker.outputs_match_mode", "Which of those must exist: `all`, `at_least_one`, either with `_warn`, or `allow_empty`."),
         Field::strings("docker.extra_build_options", "More options for its build."),
         Field::strings("docker.extra_run_args", "More options for `run`."),
         switch("pull", "Whether to pull its base images on each build, which then always runs."),
@@ -91,15 +91,16 @@ pub fn declare(backend: Backend) -> Backend {
         Field::output_path(),
         Field::restartable(),
     ]);
-    let found_on_path = [
-        "tools",
-        "optional_tools",
-        "suggest_renames",
-        "publish_noninteractively",
-    ];
-    backend
-        .target_type(image)
-        .options(Docker::scope().ignoring(&found_on_path))
+    let scope = Docker::scope()
+        .without_effect(
+            "The engine finds every program on its search path.",
+            &["tools", "optional_tools"],
+        )
+        .without_effect(
+            "It changes only messages and prompts.",
+            &["suggest_renames", "publish_noninteractively"],
+        );
+    backend.target_type(image).options(scope)
 }
 
 /// An image's Dockerfile, and what is needed to read it.

@@ -5,6 +5,7 @@ use tenon_sdk::options::{Scope, get};
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{self, Closure, Packages, SOURCE_ROOTS_VARIABLE, Virtualenv};
+use tenon_sdk::rules::call_named;
 use tenon_sdk::tool::{Job, Role, ToolSpec};
 
 use crate::tools::tool;
@@ -213,10 +214,14 @@ fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
             ".mypy/run.py".into(),
             format!("--python-executable={SANDBOX}/{CODE_VIRTUALENV}/bin/python"),
         ];
-        first.extend(
-            (!configured.contains("\npython_version"))
-                .then(|| format!("--python-version={version}")),
-        );
+        if !configured.contains("\npython_version") {
+            let oldest: Option<String> =
+                call_named("python.oldest_version", &code.constraints).await?;
+            first.push(format!(
+                "--python-version={}",
+                oldest.as_deref().unwrap_or(version)
+            ));
+        }
         job.args.splice(..0, first);
 
         // Given both a file and its stub, mypy complains of a duplicate.

@@ -7,29 +7,69 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::python::{Closure, Constraint, Packages, SOURCE};
 
 use crate::entry_point::required_source_root;
+use crate::lock::validity::check_lockfile;
 use crate::requirements::{REQUIREMENT, requirements_of};
 use crate::settings::{Python, Resolves, resolves};
-use crate::target_types::CONSTRAINED;
+use crate::target_types::{CONSTRAINED, DISTRIBUTION};
 use crate::validate::parsed;
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.rule::<closure>().rule::<missing_init_files>()
+    backend
+        .rule::<closure>()
+        .rule::<closure_and_distributions>()
+        .rule::<missing_init_files>()
 }
 
 #[rule]
 pub async fn closure(roots: Vec<Address>) -> Result<Closure> {
-    let (members, python, resolves) = try_join!(
-        targets::with_closure(&roots, Traversal::USUAL),
-        Python::read(),
-        resolves()
-    )?;
-    let packages = packages(&members, &python, &resolves)?;
+    checked(&targets::with_closure(&roots, Traversal::USUAL).await?).await
+}
+
+/// Also the distributions that the targets depend on.
+#[rule]
+pub async fn closure_and_distributions(roots: Vec<Address>) -> Result<(Closure, Vec<Address>)> {
+    let members = targets::with_closure(&roots, Traversal::USUAL).await?;
+    let distributions = members.iter().filter(|it| it.is(DISTRIBUTION));
+    Ok((
+        checked(&members).await?,
+        distributions.map(|it| it.address.clone()).collect(),
+    ))
+}
+
+/// Fails if the lockfile is needed and was made for something else.
+async fn checked(members: &[Target]) -> Result<Closure> {
+    let closure = gather(members).await?;
+    if let Packages::Locked {
+        lockfile,
+        resolve,
+        requirements,
+    } = &closure.packages
+        && requirements.as_ref().is_none_or(|it| !it.is_empty())
+    {
+        let own = members
+            .iter()
+            .filter(|it| it.is(REQUIREMENT) && requirements.is_none());
+        let unwalked = own.flat_map(|it| it.strings("requirements")).collect();
+        let all_of = closure
+            .constraints
+            .iter()
+            .map(|it| it.any_of.clone())
+            .collect();
+        check_lockfile(lockfile.clone(), resolve.clone(), all_of, unwalked).await?;
+    }
+    Ok(closure)
+}
+
+/// `members` are some targets and then all that they depend on.
+pub async fn gather(members: &[Target]) -> Result<Closure> {
+    let (python, resolves) = try_join!(Python::read(), resolves())?;
+    let packages = packages(members, &python, &resolves)?;
     let (importable, plain, inits) = try_join!(
-        sources_of(&members, &[SOURCE, RESOURCE]),
-        sources_of(&members, &[FILE]),
-        ancestor_inits(&members)
+        sources_of(members, &[SOURCE, RESOURCE]),
+        sources_of(members, &[FILE]),
+        ancestor_inits(members)
     )?;
-    let source_roots = source_roots(&members, &importable).await?;
+    let source_roots = source_roots(members, &importable).await?;
     let mut sources = trees::merge([importable, plain, inits]).await?;
     if python.inject_init_files {
         let paths = trees::leaves(&sources)
@@ -47,7 +87,7 @@ pub async fn closure(roots: Vec<Address>) -> Result<Closure> {
         sources,
         source_roots,
         packages,
-        constraints: constraints(&members, &python)?,
+        constraints: constraints(members, &python)?,
     })
 }
 

@@ -7,7 +7,7 @@ use tenon_sdk::targets::Fields;
 
 use crate::entry_point::EntryPoint;
 use crate::requirements::{REQUIREMENT, requirements_of};
-use crate::runtime::lockfile;
+use crate::runtime::lockfile::subset;
 use crate::settings::{Python, resolves};
 use crate::target_types::CONSTRAINED;
 
@@ -69,7 +69,7 @@ async fn locked_versions(address: Address) -> Result<String> {
     if files::existing(vec![path.clone()]).await?.is_empty() {
         return Ok(String::new());
     }
-    let found = lockfile::walk(&path, requirements_of(&target)?, None).await?;
+    let found = subset::for_any_platform(&path, &requirements_of(&target)?).await?;
     Ok(found
         .packages
         .iter()

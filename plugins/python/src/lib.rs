@@ -65,4 +65,7 @@ fn plugin() -> Plugin {
     .backend(count_loc::backend())
     .backend(setup::init::backend())
     .backend(backend)
+    .backend(infer::django::backend())
+    .backend(infer::test_entry_points::stevedore())
+    .backend(requirements::pants::backend())
 }

@@ -2,22 +2,27 @@
 
 use tenon_sdk::effects::Attached;
 use tenon_sdk::hooks::{Repl, ReplInfo, ReplRequest};
-use tenon_sdk::options::Scope;
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{Packages, PythonTool, SOURCE_ROOTS_VARIABLE};
 
-use crate::closure::closure;
+use crate::packaging::Needs;
 use crate::run::without_user_path;
-use crate::runtime::{PINS, interpreter, virtualenv};
+use crate::runtime::PINS;
 
 const IPYTHON: PythonTool = PythonTool::pinned("ipython", "ipython", PINS);
 
+options! {
+    /// The shell of `repl --shell=ipython`.
+    struct Ipython in "ipython" {
+        /// Keep the current folder off `sys.path`, so that only the targets are imported.
+        ignore_cwd: bool = true,
+    }
+}
+
 pub fn declare(backend: Backend) -> Backend {
     IPYTHON
-        .declare(backend.options(
-            Scope::new("ipython", "The shell of `repl --shell=ipython`.").ignoring(&["ignore_cwd"]),
-        ))
+        .declare(backend.options(Ipython::scope()))
         .implement::<Repl, python_shell>(
             &[],
             ReplInfo {
@@ -38,17 +43,21 @@ async fn python_shell(request: ReplRequest) -> Result<i32> {
 }
 
 #[rule(effect)]
-async fn ipython_shell(request: ReplRequest) -> Result<i32> {
+async fn ipython_shell(mut request: ReplRequest) -> Result<i32> {
+    if Ipython::ignore_cwd().await? {
+        request.args.insert(0, "--ignore-cwd".into());
+    }
     open("ipython", Some(IPYTHON.packages().await?.packages), request).await
 }
 
 async fn open(program: &str, shell: Option<Packages>, request: ReplRequest) -> Result<i32> {
-    let closure = closure(request.targets).await?;
+    let needs = Needs::of(request.targets).await?;
+    let closure = &needs.closure;
     let packages = [closure.packages.clone()]
         .into_iter()
         .chain(shell)
         .collect();
-    let environment = virtualenv(interpreter(closure.constraints.clone()).await?, packages).await?;
+    let environment = needs.virtualenv(packages).await?;
     let process = environment
         .process(
             format!("Open {program}"),

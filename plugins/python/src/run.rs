@@ -8,10 +8,9 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{SOURCE, SOURCE_ROOTS_VARIABLE, Virtualenv};
 
-use crate::closure::closure;
 use crate::entry_point::{EntryPoint, module_name, required_source_root};
+use crate::packaging::Needs;
 use crate::requirements::{REQUIREMENT, requirements_of};
-use crate::runtime::{interpreter, virtualenv};
 use crate::settings::Python;
 
 const LAUNCHER: &str = ".launcher/launch.py";
@@ -126,12 +125,9 @@ pub fn without_user_path(process: Process) -> Process {
 }
 
 async fn program(target: &Target, in_sandbox: bool) -> Result<Process> {
-    let closure = closure(vec![target.address.clone()]).await?;
-    let environment = virtualenv(
-        interpreter(closure.constraints.clone()).await?,
-        vec![closure.packages.clone()],
-    )
-    .await?;
+    let needs = Needs::of(vec![target.address.clone()]).await?;
+    let closure = &needs.closure;
+    let environment = needs.virtualenv(vec![closure.packages.clone()]).await?;
     let base = if in_sandbox {
         SANDBOX.to_owned()
     } else {

@@ -6,6 +6,10 @@ use serde::{Deserialize, Serialize};
 use tenon_sdk::hooks::{SynthesizeTargets, Synthesized};
 use tenon_sdk::prelude::*;
 
+use crate::runtime::constraints::Constraints;
+
+const ANY_PYTHON: &str = "CPython>=3.7,<4";
+
 choices!(
     pub enum Strictness {
         Error = "error",
@@ -19,7 +23,7 @@ options! {
     pub struct Python in "python" {
         /// The versions of Python for targets that have no `interpreter_constraints`. Each item is
         /// an alternative, such as `>=3.11,<3.13` or `PyPy>=3.9`.
-        interpreter_constraints: Vec<String> = ["CPython>=3.7,<4"],
+        interpreter_constraints: Vec<String> = [ANY_PYTHON],
         /// The versions that are tried to decide whether one constraint is within another.
         interpreter_versions_universe: Vec<String> = [
             "2.7", "3.5", "3.6", "3.7", "3.8", "3.9", "3.10", "3.11", "3.12", "3.13", "3.14", "3.15"
@@ -36,7 +40,7 @@ options! {
         default_to_resolve_interpreter_constraints: bool = false,
         /// Add a target for each lockfile, on which its requirements depend.
         enable_lockfile_targets: bool = true,
-        /// What to do when a lockfile has a version that a requirement does not allow.
+        /// What to do when a lockfile was made for other requirements, interpreters or options.
         invalid_lockfile_behavior: Strictness = "error",
         /// Install the whole lockfile for every test and program, not only what it depends on.
         run_against_entire_lockfile: bool = false,
@@ -53,15 +57,22 @@ options! {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    let only_for_pants = [
-        "pip_version",
-        "warn_on_python2_usage",
-        "macos_big_sur_compatibility",
-        "resolve_all_constraints",
-        "repl_history",
-    ];
+    let scope = Python::scope()
+        .without_effect(
+            "uv installs the packages, with no pip and no shared resolve.",
+            &[
+                "pip_version",
+                "resolve_all_constraints",
+                "macos_big_sur_compatibility",
+            ],
+        )
+        .without_effect(
+            "It changes only messages or a shell's history.",
+            &["warn_on_python2_usage", "repl_history"],
+        );
     backend
-        .options(Python::scope().ignoring(&only_for_pants))
+        .options(scope)
+        .rule::<oldest_version>()
         .rule::<resolves>()
         .implement::<SynthesizeTargets, lockfile_targets>(&[], ())
 }
@@ -146,6 +157,24 @@ impl Python {
             own
         }
     }
+}
+
+/// The oldest minor version that the code claims to work with. `None` if the user has claimed nothing.
+#[rule]
+async fn oldest_version(constraints: Vec<tenon_sdk::python::Constraint>) -> Result<Option<String>> {
+    if constraints.iter().all(|it| it.any_of == [ANY_PYTHON]) {
+        return Ok(None);
+    }
+    let all_of = constraints
+        .iter()
+        .map(|it| Constraints::parse(&it.any_of))
+        .collect::<Result<Vec<_>>>()?;
+    let versions =
+        Constraints::common_versions(&all_of, &Python::interpreter_versions_universe().await?);
+    let mut releases = versions.iter().map(|it| it.release());
+    Ok(releases
+        .find(|it| it[0] >= 3)
+        .map(|it| format!("{}.{}", it[0], it[1])))
 }
 
 pub fn lockfile_target_name(resolve: &str) -> String {

@@ -9,6 +9,8 @@ pub const TEST_FILES: [&str; 3] = ["test_*.py", "*_test.py", "tests.py"];
 pub const TEST_HELPERS: [&str; 4] = ["conftest.py", "test_*.pyi", "*_test.pyi", "tests.pyi"];
 const EXTENSIONS: [&str; 3] = ["", ".py", ".pyi"];
 
+pub const DISTRIBUTION: &str = "python_distribution";
+
 /// The trait of every target that has `interpreter_constraints`.
 pub const CONSTRAINED: &str = "python.constrained";
 
@@ -112,7 +114,7 @@ fn python_test() -> TargetType {
         ),
         Field::dict(
             "python.entry_point_dependencies",
-            "For each `python_distribution`, the entry points that the test uses.",
+            "For each `python_distribution`, the entry points that the test uses: `*`, `GROUP` or `GROUP/NAME`.",
         ),
     ];
     TargetType::new("python_test", "A file of tests for pytest.")
@@ -146,8 +148,9 @@ fn pex_binary() -> TargetType {
     let standalone = standalone.map(|name| {
         Field::any(
             &format!("python.{name}"),
-            "For a binary that carries its interpreter, which Tenon does not build.",
+            "Tenon cannot build a binary that carries its interpreter.",
         )
+        .unsupported()
     });
     let fields = [
         Field::string(
@@ -196,10 +199,7 @@ fn pex_binary() -> TargetType {
             "`file` or `resource` targets with the JSON of each platform to build for.",
         ),
         Field::strings("python.platforms", "Abbreviated platforms to build for."),
-        Field::strings(
-            "python.uv_platforms",
-            "Platforms as uv names them, which Tenon does not build for.",
-        ),
+        Field::strings("python.uv_platforms", "Use `complete_platforms` instead.").unsupported(),
         Field::strings("python.extra_build_args", "More arguments for pex."),
         Field::bool("python.emit_warnings", "Whether it prints pex's warnings."),
         Field::bool(
@@ -304,8 +304,9 @@ fn python_distribution() -> TargetType {
             ),
             Field::bool(
                 "python.uses_mypyc",
-                "For compiling with mypyc, which Tenon does not do.",
+                "Add mypy to `[build-system].requires`, and set `generate_setup=False`.",
             )
+            .unsupported()
             .default(false),
             Field::bool("python.skip_twine", "Whether `publish` leaves it out.").default(false),
         ])

@@ -51,9 +51,10 @@ pub fn declare(backend: Backend) -> Backend {
         ),
         Field::bool(
             "shell.log_fingerprinting_errors",
-            "Whether to warn of a candidate that fails when it is tried.",
+            "It switches off a warning of Pants' that Tenon never gives.",
         )
-        .default(true),
+        .default(true)
+        .without_effect(),
     ]);
     backend
         .options(SystemBinaries::scope())

@@ -27,6 +27,9 @@ pub struct Command {
     /// them. [`files::selected`](crate::files::selected) narrows them by the specs.
     #[serde(default)]
     pub changed: Option<Vec<String>>,
+    /// The backends that the options name and that no plugin has.
+    #[serde(default)]
+    pub missing_backends: Vec<String>,
     /// The arguments after `--`.
     pub passthrough: Vec<String>,
     /// Whether standard error shows colours.

@@ -89,6 +89,7 @@ pub mod options;
 mod paths;
 pub mod process;
 pub mod python;
+mod reads;
 pub mod rules;
 #[cfg(not(target_family = "wasm"))]
 #[doc(hidden)]

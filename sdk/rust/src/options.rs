@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use crate::executor::{Task, to_json};
 use crate::host::{manifest as wit, options};
-use crate::manifest::extra::OptionExtra;
+use crate::manifest::extra::{OptionExtra, Support};
 use crate::texts::owned;
 use crate::{Error, Result};
 
@@ -182,15 +182,37 @@ impl Scope {
             OptionExtra {
                 choices: owned(T::CHOICES),
                 aliases: owned(aliases),
+                ..OptionExtra::default()
             },
         )
     }
 
-    /// Accepts options that concern only Pants itself, with no warning. A name may end in `*`.
+    /// As [`Scope::without_effect`], with no reason.
     pub fn ignoring(self, names: &[&str]) -> Self {
+        self.without_effect("", names)
+    }
+
+    /// Accepts options on which no result depends, and says why. A name may end in `*`.
+    pub fn without_effect(self, reason: &str, names: &[&str]) -> Self {
         names.iter().fold(self, |scope, name| {
-            scope.with(name, "ignored", None, "", OptionExtra::default())
+            scope.with(name, "ignored", None, reason, OptionExtra::default())
         })
+    }
+
+    /// Adds an option that is not honoured. Any value but its default stops the goals.
+    pub fn unsupported<T: OptionType>(
+        self,
+        name: &str,
+        default: Option<Value>,
+        help: &str,
+        goals: &[&str],
+    ) -> Self {
+        let extra = OptionExtra {
+            support: Support::Unsupported,
+            stops: owned(goals),
+            ..OptionExtra::default()
+        };
+        self.with(name, T::KIND, default, help, extra)
     }
 
     fn with(

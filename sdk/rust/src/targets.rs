@@ -50,6 +50,32 @@ impl Target {
         self.type_name == name || self.traits.iter().any(|own| own == name)
     }
 
+    /// A field as JSON.
+    pub fn value(&self, name: &str) -> Option<&Value> {
+        crate::reads::note(&self.type_name, name);
+        self.fields.get(name)
+    }
+
+    /// Fails if it sets a field that is declared as [unsupported](crate::Field::unsupported).
+    pub async fn refuse_unsupported(&self) -> Result<()> {
+        let types = types().await?;
+        let own = types.iter().filter(|it| it.name == self.type_name);
+        let is_refused = |field: &&FieldInfo| {
+            field.support == "unsupported"
+                && self
+                    .value(&field.name)
+                    .is_some_and(|it| *it != field.default)
+        };
+        let Some(field) = own.flat_map(|it| &it.fields).find(is_refused) else {
+            return Ok(());
+        };
+        let (name, address) = (&field.name, &self.address);
+        let error = Error::new(format!(
+            "Tenon does not support the field `{name}` of {address}"
+        ));
+        Err(error.at_field(address, name).hint(&field.help))
+    }
+
     /// A field of any shape. The error points at it in the BUILD file.
     pub fn field<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
         let invalid = |error| {
@@ -59,8 +85,7 @@ impl Target {
             ))
             .at_field(&self.address, name)
         };
-        self.fields
-            .get(name)
+        self.value(name)
             .map(T::deserialize)
             .transpose()
             .map_err(invalid)
@@ -68,14 +93,13 @@ impl Target {
 
     /// A field of the kind `string`.
     pub fn string(&self, name: &str) -> Option<&str> {
-        self.fields.get(name)?.as_str()
+        self.value(name)?.as_str()
     }
 
     /// A field that is a list of strings. It is empty if unset.
     pub fn strings(&self, name: &str) -> Vec<String> {
         let items = self
-            .fields
-            .get(name)
+            .value(name)
             .and_then(Value::as_array)
             .into_iter()
             .flatten();
@@ -84,7 +108,7 @@ impl Target {
 
     /// A field of the kind `bool`. It is false if unset.
     pub fn flag(&self, name: &str) -> bool {
-        self.fields.get(name) == Some(&Value::Bool(true))
+        self.value(name) == Some(&Value::Bool(true))
     }
 
     /// The file that it owns, for a target with a `source`.
@@ -363,6 +387,8 @@ pub struct FieldInfo {
     pub on_generators: bool,
     #[serde(default)]
     pub fallback_option: Option<String>,
+    #[serde(default)]
+    pub support: String,
     #[serde(default)]
     pub aliases: Vec<String>,
 }

@@ -81,6 +81,8 @@ fn scope(loaded: &Loaded, scope: &Scope) -> Value {
             "default": option.default,
             "choices": Some(&option.choices).filter(|choices| !choices.is_empty()),
             "help": option.help,
+            "support": option.support,
+            "stops": option.stops,
             "value_history": {"ranked_values": history},
         })
     };
@@ -91,6 +93,7 @@ fn scope(loaded: &Loaded, scope: &Scope) -> Value {
         "description": scope.help,
         "is_goal": is_goal,
         "basic": basic,
+        "without_effect": Map::from_iter(scope.ignored_options().map(|it| (it.name.clone(), json!(it.help)))),
         "advanced": [],
         "deprecated": [],
     })
@@ -106,6 +109,8 @@ fn target_type(loaded: &Loaded, target_type: &TargetType) -> Value {
                 "alias": it.name,
                 "id": it.id,
                 "description": it.help,
+                "kind": it.kind,
+                "support": it.support,
                 "type_hint": field_type(it),
                 "required": it.required,
                 "default": it.default,

@@ -1,5 +1,6 @@
 //! `help reference`: every backend of every plugin, as the Markdown in `docs/reference.md`.
 
+use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::sync::Arc;
 
@@ -65,6 +66,7 @@ pub(super) fn markdown(loaded: &Loaded) -> Result<String> {
         let _ = write!(out, "\n### `[{}]`\n\n{}\n", scope.name, scope.help);
         options(&mut out, scope);
     }
+    without_effect(&mut out, all);
     out += "\n## Target types\n\nEvery type also takes `name`, `tags` and `description`.\n";
     for target_type in public_types(all) {
         let _ = write!(
@@ -90,7 +92,7 @@ pub(super) fn markdown(loaded: &Loaded) -> Result<String> {
                 } else {
                     default(&it.default)
                 },
-                it.help.clone(),
+                it.support.explain(&it.help),
             ]
         };
         table(
@@ -106,6 +108,30 @@ pub(super) fn markdown(loaded: &Loaded) -> Result<String> {
         functions(all).map(|(name, help)| [code(name), help.to_owned()]),
     );
     Ok(out)
+}
+
+fn without_effect(out: &mut String, loaded: &Loaded) {
+    // By reason, the scopes that have each set of names.
+    let mut reasons = BTreeMap::<&str, BTreeMap<Vec<String>, Vec<String>>>::new();
+    for scope in loaded.setup.schema.scopes() {
+        let mut names = BTreeMap::<&str, Vec<String>>::new();
+        for option in scope.ignored_options() {
+            names
+                .entry(&option.help)
+                .or_default()
+                .push(code(&option.name));
+        }
+        for (reason, names) in names {
+            let scopes = reasons.entry(reason).or_default().entry(names).or_default();
+            scopes.push(code(&format!("[{}]", scope.name)));
+        }
+    }
+    *out += "\n## Options with no effect on any result\n";
+    let rows = reasons.iter().flat_map(|(reason, groups)| {
+        let rows = groups.iter();
+        rows.map(|(names, scopes)| [scopes.join(", "), names.join(", "), reason.to_string()])
+    });
+    table(out, ["Sections", "Options", "Why"], rows);
 }
 
 fn code(text: &str) -> String {
@@ -126,7 +152,7 @@ fn options(out: &mut String, scope: &Scope) {
             code(&it.name),
             option_type(it),
             default(&it.default),
-            it.help.clone(),
+            it.support.explain(&it.help),
         ]
     });
     table(out, ["Option", "Type", "Default", "Meaning"], rows);

@@ -186,7 +186,7 @@ fn options(loaded: &Loaded, scope: &Scope) -> String {
             "\n{}: {}\n  {flag}\n{}",
             option.name,
             option_type(option),
-            wrapped(&option.help, 4)
+            wrapped(&option.support.explain(&option.help), 4)
         );
         let _ = match loaded
             .options
@@ -224,7 +224,7 @@ fn fields(loaded: &Loaded, target_type: &TargetType) -> String {
             "\n{}: {}\n{}    {default}; its type for `__defaults__` is {}\n",
             field.name,
             field_type(field),
-            wrapped(&field.help, 4),
+            wrapped(&field.support.explain(&field.help), 4),
             field.id
         );
     }

@@ -120,6 +120,7 @@ impl options::Host for Guest {
             let cx = caller.cx();
             let mut values = BTreeMap::new();
             for name in names {
+                caller.note_read(|| format!("option {scope}.{name}"));
                 let key = (scope.clone(), name.clone());
                 let value = match caller.lost_options.get(&key) {
                     Some(default) => default.clone().into(),
@@ -169,7 +170,11 @@ impl diagnostics::Host for Guest {
         if level == "panic" {
             self.last_panic = Some(message);
         } else if let Ok(call) = self.call() {
-            call.caller.log(&level, &message);
+            if level == "read" {
+                call.caller.note_read(|| format!("field {message}"));
+            } else {
+                call.caller.log(&level, &message);
+            }
         }
         Ok(())
     }

@@ -75,7 +75,8 @@ impl<'a> DirectoryState<'a> {
             let name = &declaration.type_name;
             let warning = Diagnostic::input(format!(
                 "no enabled backend declares `{name}`, so it is loaded as a plain target"
-            ));
+            ))
+            .hint(crate::registry::SEE_COMPAT);
             self.cx.warn(
                 warning
                     .at(declaration.location.clone())
@@ -229,6 +230,10 @@ impl<'a> DirectoryState<'a> {
             (_, Some(FunctionKind::Value)) => {
                 json!({"function": name, "args": args, "kwargs": kwargs})
             }
+            (_, Some(FunctionKind::Label)) => match &args[..] {
+                [text @ Value::String(_)] if kwargs.is_empty() => text.clone(),
+                _ => return Err(Diagnostic::input(format!("`{name}` takes one string"))),
+            },
             (_, Some(FunctionKind::Directive)) => {
                 let path = call.statement.location.path.clone();
                 let line = call.statement.location.line;

@@ -12,6 +12,7 @@ use tenon_sdk::trees::Content;
 
 use super::replies;
 use crate::environments::require_local;
+use crate::missing_backends::require_backends;
 
 options! {
     struct PublishOptions in "publish" {
@@ -22,7 +23,10 @@ options! {
 
 pub fn declare(backend: Backend) -> Backend {
     backend
-        .options(PublishOptions::scope().ignoring(&["noninteractive_process_output"]))
+        .options(PublishOptions::scope().without_effect(
+            "An upload always has the terminal.",
+            &["noninteractive_process_output"],
+        ))
         .hook::<Package>("Builds what a target ships as.")
         .hook::<Publish>("Uploads a target.")
         .goal::<package>(Goal::new(
@@ -43,6 +47,11 @@ async fn jobs<'a, H: Hook>(
     let mut selected = targets::selected().expanded().targets().await?;
     selected
         .retain(|target| !target.flag("skip_package") && hooks.iter().any(|it| it.applies(target)));
+    require_backends(
+        goal,
+        &Vec::from_iter(selected.iter().map(|it| it.address.clone())),
+    )
+    .await?;
     if selected.is_empty() {
         replies::nothing_to_do(goal, &format!("one that `{goal}` takes")).await?;
     }

@@ -37,7 +37,12 @@ options! {
 pub fn declare(backend: Backend) -> Backend {
     backend
         .options(LockOptions::scope())
-        .options(ExportOptions::scope())
+        .options(ExportOptions::scope().unsupported::<Vec<String>>(
+            "bin",
+            None,
+            "`--resolve=TOOL` exports a tool in a virtualenv.",
+            &["export"],
+        ))
         .hook::<ListResolves>("Names sets of packages.")
         .hook::<Lock>("Locks a set of packages.")
         .hook::<Export>("Writes something for editors and other tools.")

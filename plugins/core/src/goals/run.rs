@@ -14,7 +14,16 @@ options! {
 
 pub fn declare(backend: Backend) -> Backend {
     backend
-        .options(RunOptions::scope().ignoring(&["cleanup"]))
+        .options(
+            RunOptions::scope()
+                .without_effect("`--keep-sandboxes` keeps the sandbox.", &["cleanup"])
+                .unsupported::<bool>(
+                    "debug_adapter",
+                    Some(false.into()),
+                    "Start the program under a debugger of your own.",
+                    &["run"],
+                ),
+        )
         .hook::<Run>("Runs a target.")
         .hook::<Runnable>("Says how to start a target inside a sandbox.")
         .hook::<UpToDate>("Says whether a command need not run.")

@@ -64,8 +64,7 @@ pub fn distribution_entry_points(
     let mut groups: BTreeMap<String, BTreeMap<String, String>> =
         target.field("entry_points")?.unwrap_or_default();
     let provided = target
-        .fields
-        .get("provides")
+        .value("provides")
         .and_then(|call| call["kwargs"]["entry_points"].as_object());
     for (group, entries) in provided.into_iter().flatten() {
         let named = entries
@@ -88,6 +87,27 @@ pub fn distribution_entry_points(
     Ok(groups)
 }
 
+pub fn is_address(entry: &str) -> bool {
+    entry.starts_with(':') || entry.contains('/')
+}
+
+/// An entry point of a distribution as `module:function`, also if it names a `pex_binary`.
+pub async fn entry_as_module(distribution: &Target, name: &str, entry: String) -> Result<String> {
+    if !is_address(&entry) {
+        return Ok(entry);
+    }
+    let binary = targets::one(&targets::resolve(&[entry], &distribution.address).await?[0]).await?;
+    let own = EntryPoint::of(&binary)?.ok_or_else(|| {
+        Error::new(format!(
+            "{} has no `entry_point` for `{name}`",
+            binary.address
+        ))
+        .at_field(&distribution.address, "entry_points")
+    })?;
+    let function = own.function.map(|function| format!(":{function}"));
+    Ok(own.module_for(&binary).await? + &function.unwrap_or_default())
+}
+
 #[rule]
 async fn infer_for_distribution(request: Inference) -> Result<Inferred> {
     let ((settings, _), target, mut inferred) = (
@@ -106,7 +126,7 @@ async fn infer_for_distribution(request: Inference) -> Result<Inferred> {
         .flat_map(BTreeMap::into_values)
         .filter(|_| settings.entry_points)
     {
-        if entry.starts_with(':') || entry.contains('/') {
+        if is_address(&entry) {
             inferred.add(
                 targets::resolve(&[entry], &target.address)
                     .await

@@ -1,6 +1,7 @@
 //! Infers dependencies from imports, strings, `__init__.py`, `conftest.py` and entry points.
 
 mod choose;
+pub mod django;
 mod entry_points;
 mod init_files;
 mod known;
@@ -8,10 +9,11 @@ mod modules;
 mod parse;
 mod settings;
 mod source_file;
+pub mod test_entry_points;
 
 use tenon_sdk::prelude::*;
 
-pub use entry_points::distribution_entry_points;
+pub use entry_points::{distribution_entry_points, entry_as_module};
 
 pub fn declare(backend: Backend) -> Backend {
     backend

@@ -9,7 +9,7 @@ use tenon_sdk::python::SOURCE;
 
 use super::known;
 use crate::entry_point::module_name;
-use crate::requirements::{REQUIREMENT, requirements_of};
+use crate::requirements::{REQUIREMENT, requirements_of, workspace_members};
 use crate::settings::resolves;
 
 /// There is one for every file, so it is written as a list rather than with the names of its parts.
@@ -49,6 +49,7 @@ pub fn declare(backend: Backend) -> Backend {
 async fn modules_in(directory: String) -> Result<Vec<(String, Provider)>> {
     let (declared, resolves) = try_join!(targets::declared_in(&directory), resolves())?;
     let (mut modules, mut roots) = (Vec::new(), BTreeMap::new());
+    let members = members_by_generator(&declared).await?;
     for target in &declared {
         let provider = |is_stub| {
             Ok::<_, Error>(Provider {
@@ -59,7 +60,8 @@ async fn modules_in(directory: String) -> Result<Vec<(String, Provider)>> {
             })
         };
         if target.is(REQUIREMENT) {
-            for (module, is_stub) in third_party_modules(target)? {
+            let own = target.generator.as_ref().and_then(|it| members.get(it));
+            for (module, is_stub) in third_party_modules(target, own.map_or(&[], Vec::as_slice))? {
                 modules.push((module, provider(is_stub)?));
             }
         }
@@ -86,8 +88,28 @@ async fn modules_in(directory: String) -> Result<Vec<(String, Provider)>> {
     Ok(modules)
 }
 
-/// Each module of a requirement, and whether it has only its type stubs.
-fn third_party_modules(target: &Target) -> Result<BTreeSet<(String, bool)>> {
+async fn members_by_generator(declared: &[Target]) -> Result<BTreeMap<Address, Vec<String>>> {
+    let mut members = BTreeMap::new();
+    for generator in declared
+        .iter()
+        .filter(|it| it.is_generator && !it.is(SOURCE))
+    {
+        if let [path] = &generator.sources[..]
+            && files::name(path) == "pyproject.toml"
+            && generator.type_name.ends_with("_requirements")
+        {
+            members.insert(
+                generator.address.clone(),
+                workspace_members(path.clone()).await?,
+            );
+        }
+    }
+    Ok(members)
+}
+
+/// Each module of a requirement, and whether it has only its type stubs. Those of the `members` of
+/// a workspace are first-party code.
+fn third_party_modules(target: &Target, members: &[String]) -> Result<BTreeSet<(String, bool)>> {
     for (field, is_stub) in [("modules", false), ("type_stub_modules", true)] {
         if !target.strings(field).is_empty() {
             return Ok(target
@@ -99,6 +121,9 @@ fn third_party_modules(target: &Target) -> Result<BTreeSet<(String, bool)>> {
     }
     let mut modules = BTreeSet::new();
     for requirement in requirements_of(target)? {
+        if members.iter().any(|it| it == requirement.project()) {
+            continue;
+        }
         let stubbed = known::stubbed_project(requirement.project());
         let found = stubbed.map_or_else(
             || known::modules_of(requirement.project(), &requirement.name),

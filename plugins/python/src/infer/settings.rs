@@ -59,7 +59,7 @@ options! {
 
 pub fn declare(backend: Backend) -> Backend {
     backend
-        .options(Settings::scope().ignoring(&["use_rust_parser"]))
+        .options(Settings::scope().without_effect("Tenon has one parser.", &["use_rust_parser"]))
         .rule::<infer_settings>()
 }
 

@@ -106,6 +106,14 @@ async fn infer_for_file(request: Inference) -> Result<Inferred> {
             .filter(|(_, own)| own == resolve)
             .for_each(|(address, _)| inferred.add(address));
     }
+    let chooser = Chooser {
+        request: &request,
+        settings: &settings,
+        resolve: Some(resolve),
+    };
+    if target.is("python_test") {
+        super::test_entry_points::infer(&chooser, &mut inferred).await?;
+    }
     if !settings.imports && !settings.assets {
         return Ok(inferred);
     }
@@ -130,11 +138,6 @@ async fn infer_for_file(request: Inference) -> Result<Inferred> {
         &package,
         settings.string_imports || settings.assets,
     );
-    let chooser = Chooser {
-        request: &request,
-        settings: &settings,
-        resolve: Some(resolve),
-    };
     if settings.imports {
         add_string_imports(&mut found, &settings);
         infer_imports(&chooser, path, &found, &mut inferred).await?;

@@ -10,6 +10,8 @@ use super::order::Order;
 pub const BEGIN: &str = "--- BEGIN PANTS LOCKFILE METADATA: DO NOT EDIT OR REMOVE ---";
 const END: &str = "--- END PANTS LOCKFILE METADATA ---";
 
+pub const NEWEST_VERSION: u32 = 8;
+
 pub fn path(order: &Order) -> String {
     format!("{}.metadata", order.path)
 }
@@ -52,21 +54,24 @@ fn record(order: &Order, old: Option<Value>, version: u32, format: &str) -> Valu
             3,
             json!({
                 "manylinux": "manylinux2014",
-                "requirement_constraints": order.constraints,
-                "only_binary": order.only_binary,
-                "no_binary": order.no_binary,
+                "requirement_constraints": order.choices.constraints,
+                "only_binary": order.choices.only_binary,
+                "no_binary": order.choices.no_binary,
             }),
         ),
         (
             4,
-            json!({"excludes": order.excludes, "overrides": order.overrides}),
+            json!({"excludes": order.choices.excludes, "overrides": order.choices.overrides}),
         ),
-        (5, json!({"sources": []})),
+        (5, json!({"sources": order.choices.sources})),
         (
             6,
             json!({"lock_style": "universal", "complete_platforms": []}),
         ),
-        (7, json!({"uploaded_prior_to": null})),
+        (
+            7,
+            json!({"uploaded_prior_to": order.choices.uploaded_prior_to}),
+        ),
         (8, json!({"lockfile_format": format, "resolve": order.name})),
     ];
     let mut record = old
@@ -87,27 +92,26 @@ fn record(order: &Order, old: Option<Value>, version: u32, format: &str) -> Valu
 async fn first_version(order: &Order, format: &str) -> Result<u32> {
     let pants = get::<Option<String>>("GLOBAL", "pants_version").await?;
     Ok(match pants.as_deref().map(pants_release) {
-        _ if format == "uv" => 8,
-        _ if !order.excludes.is_empty() || !order.overrides.is_empty() => 4,
+        _ if format == "uv" => NEWEST_VERSION,
+        _ if order.choices.uploaded_prior_to.is_some() => 7,
+        _ if !order.choices.sources.is_empty() => 5,
+        _ if !order.choices.excludes.is_empty() || !order.choices.overrides.is_empty() => 4,
         Some(release) if release < (2, 14) => 2,
         _ => 3,
     })
 }
 
+/// The record in the comment at the top of a lockfile.
+pub fn in_header(text: &str) -> Option<serde_json::Result<Value>> {
+    let (inside, _) = text.split_once(BEGIN)?.1.split_once(END)?;
+    let lines = inside
+        .lines()
+        .map(|line| line.trim_start().trim_start_matches(['/', '#']));
+    Some(serde_json::from_str(&lines.collect::<String>()))
+}
+
 pub async fn as_header(order: &Order) -> Result<String> {
-    let old = order
-        .old
-        .as_deref()
-        .and_then(|old| old.split_once(BEGIN)?.1.split_once(END))
-        .and_then(|(inside, _)| {
-            serde_json::from_str(
-                &inside
-                    .lines()
-                    .map(|line| line.trim_start().trim_start_matches("//"))
-                    .collect::<String>(),
-            )
-            .ok()
-        });
+    let old = order.old.as_deref().and_then(|old| in_header(old)?.ok());
     let record = record(order, old, first_version(order, "pex").await?, "pex");
     let text = format!(
         "This lockfile is generated. To generate it again, run:\n\n   {}\n\n{BEGIN}\n{record:#}\n{END}",

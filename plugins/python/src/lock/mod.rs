@@ -1,9 +1,12 @@
 //! `generate-lockfiles`. A lockfile keeps its format, so that whoever read it still can.
 
+mod choices;
 mod metadata;
 mod order;
 mod pex;
+mod sources;
 mod uv;
+pub mod validity;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,45 +15,17 @@ use tenon_sdk::options::get;
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::{Constraint, ListTool, Packages, ToolPackages};
 
-use crate::requirements::{
-    REQUIREMENT, Requirement, normalize_name, requirements_file, requirements_of,
-};
+use self::choices::{Choices, Locking, Resolver};
+use crate::requirements::{REQUIREMENT, Requirement, requirements_of};
 use crate::runtime::interpreter;
 use crate::runtime::lockfile::{Contents, Format};
 use crate::settings::{Python, resolves};
 use order::Order;
 
-choices!(
-    enum Resolver {
-        Pex = "pex",
-        Uv = "uv",
-    }
-);
-
-options! {
-    struct Locking in "python" {
-        /// The format of a new lockfile whose name does not tell. uv resolves either.
-        resolver: Resolver = "pex",
-        /// Keep what Pants records of a new pex lockfile in a `.metadata` file, and not in a header.
-        separate_lockfile_metadata_file: bool = false,
-        /// Whether `generate-lockfiles` takes the resolves. Switch it off if you lock them yourself.
-        resolves_generate_lockfiles: bool = true,
-        /// For each resolve, or `__default__`, a file of constraints on versions.
-        resolves_to_constraints_file: BTreeMap<String, String>,
-        /// For each resolve, or `__default__`, the projects to build from source, or `:all:`.
-        resolves_to_no_binary: BTreeMap<String, Vec<String>>,
-        /// For each resolve, or `__default__`, the projects to take only as wheels, or `:all:`.
-        resolves_to_only_binary: BTreeMap<String, Vec<String>>,
-        /// For each resolve, or `__default__`, the projects to leave out.
-        resolves_to_excludes: BTreeMap<String, Vec<String>>,
-        /// For each resolve, or `__default__`, requirements that replace those of packages.
-        resolves_to_overrides: BTreeMap<String, Vec<String>>,
-    }
-}
-
 pub fn declare(backend: Backend) -> Backend {
     backend
-        .options(Locking::scope())
+        .options(self::choices::scope())
+        .with(validity::declare)
         .implement::<ListResolves, list_resolves>(&[], ())
         .implement::<Lock, lock_resolve>(&[], ())
 }
@@ -128,7 +103,7 @@ pub async fn requirements_in(resolve: &str) -> Result<Vec<String>> {
 }
 
 async fn order(name: &str) -> Result<Order> {
-    let (python, options, resolves) = try_join!(Python::read(), Locking::read(), resolves())?;
+    let (python, choices, resolves) = try_join!(Python::read(), Choices::of(name), resolves())?;
     let mut pythons = python.constraints_of_resolve(name);
     let (path, requirements) = match resolves.lockfile(Some(name)) {
         Some((_, path)) => (path, requirements_in(name).await?),
@@ -147,47 +122,12 @@ async fn order(name: &str) -> Result<Order> {
             )
         }
     };
-    fn own<T: Clone + Default>(by_resolve: &BTreeMap<String, T>, name: &str) -> T {
-        by_resolve
-            .get(name)
-            .or(by_resolve.get("__default__"))
-            .cloned()
-            .unwrap_or_default()
-    }
-    let mut constraints = Vec::new();
-    if let file = own(&options.resolves_to_constraints_file, name)
-        && !file.is_empty()
-    {
-        let file = files::named_by_option(&file, "python.resolves_to_constraints_file").await?;
-        constraints.extend(
-            requirements_file(&file, &files::text(&file).await?)
-                .await?
-                .into_iter()
-                .map(|it| it.text),
-        );
-    }
-    let projects = |by_resolve| {
-        own::<Vec<String>>(by_resolve, name)
-            .iter()
-            .map(|it| {
-                if it.starts_with(':') {
-                    it.clone()
-                } else {
-                    normalize_name(it)
-                }
-            })
-            .collect()
-    };
     Ok(Order {
         name: name.into(),
         requirements,
         interpreter: interpreter(vec![Constraint { ..pythons.clone() }]).await?,
         pythons: pythons.any_of,
-        constraints,
-        no_binary: projects(&options.resolves_to_no_binary),
-        only_binary: projects(&options.resolves_to_only_binary),
-        excludes: own(&options.resolves_to_excludes, name),
-        overrides: own(&options.resolves_to_overrides, name),
+        choices,
         kept: Vec::new(),
         old: files::read_text(&path)
             .await?

@@ -2,6 +2,8 @@
 
 use tenon_sdk::python::Interpreter;
 
+use super::choices::Choices;
+
 /// What a lockfile is made from.
 #[derive(Clone)]
 pub struct Order {
@@ -11,11 +13,7 @@ pub struct Order {
     /// Alternatives.
     pub pythons: Vec<String>,
     pub interpreter: Interpreter,
-    pub constraints: Vec<String>,
-    pub no_binary: Vec<String>,
-    pub only_binary: Vec<String>,
-    pub excludes: Vec<String>,
-    pub overrides: Vec<String>,
+    pub choices: Choices,
     /// With `--sync`, the versions to keep.
     pub kept: Vec<String>,
     /// The text of the lockfile that is there now.

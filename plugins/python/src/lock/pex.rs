@@ -7,12 +7,13 @@ use tenon_sdk::prelude::*;
 
 use super::metadata::with_implementation;
 use super::order::Order;
+use super::sources::Sources;
 use super::uv;
 use crate::packaging::pex_process;
-use crate::runtime::lockfile::pex::without_header;
+use crate::runtime::indexes::Repos;
+use crate::runtime::lockfile::pex::{document, project_entry, without_header};
 use crate::runtime::lockfile::{Contents, Locked};
-use crate::runtime::package::Source;
-use crate::runtime::uv::Repos;
+use crate::runtime::package::{Artifact, Source};
 
 /// An older pex refuses versions of pip that it does not know, so the old file's is kept.
 const KEPT_KEYS: [&str; 2] = ["pex_version", "pip_version"];
@@ -36,7 +37,7 @@ pub async fn lock(order: &Order) -> Result<String> {
                 .filter_map(|key| Some((key.to_string(), old.get(key)?.clone()))),
         );
     }
-    lock["constraints"] = json!(order.constraints);
+    lock["constraints"] = json!(order.choices.constraints);
     lock.sort_all_objects();
     Ok(format!("{lock:#}\n"))
 }
@@ -59,28 +60,18 @@ fn converted(order: &Order, resolved: &Contents) -> Option<Value> {
                 .iter()
                 .any(|project| *project == package.name || project == ":all:")
         };
-        let mut artifacts = Vec::new();
-        for file in files.iter().filter(|file| {
+        let is_wanted = |file: &&Artifact| {
             wanted(if file.url.ends_with(".whl") {
-                &order.no_binary
+                &order.choices.no_binary
             } else {
-                &order.only_binary
+                &order.choices.only_binary
             })
-        }) {
-            let (algorithm, hash) = file
-                .hash
-                .split_once(':')
-                .filter(|_| !file.url.starts_with("file:"))?;
-            artifacts.push(json!({"algorithm": algorithm, "hash": hash, "url": file.url}));
+        };
+        let files: Vec<_> = files.iter().filter(is_wanted).collect();
+        if files.iter().any(|it| it.url.starts_with("file:")) || !names.insert(&package.name) {
+            return None;
         }
-        names.insert(&package.name).then_some(())?;
-        projects.push(json!({
-            "artifacts": artifacts,
-            "project_name": package.name,
-            "requires_dists": requires,
-            "requires_python": null,
-            "version": package.version,
-        }));
+        projects.push(project_entry(package, &files, requires.as_deref()?)?);
     }
     let named = |projects: &[String]| {
         projects
@@ -90,18 +81,24 @@ fn converted(order: &Order, resolved: &Contents) -> Option<Value> {
             .collect::<Vec<_>>()
     };
     let is_all = |projects: &[String]| projects.iter().any(|project| project == ":all:");
-    Some(json!({
-        "allow_builds": !is_all(&order.only_binary), "allow_prereleases": false, "allow_wheels": !is_all(&order.no_binary), "build_isolation": true,
-        "excluded": order.excludes, "overridden": order.overrides,
-        "only_builds": named(&order.no_binary), "only_wheels": named(&order.only_binary),
-        "locked_resolves": [{"locked_requirements": projects, "platform_tag": null}],
-        "path_mappings": {}, "pex_version": "2.1.137", "prefer_older_binary": false,
-        "requirements": order.requirements,
-        "requires_python": Vec::from_iter(
-            order.pythons.iter().map(|it| it.trim_start_matches(char::is_alphabetic))
-        ),
-        "resolver_version": "pip-2020-resolver", "style": "universal", "target_systems": ["linux", "mac"], "transitive": true, "use_pep517": null,
-    }))
+    let choices = &order.choices;
+    let mut lock = document(
+        &projects,
+        &order.requirements,
+        &choices.excludes,
+        &choices.overrides,
+    );
+    lock["allow_builds"] = json!(!is_all(&choices.only_binary));
+    lock["allow_wheels"] = json!(!is_all(&choices.no_binary));
+    lock["only_builds"] = json!(named(&choices.no_binary));
+    lock["only_wheels"] = json!(named(&choices.only_binary));
+    lock["requires_python"] = order
+        .pythons
+        .iter()
+        .map(|it| it.trim_start_matches(char::is_alphabetic))
+        .collect();
+    lock["target_systems"] = json!(["linux", "mac"]);
+    Some(lock)
 }
 
 /// pex does not always note the commit that a branch stood at, and uv does.
@@ -129,7 +126,9 @@ fn with_commits(mut lock: Value, resolved: &Contents) -> Value {
 async fn through_pex(order: &Order) -> Result<Value> {
     let (requirements, constraints) = (
         order.requirements.join("\n"),
-        [&order.constraints[..], &order.kept].concat().join("\n"),
+        [&order.choices.constraints[..], &order.kept]
+            .concat()
+            .join("\n"),
     );
     let input =
         trees::of_texts(&[("in.txt", &requirements), ("constraints.txt", &constraints)]).await?;
@@ -152,6 +151,18 @@ async fn through_pex(order: &Order) -> Result<Value> {
             })
             .collect()
     };
+    let sources = Sources::parse(&order.choices.sources).await?;
+    let named = sources.indexes.iter().map(|(name, index)| {
+        let flag = if index["format"] == "flat" {
+            "--find-links"
+        } else {
+            "--index"
+        };
+        format!(
+            "{flag}={name}={}",
+            index["url"].as_str().unwrap_or_default()
+        )
+    });
     let process = pex_process(
         format!("Lock the resolve {} with pex", order.name),
         "pex3",
@@ -182,19 +193,25 @@ async fn through_pex(order: &Order) -> Result<Value> {
             .map(with_implementation)
             .collect::<Vec<_>>(),
     ))
+    .args(named)
+    .args(flags("--source", &order.choices.sources))
+    .args(flags(
+        "--uploaded-prior-to",
+        order.choices.uploaded_prior_to.as_slice(),
+    ))
     .args(flags("--path-mapping", &Repos::path_mappings().await?))
     .args(Repos::indexes().await?.is_empty().then_some("--no-index"))
     .args(
         [
-            flags("--exclude", &order.excludes),
-            flags("--override", &order.overrides),
+            flags("--exclude", &order.choices.excludes),
+            flags("--override", &order.choices.overrides),
         ]
         .concat(),
     )
     .args(
         [
-            choices(&order.no_binary, "--no-wheel", "--only-build"),
-            choices(&order.only_binary, "--no-build", "--only-wheel"),
+            choices(&order.choices.no_binary, "--no-wheel", "--only-build"),
+            choices(&order.choices.only_binary, "--no-build", "--only-wheel"),
         ]
         .concat(),
     )

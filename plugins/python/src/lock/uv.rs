@@ -1,38 +1,50 @@
 //! Resolves for every platform, with uv.
 
-use serde_json::json;
+use serde_json::{Value, json};
 use tenon_sdk::prelude::*;
 
 use super::order::Order;
+use super::sources::Sources;
 use crate::runtime::constraints::Constraints;
 use crate::runtime::lockfile::Format;
-use crate::runtime::uv::uv_process;
+use crate::runtime::uv::uv_resolver;
 use crate::settings::Python;
 
 /// Pants' name for the project that stands for a resolve.
 pub const PROJECT_PREFIX: &str = "pants-lockfile-for-";
 
+/// `project` is the folder of the user's own uv project, if it is that which is locked.
 async fn run(
     order: &Order,
     command: &[&str],
     more: Vec<String>,
     input: Digest,
-    cwd: &str,
+    project: Option<&str>,
     output: &str,
 ) -> Result<String> {
-    let (process, uv) = uv_process(
-        format!("Lock the resolve {}", order.name),
-        &order.interpreter,
-        command,
-    )
-    .await?;
+    let sources = Sources::parse(&order.choices.sources).await?;
+    let description = format!("Lock the resolve {}", order.name);
+    let (mut process, mut uv) =
+        uv_resolver(description, &order.interpreter, command, &sources.names()).await?;
+    process.unkeyed_env.extend(sources.variables);
+    if project.is_some() {
+        // A project of uv's own says itself how its indexes are searched.
+        uv.retain(|flag| !flag.starts_with("--index-strategy"));
+    }
+    uv.extend(
+        order
+            .choices
+            .uploaded_prior_to
+            .iter()
+            .map(|date| format!("--exclude-newer={date}")),
+    );
     let mut process = process
         .args(uv)
         .args(more)
         .input(input)
         .outputs([output])
         .cache(CachePolicy::Never);
-    process.cwd = cwd.into();
+    process.cwd = project.unwrap_or_default().into();
     Ok(trees::text_at(&process.succeed().await?.output, output)
         .await?
         .unwrap_or_default())
@@ -55,8 +67,8 @@ fn binary_flags(order: &Order, [no_wheel, no_source]: [&str; 2]) -> Vec<String> 
             .collect::<Vec<_>>()
     };
     [
-        flags(&order.no_binary, no_wheel),
-        flags(&order.only_binary, no_source),
+        flags(&order.choices.no_binary, no_wheel),
+        flags(&order.choices.only_binary, no_source),
     ]
     .concat()
 }
@@ -75,41 +87,56 @@ async fn python_range(order: &Order) -> Result<(String, String)> {
     Ok((range, oldest.into()))
 }
 
+/// A `pyproject.toml` that stands for the resolve. `settings` go in `tool.uv`.
+async fn project_file(order: &Order, mut settings: Value) -> Result<String> {
+    let sources = Sources::parse(&order.choices.sources).await?;
+    // uv applies a source only to a project that the file requires, so a group requires them all.
+    let tied = Vec::from_iter(sources.projects.keys().cloned());
+    if !tied.is_empty() {
+        settings["index"] = sources.indexes.into_values().collect();
+        settings["sources"] = json!(sources.projects);
+    }
+    let project = json!({
+        "name": format!("{PROJECT_PREFIX}{}", order.name),
+        "version": "0.0.0",
+        "requires-python": python_range(order).await?.0,
+        "dependencies": order.requirements,
+    });
+    let mut document = json!({"project": project, "tool": {"uv": settings}});
+    if !tied.is_empty() {
+        document["dependency-groups"] = json!({"sources": tied});
+    }
+    toml::to_string(&document).map_err(Error::bug)
+}
+
 /// `for_pex` asks for what pex's format can hold: one version of each project, for Linux and macOS.
 pub async fn lock(order: &Order, for_pex: bool) -> Result<String> {
     let mut settings = json!({
         "package": false,
-        "override-dependencies": order.overrides,
-        "exclude-dependencies": order.excludes,
+        "override-dependencies": order.choices.overrides,
+        "exclude-dependencies": order.choices.excludes,
     });
     let (mut files, mut flags) = (
         Vec::new(),
         binary_flags(order, ["--no-binary-package", "--no-build-package"]),
     );
-    settings["constraint-dependencies"] = json!(order.constraints);
+    settings["constraint-dependencies"] = json!(order.choices.constraints);
     if for_pex {
-        settings["constraint-dependencies"] = json!([&order.constraints[..], &order.kept].concat());
+        settings["constraint-dependencies"] =
+            json!([&order.choices.constraints[..], &order.kept].concat());
         settings["environments"] = json!(["sys_platform == 'linux' or sys_platform == 'darwin'"]);
         flags.push("--fork-strategy=fewest".into());
     } else if let Some(old) = order.old.as_deref().filter(|_| !order.kept.is_empty()) {
         files.push(("uv.lock", old));
     }
-    let name = format!("{PROJECT_PREFIX}{}", order.name);
-    let project = json!({
-        "name": name,
-        "version": "0.0.0",
-        "requires-python": python_range(order).await?.0,
-        "dependencies": order.requirements,
-    });
-    let text = toml::to_string(&json!({"project": project, "tool": {"uv": settings}}))
-        .map_err(Error::bug)?;
+    let text = project_file(order, settings).await?;
     files.push(("pyproject.toml", &text));
     run(
         order,
         &["lock"],
         flags,
         trees::of_texts(&files).await?,
-        "",
+        None,
         "uv.lock",
     )
     .await
@@ -132,7 +159,7 @@ pub async fn lock_project(order: &Order) -> Result<String> {
         &["lock"],
         Vec::from_iter(order.kept.is_empty().then(|| "--upgrade".into())),
         input,
-        directory,
+        Some(directory),
         "uv.lock",
     )
     .await
@@ -145,11 +172,20 @@ pub async fn compile(order: &Order, format: Format) -> Result<String> {
     } else {
         "pins.txt"
     };
+    if !order.choices.sources.is_empty() {
+        let error = Error::new(format!(
+            "Tenon cannot tie a project to an index in the format of `{}`",
+            order.path
+        ));
+        return Err(error
+            .at_option("python.resolves_to_sources")
+            .hint("use pex's format or uv's"));
+    }
     let lists = [
         &order.requirements,
-        &[&order.constraints[..], &order.kept].concat(),
-        &order.overrides,
-        &order.excludes,
+        &[&order.choices.constraints[..], &order.kept].concat(),
+        &order.choices.overrides,
+        &order.choices.excludes,
     ]
     .map(|list| list.join("\n"));
     let inputs: Vec<_> = ["in.txt", "constraints.txt", "overrides.txt", "excludes.txt"]
@@ -177,7 +213,7 @@ pub async fn compile(order: &Order, format: Format) -> Result<String> {
         &["pip", "compile"],
         flags,
         trees::of_texts(&inputs).await?,
-        "",
+        None,
         output,
     )
     .await

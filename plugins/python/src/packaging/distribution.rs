@@ -7,15 +7,14 @@ use tenon_sdk::hooks::{FILE, Package, Packaged, RESOURCE, sources_of};
 use tenon_sdk::options::Scope;
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
-use tenon_sdk::python::{Packages, PythonTool, SOURCE, SOURCE_ROOTS_VARIABLE};
+use tenon_sdk::python::{Interpreter, Packages, PythonTool, SOURCE, SOURCE_ROOTS_VARIABLE};
 
 use super::layout::strip_source_roots;
 use super::ownership;
-use crate::closure::{ancestor_inits, closure};
-use crate::entry_point::EntryPoint;
-use crate::infer::distribution_entry_points;
+use crate::closure::{ancestor_inits, gather};
+use crate::infer::{distribution_entry_points, entry_as_module};
 use crate::requirements::parse_toml;
-use crate::runtime::{PINS, interpreter, subprocess_environment, virtualenv};
+use crate::runtime::{PINS, compiler_environment, interpreter, subprocess_environment, virtualenv};
 use crate::settings::Python;
 
 const SETUPTOOLS: PythonTool = PythonTool::pinned("setuptools", "setuptools", PINS);
@@ -54,29 +53,43 @@ pub fn declare(backend: Backend) -> Backend {
 
 #[rule]
 pub async fn package_distribution(address: Address) -> Result<Packaged> {
-    let (members, closure, options) = try_join!(
-        targets::with_closure(std::slice::from_ref(&address), Traversal::USUAL),
-        closure(vec![address.clone()]),
-        Generation::read()
-    )?;
-    let target = &members[0];
-    if target.flag("uses_mypyc") {
-        let error = Error::new("Tenon cannot give mypyc to a build, as `uses_mypyc` asks");
-        let remedy = "add mypy to `[build-system].requires`, and set `generate_setup=False`";
-        return Err(error.at_field(&address, "uses_mypyc").hint(remedy));
-    }
-    let kinds = ["wheel", "sdist"]
+    let target = targets::one(&address).await?;
+    let kinds: Vec<_> = ["wheel", "sdist"]
         .into_iter()
-        .filter(|kind| target.flag(kind));
-    let builds: BTreeMap<_, _> = kinds
-        .map(|kind| (kind, target.fields.get(&format!("{kind}_config_settings"))))
+        .filter(|kind| target.flag(kind))
         .collect();
-    if builds.is_empty() {
+    if kinds.is_empty() {
         return Err(Error::new(format!(
             "{address} builds neither a wheel nor a source distribution"
         ))
         .at_field(&address, "wheel"));
     }
+    let built = build(&address, &kinds, None).await?;
+    let tree = trees::build(&[Entry::tree(hooks::output_path(&target, "")?, built)]).await?;
+    let paths = trees::leaves(&tree)
+        .await?
+        .into_iter()
+        .map(|leaf| leaf.path);
+    Ok(Packaged::new(tree, paths.collect()))
+}
+
+/// A tree with a file for each of the `kinds`. By default its own constraints choose the Python.
+pub async fn build(
+    address: &Address,
+    kinds: &[&str],
+    python: Option<Interpreter>,
+) -> Result<Digest> {
+    let members = targets::with_closure(std::slice::from_ref(address), Traversal::USUAL).await?;
+    let target = &members[0];
+    let (closure, options, ()) = try_join!(
+        gather(&members),
+        Generation::read(),
+        target.refuse_unsupported()
+    )?;
+    let builds: BTreeMap<_, _> = kinds
+        .iter()
+        .map(|kind| (kind, target.value(&format!("{kind}_config_settings"))))
+        .collect();
     let (project, directory, search_path) = match target
         .field("generate_setup")?
         .unwrap_or(options.generate_setup_default)
@@ -116,7 +129,11 @@ pub async fn package_distribution(address: Address) -> Result<Packaged> {
         Entry::new_file("build.py", include_str!("../scripts/build_distribution.py")).await?,
     ])
     .await?;
-    let mut process = virtualenv(interpreter(closure.constraints).await?, vec![packages])
+    let python = match python {
+        Some(given) => given,
+        None => interpreter(closure.constraints).await?,
+    };
+    let mut process = virtualenv(python, vec![packages])
         .await?
         .process(format!("Build {address}"), "python", [input])
         .await?
@@ -130,6 +147,7 @@ pub async fn package_distribution(address: Address) -> Result<Packaged> {
         .env("PYTHONHASHSEED", "0")
         .env(SOURCE_ROOTS_VARIABLE, search_path)
         .outputs(["out"]);
+    process.env.extend(compiler_environment().await?);
     process.env.extend(
         subprocess_environment()
             .await?
@@ -139,19 +157,29 @@ pub async fn package_distribution(address: Address) -> Result<Packaged> {
     // A build backend may run a compiler, or ask git for the version.
     process.observe = Some(true);
     let built = trees::subtree(&process.succeed().await?.output, "out").await?;
-    let tree = trees::build(&[Entry::tree(hooks::output_path(target, "")?, built)]).await?;
-    Ok(Packaged::new(
-        tree.clone(),
-        trees::leaves(&tree)
-            .await?
-            .into_iter()
-            .map(|leaf| leaf.path)
-            .collect(),
-    ))
+    // A backend that finds no version makes this one up.
+    let is_unversioned =
+        |leaf: &Entry| leaf.path.contains("-0.0.0-") || leaf.path.ends_with("-0.0.0.tar.gz");
+    if trees::leaves(&built).await?.iter().any(is_unversioned)
+        && provided(target)?["version"] != "0.0.0"
+        && document["project"]["version"] != "0.0.0"
+    {
+        return Err(no_version(target).hint(
+            "give one in the project's own files; if it is 0.0.0, give it in `provides` too",
+        ));
+    }
+    Ok(built)
+}
+
+fn no_version(target: &Target) -> Error {
+    Error::new(format!("{} has no version", target.address)).at_field(&target.address, "provides")
 }
 
 fn provided(target: &Target) -> Result<Value> {
-    let arguments = target.fields["provides"]["kwargs"].clone();
+    let arguments = target
+        .value("provides")
+        .map(|call| call["kwargs"].clone())
+        .unwrap_or_default();
     let missing = || {
         Error::new(format!(
             "the `provides` of {} must be a `python_artifact(name=...)`",
@@ -181,6 +209,9 @@ async fn generated_project(members: &[Target], options: &Generation) -> Result<D
     entries.extend(trees::leaves(&loose).await?);
 
     let mut setup = provided(target)?;
+    if setup["version"].is_null() || setup["version"] == "" {
+        return Err(no_version(target).hint("add `version=` to its `python_artifact`. Tenon does not run a Pants plugin that would supply it"));
+    }
     let mut requirements = contents.requirements;
     for sibling in &contents.siblings {
         let other = provided(sibling)?;
@@ -215,6 +246,13 @@ async fn generated_project(members: &[Target], options: &Generation) -> Result<D
         setup["python_requires"] = only.trim_start_matches(char::is_alphabetic).into();
     }
     if let Some(path) = target.string("long_description_path") {
+        if setup.get("long_description").is_some() {
+            let error = Error::new(format!(
+                "{} has a `long_description` in `provides` too",
+                target.address
+            ));
+            return Err(error.at_field(&target.address, "long_description_path"));
+        }
         setup["long_description"] = files::text(path)
             .await
             .map_err(|error| error.at_field(&target.address, "long_description_path"))?
@@ -274,24 +312,8 @@ fn layout(entries: &[Entry]) -> Value {
 async fn entry_points(target: &Target) -> Result<Value> {
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     for (group, entries) in distribution_entry_points(target)? {
-        for (name, mut entry) in entries {
-            if entry.starts_with(':') || entry.contains('/') {
-                let binary =
-                    targets::one(&targets::resolve(&[entry], &target.address).await?[0]).await?;
-                let unusable = || {
-                    Error::new(format!(
-                        "{} has no `entry_point` for `{name}`",
-                        binary.address
-                    ))
-                    .at_field(&target.address, "entry_points")
-                };
-                let own = EntryPoint::of(&binary)?.ok_or_else(unusable)?;
-                entry = own.module_for(&binary).await?
-                    + &own
-                        .function
-                        .map(|function| format!(":{function}"))
-                        .unwrap_or_default();
-            }
+        for (name, entry) in entries {
+            let entry = entry_as_module(target, &name, entry).await?;
             groups
                 .entry(group.clone())
                 .or_default()

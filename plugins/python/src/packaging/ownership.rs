@@ -7,8 +7,7 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::python::SOURCE;
 
 use crate::requirements::{REQUIREMENT, requirements_of};
-
-const DISTRIBUTION: &str = "python_distribution";
+use crate::target_types::DISTRIBUTION;
 
 pub struct Contents {
     /// The targets whose files it ships.

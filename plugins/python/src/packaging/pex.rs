@@ -8,13 +8,15 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{Closure, Interpreter, Packages, PythonTool, SOURCE};
 
+use super::foreign::{adjustments, pinning};
 use super::layout::strip_source_roots;
-use crate::closure::{ancestor_inits, closure};
+use super::local::{Installed, Needs};
+use crate::closure::ancestor_inits;
 use crate::entry_point::EntryPoint;
-use crate::runtime::lockfile::pex::without_header;
-use crate::runtime::lockfile::{self, Format};
-use crate::runtime::uv::{Repos, keyed_by_build_variables, keyed_by_offer, reach_indexes};
-use crate::runtime::{PINS, interpreter, pinned_packages, virtualenv};
+use crate::requirements::Requirement;
+use crate::runtime::lockfile::{self, subset};
+use crate::runtime::uv::{keyed_by_build_variables, keyed_by_offer, reach_indexes};
+use crate::runtime::{PINS, interpreter, virtualenv, with_installed};
 use crate::settings::Python;
 
 const PEX: PythonTool = PythonTool::pinned("pex-cli", "pex", PINS);
@@ -22,11 +24,10 @@ const INSTALLED: &str = ".installed";
 const PACKAGES: &str = "packages.pex";
 
 /// A field, the value of it that calls for a flag, and that flag.
-const SWITCHES: [(&str, bool, &str); 9] = [
+const SWITCHES: [(&str, bool, &str); 8] = [
     ("compress", false, "--no-compress"),
     ("ignore_errors", true, "--ignore-errors"),
     ("include_tools", true, "--include-tools"),
-    ("resolve_local_platforms", true, "--resolve-local-platforms"),
     ("sh_boot", true, "--sh-boot"),
     ("strip_pex_env", false, "--no-strip-pex-env"),
     ("validate_entry_point", true, "--validate-entry-point"),
@@ -55,13 +56,36 @@ options! {
     struct Defaults in "pex-binary-defaults" {
         /// Whether a binary prints pex's warnings.
         emit_warnings: bool = true,
+        /// Whether a local interpreter may stand for one of a binary's `platforms`.
+        resolve_local_platforms: bool = false,
     }
 }
 
 pub fn declare(backend: Backend) -> Backend {
     backend
-        .options(Scope::new("pex", "").ignoring(&["*"]))
-        .options(Defaults::scope().ignoring(&["resolve_local_platforms"]))
+        .options(
+            Scope::new("pex", "")
+                .without_effect("It tunes the pex that Pants runs its tools with.", &["*"]),
+        )
+        .options(
+            Scope::new("pex-cli", "The builder of `pex_binary`.")
+                .without_effect(
+                    "Tenon brings its own pex, which reads every older lockfile.",
+                    &[
+                        "version",
+                        "known_versions",
+                        "url_*",
+                        "use_unsupported_version",
+                    ],
+                )
+                .unsupported::<Words>(
+                    "global_args",
+                    None,
+                    "Use `extra_build_args` on the target.",
+                    &["package"],
+                ),
+        )
+        .options(Defaults::scope())
         .rule::<packages_pex>()
         .implement::<Package, package_pex>(&["pex_binary"], ())
 }
@@ -91,23 +115,15 @@ pub async fn pex_process(
 
 #[rule]
 async fn package_pex(address: Address) -> Result<Packaged> {
-    let (members, closure) = try_join!(
-        targets::with_closure(std::slice::from_ref(&address), Traversal::USUAL),
-        closure(vec![address.clone()])
-    )?;
-    let (target, python) = (&members[0], interpreter(closure.constraints.clone()).await?);
-    if let Some(field) = target.fields.keys().find(|field| field.starts_with("scie")) {
-        return Err(Error::new(format!(
-            "Tenon cannot build a binary that carries its interpreter, as `{field}` asks"
-        ))
-        .at_field(&address, field));
-    }
-    if !target.strings("uv_platforms").is_empty() {
-        let error = Error::new("Tenon cannot build for `uv_platforms`");
-        return Err(error
-            .at_field(&address, "uv_platforms")
-            .hint("use `complete_platforms`"));
-    }
+    let members = targets::with_closure(std::slice::from_ref(&address), Traversal::USUAL).await?;
+    let target = &members[0];
+    target.refuse_unsupported().await?;
+    let Needs {
+        closure,
+        python,
+        mut distributions,
+        provided,
+    } = Needs::of(vec![address.clone()]).await?;
     if let Some(loose) = members.iter().find(|member| member.is(FILE)) {
         let warning = Error::new(format!(
             "{address} depends on {}, but a pex holds no `file` targets",
@@ -129,10 +145,11 @@ async fn package_pex(address: Address) -> Result<Packaged> {
             sources_of(&members, &[SOURCE, RESOURCE]),
             ancestor_inits(&members)
         )?;
-        inputs.push(Entry::tree(
-            "sources",
-            trees::build(&strip_source_roots(&trees::merge([code, inits]).await?).await?).await?,
-        ));
+        let mut sources = strip_source_roots(&trees::merge([code, inits]).await?).await?;
+        sources.retain(|it| !provided.contains(&it.path));
+        inputs.push(Entry::tree("sources", trees::build(&sources).await?));
+    } else if !target.flag("include_requirements") {
+        distributions.clear();
     }
     if let Some(file) = target.string("executable") {
         let file = files::join(&target.directory, file);
@@ -168,13 +185,28 @@ async fn package_pex(address: Address) -> Result<Packaged> {
         Vec::new()
     };
     let resolves_anew = !foreign.is_empty() && !requirements.is_empty();
+    if let Some(native) = distributions
+        .iter()
+        .find(|it| !it.wheel.ends_with("-any.whl"))
+        && !foreign.is_empty()
+    {
+        let error = Error::new(format!(
+            "{address} is for other platforms, but `{}` can be built only for this one",
+            native.wheel
+        ));
+        return Err(error.at_target(&address));
+    }
     if resolves_anew {
-        args.extend(pinning(&closure, &python, &mut inputs).await?);
-        inputs.push(Entry::new_file("requirements.txt", requirements.join("\n")).await?);
-        args.push("--requirement=requirements.txt".into());
-    } else if !requirements.is_empty() {
-        let packages = packages_pex(python.clone(), closure.packages.clone()).await?;
-        inputs.push(Entry::tree("", packages));
+        let (files, flags) = pinning(&closure.packages, &requirements, &python).await?;
+        inputs.extend(files);
+        args.extend(flags);
+    }
+    let local = (!resolves_anew && !requirements.is_empty()).then(|| closure.packages.clone());
+    if local.is_some() || !distributions.is_empty() {
+        inputs.push(Entry::tree(
+            "",
+            packages_pex(python.clone(), local, distributions).await?,
+        ));
         args.push(format!("--requirements-pex={PACKAGES}"));
     }
     if foreign.is_empty() {
@@ -216,11 +248,38 @@ async fn package_pex(address: Address) -> Result<Packaged> {
 
 /// The packages alone, which binaries share and which an edit to the code leaves as they are.
 #[rule]
-async fn packages_pex(python: Interpreter, packages: Packages) -> Result<Digest> {
-    let (wanted, mut installed) = (
-        requirements(&packages).await?,
-        virtualenv(python.clone(), vec![packages]).await?,
-    );
+async fn packages_pex(
+    python: Interpreter,
+    packages: Option<Packages>,
+    distributions: Vec<Installed>,
+) -> Result<Digest> {
+    let environment = virtualenv(python.clone(), Vec::from_iter(packages.clone())).await?;
+    let (mut wanted, mut flags) = (Vec::new(), Vec::new());
+    match &packages {
+        Some(packages) => wanted = requirements(packages).await?,
+        None => flags.push("--no-transitive".to_owned()),
+    }
+    if let Some(locked @ Packages::Locked { lockfile, .. }) = &packages {
+        flags.extend(adjustments(locked).await?);
+        let parsed = wanted
+            .iter()
+            .map(|it| Requirement::parse(it))
+            .collect::<Result<Vec<_>>>()?;
+        let own = subset::for_any_platform(lockfile, &parsed)
+            .await?
+            .first_party;
+        wanted = parsed
+            .into_iter()
+            .filter(|it| !own.contains(it.project()))
+            .map(|it| it.text)
+            .collect();
+    }
+    wanted.extend(distributions.iter().map(|it| it.project().to_owned()));
+    let mut installed = with_installed(
+        environment,
+        distributions.into_iter().map(|it| it.tree).collect(),
+    )
+    .await?;
     // pex takes a folder for a virtualenv only if it says where its Python is.
     let home = format!("home = {}\n", files::parent(&python.tool.path));
     installed.skeleton = trees::overlay([
@@ -242,7 +301,8 @@ async fn packages_pex(python: Interpreter, packages: Packages) -> Result<Digest>
             format!("--venv-repository={INSTALLED}"),
             format!("--output-file={PACKAGES}"),
         ])
-        .args(["--requirement=requirements.txt", "--no-compress"]);
+        .args(["--requirement=requirements.txt", "--no-compress"])
+        .args(flags);
     Ok(installed
         .add_to(process, INSTALLED, [])
         .await?
@@ -260,7 +320,7 @@ async fn flags(target: &Target, closure: &Closure) -> Result<Vec<String>> {
     args.extend(
         SWITCHES
             .iter()
-            .filter(|(field, value, _)| target.fields.get(*field).is_some_and(|own| own == value))
+            .filter(|(field, value, _)| target.value(field).is_some_and(|own| own == value))
             .map(|(.., flag)| flag.to_string()),
     );
     if let Some(entry) = EntryPoint::of(target)? {
@@ -280,6 +340,12 @@ async fn flags(target: &Target, closure: &Closure) -> Result<Vec<String>> {
         .unwrap_or(Defaults::emit_warnings().await?)
     {
         args.push("--no-emit-warnings".into());
+    }
+    if target
+        .field("resolve_local_platforms")?
+        .unwrap_or(Defaults::resolve_local_platforms().await?)
+    {
+        args.push("--resolve-local-platforms".into());
     }
     if target.string("shebang").is_none() && !target.flag("sh_boot") {
         // A pex that starts under another Python looks for one that fits.
@@ -326,39 +392,4 @@ async fn requirements(packages: &Packages) -> Result<Vec<String>> {
             .collect(),
         _ => Vec::new(),
     })
-}
-
-/// For another platform pex fetches the wheels itself. These flags hold it to our versions.
-async fn pinning(
-    closure: &Closure,
-    python: &Interpreter,
-    inputs: &mut Vec<Entry>,
-) -> Result<Vec<String>> {
-    let (packages, repos) = try_join!(
-        pinned_packages(python.clone(), closure.packages.clone()),
-        Repos::read()
-    )?;
-    let mut flags = vec!["--use-pip-config".to_owned()];
-    flags.extend(repos.indexes.is_empty().then(|| "--no-index".into()));
-    if let Packages::Locked { lockfile, .. } = &closure.packages
-        && let text = files::text(lockfile).await?
-        && Format::of(&text) == Format::Pex
-    {
-        inputs.push(Entry::new_file("lock.json", without_header(&text)).await?);
-        flags.extend(
-            repos
-                .path_mappings
-                .iter()
-                .map(|pair| format!("--path-mapping={pair}"))
-                .chain(["--lock=lock.json".into()]),
-        );
-    } else {
-        let pins = packages
-            .iter()
-            .filter(|it| !it.version.is_empty())
-            .map(|it| format!("{}=={}\n", it.name, it.version));
-        inputs.push(Entry::new_file("constraints.txt", pins.collect::<String>()).await?);
-        flags.push("--constraints=constraints.txt".into());
-    }
-    Ok(flags)
 }

@@ -9,7 +9,27 @@ pub async fn requirements_file(path: &str, text: &str) -> Result<Vec<Requirement
     let mut requirements = Vec::new();
     for (number, line) in logical_lines(text) {
         let flag = line.split([' ', '=']).next().unwrap_or_default();
-        if flag.starts_with("-r")
+        let editable = ["--editable", "-e"]
+            .iter()
+            .find_map(|it| line.strip_prefix(it));
+        let editable = editable.map(|rest| rest.trim_start_matches([' ', '=']));
+        if let Some(url) = editable.filter(|it| it.contains("://")) {
+            requirements.push(Requirement::parse(url).map_err(|error| error.at(path, number))?);
+        } else if [
+            "-i",
+            "--index-url",
+            "--extra-index-url",
+            "-f",
+            "--find-links",
+        ]
+        .contains(&flag)
+        {
+            // The rest of the line may hold a password.
+            Error::new(format!("`{flag}` in `{path}` is skipped"))
+                .hint("list it in `[python-repos]`")
+                .warn()
+                .await?;
+        } else if flag.starts_with("-r")
             || flag.starts_with("-e")
             || matches!(flag, "--requirement" | "--editable")
         {
@@ -156,11 +176,20 @@ pub fn pipenv(path: &str, text: &str) -> Result<Vec<Requirement>> {
             .as_str()
             .map(|marker| format!("; {marker}"))
             .unwrap_or_default();
-        let written = format!(
-            "{name}[{}]{}{marker}",
-            extras.join(","),
-            entry["version"].as_str().unwrap_or_default()
-        );
+        let text_of = |key: &str| entry[key].as_str();
+        let wanted = match (text_of("git"), text_of("file")) {
+            (Some(url), _) => {
+                let commit = text_of("ref")
+                    .map(|it| format!("@{it}"))
+                    .unwrap_or_default();
+                let folder = text_of("subdirectory").map(|it| format!("#subdirectory={it}"));
+                let url = url.trim_start_matches("git+");
+                format!(" @ git+{url}{commit}{} ", folder.unwrap_or_default())
+            }
+            (_, Some(url)) if url.contains("://") => format!(" @ {url} "),
+            _ => text_of("version").unwrap_or_default().into(),
+        };
+        let written = format!("{name}[{}]{wanted}{marker}", extras.join(","));
         Requirement::parse(&written).map_err(|error| error.at(path, line_with(text, name)))
     };
     projects.map(parse).collect()

@@ -1,8 +1,10 @@
 //! `python_requirement`, and the generators that read requirements from files.
 
 mod formats;
+pub mod pants;
 mod poetry;
 mod requirement;
+mod workspace;
 
 use std::collections::BTreeMap;
 
@@ -13,6 +15,7 @@ use tenon_sdk::targets::Fields;
 
 pub use formats::{parse_toml, requirements_file};
 pub use requirement::{Requirement, normalize_name};
+pub use workspace::workspace_members;
 
 use crate::settings::{Python, lockfile_target_name, resolves};
 use crate::target_types::resolve;
@@ -81,6 +84,7 @@ pub fn declare(backend: Backend) -> Backend {
         .map(generator)
         .into_iter()
         .fold(backend.target_type(requirement), Backend::target_type)
+        .rule::<workspace_members>()
         .implement::<GenerateTargets, generate_requirements>(&GENERATORS.map(|(name, ..)| name), ())
 }
 

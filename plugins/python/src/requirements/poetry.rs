@@ -114,7 +114,9 @@ fn convert(name: &str, entry: &Value, local: Option<String>) -> Result<String> {
         .map(python_marker)
         .transpose()?
         .filter(|marker| !marker.is_empty());
-    let platform = text("platform").map(|platform| format!("sys_platform == '{platform}'"));
+    let platform = text("platform")
+        .filter(|it| *it != "*")
+        .map(platform_marker);
     let markers: Vec<_> = [text("markers").map(str::to_owned), python, platform]
         .into_iter()
         .flatten()
@@ -127,20 +129,56 @@ fn convert(name: &str, entry: &Value, local: Option<String>) -> Result<String> {
     Ok(format!("{name}[{}]{wanted}{marker}", extras.join(",")))
 }
 
+fn alternatives(constraint: &str) -> impl Iterator<Item = &str> {
+    constraint
+        .split('|')
+        .map(str::trim)
+        .filter(|it| !it.is_empty())
+}
+
+/// Commas and spaces both separate the parts, except for a space after an operator.
+fn parts(constraint: &str) -> Vec<String> {
+    let mut parts = Vec::<String>::new();
+    for word in constraint
+        .split([',', ' ', '\t'])
+        .filter(|it| !it.is_empty())
+    {
+        match parts.last_mut() {
+            Some(last) if last.chars().all(|c| "<>=!~^".contains(c)) => *last += word,
+            _ => parts.push(word.into()),
+        }
+    }
+    parts.retain(|part| part != "*");
+    parts
+}
+
+fn platform_marker(constraint: &str) -> String {
+    let comparison = |part: &String| match part.strip_prefix("!=") {
+        Some(name) => format!("sys_platform != '{name}'"),
+        None => format!("sys_platform == '{}'", part.trim_start_matches('=')),
+    };
+    let all_of = |text| Vec::from_iter(parts(text).iter().map(comparison)).join(" and ");
+    Vec::from_iter(alternatives(constraint).map(all_of)).join(" or ")
+}
+
 fn python_marker(constraint: &str) -> Result<String> {
     let comparison = |specifier: String| {
         let (operator, version) =
             specifier.split_at(specifier.find(|c: char| c.is_ascii_digit()).unwrap_or(0));
-        let is_minor = version.split('.').skip(2).all(|part| part == "0");
-        let (variable, version) = if is_minor {
-            (
-                "python_version",
-                version.split('.').take(2).collect::<Vec<_>>().join("."),
-            )
-        } else {
-            ("python_full_version", version.into())
+        let numbers: Vec<_> = version.split('.').collect();
+        let is_minor = match operator {
+            ">=" | "<" => numbers.iter().skip(2).all(|part| *part == "0"),
+            // 3.11.1 is above 3.11, though its `python_version` is not.
+            ">" | "<=" => false,
+            _ => numbers.len() < 3,
         };
-        format!("{variable} {operator} '{version}'")
+        match is_minor {
+            true => format!(
+                "python_version {operator} '{}'",
+                numbers[..numbers.len().min(2)].join(".")
+            ),
+            false => format!("python_full_version {operator} '{version}'"),
+        }
     };
     let alternative = |text| {
         Ok(specifiers(text)?
@@ -149,8 +187,7 @@ fn python_marker(constraint: &str) -> Result<String> {
             .collect::<Vec<_>>()
             .join(" and "))
     };
-    Ok(constraint
-        .split("||")
+    Ok(alternatives(constraint)
         .map(alternative)
         .collect::<Result<Vec<_>>>()?
         .join(" or "))
@@ -159,11 +196,13 @@ fn python_marker(constraint: &str) -> Result<String> {
 /// Spells out `^1.2`, `~1.2` and `1.*`.
 fn specifiers(constraint: &str) -> Result<Vec<String>> {
     let mut all = Vec::new();
-    for part in constraint
-        .split(',')
-        .map(|part| part.replace(' ', ""))
-        .filter(|part| !part.is_empty() && part != "*")
-    {
+    if constraint.contains('|') {
+        return Err(Error::new(format!(
+            "`{constraint}` has alternatives, which PEP 440 cannot express"
+        ))
+        .hint("write one range, with `!=` for the versions to leave out"));
+    }
+    for part in parts(constraint) {
         let version = |text: &str| {
             text.parse::<Version>().map_err(|_| {
                 Error::new(format!(
@@ -187,11 +226,13 @@ fn specifiers(constraint: &str) -> Result<Vec<String>> {
         {
             (version(&format!("{rest}.0"))?, rest.matches('.').count())
         } else {
-            all.push(if part.starts_with(['<', '>', '=', '!', '~']) {
-                part
-            } else {
-                format!("=={part}")
-            });
+            all.push(
+                if part.starts_with(['<', '>', '!', '~']) || part.starts_with("==") {
+                    part
+                } else {
+                    format!("=={}", part.trim_start_matches('='))
+                },
+            );
             continue;
         };
         let bound = lowest.release()[..raised]
@@ -229,6 +270,22 @@ mod tests {
                 "==2.0",
                 ""
             ]
+        );
+    }
+
+    #[test]
+    fn spaces_separate_parts_and_markers_keep_their_patch_release() {
+        assert_eq!(
+            specifiers(">= 1.2 <2, =1.5").unwrap(),
+            [">=1.2", "<2", "==1.5"]
+        );
+        assert_eq!(
+            python_marker("<=3.9 | 3.11.0").unwrap(),
+            "python_full_version <= '3.9' or python_full_version == '3.11.0'"
+        );
+        assert_eq!(
+            platform_marker("linux || != win32"),
+            "sys_platform == 'linux' or sys_platform != 'win32'"
         );
     }
 

@@ -17,7 +17,7 @@ pub fn normalize_name(name: &str) -> String {
 
 /// Its versions and marker are read by libraries, and its outline here. pep508_rs' parser for the
 /// whole panics on some names, and would add a quarter to this plugin with its URLs and regexes.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Requirement {
     /// As it was written.
     pub name: String,
@@ -33,7 +33,8 @@ pub struct Requirement {
 impl Requirement {
     pub fn parse(written: &str) -> Result<Self> {
         let written = written.trim();
-        Self::read(written).map_err(|reason| {
+        let named = with_name_from_url(written);
+        Self::read(named.as_deref().unwrap_or(written)).map_err(|reason| {
             let is_place = written.contains('/') && !written.contains(" @") || is_archive(written);
             let error = Error::new(format!("`{written}` is not a requirement: {reason}"));
             error.hint(if is_place {
@@ -42,6 +43,28 @@ impl Requirement {
                 "write it like `name`, `name==1.2` or `name[extra]>=1,<2`"
             })
         })
+    }
+
+    /// As a package's metadata has it. Old packages give versions in forms that PEP 440 has since
+    /// ruled out, and a lockfile has already chosen the version, so those are left out.
+    pub fn parse_recorded(written: &str) -> Result<Self> {
+        Self::parse(written).or_else(|error| {
+            let end = written.find(';').unwrap_or(written.len());
+            let start = written[..end]
+                .find(['<', '>', '=', '!', '~', '('])
+                .unwrap_or(end);
+            Self::parse(&format!("{}{}", &written[..start], &written[end..])).map_err(|_| error)
+        })
+    }
+
+    /// The same, and only where `marker` holds too.
+    pub fn only_if(&self, marker: Option<&str>) -> String {
+        let head = self.text.split("; ").next().unwrap_or_default();
+        match (self.marker(), marker) {
+            (Some(own), Some(other)) => format!("{head} ; ({own}) and ({other})"),
+            (None, Some(other)) => format!("{head} ; {other}"),
+            (_, None) => self.text.clone(),
+        }
     }
 
     fn read(written: &str) -> Result<Self, String> {
@@ -138,6 +161,27 @@ impl Requirement {
     }
 }
 
+/// pip also takes a bare URL, if its fragment or the name of its wheel says which project it is.
+fn with_name_from_url(written: &str) -> Option<String> {
+    let url = written
+        .split(char::is_whitespace)
+        .next()?
+        .trim_end_matches(';');
+    let (scheme, _) = url.split_once("://")?;
+    if scheme.contains('@') {
+        return None;
+    }
+    let (address, fragment) = url.split_once('#').unwrap_or((url, ""));
+    let name = match fragment.split('&').find_map(|it| it.strip_prefix("egg=")) {
+        Some(egg) => egg.split('=').next()?,
+        None => files::name(address)
+            .strip_suffix(".whl")?
+            .split('-')
+            .next()?,
+    };
+    Some(format!("{name} @ {written}"))
+}
+
 fn is_archive(name: &str) -> bool {
     [".whl", ".zip", ".tar.gz", ".tar.bz2", ".tgz"]
         .iter()
@@ -215,6 +259,25 @@ mod tests {
             text("x @ git+https://example.invalid/x@v1 ; os_name=='nt'"),
             "x@ git+https://example.invalid/x@v1 ; os_name == \"nt\""
         );
+    }
+
+    #[test]
+    fn a_url_may_name_its_project() {
+        let text = |written| Requirement::parse(written).unwrap().text;
+        assert_eq!(
+            text("git+ssh://me@example.invalid/r#egg=a[b]"),
+            "a[b]@ git+ssh://me@example.invalid/r#egg=a[b]"
+        );
+        assert_eq!(
+            text("file:///w/a_b-1-py3-none-any.whl ; os_name=='nt'"),
+            "a_b@ file:///w/a_b-1-py3-none-any.whl ; os_name == \"nt\""
+        );
+    }
+
+    #[test]
+    fn a_recorded_one_keeps_its_extras_and_marker_without_an_outdated_version() {
+        let found = Requirement::parse_recorded("a[b] (>=1.0.*) ; extra == 'c'").unwrap();
+        assert_eq!(found.text, "a[b]; extra == \"c\"");
     }
 
     #[test]

@@ -54,7 +54,7 @@ impl Constraints {
             })
     }
 
-    fn allow_version(&self, version: &Version) -> bool {
+    pub fn allow_version(&self, version: &Version) -> bool {
         self.0.is_empty() || self.0.iter().any(|it| it.versions.contains(version))
     }
 
@@ -64,6 +64,14 @@ impl Constraints {
         versions
             .find(|version| self.allow_version(version) && !other.allow_version(version))
             .map(|version| version.to_string())
+    }
+
+    /// The versions among the `universe` of minor versions that all of these allow, oldest first.
+    pub fn common_versions(all_of: &[Self], universe: &[String]) -> Vec<Version> {
+        let mut versions: Vec<_> = universe.iter().flat_map(patches).collect();
+        versions.retain(|version| all_of.iter().all(|it| it.allow_version(version)));
+        versions.sort();
+        versions
     }
 
     pub fn overlap(&self, other: &Self, universe: &[String]) -> bool {

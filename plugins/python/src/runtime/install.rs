@@ -14,12 +14,8 @@ pub fn declare(backend: Backend) -> Backend {
 /// A tree with `lib` and `bin`, which works wherever it is put.
 #[rule]
 pub async fn install_package(interpreter: Interpreter, package: Package) -> Result<Digest> {
+    package.require_known_hashes()?;
     let (name, text) = package.install_file();
-    let inputs = [
-        Entry::new_file(name, text).await?,
-        Entry::new_file("install.py", include_str!("../scripts/install.py")).await?,
-        Entry::new_file("precompile.py", include_str!("../scripts/precompile.py")).await?,
-    ];
     let description = format!(
         "Install {} {} for Python {}",
         package.name,
@@ -28,21 +24,41 @@ pub async fn install_package(interpreter: Interpreter, package: Package) -> Resu
     );
     let (process, uv) = uv_process(description, &interpreter, &["pip", "install"]).await?;
     let (process, refresh) = keyed_by_origin(process, &package).await?;
+    let args = uv
+        .into_iter()
+        .chain(refresh)
+        .chain(["--requirements".into(), name.into()]);
+    install(process, args, Entry::new_file(name, text).await?).await
+}
+
+/// As [`install_package`], for a wheel that was built here.
+pub async fn install_wheel(interpreter: &Interpreter, wheel: Entry) -> Result<Digest> {
+    let description = format!("Install {}", wheel.path);
+    let (process, uv) = uv_process(description, interpreter, &["pip", "install"]).await?;
+    // uv would know an earlier build by its name.
+    let args = uv
+        .into_iter()
+        .chain(["--no-cache".into(), format!("./{}", wheel.path)]);
+    install(process, args, wheel).await
+}
+
+async fn install(
+    process: Process,
+    args: impl Iterator<Item = String>,
+    input: Entry,
+) -> Result<Digest> {
+    let inputs = [
+        input,
+        Entry::new_file("install.py", include_str!("../scripts/install.py")).await?,
+        Entry::new_file("precompile.py", include_str!("../scripts/precompile.py")).await?,
+    ];
     let process = process
         .args([PYTHON, "-sE", "install.py"])
-        .args(uv)
-        .args(refresh)
-        .args(["--no-deps", "--prefix=out", "--requirements", name]);
-    trees::subtree(
-        &process
-            .input(trees::build(&inputs).await?)
-            .outputs(["out"])
-            .succeed()
-            .await?
-            .output,
-        "out",
-    )
-    .await
+        .args(args)
+        .args(["--no-deps", "--prefix=out"])
+        .input(trees::build(&inputs).await?)
+        .outputs(["out"]);
+    trees::subtree(&process.succeed().await?.output, "out").await
 }
 
 /// Adds to the key whatever no hash pins, and returns the flag that keeps uv from reusing it.

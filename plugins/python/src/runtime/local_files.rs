@@ -25,15 +25,17 @@ pub fn local_path(place: &str) -> Option<String> {
         .split(['#', '?'])
         .next()?
         .trim_start_matches("localhost");
-    let mut pieces = path.split('%');
+    percent_decoded(path).filter(|path| path.starts_with('/'))
+}
+
+pub fn percent_decoded(text: &str) -> Option<String> {
+    let mut pieces = text.split('%');
     let mut bytes = pieces.next()?.as_bytes().to_vec();
     for piece in pieces {
         bytes.push(u8::from_str_radix(piece.get(..2)?, 16).ok()?);
         bytes.extend(piece[2..].bytes());
     }
-    String::from_utf8(bytes)
-        .ok()
-        .filter(|path| path.starts_with('/'))
+    String::from_utf8(bytes).ok()
 }
 
 /// The name and identity of each file at or beneath those of the places that are on this machine.

@@ -1,6 +1,7 @@
 //! Finds interpreters and installs packages, for this plugin and for any other.
 
 pub mod constraints;
+pub mod indexes;
 mod install;
 mod interpreters;
 mod local_files;
@@ -17,10 +18,13 @@ mod virtualenvs;
 use tenon_sdk::prelude::*;
 use tenon_sdk::python;
 
+pub use install::install_wheel;
 pub use interpreters::{all_interpreters, interpreter};
 pub use pins::PINS;
-pub use variables::subprocess_environment;
-pub use virtualenvs::{pinned_packages, virtualenv};
+pub use variables::{compiler_environment, subprocess_environment};
+pub use virtualenvs::{
+    pinned_packages, report_doubts, terms_of_resolve, virtualenv, with_installed,
+};
 
 pub fn backend() -> Backend {
     Backend::new(
@@ -30,6 +34,7 @@ pub fn backend() -> Backend {
     .with(variables::declare)
     .with(search_path::declare)
     .with(interpreters::declare)
+    .with(indexes::declare)
     .with(uv::declare)
     .with(lockfile::declare)
     .with(install::declare)

@@ -7,6 +7,9 @@ use tenon_sdk::prelude::*;
 
 use crate::requirements::Requirement;
 
+/// The hashes that the installer checks, the preferred one first.
+pub const ALGORITHMS: [&str; 5] = ["sha256", "sha512", "sha384", "blake2b", "md5"];
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Package {
     /// In its normal form.
@@ -76,6 +79,24 @@ impl Package {
             .filter(|(_, pin)| pin.applies(Some(markers), &[]))
             .map(|(package, _)| package)
             .collect())
+    }
+
+    /// Fails if a file has a hash that the installer would pass over.
+    pub fn require_known_hashes(&self) -> Result<()> {
+        let Source::Files(artifacts) = &self.source else {
+            return Ok(());
+        };
+        let mut algorithms = artifacts
+            .iter()
+            .filter_map(|it| Some(it.hash.split_once(':')?.0));
+        match algorithms.find(|it| !ALGORITHMS.contains(it)) {
+            None => Ok(()),
+            Some(other) => Err(Error::new(format!(
+                "Tenon cannot check the locked hash of {} {}, whose kind is `{other}`",
+                self.name, self.version
+            ))
+            .hint(format!("it knows {}", ALGORITHMS.join(", ")))),
+        }
     }
 
     /// Equal wherever the same code would be installed.

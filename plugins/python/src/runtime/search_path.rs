@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use tenon_sdk::prelude::*;
 use tenon_sdk::system::{Found, escape};
 
-use super::variables::readable_environment;
+use super::variables::{in_environment, readable_environment};
 
 /// Matches all that [`is_usual_name`] accepts and little else, such as no `python3-config`, since
 /// every command looks at each match again.
@@ -27,15 +27,21 @@ options! {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.options(Bootstrap::scope().ignoring(&["internal_python_build_standalone_info"]))
+    backend.options(Bootstrap::scope().without_effect(
+        "It is the Python of Pants' own tools.",
+        &["internal_python_build_standalone_info"],
+    ))
 }
 
 /// The programs that may be interpreters, in the order of the search path, without repeats.
 pub async fn candidates() -> Result<Vec<Found>> {
-    let (options, variables) = try_join!(
+    let (mut options, variables) = try_join!(
         Bootstrap::read(),
         readable_environment(&["PATH", "HOME", "PYENV_ROOT", "ASDF_DATA_DIR"])
     )?;
+    options.search_path =
+        in_environment("python_bootstrap_search_path", options.search_path).await?;
+    options.names = in_environment("python_bootstrap_names", options.names).await?;
     let (mut patterns, mut given) = (Vec::new(), BTreeSet::new());
     for entry in &options.search_path {
         for folder in folders(entry, &variables)

@@ -4,13 +4,11 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{Interpreter, Packages, PythonTool};
 
+use super::indexes::{self, Repos, Strategy, absolute};
 use super::interpreters::{all_interpreters, version};
 use super::local_files::{hashed, identities};
 use super::pins::PINS;
-use super::variables::{readable_environment, subprocess_environment};
-
-/// In a list of indexes, the one that the installer would use by itself.
-const DEFAULT_INDEX: &str = "<default>";
+use super::variables::{installer_environment, readable_environment};
 
 const UV: PythonTool = PythonTool::pinned("uv", "uv", PINS);
 
@@ -46,98 +44,36 @@ const INHERITED: [&str; 25] = [
     "UV_OFFLINE",
 ];
 
-options! {
-    /// Where packages come from.
-    pub struct Repos in "python-repos" {
-        /// The URLs of package indexes. `<default>` is the one that uv and pip would use by themselves.
-        indexes: Vec<String> = [DEFAULT_INDEX],
-        /// Pages and folders that list wheels and source distributions.
-        find_links | "repos": Vec<String>,
-        /// `NAME|PATH` pairs, for the `${NAME}` in a lockfile's `file://` URLs.
-        path_mappings: Vec<String>,
-    }
-}
-
 pub fn declare(backend: Backend) -> Backend {
-    backend.options(Repos::scope()).rule::<uv_program>()
+    backend.rule::<uv_program>()
 }
 
-async fn with_network(description: String, interpreter: &Interpreter) -> Result<Process> {
-    reach_indexes(
-        Process::new(description, [""; 0])
-            .expands_sandbox()
-            .tool(PYTHON, interpreter.tool.clone()),
-    )
-    .await
+fn with_python(description: String, interpreter: &Interpreter) -> Process {
+    Process::new(description, [""; 0])
+        .expands_sandbox()
+        .tool(PYTHON, interpreter.tool.clone())
 }
 
 /// Lets a process download packages. The indexes are not in its key, as they may hold passwords.
-pub async fn reach_indexes(mut process: Process) -> Result<Process> {
-    let (repos, variables, certificates) = try_join!(
-        Repos::read(),
-        subprocess_environment(),
+pub async fn reach_indexes(process: Process) -> Result<Process> {
+    reach(process, Strategy::BestVersion, &[]).await
+}
+
+async fn reach(mut process: Process, strategy: Strategy, reserved: &[String]) -> Result<Process> {
+    let (mut variables, places, certificates) = try_join!(
+        installer_environment(),
+        indexes::variables(strategy, reserved),
         tenon_sdk::options::get::<Option<String>>("GLOBAL", "ca_certs_path")
     )?;
-
-    (
-        process.network,
-        process.local,
-        process.inherit_env,
-        process.unkeyed_env,
-    ) = (
-        true,
-        true,
-        system::readable_variables(&INHERITED).await?,
-        variables,
-    );
-    let mut set = |names: &[&str], value: String| {
-        process.unkeyed_env.extend(
-            names
-                .iter()
-                .filter(|_| !value.is_empty())
-                .map(|name| (name.to_string(), value.clone())),
-        )
-    };
-
-    let mut indexes: Vec<_> = repos
-        .indexes
-        .iter()
-        .map(String::as_str)
-        .filter(|index| *index != DEFAULT_INDEX)
-        .collect();
-    let unnamed = |index: &str| {
-        index
-            .split_once('=')
-            .filter(|(name, _)| !name.contains(':'))
-            .map_or(index, |(_, url)| url)
-            .to_owned()
-    };
-    if indexes.len() == repos.indexes.len() && !indexes.is_empty() {
-        set(
-            &["UV_DEFAULT_INDEX", "PIP_INDEX_URL"],
-            unnamed(indexes.remove(0)),
-        );
-    } else if let Some(mirror) = readable_environment(&["PIP_INDEX_URL", "UV_DEFAULT_INDEX"])
-        .await?
-        .into_values()
-        .last()
-    {
-        set(&["UV_DEFAULT_INDEX", "PIP_INDEX_URL"], mirror);
-    }
-    set(
-        &["UV_INDEX", "PIP_EXTRA_INDEX_URL"],
-        indexes
-            .into_iter()
-            .map(unnamed)
-            .collect::<Vec<_>>()
-            .join(" "),
-    );
-    let links = all(repos.find_links.iter().map(|link| absolute(link))).await?;
-    set(&["UV_FIND_LINKS"], links.join(","));
-    set(&["PIP_FIND_LINKS"], links.join(" "));
+    variables.extend(places);
     if let Some(path) = certificates {
-        set(&["SSL_CERT_FILE", "PIP_CERT"], absolute(&path).await?);
+        let path = absolute(&path).await?;
+        variables.extend(["SSL_CERT_FILE", "PIP_CERT"].map(|name| (name.into(), path.clone())));
     }
+    process.network = true;
+    process.local = true;
+    process.inherit_env = system::readable_variables(&INHERITED).await?;
+    process.unkeyed_env = variables;
     Ok(process)
 }
 
@@ -159,6 +95,11 @@ pub async fn keyed_by_offer(mut process: Process) -> Result<Process> {
     let places: Vec<_> = sources
         .iter()
         .flat_map(|(name, value)| value.split(if name == "UV_FIND_LINKS" { ',' } else { ' ' }))
+        .map(|it| {
+            it.split_once('=')
+                .filter(|(name, _)| !name.contains([':', '/']))
+                .map_or(it, |(_, url)| url)
+        })
         .map(str::to_owned)
         .collect();
     // A password may change while the index stays the same.
@@ -173,9 +114,9 @@ async fn build_variables() -> Result<Option<String>> {
     let only_reaches = |name: &str| {
         INHERITED.contains(&name) && !name.ends_with("PATH")
             || name.starts_with("UV_INDEX_")
-            || ["LANG", "LC_ALL", "LC_CTYPE"].contains(&name)
+            || ["LANG", "LC_ALL", "LC_CTYPE", "UV_KEYRING_PROVIDER"].contains(&name)
     };
-    let mut variables = subprocess_environment().await?;
+    let mut variables = installer_environment().await?;
     variables.retain(|name, _| !only_reaches(name));
     let parts = variables.iter().flat_map(|(name, value)| [name, value]);
     Ok((!variables.is_empty()).then(|| hashed(parts)))
@@ -194,19 +135,46 @@ pub async fn keyed_by_build_variables(mut process: Process) -> Result<Process> {
     Ok(process)
 }
 
-async fn absolute(place: &str) -> Result<String> {
-    Ok(if place.contains("://") || place.starts_with('/') {
-        place.into()
-    } else {
-        files::join(&system::build_root().await?, place)
-    })
-}
-
-/// The start of a process that runs uv for an interpreter, and uv's arguments for a command.
+/// The start of a process that runs uv for an interpreter, and uv's arguments for a command. Its
+/// packages must be pinned, since it takes them from any index.
 pub async fn uv_process(
     description: String,
     interpreter: &Interpreter,
     command: &[&str],
+) -> Result<(Process, Vec<String>)> {
+    start_uv(
+        description,
+        interpreter,
+        command,
+        Strategy::BestVersion,
+        &[],
+    )
+    .await
+}
+
+/// As [`uv_process`], for a command that chooses versions. It does not search the `reserved` indexes.
+pub async fn uv_resolver(
+    description: String,
+    interpreter: &Interpreter,
+    command: &[&str],
+    reserved: &[String],
+) -> Result<(Process, Vec<String>)> {
+    start_uv(
+        description,
+        interpreter,
+        command,
+        Strategy::configured().await,
+        reserved,
+    )
+    .await
+}
+
+async fn start_uv(
+    description: String,
+    interpreter: &Interpreter,
+    command: &[&str],
+    strategy: Strategy,
+    reserved: &[String],
 ) -> Result<(Process, Vec<String>)> {
     if version(interpreter).release() < &[3, 6][..] {
         return Err(Error::new(format!(
@@ -217,7 +185,7 @@ pub async fn uv_process(
     }
     let (uv, process, indexes) = try_join!(
         uv_program(),
-        with_network(description, interpreter),
+        reach(with_python(description, interpreter), strategy, reserved),
         Repos::indexes()
     )?;
     let mut process = process
@@ -228,12 +196,7 @@ pub async fn uv_process(
     process
         .unkeyed_env
         .insert("UV_PYTHON".into(), interpreter.tool.path.clone());
-    // As with pip, the best version wins, whichever index has it.
-    let flags = [
-        "--quiet",
-        "--system-certs",
-        "--index-strategy=unsafe-best-match",
-    ];
+    let flags = ["--quiet", "--system-certs", strategy.flag()];
     let argv = [&[format!("{SANDBOX}/.uv/uv").as_str()], command, &flags]
         .concat()
         .into_iter()
@@ -283,7 +246,7 @@ pub async fn fetch_programs(pin: &str, interpreters: Vec<Interpreter>) -> Result
         "fetching {name} takes Python 3.7 or later, and `[python-bootstrap].search_path` has none"
     ));
     for interpreter in interpreters {
-        let process = with_network(format!("Fetch {name}"), &interpreter).await?;
+        let process = reach_indexes(with_python(format!("Fetch {name}"), &interpreter)).await?;
         let mut process = process
             .args([PYTHON, "-E", "fetch.py", "pin.txt", "wheels"])
             .input(input.clone())

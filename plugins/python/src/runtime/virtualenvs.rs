@@ -1,6 +1,6 @@
 //! Pins the packages that are wanted, and lays their installations together into virtualenvs.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::{
@@ -10,9 +10,9 @@ use tenon_sdk::python::{
 use super::install::install_package;
 use super::interpreters::markers;
 use super::local_files::{hashed, identities};
-use super::lockfile;
+use super::lockfile::{lockfile_terms, subset};
 use super::package::Package;
-use super::uv::{keyed_by_build_variables, keyed_by_offer, uv_process};
+use super::uv::{keyed_by_build_variables, keyed_by_offer, uv_resolver};
 use crate::requirements::Requirement;
 use crate::settings::Strictness;
 
@@ -42,10 +42,13 @@ pub async fn virtualenv(interpreter: Interpreter, wanted: Vec<Packages>) -> Resu
         "import atexit, gc, os; os.environ.get('{SHORT_LIVED_VARIABLE}') and hasattr(gc, 'freeze') \
          and (gc.set_threshold(100000), atexit.register(gc.freeze))\n"
     );
+    // coverage.py has a line like this of its own only from 7.13.
+    let measure_child = "import os, sys; 'COVERAGE_PROCESS_CONFIG' in os.environ and any(os.path.isdir(it + '/coverage') for it in sys.path) \
+         and __import__('coverage').process_startup()\n";
     let own = [
         Entry::new_file(
             format!("{}/~tenon.pth", interpreter.site_packages),
-            add_roots + &collect_seldom,
+            add_roots + &collect_seldom + measure_child,
         )
         .await?,
         Entry::new_file("pyvenv.cfg", "include-system-site-packages = false\n").await?,
@@ -53,8 +56,23 @@ pub async fn virtualenv(interpreter: Interpreter, wanted: Vec<Packages>) -> Resu
     ];
     parts.insert(0, trees::build(&own).await?);
     // Packages sometimes ship different files at one path.
-    let whole = trees::overlay(parts).await?;
+    divided(interpreter, trees::overlay(parts).await?).await
+}
 
+/// Adds installations of the user's own code, which come before the packages.
+pub async fn with_installed(environment: Virtualenv, mut parts: Vec<Digest>) -> Result<Virtualenv> {
+    if parts.is_empty() {
+        return Ok(environment);
+    }
+    let earlier = [
+        Entry::tree("", environment.skeleton),
+        Entry::tree("lib", environment.lib),
+    ];
+    parts.push(trees::build(&earlier).await?);
+    divided(environment.interpreter, trees::overlay(parts).await?).await
+}
+
+async fn divided(interpreter: Interpreter, whole: Digest) -> Result<Virtualenv> {
     let mut skeleton = Vec::new();
     for name in ["bin", "etc", "include", "pyvenv.cfg", "share"] {
         skeleton.extend(trees::entry(&whole, name).await?);
@@ -105,32 +123,60 @@ async fn from_lockfile(
         ))
         .hint(regenerate));
     }
-    let roots = match requirements {
-        Some(texts) => texts
-            .iter()
-            .map(|text| Requirement::parse(text))
-            .collect::<Result<_>>()?,
-        None => lockfile::roots(path).await?,
-    };
-    let subset = lockfile::walk(path, roots, Some(interpreter)).await?;
-    let missing = subset
-        .missing
-        .iter()
-        .map(|requirement| format!("\n  `{requirement}` is not in it"));
-    let mismatched = subset.mismatched.iter().map(|(requirement, version)| {
-        format!("\n  `{requirement}` is required, but it has {version}")
-    });
-    let problems: String = missing.chain(mismatched).collect();
-    if !problems.is_empty() {
-        let stale =
-            Error::new(format!("the lockfile `{path}` is out of date:{problems}")).hint(regenerate);
-        match tenon_sdk::options::get("python", "invalid_lockfile_behavior").await? {
-            Strictness::Warn if subset.missing.is_empty() => stale.warn().await?,
-            Strictness::Ignore if subset.missing.is_empty() => {}
-            _ => return Err(stale),
-        }
+    let parse = |texts: Vec<String>| texts.iter().map(|it| Requirement::parse(it)).collect();
+    let wanted: Option<Vec<_>> = requirements
+        .map(parse)
+        .map_or(Ok(None), |it: Result<_>| it.map(Some))?;
+    let terms = terms_of_resolve(path, resolve).await?;
+    let found = subset::for_interpreter(path, &terms, wanted.as_deref(), interpreter).await?;
+    if !found.missing.is_empty() {
+        return Err(out_of_date(
+            path,
+            resolve,
+            &[found.missing, found.doubts].concat(),
+        ));
     }
-    Ok(subset.packages)
+    report_doubts(path, resolve, &found.doubts).await?;
+    Ok(found.packages)
+}
+
+/// A format that only lists packages does not record excludes or overrides, so the options tell.
+pub async fn terms_of_resolve(path: &str, resolve: &str) -> Result<super::lockfile::Terms> {
+    let mut terms = lockfile_terms(path.into()).await?;
+    let configured = async |name| {
+        // These options exist only with the Python backend.
+        let all = tenon_sdk::options::get::<BTreeMap<String, Vec<String>>>("python", name).await;
+        let mut all = all.unwrap_or_default();
+        all.remove(resolve)
+            .or(all.remove("__default__"))
+            .unwrap_or_default()
+    };
+    if terms.asked.is_none() {
+        terms.excluded = configured("resolves_to_excludes").await;
+        terms.overrides = configured("resolves_to_overrides").await;
+    }
+    Ok(terms)
+}
+
+fn out_of_date(path: &str, resolve: &str, problems: &[String]) -> Error {
+    Error::new(format!(
+        "the lockfile `{path}` is out of date:\n  {}",
+        problems.join("\n  ")
+    ))
+    .hint(format!("run `generate-lockfiles --resolve={resolve}`"))
+}
+
+/// Fails, warns or goes on, as `[python].invalid_lockfile_behavior` says.
+pub async fn report_doubts(path: &str, resolve: &str, doubts: &[String]) -> Result<()> {
+    if doubts.is_empty() {
+        return Ok(());
+    }
+    let behavior = tenon_sdk::options::get("python", "invalid_lockfile_behavior").await;
+    match behavior.unwrap_or(Strictness::Error) {
+        Strictness::Error => Err(out_of_date(path, resolve, doubts)),
+        Strictness::Warn => out_of_date(path, resolve, doubts).warn().await,
+        Strictness::Ignore => Ok(()),
+    }
 }
 
 async fn resolve(
@@ -149,7 +195,7 @@ async fn resolve(
         Entry::new_file("constraints.txt", constraints).await?,
     ];
     let description = format!("Resolve {}", requirements.join(", "));
-    let (process, uv) = uv_process(description, interpreter, &["pip", "compile"]).await?;
+    let (process, uv) = uv_resolver(description, interpreter, &["pip", "compile"], &[]).await?;
     let mut process = keyed_by_offer(keyed_by_build_variables(process).await?).await?;
     // A project in a folder says there what it requires.
     let parsed = requirements

@@ -25,10 +25,16 @@ def relocate_scripts() -> None:
 
 
 def drop_traces_of_this_run() -> None:
-    for path in [*OUT.glob(".lock"), *OUT.glob("lib/*/site-packages/*.dist-info/uv_cache.json")]:
+    traces = [*OUT.glob(".lock"), *OUT.glob("lib/*/site-packages/*.dist-info/uv_cache.json")]
+    # That of a wheel which was built here names this sandbox.
+    if any(Path().glob("*.whl")):
+        traces += OUT.glob("lib/*/site-packages/*.dist-info/direct_url.json")
+    for path in traces:
         path.unlink()
+    gone = [f".dist-info/{path.name},".encode() for path in traces]
     for record in OUT.glob("lib/*/site-packages/*.dist-info/RECORD"):
-        rows = [row for row in record.read_bytes().splitlines() if b"/uv_cache.json," not in row]
+        rows = record.read_bytes().splitlines()
+        rows = [row for row in rows if not any(name in row for name in gone)]
         rows = [re.sub(rb"^(\.\./[^,]*),.*", rb"\1,,", row) for row in rows]
         record.write_bytes(b"\n".join(rows) + b"\n")
 

@@ -35,11 +35,18 @@ def main() -> None:
     merged = coverage.CoverageData(".coverage")
     for data in sorted(HERE.glob("*/data")):
         add(merged, data.parent)
-    for path in order["unmeasured"]:
-        merged.touch_file(path)
 
     reporter = coverage.Coverage(data_file=".coverage", config_file=order["config"] or False)
     reporter.set_option("run:relative_files", True)
+    # The files that no test reached have not been through the filter of a run.
+    omitted = [
+        pattern
+        for step in ("run", "report")
+        for pattern in reporter.get_option(step + ":omit") or []
+    ]
+    reporter.set_option("report:omit", omitted)
+    for path in order["unmeasured"]:
+        merged.touch_file(path)
     reporter.load()
     OUT.mkdir()
     with open(os.devnull, "w") as nowhere:

@@ -1,6 +1,9 @@
-"""A pytest plugin that shards single tests, and notes where coverage was measured."""
+"""A pytest plugin that shards single tests, and helps to measure coverage."""
 
+import copy
+import importlib
 import os
+import sys
 import zlib
 from pathlib import Path
 from typing import Any
@@ -14,6 +17,17 @@ def pytest_addoption(parser: Any) -> None:
         folder = Path(os.environ["COVERAGE_FILE"]).parent
         folder.mkdir(exist_ok=True)
         (folder / "sandbox").write_text(str(folder.parent))
+
+
+def pytest_collection() -> None:
+    """From version 7, pytest-cov leaves the measuring of child processes to coverage.py."""
+    if "pytest_cov" not in sys.modules or "COV_CORE_DATAFILE" in os.environ:
+        return
+    running = importlib.import_module("coverage").Coverage.current()
+    if running and hasattr(running.config, "serialize"):
+        config = copy.deepcopy(running.config)
+        config.parallel = True
+        os.environ.setdefault("COVERAGE_PROCESS_CONFIG", config.serialize())
 
 
 def pytest_collection_modifyitems(config: Any, items: Any) -> None:

@@ -4,9 +4,9 @@ use serde_json::json;
 use tenon_sdk::hooks::{Coverage, CoverageData, ReportCoverage, source_root, sources_of};
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
-use tenon_sdk::python::{Packages, SOURCE};
+use tenon_sdk::python::SOURCE;
 
-use super::pytest::{PYTEST, runner};
+use super::pytest::{PYTEST, by_precedence, runner};
 use crate::closure::closure;
 use crate::runtime::{interpreter, virtualenv};
 
@@ -53,7 +53,10 @@ pub fn declare(backend: Backend) -> Backend {
         "lockfile",
     ];
     backend
-        .options(CoveragePy::scope().ignoring(&chosen_by_pytest))
+        .options(CoveragePy::scope().without_effect(
+            "The reports come from the coverage.py that measured, which `[pytest]` chooses.",
+            &chosen_by_pytest,
+        ))
         .implement::<ReportCoverage, report_coverage>(&[], runner())
 }
 
@@ -158,7 +161,7 @@ async fn report_coverage(data: CoverageData) -> Result<Coverage> {
     )?;
 
     // Plugins of coverage.py come with the code or with pytest.
-    let packages: Vec<Packages> = vec![first.packages.clone(), PYTEST.packages().await?.packages];
+    let packages = by_precedence(first.packages.clone(), PYTEST.packages().await?.packages);
     let environment = virtualenv(interpreter(first.constraints.clone()).await?, packages).await?;
     let process = environment
         .process(

@@ -7,14 +7,17 @@ use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{Packages, PythonTool, SOURCE_ROOTS_VARIABLE};
 
 use super::coverage;
-use crate::closure::closure;
-use crate::runtime::{PINS, interpreter, subprocess_environment, virtualenv};
+use crate::closure::closure_and_distributions;
+use crate::infer::test_entry_points::metadata_for;
+use crate::packaging::Needs;
+use crate::runtime::{PINS, subprocess_environment};
 
 pub const PYTEST: PythonTool = PythonTool::pinned("pytest", "pytest", PINS);
 
 const REPORTS: &str = ".reports";
 const EXTRA_OUTPUT: &str = "extra-output";
 const OWN_PLUGIN: &str = ".pytest-plugins/tenon_pytest.py";
+const ENTRY_POINTS: &str = ".entry-points";
 const NO_TESTS_COLLECTED: i32 = 5;
 
 /// They slow every start of pytest, so they are installed only where something mentions them.
@@ -155,11 +158,19 @@ async fn workers(tests: &[Target]) -> Result<Vec<String>> {
     ])
 }
 
+/// The code's versions win over Tenon's default pytest, and lose to one that the user has chosen.
+pub fn by_precedence(code: Packages, pytest: Packages) -> Vec<Packages> {
+    match pytest {
+        Packages::Locked { .. } => vec![pytest, code],
+        _ => vec![code, pytest],
+    }
+}
+
 async fn plan(request: &TestRequest) -> Result<TestPlan> {
-    let (options, tests, closure, variables) = try_join!(
+    let (options, tests, (closure, _), variables) = try_join!(
         Pytest::read(),
         targets::get(&request.targets),
-        closure(request.targets.clone()),
+        closure_and_distributions(request.targets.clone()),
         subprocess_environment()
     )?;
     let paths = tests
@@ -191,16 +202,18 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
         format!("junit_family={}", options.junit_family),
     ]);
     let fixed = args.len();
-    let mut inputs = vec![
-        Entry::tree("", closure.sources.clone()),
-        Entry::tree(EXTRA_OUTPUT, trees::build(&[]).await?),
-    ];
+    let mut inputs = vec![Entry::tree(EXTRA_OUTPUT, trees::build(&[]).await?)];
     inputs.extend(
         configs
             .iter()
             .map(|config| Entry::tree("", config.files.clone())),
     );
     let mut search_path = closure.search_path(SANDBOX);
+    let metadata = metadata_for(&tests, ENTRY_POINTS).await?;
+    if !metadata.is_empty() {
+        inputs.extend(metadata);
+        search_path += &format!(":{SANDBOX}/{ENTRY_POINTS}");
+    }
     if options.xdist_enabled && !request.debug {
         args.extend(workers(&tests).await?);
     }
@@ -228,12 +241,12 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
     } else {
         bare_pytest().await?
     };
-    // The versions that the code is locked to win over those that pytest would bring.
-    let environment = virtualenv(
-        interpreter(closure.constraints).await?,
-        vec![closure.packages, pytest],
-    )
-    .await?;
+    // This runs processes, so it comes after all that a rehearsal must see read.
+    let needs = Needs::of(request.targets.clone()).await?;
+    inputs.push(Entry::tree("", needs.closure.sources.clone()));
+    let environment = needs
+        .virtualenv(by_precedence(closure.packages.clone(), pytest))
+        .await?;
     let more = if tests.len() > 1 {
         format!(" and {} more", tests.len() - 1)
     } else {

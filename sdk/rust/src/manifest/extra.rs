@@ -11,6 +11,16 @@ pub(crate) struct OlderNames {
     pub aliases: Vec<String>,
 }
 
+/// What comes of setting a field or an option. For the last two, its help gives the reason.
+#[derive(Clone, Copy, Default, Serialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Support {
+    #[default]
+    Honoured,
+    NoEffect,
+    Unsupported,
+}
+
 /// What a field may add.
 #[derive(Clone, Default, Serialize, JsonSchema)]
 #[serde(default)]
@@ -28,6 +38,8 @@ pub(crate) struct FieldExtra {
     /// As an added field, it also stays on the generators of the types that get it, and cannot be
     /// parametrized there.
     pub on_generators: bool,
+    /// Whether it takes effect.
+    pub support: Support,
     /// Older keywords for it.
     pub aliases: Vec<String>,
 }
@@ -40,6 +52,10 @@ pub(crate) struct OptionExtra {
     pub choices: Vec<String>,
     /// Older names for it.
     pub aliases: Vec<String>,
+    /// Whether it takes effect.
+    pub support: Support,
+    /// If it is unsupported, the goals that the host refuses while it is set.
+    pub stops: Vec<String>,
 }
 
 /// What a goal may add.

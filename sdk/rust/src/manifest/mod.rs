@@ -189,6 +189,11 @@ impl Backend {
         self.function(name, help, "directive")
     }
 
+    /// Adds a BUILD function that returns its one argument, a string.
+    pub fn label_function(self, name: &str, help: &str) -> Self {
+        self.function(name, help, "label")
+    }
+
     fn function(mut self, name: &str, help: &str, kind: &str) -> Self {
         self.declared.build_functions.push(wit::BuildFunction {
             name: name.into(),

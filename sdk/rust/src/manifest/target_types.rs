@@ -1,6 +1,6 @@
 use serde::Serialize;
 
-use super::extra::{FieldExtra, OlderNames};
+use super::extra::{FieldExtra, OlderNames, Support};
 use crate::executor::to_json;
 use crate::host::manifest as wit;
 use crate::texts::owned;
@@ -200,6 +200,19 @@ impl Field {
     /// Names the option, as `scope.name`, that stands in when the field is unset.
     pub fn falls_back_to(mut self, option: &str) -> Self {
         self.extra.fallback_option = Some(option.into());
+        self
+    }
+
+    /// Says that no result depends on it. Its help must say why.
+    pub fn without_effect(mut self) -> Self {
+        self.extra.support = Support::NoEffect;
+        self
+    }
+
+    /// Says that it is not honoured. Its help must say what to do instead, and each rule that
+    /// would have read it calls [`Target::refuse_unsupported`](crate::targets::Target::refuse_unsupported).
+    pub fn unsupported(mut self) -> Self {
+        self.extra.support = Support::Unsupported;
         self
     }
 

@@ -78,7 +78,12 @@ impl PythonTool {
     pub fn declare(&self, backend: Backend) -> Backend {
         let list = |scope: Scope, name, help| scope.option::<Vec<String>>(name, None, help, &[]);
         let text = |scope: Scope, name, help| scope.option::<String>(name, None, help, &[]);
-        let mut scope = Scope::new(self.scope, "").ignoring(&["known_versions", "url_*", "export"]);
+        let mut scope = Scope::new(self.scope, "")
+            .without_effect(
+                "The tool comes from the package index, at its `version`.",
+                &["known_versions", "url_*"],
+            )
+            .without_effect("A tool is exported when `--resolve` names it.", &["export"]);
         scope = text(
             scope,
             "install_from_resolve",

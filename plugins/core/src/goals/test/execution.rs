@@ -60,6 +60,11 @@ async fn complete(
     tests: &[Target],
 ) -> Result<Process> {
     for (name, value) in environment(&request.env).await? {
+        // A runner may have joined the user's `PATH` to its own already.
+        let holds_it = |own: &String| format!(":{own}:").contains(&format!(":{value}:"));
+        if name == "PATH" && process.env.get(&name).is_some_and(holds_it) {
+            continue;
+        }
         process.inherit_env.retain(|inherited| *inherited != name);
         process.env.insert(name, value);
     }

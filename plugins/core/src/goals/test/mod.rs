@@ -19,7 +19,19 @@ use settings::TestOptions;
 pub fn declare(backend: Backend) -> Backend {
     let help = "Run the selected tests, each in a sandbox. One that has passed with the same inputs is not run again.";
     backend
-        .options(TestOptions::scope())
+        .options(
+            TestOptions::scope()
+                .without_effect(
+                    "It only shows what is in the reports.",
+                    &["open_coverage", "experimental_report_test_result_info"],
+                )
+                .unsupported::<bool>(
+                    "debug_adapter",
+                    Some(false.into()),
+                    "`--debug` gives a test the terminal.",
+                    &["test"],
+                ),
+        )
         .hook::<Test>("Runs tests.")
         .hook::<DebugTest>("Runs tests with the user's terminal.")
         .hook::<ReportCoverage>("Merges coverage into reports.")

@@ -1,6 +1,6 @@
 //! Decides which tests run, in which batches, and for how long.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tenon_sdk::effects::Command;
 use tenon_sdk::hooks::{Test, TestRequest};
@@ -9,8 +9,9 @@ use tenon_sdk::rules::Implementation;
 
 use super::settings::{ShardUnit, TestOptions};
 use crate::batches;
-use crate::environments::require_local;
+use crate::environments::{TEST_VARIABLES, check_environment, environment_of, require_local};
 use crate::goals::replies::nothing_to_do;
+use crate::missing_backends::require_backends;
 use crate::skipping::Skipper;
 
 const BATCH_TAG: &str = "batch_compatibility_tag";
@@ -41,6 +42,10 @@ pub async fn plan<'a>(
         nothing_to_do("test", "a test").await?;
     }
     require_local(&selected).await?;
+    let mut variables = BTreeMap::new();
+    for name in BTreeSet::from_iter(selected.iter().map(environment_of)) {
+        variables.insert(name, shared_variables(name, options).await?);
+    }
     let mut jobs = Vec::new();
     for runner in runners {
         let (tool, splits_files) = (
@@ -81,7 +86,7 @@ pub async fn plan<'a>(
             request.targets = batch.iter().map(|target| target.address.clone()).collect();
             request.args = command.passthrough.clone();
             request.env = [
-                options.extra_env_vars.clone(),
+                variables[environment_of(first)].clone(),
                 first.strings("extra_env_vars"),
             ]
             .concat();
@@ -112,7 +117,17 @@ pub async fn plan<'a>(
             });
         }
     }
+    let tested = jobs.iter().flat_map(|job| job.request.targets.clone());
+    require_backends("test", &Vec::from_iter(tested)).await?;
     Ok(jobs)
+}
+
+async fn shared_variables(name: &str, options: &TestOptions) -> Result<Vec<String>> {
+    let replaced = match check_environment(name.into()).await? {
+        Some(environment) => environment.field(TEST_VARIABLES)?,
+        None => None,
+    };
+    Ok(replaced.unwrap_or_else(|| options.extra_env_vars.clone()))
 }
 
 fn shard(text: &str) -> Result<Option<[u32; 2]>> {
@@ -141,7 +156,7 @@ fn batches<'a>(tests: Vec<&'a Target>, must_agree: &[String], size: u32) -> Vec<
         groups
             .entry(
                 fields
-                    .map(|field| test.fields.get(field).map(ToString::to_string))
+                    .map(|field| test.value(field).map(ToString::to_string))
                     .collect::<Vec<_>>(),
             )
             .or_default()

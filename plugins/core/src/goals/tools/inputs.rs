@@ -7,6 +7,7 @@ use tenon_sdk::options::get;
 use tenon_sdk::prelude::*;
 
 use crate::goals::replies::nothing_to_do;
+use crate::missing_backends::require_backends;
 use crate::skipping::Skipper;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,7 +27,7 @@ pub struct Tool {
 /// A file, a target, or a file of a target.
 pub struct Item {
     pub path: Option<String>,
-    target: Option<Address>,
+    pub target: Option<Address>,
 }
 
 impl Item {
@@ -191,6 +192,9 @@ pub async fn with_items(goal: &str, mut tools: Vec<Tool>) -> Result<Vec<(Tool, V
         )));
     }
     tools.retain(|tool| only.is_empty() || only.iter().any(|name| is_named(tool, name)));
+    if only.is_empty() {
+        require_backends(goal, &[]).await?;
+    }
     if tools.is_empty() {
         let warning = Error::new(format!("no enabled backend has a tool for `{goal}`"));
         return warning

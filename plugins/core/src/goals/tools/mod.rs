@@ -13,6 +13,7 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::rules::call_named;
 
 use crate::batches;
+use crate::missing_backends::require_dependencies;
 use inputs::{Item, Kind, Tool, with_items};
 use outcome::{Outcome, Tally};
 
@@ -113,6 +114,11 @@ async fn lint() -> Result<i32> {
 #[rule(effect)]
 async fn check() -> Result<i32> {
     let tools = with_items("check", Tool::all::<Check>(Kind::Reports).await?).await?;
+    let checked = tools
+        .iter()
+        .flat_map(|(_, items)| items)
+        .filter_map(|it| it.target.clone());
+    require_dependencies("check", &Vec::from_iter(checked)).await?;
     let jobs = tools
         .iter()
         .map(|(tool, items)| (tool, items.iter().collect()))

@@ -13,12 +13,32 @@ pub struct Locked {
     pub requires: Option<Vec<String>>,
     /// Where this version applies, if not everywhere.
     pub marker: Option<String>,
+    /// Where it applies if it is asked for, though only an extra or a group of the lockfile has it.
+    pub marker_on_request: Option<String>,
+}
+
+/// What a lockfile says of itself.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Terms {
+    /// The versions of Python that it is for.
+    pub pythons: Option<String>,
+    /// Markers, of which one must hold if there are any.
+    pub environments: Vec<String>,
+    /// The requirements that it was made for, with their extras, if the format records them.
+    pub asked: Option<Vec<String>>,
+    /// Whether it promises to have all that its packages need.
+    pub is_complete: bool,
+    /// Sets of uv's extras and groups, of which only one may be on, as its markers name them.
+    pub conflicts: Vec<Vec<String>>,
+    pub excluded: Vec<String>,
+    pub overrides: Vec<String>,
 }
 
 #[derive(Default)]
 pub struct Contents {
     pub roots: Vec<String>,
     pub packages: Vec<Locked>,
+    pub terms: Terms,
 }
 
 impl Contents {
@@ -34,6 +54,7 @@ impl Contents {
         Self {
             roots: packages.iter().map(root).collect(),
             packages,
+            terms: Terms::default(),
         }
     }
 

@@ -1,21 +1,18 @@
-//! Reads lockfiles, and finds the part of one that some requirements need.
+//! Reads lockfiles of every format.
 
 mod contents;
 pub mod pex;
+pub mod subset;
 mod uv;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use pep508_rs::MarkerTree;
 use tenon_sdk::prelude::*;
-use tenon_sdk::python::Interpreter;
 
-pub use contents::{Contents, Locked};
+pub use contents::{Contents, Locked, Terms};
 
-use super::install::declared_requirements;
-use super::interpreters::markers;
+use super::indexes::Repos;
 use super::package::{Package, Source};
-use super::uv::Repos;
 use crate::requirements::{Requirement, parse_toml};
 
 /// The key under which the table lists the requirements that the lockfile was made for.
@@ -31,7 +28,7 @@ pub enum Format {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.rule::<locked_projects>()
+    backend.rule::<locked_projects>().rule::<lockfile_terms>()
 }
 
 impl Format {
@@ -63,12 +60,17 @@ impl Contents {
         };
         let parsed = match Format::of(text) {
             Format::Pex => pex::parse(path, text, &Repos::path_mappings().await?),
-            Format::Uv => {
-                async { Ok(uv::parse_uv(&parse_toml(path, text)?, &base().await?)) }.await
-            }
-            Format::Pylock => {
-                async { Ok(uv::parse_pylock(&parse_toml(path, text)?, &base().await?)) }.await
-            }
+            format @ (Format::Uv | Format::Pylock) => match parse_toml(path, text) {
+                Ok(lock) => {
+                    let parse = if format == Format::Uv {
+                        uv::parse_uv
+                    } else {
+                        uv::parse_pylock
+                    };
+                    return parse(&lock, &base().await?).map_err(|error| error.at(path, 0));
+                }
+                Err(error) => Err(error),
+            },
             Format::Pins => Package::parse_pins(text)
                 .map_err(|error| error.at(path, 0))
                 .map(|pins| {
@@ -76,6 +78,7 @@ impl Contents {
                         package,
                         requires: None,
                         marker: pin.marker().map(str::to_owned),
+                        marker_on_request: None,
                     };
                     Self::flat(pins.into_iter().map(locked).collect())
                 }),
@@ -87,7 +90,9 @@ impl Contents {
 /// The versions of each project in a lockfile.
 #[rule(table)]
 async fn locked_projects(path: String) -> Result<BTreeMap<String, Vec<Locked>>> {
-    let Contents { roots, packages } = Contents::parse(&path, &files::text(&path).await?).await?;
+    let Contents {
+        roots, packages, ..
+    } = Contents::parse(&path, &files::text(&path).await?).await?;
     let root = Package {
         name: ROOTS.into(),
         version: String::new(),
@@ -98,6 +103,7 @@ async fn locked_projects(path: String) -> Result<BTreeMap<String, Vec<Locked>>> 
         package: root,
         requires: Some(roots),
         marker: None,
+        marker_on_request: None,
     }]) {
         projects
             .entry(locked.package.name.clone())
@@ -121,108 +127,15 @@ pub async fn roots(path: &str) -> Result<Vec<Requirement>> {
         .collect()
 }
 
-#[derive(Default)]
-pub struct Subset {
-    /// Sorted by name.
-    pub packages: Vec<Package>,
-    /// The given requirements that the lockfile lacks.
-    pub missing: Vec<String>,
-    /// The given requirements that it has at another version, each with that version.
-    pub mismatched: Vec<(String, String)>,
+/// For each project, its versions in a lockfile.
+pub async fn versions_of(path: &str, projects: &[String]) -> Result<Vec<Vec<Locked>>> {
+    let found = lookup::<locked_projects, _>(&path.into(), projects).await?;
+    Ok(found.into_iter().map(Option::unwrap_or_default).collect())
 }
 
-/// Follows requirements through a lockfile, for one interpreter or, with `None`, for any.
-pub async fn walk(
-    path: &str,
-    wanted: Vec<Requirement>,
-    interpreter: Option<&Interpreter>,
-) -> Result<Subset> {
-    let environment = interpreter.map(markers).transpose()?;
-    let markers = environment.as_ref();
-    let applies = |marker: &String| {
-        markers.is_none_or(|markers| {
-            marker
-                .parse::<MarkerTree>()
-                .is_ok_and(|it| it.evaluate(markers, &[]))
-        })
-    };
-    let (mut subset, mut chosen, mut followed) =
-        (Subset::default(), BTreeMap::new(), BTreeSet::new());
-    let (mut level, mut is_root): (Vec<_>, _) = (
-        wanted
-            .into_iter()
-            .filter(|root| root.applies(markers, &[]))
-            .collect(),
-        true,
-    );
-    while !level.is_empty() {
-        let names: Vec<_> = level
-            .iter()
-            .map(|requirement| requirement.project().to_owned())
-            .collect();
-        let (entries, mut reached) = (
-            lookup::<locked_projects, _>(&path.into(), &names).await?,
-            Vec::new(),
-        );
-        for (requirement, versions) in level.iter().zip(entries) {
-            let mut versions = versions.unwrap_or_default();
-            versions.retain(|locked| locked.marker.as_ref().is_none_or(applies));
-            versions.sort_by_key(|locked| !requirement.allows(&locked.package.version));
-            // A lockfile may override or exclude what a package asks for, so only roots are checked.
-            match versions.first() {
-                None if is_root => subset.missing.push(requirement.text.clone()),
-                Some(best) if is_root && !requirement.allows(&best.package.version) => {
-                    subset
-                        .mismatched
-                        .push((requirement.text.clone(), best.package.version.clone()));
-                }
-                _ => {}
-            }
-            for locked in versions
-                .into_iter()
-                .take(if markers.is_some() { 1 } else { usize::MAX })
-            {
-                let key = (
-                    locked.package.name.clone(),
-                    markers.is_none().then(|| locked.package.version.clone()),
-                );
-                chosen
-                    .entry(key.clone())
-                    .or_insert_with(|| locked.package.clone());
-                reached.extend(
-                    followed
-                        .insert((key, requirement.extras().to_vec()))
-                        .then_some((locked, requirement.extras())),
-                );
-            }
-        }
-        let needs = all(reached.iter().map(async |(locked, extras)| {
-            let mut needed = needs_of(path, locked, interpreter).await?;
-            needed.retain(|needed| needed.applies(markers, extras));
-            Ok(needed)
-        }));
-        (level, is_root) = (needs.await?.into_iter().flatten().collect(), false);
-    }
-    subset.packages = chosen
-        .into_values()
-        .filter(|package| package.source != Source::FirstParty)
-        .collect();
-    Ok(subset)
-}
-
-async fn needs_of(
-    path: &str,
-    locked: &Locked,
-    interpreter: Option<&Interpreter>,
-) -> Result<Vec<Requirement>> {
-    let texts = match (&locked.requires, interpreter) {
-        (Some(known), _) => known.clone(),
-        _ if locked.package.source == Source::FirstParty => Vec::new(),
-        (None, Some(interpreter)) => declared_requirements(interpreter, &locked.package).await?,
-        (None, None) => return roots(path).await,
-    };
-    Ok(texts
-        .iter()
-        .filter_map(|text| Requirement::parse(text).ok())
-        .collect())
+#[rule]
+pub async fn lockfile_terms(path: String) -> Result<Terms> {
+    Ok(Contents::parse(&path, &files::text(&path).await?)
+        .await?
+        .terms)
 }

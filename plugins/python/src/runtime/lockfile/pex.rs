@@ -1,10 +1,11 @@
-//! Reads pex's lockfiles.
+//! Reads and writes pex's format of lockfiles.
 
 use serde::Deserialize;
+use serde_json::{Value, json};
 use tenon_sdk::prelude::*;
 
-use super::contents::{Contents, Locked};
-use crate::requirements::normalize_name;
+use super::contents::{Contents, Locked, Terms};
+use crate::requirements::{Requirement, normalize_name};
 use crate::runtime::package::{Artifact, Package, Source};
 
 #[derive(Deserialize)]
@@ -12,6 +13,11 @@ struct PexLock {
     locked_resolves: Vec<PexResolve>,
     #[serde(default)]
     requirements: Vec<String>,
+    #[serde(default)]
+    excluded: Vec<String>,
+    #[serde(default)]
+    overridden: Vec<String>,
+    transitive: Option<bool>,
 }
 
 #[derive(Deserialize)]
@@ -64,6 +70,13 @@ pub fn parse(path: &str, text: &str, mappings: &[String]) -> Result<Contents> {
             url.replace(&format!("${{{name}}}"), place)
         })
     };
+    let terms = Terms {
+        asked: Some(lock.requirements.clone()),
+        is_complete: lock.transitive != Some(false),
+        excluded: lock.excluded,
+        overrides: lock.overridden,
+        ..Terms::default()
+    };
     let mut packages = Vec::<Locked>::new();
     for PexResolve {
         locked_requirements,
@@ -99,8 +112,9 @@ pub fn parse(path: &str, text: &str, mappings: &[String]) -> Result<Contents> {
                         version,
                         source,
                     },
-                    requires: Some(requires_dists),
+                    requires: Some(overridden(requires_dists, &terms.overrides)),
                     marker: marker.clone(),
+                    marker_on_request: None,
                 }),
             }
         }
@@ -108,6 +122,78 @@ pub fn parse(path: &str, text: &str, mappings: &[String]) -> Result<Contents> {
     Ok(Contents {
         roots: lock.requirements,
         packages,
+        terms,
+    })
+}
+
+/// pex records what a package asks for, and applies the overrides when it reads the lockfile. One
+/// is a requirement, or `PROJECT=REQUIREMENT` to put another project in its place.
+fn overridden(requires: Vec<String>, overrides: &[String]) -> Vec<String> {
+    let parse = |text: &String| match Requirement::parse(text) {
+        Ok(new) => Some((new.project().to_owned(), new)),
+        Err(_) => {
+            let (old, new) = text.split_once('=')?;
+            Some((normalize_name(old), Requirement::parse(new).ok()?))
+        }
+    };
+    let overrides: Vec<_> = overrides.iter().filter_map(parse).collect();
+    if overrides.is_empty() {
+        return requires;
+    }
+    let replace = |text: String| {
+        let Ok(old) = Requirement::parse_recorded(&text) else {
+            return vec![text];
+        };
+        let own = overrides
+            .iter()
+            .filter(|(project, _)| project == old.project());
+        let new: Vec<_> = own.map(|(_, new)| new.only_if(old.marker())).collect();
+        if new.is_empty() { vec![text] } else { new }
+    };
+    requires.into_iter().flat_map(replace).collect()
+}
+
+/// The entry of a package. `None` unless each file has a hash.
+pub fn project_entry(package: &Package, files: &[&Artifact], requires: &[String]) -> Option<Value> {
+    let artifact = |file: &&Artifact| {
+        let (algorithm, hash) = file.hash.split_once(':')?;
+        Some(json!({"algorithm": algorithm, "hash": hash, "url": file.url}))
+    };
+    Some(json!({
+        "artifacts": files.iter().map(artifact).collect::<Option<Vec<_>>>()?,
+        "project_name": package.name,
+        "requires_dists": requires,
+        "requires_python": null,
+        "version": package.version,
+    }))
+}
+
+/// A universal lockfile with these entries, for any Python and system.
+pub fn document(
+    projects: &[Value],
+    requirements: &[String],
+    excluded: &[String],
+    overrides: &[String],
+) -> Value {
+    json!({
+        "allow_builds": true,
+        "allow_prereleases": false,
+        "allow_wheels": true,
+        "build_isolation": true,
+        "constraints": [],
+        "excluded": excluded,
+        "locked_resolves": [{"locked_requirements": projects, "platform_tag": null}],
+        "overridden": overrides,
+        "path_mappings": {},
+        "pex_version": "2.1.137",
+        "prefer_older_binary": false,
+        "requirements": requirements,
+        "requires_python": [],
+        "resolver_version": "pip-2020-resolver",
+        "style": "universal",
+        "target_systems": [],
+        "transitive": true,
+        "use_pep517": null,
     })
 }
 

@@ -1,5 +1,7 @@
 //! Writes a virtualenv for each resolve, and settings that point editors at it.
 
+mod own_code;
+
 use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
@@ -10,8 +12,9 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{Packages, SOURCE, VIRTUALENV, Virtualenv};
 
+use crate::lock::validity::check_lockfile;
 use crate::lock::{requirements_in, tools};
-use crate::runtime::{interpreter, virtualenv};
+use crate::runtime::{interpreter, virtualenv, with_installed};
 use crate::settings::{Python, resolves};
 
 /// Says what a virtualenv was made from, so that an unchanged one is left alone.
@@ -27,8 +30,14 @@ options! {
     struct ExportOptions in "export" {
         /// Make the source roots importable, in place, from every Python virtualenv.
         py_editable: bool = false,
-        /// The same, for these resolves.
+        /// The same for these resolves, which also get the metadata and scripts of their distributions.
         py_editable_in_resolve: Vec<String>,
+        /// The resolves whose generated sources go into their virtualenv.
+        py_generated_sources_in_resolve: Vec<String>,
+        /// Whether scripts ignore `PYTHONPATH` and the user's own packages.
+        py_hermetic_scripts: bool = true,
+        /// The resolves whose scripts do not ignore them.
+        py_non_hermetic_scripts_in_resolve: Vec<String>,
         /// With editable source roots, write `pyrightconfig.json` and `.vscode/settings.json`,
         /// unless you have your own.
         py_editor_settings: bool = true,
@@ -36,14 +45,12 @@ options! {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    let always_a_copy = [
-        "py_resolve_format",
-        "py_hermetic_scripts",
-        "py_non_hermetic_scripts_in_resolve",
-        "symlink_python_virtualenv",
-    ];
+    let reason = "An export is always a copy, with the packages that a link would have.";
     backend
-        .options(ExportOptions::scope().ignoring(&always_a_copy))
+        .options(
+            ExportOptions::scope()
+                .without_effect(reason, &["py_resolve_format", "symlink_python_virtualenv"]),
+        )
         .rule::<exported>()
         .implement::<Export, export_virtualenvs>(&[], ())
 }
@@ -105,11 +112,30 @@ async fn exported(name: String) -> Result<Exported> {
                 .flatten(),
         );
     }
-    let environment = virtualenv(
-        interpreter(vec![python.constraints_of_resolve(&name)]).await?,
-        vec![packages],
-    )
-    .await?;
+    let constraint = python.constraints_of_resolve(&name);
+    if let Packages::Locked { lockfile, .. } = &packages {
+        check_lockfile(
+            lockfile.clone(),
+            name.clone(),
+            [constraint.any_of.clone()].into(),
+            Vec::new(),
+        )
+        .await?;
+    }
+    let chosen = interpreter(vec![constraint]).await?;
+    let is_member = |target: &Target| {
+        resolves
+            .of(target)
+            .is_ok_and(|own| ["", &name].contains(&own))
+    };
+    let mut own = Vec::new();
+    if options.py_editable_in_resolve.contains(&name) {
+        own.extend(own_code::editable_distributions(&chosen, &is_member).await?);
+    }
+    if options.py_generated_sources_in_resolve.contains(&name) {
+        own.push(own_code::generated_sources(&chosen, &is_member).await?);
+    }
+    let environment = with_installed(virtualenv(chosen, vec![packages]).await?, own).await?;
     Ok(Exported {
         environment,
         source_roots: source_roots.into_iter().collect(),
@@ -123,6 +149,7 @@ async fn export_virtualenvs(request: ExportRequest) -> Result<Vec<String>> {
         Python::default_resolve().await?,
         Vec::new(),
     );
+    let options = ExportOptions::read().await?;
     for name in &request.resolves {
         let parent = files::join(&request.directory, &format!("python/virtualenvs/{name}"));
         if request.only_stale
@@ -147,7 +174,8 @@ async fn export_virtualenvs(request: ExportRequest) -> Result<Vec<String>> {
         let place = files::join(&root, &folder);
         let order = json!({
             "place": place,
-        "root": root,
+            "root": root,
+            "is_hermetic": options.py_hermetic_scripts && !options.py_non_hermetic_scripts_in_resolve.contains(name),
             "prompt": format!("{name}/{version}"),
             "source_roots": roots,
             "stamp": STAMP,
@@ -160,7 +188,7 @@ async fn export_virtualenvs(request: ExportRequest) -> Result<Vec<String>> {
         // Asked by name, it also looks whether the files are still as it wrote them.
         if !is_current || !request.only_stale {
             let script = trees::of_texts(&[
-                ("export.py", include_str!("scripts/export.py")),
+                ("export.py", include_str!("../scripts/export.py")),
                 ("order.json", &order),
             ])
             .await?;
@@ -183,6 +211,10 @@ async fn export_virtualenvs(request: ExportRequest) -> Result<Vec<String>> {
             attached.process.argv[2..]
                 .iter_mut()
                 .for_each(|path| *path = files::join(SANDBOX, path));
+            attached
+                .process
+                .argv
+                .extend(request.only_stale.then(|| "--keep-additions".into()));
             attached.in_workspace = true;
             is_current = match attached.run().await? {
                 0 => false,
@@ -201,7 +233,7 @@ async fn export_virtualenvs(request: ExportRequest) -> Result<Vec<String>> {
             ));
         }
         let is_main = *name == default || request.resolves.len() == 1;
-        if is_main && !source_roots.is_empty() && ExportOptions::py_editor_settings().await? {
+        if is_main && !source_roots.is_empty() && options.py_editor_settings {
             lines.extend(editor_settings(&root, &folder, &source_roots, request.only_stale).await?);
         }
     }
