@@ -51,7 +51,7 @@ fn enter_root<'a>(spec: &'a str, root: &Path) -> Option<(String, &'a str)> {
             written => written.canonicalize().ok()?,
         };
         let reached = real.strip_prefix(root).ok()?.to_str()?;
-        // In `/work/repo:2/src`, the folder is not `/work/repo`.
+        // In `/home/repo:2/src`, the folder is not `/home/repo`.
         let name_goes_on = |rest: &str| {
             let name = rest.split('/').next().unwrap_or_default();
             !name.is_empty() && Path::new(&[before, name].concat()).exists()
