@@ -8,7 +8,7 @@ use tenon_sdk::python::{Closure, Constraint, Packages, SOURCE};
 
 use crate::entry_point::required_source_root;
 use crate::lock::validity::check_lockfile;
-use crate::requirements::{REQUIREMENT, requirements_of};
+use crate::requirements::{REQUIREMENT, wanted_by};
 use crate::settings::{Python, Resolves, resolves};
 use crate::target_types::{CONSTRAINED, DISTRIBUTION};
 use crate::validate::parsed;
@@ -46,10 +46,10 @@ async fn checked(members: &[Target]) -> Result<Closure> {
     } = &closure.packages
         && requirements.as_ref().is_none_or(|it| !it.is_empty())
     {
-        let own = members
-            .iter()
-            .filter(|it| it.is(REQUIREMENT) && requirements.is_none());
-        let unwalked = own.flat_map(|it| it.strings("requirements")).collect();
+        let unwalked = match requirements {
+            Some(_) => Vec::new(),
+            None => wanted_by(members).await?,
+        };
         let all_of = closure
             .constraints
             .iter()
@@ -63,7 +63,7 @@ async fn checked(members: &[Target]) -> Result<Closure> {
 /// `members` are some targets and then all that they depend on.
 pub async fn gather(members: &[Target]) -> Result<Closure> {
     let (python, resolves) = try_join!(Python::read(), resolves())?;
-    let packages = packages(members, &python, &resolves)?;
+    let packages = packages(members, &python, &resolves).await?;
     let (importable, plain, inits) = try_join!(
         sources_of(members, &[SOURCE, RESOURCE]),
         sources_of(members, &[FILE]),
@@ -187,8 +187,8 @@ fn constraints(members: &[Target], python: &Python) -> Result<Vec<Constraint>> {
     Ok(constraints)
 }
 
-fn packages(members: &[Target], python: &Python, resolves: &Resolves) -> Result<Packages> {
-    let (mut by_resolve, mut requirements) = (BTreeMap::new(), BTreeSet::new());
+async fn packages(members: &[Target], python: &Python, resolves: &Resolves) -> Result<Packages> {
+    let mut by_resolve = BTreeMap::new();
     for target in members
         .iter()
         .filter(|target| target.is(SOURCE) || target.is(REQUIREMENT) || target.is("pex_binary"))
@@ -196,13 +196,6 @@ fn packages(members: &[Target], python: &Python, resolves: &Resolves) -> Result<
         by_resolve
             .entry(resolves.of(target)?)
             .or_insert(&target.address);
-        if target.is(REQUIREMENT) {
-            requirements.extend(
-                requirements_of(target)?
-                    .into_iter()
-                    .map(|requirement| requirement.text),
-            );
-        }
     }
     if by_resolve.len() > 1 {
         let listed: Vec<_> = by_resolve
@@ -218,7 +211,7 @@ fn packages(members: &[Target], python: &Python, resolves: &Resolves) -> Result<
             "give them the same `resolve`, or use `parametrize` for code that several share",
         ));
     }
-    let requirements = Vec::from_iter(requirements);
+    let requirements = wanted_by(members).await?;
     Ok(match resolves.lockfile(by_resolve.keys().next().copied()) {
         Some((resolve, lockfile)) => Packages::Locked {
             lockfile,

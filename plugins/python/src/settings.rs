@@ -18,6 +18,17 @@ choices!(
     }
 );
 
+impl Strictness {
+    /// Fails with a problem, warns of it, or does neither.
+    pub async fn apply(self, problem: Error) -> Result<()> {
+        match self {
+            Self::Error => Err(problem),
+            Self::Warn => problem.warn().await,
+            Self::Ignore => Ok(()),
+        }
+    }
+}
+
 options! {
     /// The versions of Python and the sets of packages that the repository uses.
     pub struct Python in "python" {

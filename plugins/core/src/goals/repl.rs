@@ -1,6 +1,8 @@
 use tenon_sdk::hooks::{Repl, ReplRequest};
 use tenon_sdk::prelude::*;
 
+use crate::missing_backends::require_dependencies;
+
 options! {
     struct ReplOptions in "repl" {
         /// Which shell to open. By default it is the first that the enabled backends have.
@@ -45,6 +47,7 @@ async fn repl() -> Result<i32> {
     };
     let mut request = ReplRequest::default();
     request.targets = targets::selected().expanded().addresses().await?;
+    require_dependencies("repl", &request.targets).await?;
     (request.args, request.restartable) = (
         [options.args.0, command.passthrough].concat(),
         options.restartable,

@@ -2,6 +2,7 @@ use tenon_sdk::hooks::{Run, RunRequest, Runnable, UpToDate, forget_last_run};
 use tenon_sdk::prelude::*;
 
 use crate::environments::require_local;
+use crate::missing_backends::require_dependencies;
 
 options! {
     struct RunOptions in "run" {
@@ -68,6 +69,7 @@ async fn run() -> Result<i32> {
         });
     };
     require_local(std::slice::from_ref(target)).await?;
+    require_dependencies("run", std::slice::from_ref(&target.address)).await?;
     let (configured, command) = try_join!(RunOptions::args(), effects::command())?;
     let mut request = RunRequest::default();
     (request.target, request.args) = (

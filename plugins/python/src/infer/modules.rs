@@ -9,7 +9,7 @@ use tenon_sdk::python::SOURCE;
 
 use super::known;
 use crate::entry_point::module_name;
-use crate::requirements::{REQUIREMENT, requirements_of, workspace_members};
+use crate::requirements::{REQUIREMENT, file_of, origins_of, read_requirements, requirements_of};
 use crate::settings::resolves;
 
 /// There is one for every file, so it is written as a list rather than with the names of its parts.
@@ -45,11 +45,21 @@ pub fn declare(backend: Backend) -> Backend {
     backend.rule::<modules_in>().rule::<module_table>()
 }
 
+/// The modules of one directory's targets.
+#[derive(Default, Serialize, Deserialize)]
+struct Provided {
+    modules: Vec<(String, Provider)>,
+    /// Those of requirements from an included file, which count if nothing else has the module.
+    spare: Vec<(String, Provider)>,
+}
+
 #[rule]
-async fn modules_in(directory: String) -> Result<Vec<(String, Provider)>> {
+async fn modules_in(directory: String) -> Result<Provided> {
     let (declared, resolves) = try_join!(targets::declared_in(&directory), resolves())?;
-    let (mut modules, mut roots) = (Vec::new(), BTreeMap::new());
-    let members = members_by_generator(&declared).await?;
+    let mut provided = Provided::default();
+    let mut roots = BTreeMap::new();
+    let by_generator = listed_by_generator(&declared).await?;
+    let unlisted = Listed::default();
     for target in &declared {
         let provider = |is_stub| {
             Ok::<_, Error>(Provider {
@@ -60,8 +70,13 @@ async fn modules_in(directory: String) -> Result<Vec<(String, Provider)>> {
             })
         };
         if target.is(REQUIREMENT) {
-            let own = target.generator.as_ref().and_then(|it| members.get(it));
-            for (module, is_stub) in third_party_modules(target, own.map_or(&[], Vec::as_slice))? {
+            let listed = target.generator.as_ref().and_then(|it| by_generator.get(it));
+            let listed = listed.unwrap_or(&unlisted);
+            let modules = match is_only_included(target, listed)? {
+                true => &mut provided.spare,
+                false => &mut provided.modules,
+            };
+            for (module, is_stub) in third_party_modules(target, &listed.first_party)? {
                 modules.push((module, provider(is_stub)?));
             }
         }
@@ -81,35 +96,51 @@ async fn modules_in(directory: String) -> Result<Vec<(String, Provider)>> {
             }
             // A file under no source root cannot be imported. Running it is where that is an error.
             if let Some(root) = &roots[folder] {
-                modules.push((module_name(root, path), provider(path.ends_with(".pyi"))?));
+                let provider = provider(path.ends_with(".pyi"))?;
+                provided.modules.push((module_name(root, path), provider));
             }
         }
     }
-    Ok(modules)
+    Ok(provided)
 }
 
-async fn members_by_generator(declared: &[Target]) -> Result<BTreeMap<Address, Vec<String>>> {
-    let mut members = BTreeMap::new();
-    for generator in declared
-        .iter()
-        .filter(|it| it.is_generator && !it.is(SOURCE))
-    {
-        if let [path] = &generator.sources[..]
-            && files::name(path) == "pyproject.toml"
-            && generator.type_name.ends_with("_requirements")
-        {
-            members.insert(
-                generator.address.clone(),
-                workspace_members(path.clone()).await?,
-            );
+/// What the file behind a generator says of its projects.
+#[derive(Default)]
+struct Listed {
+    first_party: BTreeSet<String>,
+    /// Those that it lists itself, and not through another file. `None` if there is no file.
+    own: Option<BTreeSet<String>>,
+}
+
+async fn listed_by_generator(declared: &[Target]) -> Result<BTreeMap<Address, Listed>> {
+    let mut all = BTreeMap::new();
+    for generator in declared.iter().filter(|it| it.is_generator) {
+        if let Some(path) = file_of(generator) {
+            let (origins, own) = try_join!(
+                origins_of(path.clone()),
+                read_requirements(&generator.type_name, path)
+            )?;
+            let listed = Listed {
+                first_party: origins.first_party,
+                own: Some(own.iter().map(|it| it.project().into()).collect()),
+            };
+            all.insert(generator.address.clone(), listed);
         }
     }
-    Ok(members)
+    Ok(all)
+}
+
+fn is_only_included(target: &Target, listed: &Listed) -> Result<bool> {
+    let Some(own) = &listed.own else {
+        return Ok(false);
+    };
+    let requirements = requirements_of(target)?;
+    Ok(!requirements.iter().any(|it| own.contains(it.project())))
 }
 
 /// Each module of a requirement, and whether it has only its type stubs. Those of the `members` of
 /// a workspace are first-party code.
-fn third_party_modules(target: &Target, members: &[String]) -> Result<BTreeSet<(String, bool)>> {
+fn third_party_modules(target: &Target, members: &BTreeSet<String>) -> Result<BTreeSet<(String, bool)>> {
     for (field, is_stub) in [("modules", false), ("type_stub_modules", true)] {
         if !target.strings(field).is_empty() {
             return Ok(target
@@ -121,7 +152,7 @@ fn third_party_modules(target: &Target, members: &[String]) -> Result<BTreeSet<(
     }
     let mut modules = BTreeSet::new();
     for requirement in requirements_of(target)? {
-        if members.iter().any(|it| it == requirement.project()) {
+        if members.contains(requirement.project()) {
             continue;
         }
         let stubbed = known::stubbed_project(requirement.project());
@@ -137,12 +168,19 @@ fn third_party_modules(target: &Target, members: &[String]) -> Result<BTreeSet<(
 #[rule(table)]
 async fn module_table() -> Result<BTreeMap<String, Vec<Provider>>> {
     let mut table = BTreeMap::<_, Vec<_>>::new();
-    for (module, provider) in all(targets::directories().await?.into_iter().map(modules_in))
-        .await?
-        .into_iter()
-        .flatten()
-    {
-        table.entry(module).or_default().push(provider);
+    let mut spare = Vec::new();
+    for provided in all(targets::directories().await?.into_iter().map(modules_in)).await? {
+        for (module, provider) in provided.modules {
+            table.entry(module).or_default().push(provider);
+        }
+        spare.extend(provided.spare);
+    }
+    for (module, provider) in spare {
+        let known: &mut Vec<Provider> = table.entry(module).or_default();
+        let is_rival = |it: &Provider| it.resolve == provider.resolve && it.is_stub == provider.is_stub;
+        if !known.iter().any(is_rival) {
+            known.push(provider);
+        }
     }
     Ok(table)
 }

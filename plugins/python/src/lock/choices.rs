@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use tenon_sdk::options::Scope;
 use tenon_sdk::prelude::*;
 
-use crate::requirements::{normalize_name, requirements_file};
+use crate::requirements::origins::Origins;
+use crate::requirements::{pip, project_or_word};
 
 choices!(
     pub enum Resolver {
@@ -52,7 +53,7 @@ pub fn scope() -> Scope {
 }
 
 /// Those of one resolve.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Choices {
     pub constraints: Vec<String>,
     pub no_binary: Vec<String>,
@@ -68,23 +69,35 @@ fn own<T: Clone + Default>(by_resolve: &BTreeMap<String, T>, name: &str) -> T {
     found.cloned().unwrap_or_default()
 }
 
-/// A project in its normal form, or a word such as `:all:`.
-pub fn project_or_word(text: &str) -> String {
-    if text.starts_with(':') {
-        text.into()
-    } else {
-        normalize_name(text)
-    }
-}
-
 impl Choices {
+    /// The lines of the file that an option names.
+    pub async fn constraints_in(path: &str, option: &str) -> Result<Vec<String>> {
+        let path = files::named_by_option(path, option).await?;
+        let listing = pip::read(&path, &files::text(&path).await?).await?;
+        Ok(listing.requirements.into_iter().map(|it| it.text).collect())
+    }
+
+    /// These, and what the files of the requirements add.
+    pub fn with(&self, origins: &Origins) -> Self {
+        let both = |own: &[String], more: &[String]| [own, more].concat();
+        let date = self.uploaded_prior_to.as_ref();
+        Self {
+            constraints: both(&self.constraints, &origins.constraints),
+            no_binary: both(&self.no_binary, &origins.no_binary),
+            only_binary: both(&self.only_binary, &origins.only_binary),
+            excludes: both(&self.excludes, &origins.excludes),
+            overrides: both(&self.overrides, &origins.overrides),
+            sources: self.sources.clone(),
+            uploaded_prior_to: date.or(origins.uploaded_prior_to.as_ref()).cloned(),
+        }
+    }
+
     pub async fn of(resolve: &str) -> Result<Self> {
         let options = Locking::read().await?;
         let mut constraints = Vec::new();
         let file = own(&options.resolves_to_constraints_file, resolve);
         if !file.is_empty() {
-            let file = files::named_by_option(&file, "python.resolves_to_constraints_file").await?;
-            constraints = requirements_file(&file, &files::text(&file).await?).await?;
+            constraints = Self::constraints_in(&file, "python.resolves_to_constraints_file").await?;
         }
         let projects = |by_resolve| {
             own::<Vec<String>>(by_resolve, resolve)
@@ -94,7 +107,7 @@ impl Choices {
         };
         let date = own(&options.resolves_to_uploaded_prior_to, resolve);
         Ok(Self {
-            constraints: constraints.into_iter().map(|it| it.text).collect(),
+            constraints,
             no_binary: projects(&options.resolves_to_no_binary),
             only_binary: projects(&options.resolves_to_only_binary),
             excludes: own(&options.resolves_to_excludes, resolve),

@@ -54,23 +54,23 @@ fn record(order: &Order, old: Option<Value>, version: u32, format: &str) -> Valu
             3,
             json!({
                 "manylinux": "manylinux2014",
-                "requirement_constraints": order.choices.constraints,
-                "only_binary": order.choices.only_binary,
-                "no_binary": order.choices.no_binary,
+                "requirement_constraints": order.recorded.constraints,
+                "only_binary": order.recorded.only_binary,
+                "no_binary": order.recorded.no_binary,
             }),
         ),
         (
             4,
-            json!({"excludes": order.choices.excludes, "overrides": order.choices.overrides}),
+            json!({"excludes": order.recorded.excludes, "overrides": order.recorded.overrides}),
         ),
-        (5, json!({"sources": order.choices.sources})),
+        (5, json!({"sources": order.recorded.sources})),
         (
             6,
             json!({"lock_style": "universal", "complete_platforms": []}),
         ),
         (
             7,
-            json!({"uploaded_prior_to": order.choices.uploaded_prior_to}),
+            json!({"uploaded_prior_to": order.recorded.uploaded_prior_to}),
         ),
         (8, json!({"lockfile_format": format, "resolve": order.name})),
     ];
@@ -93,9 +93,9 @@ async fn first_version(order: &Order, format: &str) -> Result<u32> {
     let pants = get::<Option<String>>("GLOBAL", "pants_version").await?;
     Ok(match pants.as_deref().map(pants_release) {
         _ if format == "uv" => NEWEST_VERSION,
-        _ if order.choices.uploaded_prior_to.is_some() => 7,
-        _ if !order.choices.sources.is_empty() => 5,
-        _ if !order.choices.excludes.is_empty() || !order.choices.overrides.is_empty() => 4,
+        _ if order.recorded.uploaded_prior_to.is_some() => 7,
+        _ if !order.recorded.sources.is_empty() => 5,
+        _ if !order.recorded.excludes.is_empty() || !order.recorded.overrides.is_empty() => 4,
         Some(release) if release < (2, 14) => 2,
         _ => 3,
     })

@@ -2,13 +2,14 @@
 
 mod choices;
 mod metadata;
+pub mod on_demand;
 mod order;
 mod pex;
 mod sources;
 mod uv;
 pub mod validity;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use tenon_sdk::hooks::{ListResolves, Lock, Locked, Resolve};
 use tenon_sdk::options::get;
@@ -16,7 +17,8 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::python::{Constraint, ListTool, Packages, ToolPackages};
 
 use self::choices::{Choices, Locking, Resolver};
-use crate::requirements::{REQUIREMENT, Requirement, requirements_of};
+use crate::requirements::origins::{Origins, apart_from_notes};
+use crate::requirements::{REQUIREMENT, Requirement, origins_in, wanted_by};
 use crate::runtime::interpreter;
 use crate::runtime::lockfile::{Contents, Format};
 use crate::settings::{Python, resolves};
@@ -89,21 +91,17 @@ pub async fn requirements_in(resolve: &str) -> Result<Vec<String>> {
             .targets(),
         resolves()
     )?;
-    let mut requirements = BTreeSet::new();
-    for target in &members {
-        if ["", resolve].contains(&resolves.of(target)?) {
-            requirements.extend(
-                requirements_of(target)?
-                    .into_iter()
-                    .map(|requirement| requirement.text),
-            );
+    let mut own = Vec::new();
+    for target in members {
+        if ["", resolve].contains(&resolves.of(&target)?) {
+            own.push(target);
         }
     }
-    Ok(requirements.into_iter().collect())
+    wanted_by(&own).await
 }
 
 async fn order(name: &str) -> Result<Order> {
-    let (python, choices, resolves) = try_join!(Python::read(), Choices::of(name), resolves())?;
+    let (python, recorded, resolves) = try_join!(Python::read(), Choices::of(name), resolves())?;
     let mut pythons = python.constraints_of_resolve(name);
     let (path, requirements) = match resolves.lockfile(Some(name)) {
         Some((_, path)) => (path, requirements_in(name).await?),
@@ -122,12 +120,18 @@ async fn order(name: &str) -> Result<Order> {
             )
         }
     };
+    let (mut requirements, paths) = apart_from_notes(&requirements);
+    let origins = origins_in(&paths).await?;
+    let is_first_party = |it: Requirement| origins.first_party.contains(it.project());
+    requirements.retain(|text| !Requirement::parse(text).is_ok_and(is_first_party));
     Ok(Order {
         name: name.into(),
         requirements,
         interpreter: interpreter(vec![Constraint { ..pythons.clone() }]).await?,
         pythons: pythons.any_of,
-        choices,
+        choices: recorded.with(&origins),
+        recorded,
+        origins,
         kept: Vec::new(),
         old: files::read_text(&path)
             .await?
@@ -176,7 +180,11 @@ async fn lock_resolve(name: String) -> Result<Locked> {
         Some(texts) => texts,
         None => generate(&order).await?,
     };
-    locked.after = Contents::parse(&order.path, &text).await?.versions();
+    let contents = Contents::parse(&order.path, &text).await?;
+    for locked in &contents.packages {
+        locked.package.clone().narrow(&order.origins)?;
+    }
+    locked.after = contents.versions();
     let beside = metadata::path(&order);
     let files = [(order.path.as_str(), text.as_str())]
         .into_iter()
@@ -213,8 +221,19 @@ async fn generate(order: &Order) -> Result<(String, Option<String>)> {
         && files::read(&files::join(files::parent(&order.path), "pyproject.toml"))
             .await?
             .is_some();
+    if format == Format::Uv && is_a_projects_own {
+        // uv reads the project's declarations itself.
+        let order = Order {
+            choices: order.recorded.clone(),
+            origins: Origins::default(),
+            ..order.clone()
+        };
+        return Ok((uv::lock_project(&order).await?, None));
+    }
+    let roots = order.requirements.iter().map(|it| Requirement::parse(it));
+    let roots = roots.collect::<Result<Vec<_>>>()?;
+    order.origins.require_support(roots.iter().map(Requirement::project))?;
     match format {
-        Format::Uv if is_a_projects_own => Ok((uv::lock_project(order).await?, None)),
         Format::Uv => Ok((
             uv::lock(order, false).await?,
             Some(metadata::as_file(order, "uv").await?),

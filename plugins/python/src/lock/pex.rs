@@ -10,10 +10,12 @@ use super::order::Order;
 use super::sources::Sources;
 use super::uv;
 use crate::packaging::pex_process;
+use crate::requirements::Requirement;
 use crate::runtime::indexes::Repos;
 use crate::runtime::lockfile::pex::{document, project_entry, without_header};
 use crate::runtime::lockfile::{Contents, Locked};
 use crate::runtime::package::{Artifact, Source};
+use crate::runtime::uv::reach;
 
 /// An older pex refuses versions of pip that it does not know, so the old file's is kept.
 const KEPT_KEYS: [&str; 2] = ["pex_version", "pip_version"];
@@ -37,7 +39,7 @@ pub async fn lock(order: &Order) -> Result<String> {
                 .filter_map(|key| Some((key.to_string(), old.get(key)?.clone()))),
         );
     }
-    lock["constraints"] = json!(order.choices.constraints);
+    lock["constraints"] = json!(order.recorded.constraints);
     lock.sort_all_objects();
     Ok(format!("{lock:#}\n"))
 }
@@ -61,7 +63,7 @@ fn converted(order: &Order, resolved: &Contents) -> Option<Value> {
                 .any(|project| *project == package.name || project == ":all:")
         };
         let is_wanted = |file: &&Artifact| {
-            wanted(if file.url.ends_with(".whl") {
+            wanted(if file.is_wheel() {
                 &order.choices.no_binary
             } else {
                 &order.choices.only_binary
@@ -124,12 +126,13 @@ fn with_commits(mut lock: Value, resolved: &Contents) -> Value {
 }
 
 async fn through_pex(order: &Order) -> Result<Value> {
-    let (requirements, constraints) = (
-        order.requirements.join("\n"),
-        [&order.choices.constraints[..], &order.kept]
-            .concat()
-            .join("\n"),
-    );
+    // pex takes a URL only in a requirement.
+    let has_url = |text: &&String| Requirement::parse(text).is_ok_and(|it| it.url().is_some());
+    let (located, constraints): (Vec<_>, Vec<_>) =
+        order.choices.constraints.iter().chain(&order.kept).partition(has_url);
+    let as_lines = |texts: Vec<&String>| String::from_iter(texts.iter().map(|it| format!("{it}\n")));
+    let requirements = as_lines(order.requirements.iter().chain(located).collect());
+    let constraints = as_lines(constraints);
     let input =
         trees::of_texts(&[("in.txt", &requirements), ("constraints.txt", &constraints)]).await?;
     let flags = |flag: &str, values: &[String]| {
@@ -151,7 +154,9 @@ async fn through_pex(order: &Order) -> Result<Value> {
             })
             .collect()
     };
-    let sources = Sources::parse(&order.choices.sources).await?;
+    let sources = Sources::of(order).await?;
+    let reserved = sources.names();
+    let search = order.search(&reserved).await;
     let named = sources.indexes.iter().map(|(name, index)| {
         let flag = if index["format"] == "flat" {
             "--find-links"
@@ -170,7 +175,8 @@ async fn through_pex(order: &Order) -> Result<Value> {
         true,
         vec![input],
     )
-    .await?
+    .await?;
+    let process = reach(process, search).await?
     .args([
         "lock",
         "create",
@@ -194,13 +200,14 @@ async fn through_pex(order: &Order) -> Result<Value> {
             .collect::<Vec<_>>(),
     ))
     .args(named)
-    .args(flags("--source", &order.choices.sources))
+    .args(flags("--source", &sources.for_pex()))
     .args(flags(
         "--uploaded-prior-to",
         order.choices.uploaded_prior_to.as_slice(),
     ))
     .args(flags("--path-mapping", &Repos::path_mappings().await?))
-    .args(Repos::indexes().await?.is_empty().then_some("--no-index"))
+    .args(search.has_no_index().await?.then_some("--no-index"))
+    .args(order.origins.allows_prereleases.then_some("--pre"))
     .args(
         [
             flags("--exclude", &order.choices.excludes),

@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use serde_json::Value;
 use tenon_sdk::prelude::*;
 
-use super::choices::{Choices, project_or_word};
+use super::choices::Choices;
 use super::metadata::{NEWEST_VERSION, in_header};
-use crate::requirements::Requirement;
+use crate::requirements::origins::apart_from_notes;
+use crate::requirements::{Requirement, origins_in, project_or_word};
 use crate::runtime::constraints::Constraints;
 use crate::runtime::lockfile::subset;
 use crate::runtime::report_doubts;
@@ -113,17 +114,23 @@ pub async fn check_lockfile(
 ) -> Result<()> {
     let mut doubts = Vec::new();
     if !unwalked.is_empty() && files::read(&path).await?.is_some() {
+        let (unwalked, paths) = apart_from_notes(&unwalked);
+        let origins = origins_in(&paths).await?;
         let wanted = unwalked
             .iter()
             .map(|it| Requirement::parse(it))
             .collect::<Result<Vec<_>>>()?;
         let locked = subset::for_any_platform(&path, &wanted).await?;
+        for package in &locked.packages {
+            package.clone().narrow(&origins)?;
+        }
         let is_locked = |wanted: &&Requirement| {
             let mut own = locked
                 .packages
                 .iter()
                 .filter(|it| it.name == wanted.project());
             wanted.marker().is_some()
+                || origins.first_party.contains(wanted.project())
                 || locked.first_party.contains(wanted.project())
                 || own.any(|it| wanted.allows(&it.version))
         };

@@ -6,12 +6,45 @@ use serde_json::Value;
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::{Interpreter, Packages};
 
-use crate::requirements::Requirement;
+use crate::requirements::origins::{Origins, apart_from_notes};
+use crate::requirements::{Requirement, origins_in};
 use crate::runtime::indexes::Repos;
 use crate::runtime::lockfile::pex::{document, project_entry, without_header};
 use crate::runtime::lockfile::{Contents, Format, Locked, Terms, subset};
 use crate::runtime::package::{Package, Source};
 use crate::runtime::{pinned_packages, terms_of_resolve};
+use crate::settings::Python;
+
+/// The requirements that were asked for, and what their files say of them.
+pub async fn declared(packages: &Packages) -> Result<(Vec<String>, Origins)> {
+    let (Packages::Resolved { requirements, .. }
+    | Packages::Locked {
+        requirements: Some(requirements),
+        ..
+    }) = packages
+    else {
+        return Ok(Default::default());
+    };
+    let (texts, paths) = apart_from_notes(requirements);
+    Ok((texts, origins_in(&paths).await?))
+}
+
+/// pex would ask any index for a version, and check no hash.
+async fn require_lockfile_for_origins(packages: &Packages) -> Result<()> {
+    let (_, origins) = declared(packages).await?;
+    let has_url = |text: &String| Requirement::parse(text).is_ok_and(|it| it.url().is_some());
+    let is_particular = origins.first_index_wins
+        || !origins.ties.is_empty()
+        || !origins.hashes.is_empty()
+        || origins.constraints.iter().any(has_url);
+    if !is_particular {
+        return Ok(());
+    }
+    let error = Error::new(
+        "a binary for another platform needs a lockfile, since its requirements have hashes or sources",
+    );
+    Err(error.hint("set `[python].enable_resolves`, and run `generate-lockfiles`"))
+}
 
 /// The files and the flags from which pex takes the packages.
 pub async fn pinning(
@@ -33,10 +66,13 @@ pub async fn pinning(
         Packages::Locked {
             lockfile, resolve, ..
         } => from_lockfile(lockfile, resolve, requirements).await?,
-        _ => Pins::Versions {
-            requirements: requirements.into(),
-            constraints: local.iter().filter_map(|it| pin(it, None)).collect(),
-        },
+        _ => {
+            require_lockfile_for_origins(packages).await?;
+            Pins::Versions {
+                requirements: requirements.into(),
+                constraints: local.iter().filter_map(|it| pin(it, None)).collect(),
+            }
+        }
     };
     let (requirements, file) = match pins {
         Pins::Lock { requirements, text } => {
@@ -73,16 +109,24 @@ pub async fn pinning(
 /// pex goes by the packages' own metadata, both when it builds and when the binary starts. These
 /// flags tell it where the lockfile departs from that.
 pub async fn adjustments(packages: &Packages) -> Result<Vec<String>> {
-    let Packages::Locked {
+    let (_, origins) = declared(packages).await?;
+    let (mut excludes, mut overrides) = (origins.excludes, origins.overrides);
+    if let Packages::Locked {
         lockfile, resolve, ..
     } = packages
-    else {
-        return Ok(Vec::new());
-    };
-    let terms = terms_of_resolve(lockfile, resolve).await?;
-    let excludes = terms.excluded.iter().map(|it| format!("--exclude={it}"));
+    {
+        let terms = terms_of_resolve(lockfile, resolve).await?;
+        // A format that records them has the last word.
+        if terms.asked.is_some() {
+            excludes.clear();
+            overrides.clear();
+        }
+        excludes.extend(terms.excluded);
+        overrides.extend(terms.overrides);
+    }
+    let excludes = excludes.iter().map(|it| format!("--exclude={it}"));
     Ok(excludes
-        .chain(terms.overrides.iter().map(|it| format!("--override={it}")))
+        .chain(overrides.iter().map(|it| format!("--override={it}")))
         .collect())
 }
 
@@ -129,14 +173,15 @@ async fn from_lockfile(path: &str, resolve: &str, requirements: &[String]) -> Re
             text: lock.to_string(),
         });
     }
+    let flags_of = |hashes: &[String]| String::from_iter(hashes.iter().map(|it| format!(" --hash={it}")));
     let with_hashes = |it: &Locked| match &it.package.source {
         Source::Index(hashes) if !hashes.is_empty() => {
-            let line = pin(&it.package, it.marker.as_ref())?;
-            Some(
-                hashes
-                    .iter()
-                    .fold(line, |line, hash| format!("{line} --hash={hash}")),
-            )
+            pin(&it.package, it.marker.as_ref()).map(|line| line + &flags_of(hashes))
+        }
+        Source::Archive { url, hashes } => {
+            let marker = it.marker.as_ref().map(|it| format!(" ; {it}"));
+            let (name, marker) = (&it.package.name, marker.unwrap_or_default());
+            Some(format!("{name} @ {url}{marker}{}", flags_of(hashes)))
         }
         _ => None,
     };
@@ -146,7 +191,17 @@ async fn from_lockfile(path: &str, resolve: &str, requirements: &[String]) -> Re
             constraints: Vec::new(),
         });
     }
-    // A repository or a local file has no hash, and pip takes hashes for all or for none.
+    // pip takes hashes for all or for none, so a package without one leaves the others unchecked.
+    if let Some(bare) = locked.iter().find(|it| !it.package.has_hash())
+        && locked.iter().any(|it| it.package.has_hash())
+    {
+        let error = Error::new(format!(
+            "Tenon cannot check the hashes of `{path}` for another platform, since `{}` has none",
+            bare.package.name
+        ));
+        let error = error.hint("lock the resolve in pex's format, or set `[python].invalid_lockfile_behavior` to `warn`");
+        Python::invalid_lockfile_behavior().await?.apply(error).await?;
+    }
     let direct = |it: &Locked| match &it.package.source {
         Source::Direct(url) => Some(
             Requirement::parse(&format!("{} @ {url}", it.package.name))

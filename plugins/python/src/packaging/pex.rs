@@ -8,14 +8,15 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{Closure, Interpreter, Packages, PythonTool, SOURCE};
 
-use super::foreign::{adjustments, pinning};
+use super::foreign::{adjustments, declared, pinning};
 use super::layout::strip_source_roots;
 use super::local::{Installed, Needs};
 use crate::closure::ancestor_inits;
 use crate::entry_point::EntryPoint;
 use crate::requirements::Requirement;
+use crate::runtime::indexes::Search;
 use crate::runtime::lockfile::{self, subset};
-use crate::runtime::uv::{keyed_by_build_variables, keyed_by_offer, reach_indexes};
+use crate::runtime::uv::{keyed_by_build_variables, keyed_by_offer, reach, reach_indexes};
 use crate::runtime::{PINS, interpreter, virtualenv, with_installed};
 use crate::settings::Python;
 
@@ -227,6 +228,10 @@ async fn package_pex(address: Address) -> Result<Packaged> {
         vec![trees::build(&inputs).await?],
     )
     .await?;
+    let process = match resolves_anew {
+        true => reach(process, Search::for_pinned(&declared(&closure.packages).await?.1)).await?,
+        false => process,
+    };
     let process = process
         .args(args)
         .args(foreign)
@@ -259,8 +264,10 @@ async fn packages_pex(
         Some(packages) => wanted = requirements(packages).await?,
         None => flags.push("--no-transitive".to_owned()),
     }
-    if let Some(locked @ Packages::Locked { lockfile, .. }) = &packages {
-        flags.extend(adjustments(locked).await?);
+    if let Some(packages) = &packages {
+        flags.extend(adjustments(packages).await?);
+    }
+    if let Some(Packages::Locked { lockfile, .. }) = &packages {
         let parsed = wanted
             .iter()
             .map(|it| Requirement::parse(it))
@@ -378,18 +385,24 @@ async fn flags(target: &Target, closure: &Closure) -> Result<Vec<String>> {
     Ok(args)
 }
 
+/// What to ask pex for. Code of the repository is on no index, though a lockfile may list it.
 async fn requirements(packages: &Packages) -> Result<Vec<String>> {
-    Ok(match packages {
-        Packages::Resolved { requirements, .. }
-        | Packages::Locked {
-            requirements: Some(requirements),
-            ..
-        } => requirements.clone(),
-        Packages::Locked { lockfile, .. } => lockfile::roots(lockfile)
-            .await?
-            .into_iter()
-            .map(|root| root.text)
-            .collect(),
-        _ => Vec::new(),
-    })
+    let (mut texts, origins) = declared(packages).await?;
+    let mut absent = Vec::from_iter(origins.first_party);
+    if let Packages::Locked {
+        lockfile,
+        requirements,
+        ..
+    } = packages
+    {
+        if requirements.is_none() {
+            let roots = lockfile::roots(lockfile).await?;
+            return Ok(roots.into_iter().map(|root| root.text).collect());
+        }
+        let mut locked = lockfile::versions_of(lockfile, &absent).await?.into_iter();
+        absent.retain(|_| locked.next().is_none_or(|it| it.is_empty()));
+    }
+    let is_absent = |it: Requirement| absent.iter().any(|name| name == it.project());
+    texts.retain(|text| !Requirement::parse(text).is_ok_and(is_absent));
+    Ok(texts)
 }

@@ -1,21 +1,29 @@
 //! `python_requirement`, and the generators that read requirements from files.
 
-mod formats;
+mod documents;
+mod listings;
+pub mod origins;
 pub mod pants;
+pub mod pip;
+pub mod pip_syntax;
+mod pipenv;
+mod places;
 mod poetry;
+mod poetry_versions;
+mod pyproject;
 mod requirement;
-mod workspace;
+mod uv_settings;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 use tenon_sdk::hooks::{GenerateTargets, Generated, Generation};
 use tenon_sdk::prelude::*;
 use tenon_sdk::targets::Fields;
 
-pub use formats::{parse_toml, requirements_file};
-pub use requirement::{Requirement, normalize_name};
-pub use workspace::workspace_members;
+pub use documents::parse_toml;
+pub use listings::{origins_in, origins_of, read_requirements};
+pub use requirement::{Requirement, normalize_name, project_or_word};
 
 use crate::settings::{Python, lockfile_target_name, resolves};
 use crate::target_types::resolve;
@@ -84,7 +92,7 @@ pub fn declare(backend: Backend) -> Backend {
         .map(generator)
         .into_iter()
         .fold(backend.target_type(requirement), Backend::target_type)
-        .rule::<workspace_members>()
+        .with(listings::declare)
         .implement::<GenerateTargets, generate_requirements>(&GENERATORS.map(|(name, ..)| name), ())
 }
 
@@ -93,6 +101,17 @@ pub fn requirements_of(target: &Target) -> Result<Vec<Requirement>> {
         Requirement::parse(text).map_err(|error| error.at_field(&target.address, "requirements"))
     };
     target.strings("requirements").iter().map(parse).collect()
+}
+
+/// What the targets require, sorted, and then a note for each of their files that has origins.
+pub async fn wanted_by(members: &[Target]) -> Result<Vec<String>> {
+    let mut texts = BTreeSet::new();
+    for target in members.iter().filter(|it| it.is(REQUIREMENT)) {
+        texts.extend(requirements_of(target)?.into_iter().map(|it| it.text));
+    }
+    let paths = files_with_origins(members).await?;
+    let notes = paths.iter().map(|path| origins::note_of(path));
+    Ok(texts.into_iter().chain(notes).collect())
 }
 
 /// A dict field whose keys are the names of projects, with those in their normal form.
@@ -134,16 +153,27 @@ async fn shared_dependencies(
     Ok(addresses)
 }
 
-/// Reads a file as a generator of this type does.
-pub async fn read_requirements(generator: &str, path: &str) -> Result<Vec<Requirement>> {
-    let text = files::text(path).await?;
-    match generator {
-        "poetry_requirements" => poetry::requirements(path, &text).await,
-        "uv_requirements" => formats::uv(path, &text),
-        "pipenv_requirements" => formats::pipenv(path, &text),
-        _ if path.ends_with(".toml") => formats::pyproject(path, &text),
-        _ => formats::requirements_file(path, &text).await,
+/// The file that a target reads requirements from, if it is such a generator.
+pub fn file_of(generator: &Target) -> Option<&String> {
+    let is_one = GENERATORS.iter().any(|(name, ..)| generator.is(name));
+    generator.sources.first().filter(|_| is_one)
+}
+
+/// The files with origins from which some of the targets were generated.
+pub async fn files_with_origins(members: &[Target]) -> Result<Vec<String>> {
+    let requirements = members.iter().filter(|it| it.is(REQUIREMENT));
+    let generators = BTreeSet::from_iter(requirements.filter_map(|it| it.generator.clone()));
+    if generators.is_empty() {
+        return Ok(Vec::new());
     }
+    let generators = targets::get(&Vec::from_iter(generators)).await?;
+    let mut paths = Vec::new();
+    for path in BTreeSet::from_iter(generators.iter().filter_map(file_of)) {
+        if listings::has_origins(path.clone()).await? {
+            paths.push(path.clone());
+        }
+    }
+    Ok(paths)
 }
 
 #[rule]
@@ -155,7 +185,9 @@ async fn generate_requirements(
     }: Generation,
 ) -> Result<Vec<Generated>> {
     let path = generator.source()?;
-    let requirements = read_requirements(&generator.type_name, path).await?;
+    let listing = listings::listing(&generator.type_name, path).await?;
+    let mut requirements = listing.requirements;
+    requirements.extend(listings::unclaimed(listing.included).await?);
     let pants: Option<String> = tenon_sdk::options::get("GLOBAL", "pants_version").await?;
     // Before 2.26, Pants wrote the underscores of a project's name as dashes in its address.
     let has_dashes =

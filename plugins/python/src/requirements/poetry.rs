@@ -1,11 +1,24 @@
-//! Turns Poetry's dependencies into PEP 508.
+//! Reads Poetry's dependencies and sources.
 
-use pep440_rs::Version;
-use serde_json::{Map, Value};
+use serde_json::Value;
 use tenon_sdk::prelude::*;
 
-use super::Requirement;
-use super::formats::{line_with, parse_toml};
+use super::documents::{entries, line_with, one_or_more, parse_toml, strings};
+use super::origins::{DeclaredIndex, Origins, Rank, Tie};
+use super::places;
+use super::poetry_versions::{platform_marker, python_marker, versions};
+use super::requirement::{Requirement, normalize_name};
+
+/// Each entry of each table. A project may be in several, and must then meet them all.
+fn dependencies(poetry: &Value) -> impl Iterator<Item = (&String, &Value)> {
+    let groups = entries(&poetry["group"]).map(|(_, group)| &group["dependencies"]);
+    [&poetry["dependencies"], &poetry["dev-dependencies"]]
+        .into_iter()
+        .chain(groups)
+        .flat_map(entries)
+        .filter(|(name, _)| *name != "python")
+        .flat_map(|(name, entry)| one_or_more(entry).iter().map(move |it| (name, it)))
+}
 
 pub async fn requirements(path: &str, text: &str) -> Result<Vec<Requirement>> {
     let document = parse_toml(path, text)?;
@@ -16,100 +29,113 @@ pub async fn requirements(path: &str, text: &str) -> Result<Vec<Requirement>> {
             error.hint("for `[project]`, use `python_requirements(source=\"pyproject.toml\")`")
         );
     }
-    let groups = poetry["group"]
-        .as_object()
-        .into_iter()
-        .flat_map(Map::values)
-        .map(|group| &group["dependencies"]);
-    let tables = [&poetry["dependencies"], &poetry["dev-dependencies"]]
-        .into_iter()
-        .chain(groups);
-    let projects: Map<_, _> = tables
-        .filter_map(Value::as_object)
-        .flatten()
-        .map(|(name, entry)| (name.clone(), entry.clone()))
-        .collect();
+    let directory = files::parent(path);
+    // Beside `[project]`, an entry with no version only adds a source to what is listed there.
+    let may_only_add = document["project"].is_object();
 
     let mut requirements = Vec::new();
-    for (name, entry) in projects.iter().filter(|(name, _)| *name != "python") {
-        for variant in entry
-            .as_array()
-            .map_or(std::slice::from_ref(entry), Vec::as_slice)
-        {
-            let local = match variant["path"].as_str() {
-                Some(place) => match local_url(files::parent(path), place).await? {
-                    None => continue,
-                    url => url,
-                },
-                None => None,
-            };
-            let parsed =
-                convert(name, variant, local).and_then(|written| Requirement::parse(&written));
-            requirements.push(parsed.map_err(|error| {
-                error
-                    .context(format!("in the entry for `{name}`"))
-                    .at(path, line_with(text, &format!("{name} =")))
-            })?);
+    for (name, entry) in dependencies(poetry) {
+        let url = match entry["path"].as_str().or(entry["file"].as_str()) {
+            Some(place) if places::is_own_folder(directory, place) => continue,
+            Some(place) => Some(places::file_url(directory, place).await?),
+            None => places::remote_url(entry),
+        };
+        if may_only_add && url.is_none() && entry.is_object() && entry["version"].is_null() {
+            continue;
         }
+        let parsed = convert(name, entry, url).and_then(|written| Requirement::parse(&written));
+        requirements.push(parsed.map_err(|error| {
+            error
+                .context(format!("in the entry for `{name}`"))
+                .at(path, line_with(text, &format!("{name} =")))
+        })?);
     }
     Ok(requirements)
 }
 
-/// `None` for a folder of the repository, which is first-party code.
-async fn local_url(directory: &str, place: &str) -> Result<Option<String>> {
-    let joined = if place.starts_with('/') {
-        place.to_owned()
-    } else {
-        [&system::build_root().await?, directory, place].join("/")
+pub fn origins(path: &str, text: &str) -> Result<Origins> {
+    let document = parse_toml(path, text)?;
+    let poetry = &document["tool"]["poetry"];
+    let mut origins = Origins::default();
+
+    let sources = Vec::from_iter(one_or_more(&poetry["source"]).iter().map(index_of));
+    let (default, others): (Vec<_>, Vec<_>) = sources.into_iter().partition(|it| it.is_default());
+    // A primary source takes the place of the default index, unless that is listed too.
+    origins.hides_default_index = match default.first() {
+        Some(listed) => listed.rank == Rank::Tied,
+        None => others.iter().any(|it| it.rank == Rank::First),
     };
-    let is_archive = [".whl", ".gz", ".zip"]
-        .iter()
-        .any(|ending| place.ends_with(ending));
-    let is_inside =
-        !place.starts_with('/') && files::normalize(&files::join(directory, place)).is_some();
-    Ok(files::normalize(&joined)
-        .filter(|_| is_archive || !is_inside)
-        .map(|path| format!("file:///{}", path.replace(' ', "%20"))))
+    let mut ranks = default.iter().chain(&others).map(|it| it.rank);
+    origins.first_index_wins = ranks.any(|rank| rank == Rank::Last);
+
+    for (name, entry) in dependencies(poetry) {
+        let project = normalize_name(name);
+        let place = entry["path"].as_str();
+        if place.is_some_and(|place| places::is_own_folder(files::parent(path), place)) {
+            origins.first_party.insert(project.clone());
+        }
+        if entry["allow-prereleases"] == true {
+            // A constraint that names a pre-release lets in those of its project alone.
+            origins.constraints.push(format!("{project}>=0.dev0"));
+        }
+        if let Some(source) = entry["source"].as_str() {
+            let is_named = |it: &&DeclaredIndex| {
+                let name = it.name.as_deref().unwrap_or_default();
+                name.eq_ignore_ascii_case(source)
+            };
+            let url = others.iter().find(is_named).and_then(|it| it.url.clone());
+            let tie = Tie {
+                project,
+                index: DeclaredIndex {
+                    name: Some(source.into()),
+                    url,
+                    is_flat: false,
+                    rank: Rank::Tied,
+                },
+                marker: marker_of(entry)?,
+                path: path.into(),
+            };
+            if !origins.ties.contains(&tie) {
+                origins.ties.push(tie);
+            }
+        }
+    }
+    origins.indexes = others;
+    Ok(origins)
 }
 
-fn convert(name: &str, entry: &Value, local: Option<String>) -> Result<String> {
-    let text = |key: &str| entry[key].as_str();
-    let extras: Vec<_> = entry["extras"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .filter_map(Value::as_str)
-        .collect();
-    let repository = text("git").map(|url| {
-        let url = if url.contains("://") {
-            url.to_owned()
-        } else {
-            format!("ssh://{}", url.replacen(':', "/", 1))
-        };
-        let revision = text("rev")
-            .or(text("tag"))
-            .or(text("branch"))
-            .map(|revision| format!("@{revision}"))
-            .unwrap_or_default();
-        format!(
-            "git+{url}{revision}{}",
-            text("subdirectory")
-                .map(|folder| format!("#subdirectory={folder}"))
-                .unwrap_or_default()
-        )
-    });
-    let wanted = match (
-        entry.as_str().or(text("version")),
-        repository.or(local).or(text("url").map(str::to_owned)),
-    ) {
-        (Some(versions), _) => specifiers(versions)?.join(","),
-        (None, Some(url)) => format!(" @ {url}"),
+fn index_of(source: &Value) -> DeclaredIndex {
+    let rank = match source["priority"].as_str() {
+        Some("explicit") => Rank::Tied,
+        Some("supplemental" | "secondary") => Rank::Last,
+        None if source["secondary"] == true => Rank::Last,
+        _ => Rank::First,
+    };
+    DeclaredIndex {
+        name: source["name"].as_str().map(str::to_owned),
+        url: source["url"].as_str().map(str::to_owned),
+        is_flat: false,
+        rank,
+    }
+}
+
+fn convert(name: &str, entry: &Value, url: Option<String>) -> Result<String> {
+    let wanted = match (url, entry.as_str().or(entry["version"].as_str())) {
+        (Some(url), _) => format!(" @ {url}"),
+        (None, Some(constraint)) => versions(constraint)?.join(","),
         (None, None) => {
             return Err(Error::new(format!(
                 "`{name}` needs a `version`, `git`, `path` or `url`"
             )));
         }
     };
+    let extras = strings(&entry["extras"]).join(",");
+    let marker = marker_of(entry)?.map(|it| format!(" ; {it}"));
+    Ok(format!("{name}[{extras}]{wanted}{}", marker.unwrap_or_default()))
+}
+
+fn marker_of(entry: &Value) -> Result<Option<String>> {
+    let text = |key: &str| entry[key].as_str();
     let python = text("python")
         .map(python_marker)
         .transpose()?
@@ -121,128 +147,11 @@ fn convert(name: &str, entry: &Value, local: Option<String>) -> Result<String> {
         .into_iter()
         .flatten()
         .collect();
-    let marker = match &markers[..] {
-        [] => String::new(),
-        [only] => format!(" ; {only}"),
-        several => format!(" ; ({})", several.join(") and (")),
-    };
-    Ok(format!("{name}[{}]{wanted}{marker}", extras.join(",")))
-}
-
-fn alternatives(constraint: &str) -> impl Iterator<Item = &str> {
-    constraint
-        .split('|')
-        .map(str::trim)
-        .filter(|it| !it.is_empty())
-}
-
-/// Commas and spaces both separate the parts, except for a space after an operator.
-fn parts(constraint: &str) -> Vec<String> {
-    let mut parts = Vec::<String>::new();
-    for word in constraint
-        .split([',', ' ', '\t'])
-        .filter(|it| !it.is_empty())
-    {
-        match parts.last_mut() {
-            Some(last) if last.chars().all(|c| "<>=!~^".contains(c)) => *last += word,
-            _ => parts.push(word.into()),
-        }
-    }
-    parts.retain(|part| part != "*");
-    parts
-}
-
-fn platform_marker(constraint: &str) -> String {
-    let comparison = |part: &String| match part.strip_prefix("!=") {
-        Some(name) => format!("sys_platform != '{name}'"),
-        None => format!("sys_platform == '{}'", part.trim_start_matches('=')),
-    };
-    let all_of = |text| Vec::from_iter(parts(text).iter().map(comparison)).join(" and ");
-    Vec::from_iter(alternatives(constraint).map(all_of)).join(" or ")
-}
-
-fn python_marker(constraint: &str) -> Result<String> {
-    let comparison = |specifier: String| {
-        let (operator, version) =
-            specifier.split_at(specifier.find(|c: char| c.is_ascii_digit()).unwrap_or(0));
-        let numbers: Vec<_> = version.split('.').collect();
-        let is_minor = match operator {
-            ">=" | "<" => numbers.iter().skip(2).all(|part| *part == "0"),
-            // 3.11.1 is above 3.11, though its `python_version` is not.
-            ">" | "<=" => false,
-            _ => numbers.len() < 3,
-        };
-        match is_minor {
-            true => format!(
-                "python_version {operator} '{}'",
-                numbers[..numbers.len().min(2)].join(".")
-            ),
-            false => format!("python_full_version {operator} '{version}'"),
-        }
-    };
-    let alternative = |text| {
-        Ok(specifiers(text)?
-            .into_iter()
-            .map(comparison)
-            .collect::<Vec<_>>()
-            .join(" and "))
-    };
-    Ok(alternatives(constraint)
-        .map(alternative)
-        .collect::<Result<Vec<_>>>()?
-        .join(" or "))
-}
-
-/// Spells out `^1.2`, `~1.2` and `1.*`.
-fn specifiers(constraint: &str) -> Result<Vec<String>> {
-    let mut all = Vec::new();
-    if constraint.contains('|') {
-        return Err(Error::new(format!(
-            "`{constraint}` has alternatives, which PEP 440 cannot express"
-        ))
-        .hint("write one range, with `!=` for the versions to leave out"));
-    }
-    for part in parts(constraint) {
-        let version = |text: &str| {
-            text.parse::<Version>().map_err(|_| {
-                Error::new(format!(
-                    "`{part}` is not a version constraint that PEP 440 can express"
-                ))
-            })
-        };
-        let (lowest, raised) = if let Some(rest) = part.strip_prefix('^') {
-            let lowest = version(rest)?;
-            let raised = lowest
-                .release()
-                .iter()
-                .position(|number| *number > 0)
-                .unwrap_or(lowest.release().len() - 1);
-            (lowest, raised)
-        } else if let Some(rest) = part.strip_prefix('~').filter(|rest| !rest.starts_with('=')) {
-            (version(rest)?, usize::from(rest.contains('.')))
-        } else if let Some(rest) = part
-            .strip_suffix(".*")
-            .filter(|_| part.starts_with(|c: char| c.is_ascii_digit()))
-        {
-            (version(&format!("{rest}.0"))?, rest.matches('.').count())
-        } else {
-            all.push(
-                if part.starts_with(['<', '>', '!', '~']) || part.starts_with("==") {
-                    part
-                } else {
-                    format!("=={}", part.trim_start_matches('='))
-                },
-            );
-            continue;
-        };
-        let bound = lowest.release()[..raised]
-            .iter()
-            .copied()
-            .chain([lowest.release()[raised].saturating_add(1), 0, 0])
-            .take((raised + 1).max(3));
-        all.extend([format!(">={lowest}"), format!("<{}", Version::new(bound))]);
-    }
-    Ok(all)
+    Ok(match &markers[..] {
+        [] => None,
+        [only] => Some(only.clone()),
+        several => Some(format!("({})", several.join(") and ("))),
+    })
 }
 
 #[cfg(test)]
@@ -250,44 +159,6 @@ mod tests {
     use serde_json::json;
 
     use super::*;
-
-    #[test]
-    fn ranges_are_spelt_out() {
-        let spelt = [
-            "^1.2.3", "^0.0.3", "^0.0", "~1", "~1.2", "1.2.*", "~=1.2", "2.0", "*",
-        ]
-        .map(|text| specifiers(text).unwrap().join(","));
-        assert_eq!(
-            spelt,
-            [
-                ">=1.2.3,<2.0.0",
-                ">=0.0.3,<0.0.4",
-                ">=0.0,<0.1.0",
-                ">=1,<2.0.0",
-                ">=1.2,<1.3.0",
-                ">=1.2.0,<1.3.0",
-                "~=1.2",
-                "==2.0",
-                ""
-            ]
-        );
-    }
-
-    #[test]
-    fn spaces_separate_parts_and_markers_keep_their_patch_release() {
-        assert_eq!(
-            specifiers(">= 1.2 <2, =1.5").unwrap(),
-            [">=1.2", "<2", "==1.5"]
-        );
-        assert_eq!(
-            python_marker("<=3.9 | 3.11.0").unwrap(),
-            "python_full_version <= '3.9' or python_full_version == '3.11.0'"
-        );
-        assert_eq!(
-            platform_marker("linux || != win32"),
-            "sys_platform == 'linux' or sys_platform != 'win32'"
-        );
-    }
 
     #[test]
     fn a_table_gives_extras_a_repository_and_markers() {
@@ -298,7 +169,7 @@ mod tests {
             "python": "^3.9",
         });
         assert_eq!(
-            Requirement::parse(&convert("b", &entry, None).unwrap())
+            Requirement::parse(&convert("b", &entry, places::remote_url(&entry)).unwrap())
                 .unwrap()
                 .text,
             "b[x]@ git+ssh://git@example.invalid/a/b.git@v1 ; python_version >= \"3.9\" and python_version < \"4.0\""

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use pep440_rs::VersionSpecifiers;
+use pep440_rs::{Operator, VersionSpecifier, VersionSpecifiers};
 use pep508_rs::{ExtraName, MarkerEnvironment, MarkerTree};
 use tenon_sdk::prelude::*;
 
@@ -13,6 +13,15 @@ pub fn normalize_name(name: &str) -> String {
         .filter(|part| !part.is_empty())
         .collect::<Vec<_>>()
         .join("-")
+}
+
+/// A project in its normal form, or a word such as `:all:`.
+pub fn project_or_word(text: &str) -> String {
+    if text.starts_with(':') {
+        text.into()
+    } else {
+        normalize_name(text)
+    }
 }
 
 /// Its versions and marker are read by libraries, and its outline here. pep508_rs' parser for the
@@ -65,6 +74,16 @@ impl Requirement {
             (None, Some(other)) => format!("{head} ; {other}"),
             (_, None) => self.text.clone(),
         }
+    }
+
+    /// As a constraint has it.
+    pub fn without_extras(&self) -> String {
+        let rest = &self.text[self.name.len()..];
+        let rest = match rest.strip_prefix('[') {
+            Some(extras) => extras.split_once(']').map_or(rest, |(_, rest)| rest),
+            None => rest,
+        };
+        format!("{}{rest}", self.name)
     }
 
     fn read(written: &str) -> Result<Self, String> {
@@ -140,9 +159,11 @@ impl Requirement {
     }
 
     pub fn pinned_version(&self) -> Option<String> {
-        self.versions
-            .first()
-            .map(|specifier| specifier.version().to_string())
+        let is_exact = |it: &&VersionSpecifier| {
+            matches!(it.operator(), Operator::Equal | Operator::ExactEqual)
+        };
+        let exact = self.versions.iter().find(is_exact);
+        exact.map(|specifier| specifier.version().to_string())
     }
 
     pub fn allows(&self, version: &str) -> bool {
@@ -182,8 +203,8 @@ fn with_name_from_url(written: &str) -> Option<String> {
     Some(format!("{name} @ {written}"))
 }
 
-fn is_archive(name: &str) -> bool {
-    [".whl", ".zip", ".tar.gz", ".tar.bz2", ".tgz"]
+pub fn is_archive(name: &str) -> bool {
+    [".whl", ".zip", ".tar", ".tar.gz", ".tar.bz2", ".tar.xz", ".tgz"]
         .iter()
         .any(|suffix| name.ends_with(suffix))
 }

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use tenon_sdk::prelude::*;
 
 use super::local_files::percent_decoded;
+use super::logins;
 use super::variables::readable_environment;
+use crate::requirements::origins::{DeclaredIndex, Origins, Rank};
 
 /// In a list of indexes, the one that the installer would use by itself.
 const DEFAULT_INDEX: &str = "<default>";
@@ -28,6 +30,7 @@ pub fn declare(backend: Backend) -> Backend {
 }
 
 /// An entry of `indexes` or of `find_links`.
+#[derive(Clone)]
 pub struct Index {
     pub name: Option<String>,
     pub url: String,
@@ -58,6 +61,11 @@ impl Index {
             .fold(self.url.clone(), |url, name| format!("{name}={url}"))
     }
 
+    fn is_at_the_place_of(&self, other: &Self) -> bool {
+        let place = |it: &Self| it.apart_from_login().0.trim_end_matches('/').to_owned();
+        place(self) == place(other)
+    }
+
     /// Its URL without a login, and the variables through which uv gets that instead.
     pub fn apart_from_login(&self) -> (String, BTreeMap<String, String>) {
         let parts = self.url.split_once("://").and_then(|(scheme, rest)| {
@@ -67,8 +75,7 @@ impl Index {
         let Some((login, url)) = parts else {
             return (self.url.clone(), BTreeMap::new());
         };
-        let name = self.name.as_deref().unwrap_or_default().to_uppercase();
-        let name = name.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+        let name = logins::in_variables(self.name.as_deref().unwrap_or_default());
         let variable = |(part, text): (&str, &str)| {
             (
                 format!("UV_INDEX_{name}_{part}"),
@@ -131,39 +138,129 @@ pub async fn configured() -> Result<Vec<Index>> {
     all(entries.map(|(entry, is_flat)| Index::parse(entry, is_flat))).await
 }
 
-/// The variables that tell uv and pip where to look. Those named in `reserved` are left out, since
-/// they supply only the projects that are tied to them.
-pub async fn variables(
-    strategy: Strategy,
-    reserved: &[String],
-) -> Result<BTreeMap<String, String>> {
-    let has_default = Repos::indexes().await?.iter().any(|it| it == DEFAULT_INDEX);
-    let (mut links, mut indexes): (Vec<_>, Vec<_>) =
-        configured().await?.into_iter().partition(|it| it.is_flat);
-    let is_reserved = |index: &Index| {
-        // Under uv, Pants reserves every index that has a name.
-        let is_implied = strategy == Strategy::FirstIndex && !index.is_flat;
-        index
-            .name
-            .as_ref()
-            .is_some_and(|name| is_implied || reserved.contains(name))
+/// The mirror that the user's variables put in the place of the default index.
+async fn mirror() -> Result<Option<Index>> {
+    let urls = readable_environment(&["PIP_INDEX_URL", "UV_DEFAULT_INDEX"]).await?;
+    Ok(urls.into_values().last().map(|url| Index {
+        name: None,
+        url,
+        is_flat: false,
+    }))
+}
+
+/// An index that a file declares. An entry of `[python-repos]` with its name or its URL stands in
+/// for it, and may so add a login. `None` if nothing gives a URL.
+pub async fn declared(index: &DeclaredIndex) -> Result<Option<Index>> {
+    let name = index.name.as_deref();
+    let own = match &index.url {
+        Some(url) => Some(Index {
+            name: None,
+            url: logins::completed(name, url).await?,
+            is_flat: index.is_flat,
+        }),
+        None if index.is_default() => mirror().await?,
+        None => None,
     };
-    links.retain(|it| !is_reserved(it));
-    // With none left, uv would turn to the public index.
-    if has_default || !indexes.iter().all(is_reserved) {
-        indexes.retain(|it| !is_reserved(it));
+    let stands_in = |it: &Index| {
+        let is_there = own.as_ref().is_some_and(|own| own.is_at_the_place_of(it));
+        match is_there {
+            true => it.url.contains('@'),
+            false => name.is_some() && it.name.as_deref() == name,
+        }
+    };
+    let found = configured().await?.into_iter().find(stands_in);
+    Ok(found.or(own).map(|it| Index {
+        name: index.name.clone(),
+        ..it
+    }))
+}
+
+/// Where one process looks for packages.
+#[derive(Clone, Copy)]
+pub struct Search<'a> {
+    pub strategy: Strategy,
+    /// The names of the configured indexes that supply only the projects which are tied to them.
+    pub reserved: &'a [String],
+    pub origins: &'a Origins,
+    /// Whether every version is pinned, so that a tied index may be asked for anything.
+    pub is_pinned: bool,
+}
+
+impl<'a> Search<'a> {
+    pub fn for_pinned(origins: &'a Origins) -> Self {
+        Self {
+            strategy: Strategy::BestVersion,
+            reserved: &[],
+            origins,
+            is_pinned: true,
+        }
     }
 
-    // uv asks its default index last.
-    let main = match strategy {
-        _ if has_default || indexes.is_empty() => {
-            let mirror = readable_environment(&["PIP_INDEX_URL", "UV_DEFAULT_INDEX"]).await?;
-            mirror.into_values().last().map(|url| Index {
-                name: None,
-                url,
-                is_flat: false,
-            })
+    /// A file of uv's or Poetry's may ask for a stricter one than is configured.
+    pub fn effective_strategy(self) -> Strategy {
+        match self.origins.first_index_wins {
+            true => Strategy::FirstIndex,
+            false => self.strategy,
         }
+    }
+
+    async fn has_default(self) -> Result<bool> {
+        let is_listed = Repos::indexes().await?.iter().any(|it| it == DEFAULT_INDEX);
+        Ok(is_listed && !self.origins.hides_default_index)
+    }
+
+    /// Whether there are only links, for which the installers need a flag.
+    pub async fn has_no_index(self) -> Result<bool> {
+        let listed = self.listed().await?;
+        Ok(!self.has_default().await? && listed.iter().all(|(_, it)| it.is_flat))
+    }
+
+    /// The indexes and links in their order, without `<default>`. Configured ones have no rank.
+    async fn listed(self) -> Result<Vec<(Option<Rank>, Index)>> {
+        let mut listed = Vec::new();
+        for index in &self.origins.indexes {
+            if index.rank != Rank::Tied || self.is_pinned {
+                let found = declared(index).await?;
+                // Its login is in its URL, and files may give one name to different indexes.
+                listed.extend(found.map(|it| (Some(index.rank), Index { name: None, ..it })));
+            }
+        }
+
+        let is_reserved = |index: &Index| {
+            // Under uv, Pants reserves every index that has a name.
+            let is_implied = self.strategy == Strategy::FirstIndex && !index.is_flat;
+            let name = index.name.as_ref();
+            name.is_some_and(|name| is_implied || self.reserved.contains(name))
+        };
+        let mut own = configured().await?;
+        // With none left, uv would turn to the public index.
+        let has_other = self.has_default().await?
+            || listed.iter().any(|(_, it)| !it.is_flat)
+            || own.iter().any(|it| !it.is_flat && !is_reserved(it));
+        own.retain(|it| !is_reserved(it) || !it.is_flat && !has_other);
+        listed.extend(own.into_iter().map(|it| (None, it)));
+
+        listed.sort_by_key(|(rank, _)| rank.map_or(1, |it| if it == Rank::First { 0 } else { 2 }));
+        Ok(listed)
+    }
+}
+
+/// The variables that tell uv and pip where to look.
+pub async fn variables(search: Search<'_>) -> Result<BTreeMap<String, String>> {
+    let (links, mut listed): (Vec<_>, Vec<_>) =
+        search.listed().await?.into_iter().partition(|(_, it)| it.is_flat);
+    let links = Vec::from_iter(links.into_iter().map(|(_, it)| it));
+
+    // uv asks its default index last, so one can come after that only if its URL is known.
+    let mut has_default = search.has_default().await?;
+    let first_late = listed.iter().position(|(rank, _)| rank.is_some_and(|it| it != Rank::First));
+    if let (true, Some(at), Some(mirror)) = (has_default, first_late, mirror().await?) {
+        listed.insert(at, (None, mirror));
+        has_default = false;
+    }
+    let mut indexes = Vec::from_iter(listed.into_iter().map(|(_, it)| it));
+    let main = match search.effective_strategy() {
+        _ if has_default || indexes.is_empty() => mirror().await?,
         Strategy::BestVersion => Some(indexes.remove(0)),
         Strategy::FirstIndex => indexes.pop(),
     };

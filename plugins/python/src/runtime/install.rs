@@ -3,9 +3,12 @@
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::Interpreter;
 
+use super::indexes::Search;
 use super::local_files::{hashed, identities};
 use super::package::{Package, Source};
 use super::uv::{PYTHON, keyed_by_build_variables, keyed_by_offer, uv_process};
+use crate::requirements::origins::Origins;
+use crate::requirements::origins_in;
 
 pub fn declare(backend: Backend) -> Backend {
     backend.rule::<install_package>()
@@ -22,7 +25,9 @@ pub async fn install_package(interpreter: Interpreter, package: Package) -> Resu
         package.version,
         interpreter.marker("python_version")
     );
-    let (process, uv) = uv_process(description, &interpreter, &["pip", "install"]).await?;
+    let origins = origins_in(&package.declared_in).await?;
+    let search = Search::for_pinned(&origins);
+    let (process, uv) = uv_process(description, &interpreter, &["pip", "install"], search).await?;
     let (process, refresh) = keyed_by_origin(process, &package).await?;
     let args = uv
         .into_iter()
@@ -34,7 +39,9 @@ pub async fn install_package(interpreter: Interpreter, package: Package) -> Resu
 /// As [`install_package`], for a wheel that was built here.
 pub async fn install_wheel(interpreter: &Interpreter, wheel: Entry) -> Result<Digest> {
     let description = format!("Install {}", wheel.path);
-    let (process, uv) = uv_process(description, interpreter, &["pip", "install"]).await?;
+    let origins = Origins::default();
+    let search = Search::for_pinned(&origins);
+    let (process, uv) = uv_process(description, interpreter, &["pip", "install"], search).await?;
     // uv would know an earlier build by its name.
     let args = uv
         .into_iter()
@@ -74,7 +81,7 @@ async fn keyed_by_origin(process: Process, package: &Package) -> Result<(Process
             let unhashed = artifacts.iter().filter(|it| it.hash.is_empty());
             unhashed.map(|it| it.url.clone()).collect()
         }
-        Source::Index(_) | Source::FirstParty => Vec::new(),
+        Source::Index(_) | Source::Archive { .. } | Source::FirstParty => Vec::new(),
     };
     let files = identities(&unpinned).await?;
     if files.is_empty() {

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tenon_sdk::prelude::*;
 
-use crate::requirements::Requirement;
+use crate::requirements::origins::Origins;
+use crate::requirements::{Requirement, pip, pip_syntax};
 
 /// The hashes that the installer checks, the preferred one first.
 pub const ALGORITHMS: [&str; 5] = ["sha256", "sha512", "sha384", "blake2b", "md5"];
@@ -16,6 +17,8 @@ pub struct Package {
     pub name: String,
     pub version: String,
     pub source: Source,
+    /// The files whose indexes and logins it may take to fetch it.
+    pub declared_in: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -23,6 +26,11 @@ pub enum Source {
     /// Any file in the indexes that has one of these hashes.
     Index(Vec<String>),
     Files(Vec<Artifact>),
+    /// The file at a URL, which must have one of these hashes.
+    Archive {
+        url: String,
+        hashes: Vec<String>,
+    },
     /// A repository or a folder, which has no hash to check.
     Direct(String),
     /// A project of the repository itself, which is never installed.
@@ -36,45 +44,67 @@ pub struct Artifact {
     pub hash: String,
 }
 
+impl Artifact {
+    pub fn is_wheel(&self) -> bool {
+        let path = self.url.split(['?', '#']).next();
+        path.is_some_and(|it| it.ends_with(".whl"))
+    }
+}
+
 impl Package {
-    /// Reads a requirements file in which every version is pinned.
-    pub fn parse_pins(text: &str) -> Result<Vec<(Self, Requirement)>> {
-        let parse = |line: &str| {
-            let mut parts = line
-                .split(" #")
-                .next()
-                .unwrap_or(line)
-                .split(" --hash=")
-                .map(str::trim);
-            let requirement = Requirement::parse(parts.next().unwrap_or_default())?;
-            let source = requirement.url().map_or_else(
-                || Source::Index(parts.map(str::to_owned).collect()),
-                |url| Source::Direct(url.into()),
-            );
-            let (name, version) = (
-                requirement.project().into(),
-                requirement.pinned_version().unwrap_or_default(),
-            );
-            Ok((
-                Self {
-                    name,
-                    version,
-                    source,
-                },
-                requirement,
-            ))
-        };
-        text.replace("\\\n", " ")
-            .lines()
-            .map(str::trim)
-            .filter(|line| !line.is_empty() && !line.starts_with(['#', '-']))
-            .map(parse)
-            .collect()
+    pub fn new(name: String, version: String, source: Source) -> Self {
+        Self {
+            name,
+            version,
+            source,
+            declared_in: Vec::new(),
+        }
+    }
+
+    /// Reads a requirements file in which every version is pinned. `path` is empty for one that is
+    /// not in the repository.
+    pub async fn parse_pins(path: &str, text: &str) -> Result<Vec<(Self, Requirement)>> {
+        let mut pins = Vec::new();
+        let mut declared_in = Vec::new();
+        for line in pip_syntax::lines(text) {
+            let at_line = |error: Error| match path {
+                "" => error,
+                _ => error.at(path, line.number),
+            };
+            let has_flag = |name| line.flags.iter().any(|it| it.name == name);
+            if has_flag("--requirement") {
+                return Err(at_line(Error::new("a lockfile cannot include another file")));
+            }
+            let requirement = pip::requirement_on(files::parent(path), &line).await;
+            let Some(requirement) = requirement.map_err(at_line)? else {
+                declared_in = vec![path.to_owned()];
+                continue;
+            };
+
+            let hashes = line.flags.iter().filter(|it| it.name == "--hash");
+            let hashes = Vec::from_iter(hashes.map(|it| it.value.clone()));
+            let version = requirement.pinned_version();
+            let source = match requirement.url().map(str::to_owned) {
+                Some(url) if hashes.is_empty() => Source::Direct(url),
+                Some(url) => Source::Archive { url, hashes },
+                None if version.is_some() => Source::Index(hashes),
+                None => {
+                    let problem = format!("`{}` pins no version with `==`", requirement.text);
+                    return Err(at_line(Error::new(problem)));
+                }
+            };
+            let name = requirement.project().into();
+            pins.push((Self::new(name, version.unwrap_or_default(), source), requirement));
+        }
+        for (package, _) in pins.iter_mut().filter(|_| !path.is_empty()) {
+            package.declared_in.clone_from(&declared_in);
+        }
+        Ok(pins)
     }
 
     /// Those of the pins that apply to an interpreter.
-    pub fn pinned_for(text: &str, markers: &MarkerEnvironment) -> Result<Vec<Self>> {
-        let pins = Self::parse_pins(text)?.into_iter();
+    pub async fn pinned_for(text: &str, markers: &MarkerEnvironment) -> Result<Vec<Self>> {
+        let pins = Self::parse_pins("", text).await?.into_iter();
         Ok(pins
             .filter(|(_, pin)| pin.applies(Some(markers), &[]))
             .map(|(package, _)| package)
@@ -83,12 +113,8 @@ impl Package {
 
     /// Fails if a file has a hash that the installer would pass over.
     pub fn require_known_hashes(&self) -> Result<()> {
-        let Source::Files(artifacts) = &self.source else {
-            return Ok(());
-        };
-        let mut algorithms = artifacts
-            .iter()
-            .filter_map(|it| Some(it.hash.split_once(':')?.0));
+        let hashes = self.hashes();
+        let mut algorithms = hashes.iter().filter_map(|it| Some(it.split_once(':')?.0));
         match algorithms.find(|it| !ALGORITHMS.contains(it)) {
             None => Ok(()),
             Some(other) => Err(Error::new(format!(
@@ -99,18 +125,68 @@ impl Package {
         }
     }
 
+    fn hashes(&self) -> Vec<String> {
+        match &self.source {
+            Source::Index(hashes) | Source::Archive { hashes, .. } => hashes.clone(),
+            Source::Files(artifacts) => artifacts.iter().map(|it| it.hash.clone()).collect(),
+            Source::Direct(_) | Source::FirstParty => Vec::new(),
+        }
+    }
+
+    pub fn has_hash(&self) -> bool {
+        self.hashes().iter().any(|it| !it.is_empty())
+    }
+
     /// Equal wherever the same code would be installed.
     pub fn identity(&self) -> String {
-        let hashes = match &self.source {
-            Source::Index(hashes) => hashes.clone(),
-            Source::Files(artifacts) => artifacts
-                .iter()
-                .map(|artifact| artifact.hash.clone())
-                .collect(),
-            Source::Direct(url) => vec![url.clone()],
-            Source::FirstParty => Vec::new(),
+        let content = match &self.source {
+            Source::Direct(url) => url.clone(),
+            _ => self.hashes().join(" "),
         };
-        format!("{} {} {}", self.name, self.version, hashes.join(" "))
+        format!("{} {} {content}", self.name, self.version)
+    }
+
+    /// Leaves it only the files that the declarations allow.
+    pub fn narrow(&mut self, origins: &Origins) -> Result<()> {
+        let is_named = |it: &String| *it == self.name || it == ":all:";
+        if let Source::Files(artifacts) = &mut self.source
+            && origins.no_binary.iter().any(is_named)
+            && !artifacts.iter().all(Artifact::is_wheel)
+        {
+            artifacts.retain(|it| !it.is_wheel());
+        }
+        let Some(declared) = origins.hashes.get(&self.name) else {
+            return Ok(());
+        };
+
+        let own = self.hashes();
+        let is_allowed = |hash: &String| declared.allowed.contains(hash);
+        let algorithm = |hash: &String| hash.split(':').next().map(str::to_owned);
+        let can_compare = |hash: &String| own.iter().any(|it| algorithm(it) == algorithm(hash));
+        let hashes = Vec::from_iter(declared.allowed.iter().cloned());
+        match &mut self.source {
+            Source::FirstParty => {}
+            Source::Files(artifacts) if own.iter().any(is_allowed) => {
+                artifacts.retain(|it| is_allowed(&it.hash));
+            }
+            Source::Index(hashes) | Source::Archive { hashes, .. } if own.iter().any(is_allowed) => {
+                hashes.retain(is_allowed);
+            }
+            _ if hashes.iter().all(can_compare) => {
+                let error = Error::new(format!(
+                    "no file of {} {} has a hash that `{}` allows",
+                    self.name, self.version, declared.path
+                ));
+                return Err(error.at(&declared.path, declared.line));
+            }
+            // The installer then compares them.
+            Source::Direct(url) | Source::Archive { url, .. } => {
+                let url = url.clone();
+                self.source = Source::Archive { url, hashes };
+            }
+            Source::Files(_) | Source::Index(_) => self.source = Source::Index(hashes),
+        }
+        Ok(())
     }
 
     /// The name and text of a file from which uv installs it, checking its hash.
@@ -119,18 +195,15 @@ impl Package {
             name,
             version,
             source,
+            ..
         } = self;
+        let with_hashes = |line: String, hashes: &[String]| {
+            let flags = hashes.iter().map(|hash| format!(" --hash={hash}"));
+            ("requirements.txt", line + &String::from_iter(flags))
+        };
         let artifacts = match source {
-            Source::Index(hashes) => {
-                return (
-                    "requirements.txt",
-                    hashes
-                        .iter()
-                        .fold(format!("{name}=={version}"), |line, hash| {
-                            format!("{line} --hash={hash}")
-                        }),
-                );
-            }
+            Source::Index(hashes) => return with_hashes(format!("{name}=={version}"), hashes),
+            Source::Archive { url, hashes } => return with_hashes(format!("{name} @ {url}"), hashes),
             Source::Direct(url) => return ("requirements.txt", format!("{name} @ {url}")),
             Source::FirstParty => return ("requirements.txt", String::new()),
             Source::Files(artifacts) => artifacts,
@@ -147,13 +220,7 @@ impl Package {
                 hash.unwrap_or_default()
             )
         };
-        let (wheels, sources): (Vec<_>, Vec<_>) = artifacts.iter().partition(|artifact| {
-            artifact
-                .url
-                .split(['?', '#'])
-                .next()
-                .is_some_and(|url| url.ends_with(".whl"))
-        });
+        let (wheels, sources): (Vec<_>, Vec<_>) = artifacts.iter().partition(|it| it.is_wheel());
         let mut text = format!(
             "lock-version = \"1.0\"\ncreated-by = \"tenon\"\n[[packages]]\nname = {}\nversion = {}\n",
             json!(name),

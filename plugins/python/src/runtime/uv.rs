@@ -4,11 +4,12 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{Interpreter, Packages, PythonTool};
 
-use super::indexes::{self, Repos, Strategy, absolute};
+use super::indexes::{self, Search, absolute};
 use super::interpreters::{all_interpreters, version};
 use super::local_files::{hashed, identities};
 use super::pins::PINS;
 use super::variables::{installer_environment, readable_environment};
+use crate::requirements::origins::Origins;
 
 const UV: PythonTool = PythonTool::pinned("uv", "uv", PINS);
 
@@ -56,13 +57,14 @@ fn with_python(description: String, interpreter: &Interpreter) -> Process {
 
 /// Lets a process download packages. The indexes are not in its key, as they may hold passwords.
 pub async fn reach_indexes(process: Process) -> Result<Process> {
-    reach(process, Strategy::BestVersion, &[]).await
+    reach(process, Search::for_pinned(&Origins::default())).await
 }
 
-async fn reach(mut process: Process, strategy: Strategy, reserved: &[String]) -> Result<Process> {
+/// As [`reach_indexes`], and also those that files declare.
+pub async fn reach(mut process: Process, search: Search<'_>) -> Result<Process> {
     let (mut variables, places, certificates) = try_join!(
         installer_environment(),
-        indexes::variables(strategy, reserved),
+        indexes::variables(search),
         tenon_sdk::options::get::<Option<String>>("GLOBAL", "ca_certs_path")
     )?;
     variables.extend(places);
@@ -135,46 +137,12 @@ pub async fn keyed_by_build_variables(mut process: Process) -> Result<Process> {
     Ok(process)
 }
 
-/// The start of a process that runs uv for an interpreter, and uv's arguments for a command. Its
-/// packages must be pinned, since it takes them from any index.
+/// The start of a process that runs uv for an interpreter, and uv's arguments for a command.
 pub async fn uv_process(
     description: String,
     interpreter: &Interpreter,
     command: &[&str],
-) -> Result<(Process, Vec<String>)> {
-    start_uv(
-        description,
-        interpreter,
-        command,
-        Strategy::BestVersion,
-        &[],
-    )
-    .await
-}
-
-/// As [`uv_process`], for a command that chooses versions. It does not search the `reserved` indexes.
-pub async fn uv_resolver(
-    description: String,
-    interpreter: &Interpreter,
-    command: &[&str],
-    reserved: &[String],
-) -> Result<(Process, Vec<String>)> {
-    start_uv(
-        description,
-        interpreter,
-        command,
-        Strategy::configured().await,
-        reserved,
-    )
-    .await
-}
-
-async fn start_uv(
-    description: String,
-    interpreter: &Interpreter,
-    command: &[&str],
-    strategy: Strategy,
-    reserved: &[String],
+    search: Search<'_>,
 ) -> Result<(Process, Vec<String>)> {
     if version(interpreter).release() < &[3, 6][..] {
         return Err(Error::new(format!(
@@ -183,10 +151,10 @@ async fn start_uv(
         ))
         .hint("uv needs 3.6 or later"));
     }
-    let (uv, process, indexes) = try_join!(
+    let (uv, process, has_no_index) = try_join!(
         uv_program(),
-        reach(with_python(description, interpreter), strategy, reserved),
-        Repos::indexes()
+        reach(with_python(description, interpreter), search),
+        search.has_no_index()
     )?;
     let mut process = process
         .mount(".uv", uv)
@@ -196,7 +164,7 @@ async fn start_uv(
     process
         .unkeyed_env
         .insert("UV_PYTHON".into(), interpreter.tool.path.clone());
-    let flags = ["--quiet", "--system-certs", strategy.flag()];
+    let flags = ["--quiet", "--system-certs", search.effective_strategy().flag()];
     let argv = [&[format!("{SANDBOX}/.uv/uv").as_str()], command, &flags]
         .concat()
         .into_iter()
@@ -205,7 +173,7 @@ async fn start_uv(
     Ok((
         process,
         argv.into_iter()
-            .chain(indexes.is_empty().then(|| "--no-index".into()))
+            .chain(has_no_index.then(|| "--no-index".into()))
             .collect(),
     ))
 }

@@ -7,13 +7,17 @@ use tenon_sdk::python::{
     Interpreter, Packages, SHORT_LIVED_VARIABLE, SOURCE_ROOTS_VARIABLE, Virtualenv,
 };
 
+use super::indexes::{Search, Strategy};
 use super::install::install_package;
 use super::interpreters::markers;
 use super::local_files::{hashed, identities};
-use super::lockfile::{lockfile_terms, subset};
+use super::lockfile::{lockfile_terms, subset, versions_of};
+use super::logins::has_any_login;
 use super::package::Package;
-use super::uv::{keyed_by_build_variables, keyed_by_offer, uv_resolver};
-use crate::requirements::Requirement;
+use super::uv::{keyed_by_build_variables, keyed_by_offer, uv_process};
+use crate::lock::on_demand;
+use crate::requirements::origins::{Origins, apart_from_notes};
+use crate::requirements::{REQUIREMENT, Requirement, files_with_origins, origins_in};
 use crate::settings::Strictness;
 
 pub fn declare(backend: Backend) -> Backend {
@@ -88,7 +92,7 @@ async fn divided(interpreter: Interpreter, whole: Digest) -> Result<Virtualenv> 
 pub async fn pinned_packages(interpreter: Interpreter, packages: Packages) -> Result<Vec<Package>> {
     match packages {
         Packages::Pinned(pins) => {
-            Package::pinned_for(&trees::read_text(&pins).await?, &markers(&interpreter)?)
+            Package::pinned_for(&trees::read_text(&pins).await?, &markers(&interpreter)?).await
         }
         Packages::Resolved { requirements, .. }
         | Packages::Locked {
@@ -123,11 +127,32 @@ async fn from_lockfile(
         ))
         .hint(regenerate));
     }
-    let parse = |texts: Vec<String>| texts.iter().map(|it| Requirement::parse(it)).collect();
-    let wanted: Option<Vec<_>> = requirements
-        .map(parse)
-        .map_or(Ok(None), |it: Result<_>| it.map(Some))?;
-    let terms = terms_of_resolve(path, resolve).await?;
+    let (wanted, paths, origins) = match requirements {
+        Some(texts) => {
+            let (texts, paths) = apart_from_notes(&texts);
+            let origins = origins_in(&paths).await?;
+            let mut wanted = parsed(&texts)?;
+            // Only a workspace's own lockfile has its members.
+            let members = Vec::from_iter(origins.first_party.iter().cloned());
+            for (member, versions) in members.iter().zip(versions_of(path, &members).await?) {
+                wanted.retain(|it| it.project() != member || !versions.is_empty());
+            }
+            (Some(wanted), paths, origins)
+        }
+        None => {
+            let paths = files_for_logins().await?;
+            let origins = Origins {
+                indexes: origins_in(&paths).await?.indexes,
+                ..Origins::default()
+            };
+            (None, paths, origins)
+        }
+    };
+    let mut terms = terms_of_resolve(path, resolve).await?;
+    if terms.asked.is_none() {
+        terms.excluded.extend_from_slice(&origins.excludes);
+        terms.overrides.extend_from_slice(&origins.overrides);
+    }
     let found = subset::for_interpreter(path, &terms, wanted.as_deref(), interpreter).await?;
     if !found.missing.is_empty() {
         return Err(out_of_date(
@@ -137,7 +162,16 @@ async fn from_lockfile(
         ));
     }
     report_doubts(path, resolve, &found.doubts).await?;
-    Ok(found.packages)
+    as_declared(found.packages, &origins, &paths)
+}
+
+/// The files that may name an index to which the user has a login.
+async fn files_for_logins() -> Result<Vec<String>> {
+    if !has_any_login().await? {
+        return Ok(Vec::new());
+    }
+    let requirements = targets::matching(["::"]).with_traits([REQUIREMENT]);
+    files_with_origins(&requirements.targets().await?).await
 }
 
 /// A format that only lists packages does not record excludes or overrides, so the options tell.
@@ -172,14 +206,47 @@ pub async fn report_doubts(path: &str, resolve: &str, doubts: &[String]) -> Resu
         return Ok(());
     }
     let behavior = tenon_sdk::options::get("python", "invalid_lockfile_behavior").await;
-    match behavior.unwrap_or(Strictness::Error) {
-        Strictness::Error => Err(out_of_date(path, resolve, doubts)),
-        Strictness::Warn => out_of_date(path, resolve, doubts).warn().await,
-        Strictness::Ignore => Ok(()),
-    }
+    let behavior = behavior.unwrap_or(Strictness::Error);
+    behavior.apply(out_of_date(path, resolve, doubts)).await
 }
 
 async fn resolve(
+    interpreter: &Interpreter,
+    requirements: &[String],
+    constraints_file: Option<&str>,
+) -> Result<Vec<Package>> {
+    let (requirements, paths) = apart_from_notes(requirements);
+    if paths.is_empty() {
+        return resolve_plainly(interpreter, &requirements, constraints_file).await;
+    }
+    let origins = origins_in(&paths).await?;
+    let mut wanted = parsed(&requirements)?;
+    wanted.retain(|it| !origins.first_party.contains(it.project()));
+    origins.require_support(wanted.iter().map(Requirement::project))?;
+
+    let markers = markers(interpreter)?;
+    let found = on_demand::resolve(interpreter, &markers, wanted, constraints_file, origins.clone());
+    let packages = found.await?;
+    origins.require_support(packages.iter().map(|it| it.name.as_str()))?;
+    as_declared(packages, &origins, &paths)
+}
+
+fn parsed(texts: &[String]) -> Result<Vec<Requirement>> {
+    texts.iter().map(|it| Requirement::parse(it)).collect()
+}
+
+/// Holds packages to what the files at `paths` say, and lets them use those files' indexes.
+fn as_declared(mut packages: Vec<Package>, origins: &Origins, paths: &[String]) -> Result<Vec<Package>> {
+    for package in &mut packages {
+        package.narrow(origins)?;
+        if !origins.indexes.is_empty() {
+            package.declared_in.extend_from_slice(paths);
+        }
+    }
+    Ok(packages)
+}
+
+async fn resolve_plainly(
     interpreter: &Interpreter,
     requirements: &[String],
     constraints_file: Option<&str>,
@@ -195,7 +262,13 @@ async fn resolve(
         Entry::new_file("constraints.txt", constraints).await?,
     ];
     let description = format!("Resolve {}", requirements.join(", "));
-    let (process, uv) = uv_resolver(description, interpreter, &["pip", "compile"], &[]).await?;
+    let search = Search {
+        strategy: Strategy::configured().await,
+        reserved: &[],
+        origins: &Origins::default(),
+        is_pinned: false,
+    };
+    let (process, uv) = uv_process(description, interpreter, &["pip", "compile"], search).await?;
     let mut process = keyed_by_offer(keyed_by_build_variables(process).await?).await?;
     // A project in a folder says there what it requires.
     let parsed = requirements
@@ -220,5 +293,5 @@ async fn resolve(
     let pins = trees::text_at(&process.succeed().await?.output, "pins.txt")
         .await?
         .unwrap_or_default();
-    Package::pinned_for(&pins, &markers(interpreter)?)
+    Package::pinned_for(&pins, &markers(interpreter)?).await
 }

@@ -71,8 +71,7 @@ impl Contents {
                 }
                 Err(error) => Err(error),
             },
-            Format::Pins => Package::parse_pins(text)
-                .map_err(|error| error.at(path, 0))
+            Format::Pins => Package::parse_pins(path, text).await
                 .map(|pins| {
                     let locked = |(package, pin): (_, Requirement)| Locked {
                         package,
@@ -93,11 +92,7 @@ async fn locked_projects(path: String) -> Result<BTreeMap<String, Vec<Locked>>> 
     let Contents {
         roots, packages, ..
     } = Contents::parse(&path, &files::text(&path).await?).await?;
-    let root = Package {
-        name: ROOTS.into(),
-        version: String::new(),
-        source: Source::FirstParty,
-    };
+    let root = Package::new(ROOTS.into(), String::new(), Source::FirstParty);
     let mut projects = BTreeMap::<_, Vec<_>>::new();
     for locked in packages.into_iter().chain([Locked {
         package: root,

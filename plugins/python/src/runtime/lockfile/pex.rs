@@ -107,11 +107,7 @@ pub fn parse(path: &str, text: &str, mappings: &[String]) -> Result<Contents> {
             match (same.map(|it| &mut it.package.source), source) {
                 (Some(Source::Files(known)), Source::Files(more)) => known.extend(more),
                 (_, source) => packages.push(Locked {
-                    package: Package {
-                        name,
-                        version,
-                        source,
-                    },
+                    package: Package::new(name, version, source),
                     requires: Some(overridden(requires_dists, &terms.overrides)),
                     marker: marker.clone(),
                     marker_on_request: None,

@@ -46,11 +46,8 @@ fn file_url(base: &str, path: &str) -> String {
 }
 
 fn package(entry: &Value, source: Source) -> Package {
-    Package {
-        name: normalize_name(text(entry, "name")),
-        version: text(entry, "version").into(),
-        source,
-    }
+    let name = normalize_name(text(entry, "name"));
+    Package::new(name, text(entry, "version").into(), source)
 }
 
 fn files(entry: &Value, url_of: impl Fn(&Value) -> String) -> Source {
