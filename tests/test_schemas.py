@@ -243,5 +243,6 @@ def test_the_rules_that_the_sdk_calls_fit_their_schemas(host):
     ruff = next(tool for tool in tools if tool["details"]["scope"] == "ruff")
     [default] = host(["rules.call", ruff["rule"], None])
     chosen = call("python.tool_packages", ["ruff", default])
+    call("python.interpreter_for_tool", [chosen, []])
     call("python.wheel_programs", ["ruff", chosen["packages"]])
     assert called == names_under("rules/")

@@ -1,8 +1,8 @@
 //! Splits work into batches whose bounds depend on the items' names alone, so that adding or
 //! removing one item changes one batch.
 //!
-//! The bounds are Pants' own. isort and ruff take a module for first-party if it is in their
-//! sandbox, so other batches would reorder people's imports.
+//! The bounds are Pants' own, since some findings, such as pylint's of repeated code, depend on which
+//! files are taken together.
 
 /// Batches have about `size` items, and at most `most`. The items must be sorted.
 pub fn stable<T>(items: Vec<T>, size: u32, most: u32, name: impl Fn(&T) -> &str) -> Vec<Vec<T>> {

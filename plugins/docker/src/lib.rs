@@ -34,7 +34,10 @@ fn plugin() -> Plugin {
     .native()
     .on_targets(&[image::IMAGE])
     .config_flag("--config")
-    .config_files(&[(".hadolint.yaml", ""), (".hadolint.yml", "")]);
+    .surroundings(tenon_sdk::tool::Surroundings::configured_at_root(&[
+        ".hadolint.yaml",
+        ".hadolint.yml",
+    ]));
     Plugin::new(
         "docker",
         env!("CARGO_PKG_VERSION"),

@@ -6,9 +6,9 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 use tenon_sdk::python::{self, Closure, Packages, SOURCE_ROOTS_VARIABLE, Virtualenv};
 use tenon_sdk::rules::call_named;
-use tenon_sdk::tool::{Job, Role, ToolSpec};
+use tenon_sdk::tool::{Job, Role, SETTINGS_FILES, Surroundings, ToolSpec};
 
-use crate::tools::tool;
+use crate::tools::{MODULES, tool};
 
 /// Where a type checker finds the packages of the code, apart from its own.
 const CODE_VIRTUALENV: &str = ".code";
@@ -45,6 +45,13 @@ pub fn plugin_options(scope: &str) -> Scope {
         )
 }
 
+fn following_imports(config_names: &'static [&'static str]) -> Surroundings {
+    Surroundings::configured_at_root(config_names)
+        .may_read(SETTINGS_FILES)
+        .follows(&["*.py", "*.pyi", "py.typed"])
+        .closed_under_pants()
+}
+
 pub fn flake8() -> ToolSpec {
     tool(
         Role::Linter,
@@ -53,12 +60,11 @@ pub fn flake8() -> ToolSpec {
     )
     .args(&["--jobs=1"])
     .config_flag("--config")
-    .config_files(&[
-        (".flake8", ""),
-        ("setup.cfg", "[flake8]"),
-        ("tox.ini", "[flake8]"),
-        ("pyproject.toml", "[tool.flake8]"),
-    ])
+    .surroundings(
+        Surroundings::configured_at_root(&[".flake8", "setup.cfg", "tox.ini", "pyproject.toml"])
+            .may_read(SETTINGS_FILES)
+            .looks_for(MODULES),
+    )
     .prepare_with(|spec, job| {
         Box::pin(async move { Ok(with_plugins(spec, &job, None).await?.args(job.paths())) })
     })
@@ -73,12 +79,15 @@ pub fn pylint() -> ToolSpec {
     .by_resolve()
     .args(&["--jobs=1", "--persistent=n"])
     .config_flag("--rcfile")
-    .config_files(&[
-        (".pylintrc", ""),
-        ("pylintrc", ""),
-        ("pyproject.toml", "[tool.pylint"),
-        ("setup.cfg", "[pylint."),
-    ])
+    .surroundings(following_imports(&[
+        "pylintrc",
+        "pylintrc.toml",
+        ".pylintrc",
+        ".pylintrc.toml",
+        "pyproject.toml",
+        "setup.cfg",
+        "tox.ini",
+    ]))
     .prepare_with(|spec, job| {
         Box::pin(async move {
             let code = python::closure(&job.partition.targets).await?;
@@ -93,12 +102,12 @@ pub fn mypy() -> ToolSpec {
     tool(Role::Checker, "mypy", "Checks types.")
         .program("python")
         .config_flag("--config-file")
-        .config_files(&[
-            ("mypy.ini", ""),
-            (".mypy.ini", ""),
-            ("pyproject.toml", "[tool.mypy"),
-            ("setup.cfg", "[mypy"),
-        ])
+        .surroundings(following_imports(&[
+            "mypy.ini",
+            ".mypy.ini",
+            "pyproject.toml",
+            "setup.cfg",
+        ]))
         .prepare_with(prepare_mypy)
 }
 
@@ -107,10 +116,10 @@ pub fn pyright() -> ToolSpec {
         // Its launcher would otherwise ask the network for a newer version.
         .env(&[("PYRIGHT_PYTHON_IGNORE_WARNINGS", "1")])
         .config_flag("--project")
-        .config_files(&[
-            ("pyrightconfig.json", ""),
-            ("pyproject.toml", "[tool.pyright"),
-        ])
+        .surroundings(
+            following_imports(&["pyrightconfig.json", "pyproject.toml"])
+                .may_read(&["*pyright*.json", "*.toml"]),
+        )
         .prepare_with(|spec, job| {
             Box::pin(async move {
                 let code = python::closure(&job.partition.targets).await?;
@@ -207,21 +216,12 @@ fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
         )?;
         let packages = code_virtualenv(&code, &options.extra_type_stubs).await?;
         let version = packages.interpreter.marker("python_version");
-        let configured = all(job.configs.iter().map(|path| files::text(path)))
-            .await?
-            .concat();
-        let mut first = vec![
+        let oldest: Option<String> = call_named("python.oldest_version", &code.constraints).await?;
+        let first = [
             ".mypy/run.py".into(),
+            oldest.unwrap_or(version.into()),
             format!("--python-executable={SANDBOX}/{CODE_VIRTUALENV}/bin/python"),
         ];
-        if !configured.contains("\npython_version") {
-            let oldest: Option<String> =
-                call_named("python.oldest_version", &code.constraints).await?;
-            first.push(format!(
-                "--python-version={}",
-                oldest.as_deref().unwrap_or(version)
-            ));
-        }
         job.args.splice(..0, first);
 
         // Given both a file and its stub, mypy complains of a duplicate.
@@ -235,9 +235,9 @@ fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
         ])
         .await?;
         let process = with_plugins(spec, &job, None).await?;
-        // mypy leaves some settings, and all that its plugins import, out of its cache's own key.
+        // mypy leaves some flags, and all that its plugins import, out of its cache's own key.
         let plugins = source_plugins(spec).await?.map(|it| it.sources);
-        let settings = format!("{:?}", (&configured, &job.args, &process.mounts, plugins));
+        let settings = format!("{:?}", (&job.args, &process.mounts, plugins));
         let settings = trees::put(settings).await?;
         let mut process = packages
             .add_to(process, CODE_VIRTUALENV, [code.sources.clone(), helpers])

@@ -1,9 +1,12 @@
-//! The tools that need only the files that they are given.
+//! The tools that do not follow imports.
 
 use tenon_sdk::Boxed;
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::{PythonTool, SOURCE};
-use tenon_sdk::tool::{Job, Role, ToolSpec};
+use tenon_sdk::rules::call_named;
+use tenon_sdk::tool::{Job, Role, Surroundings, ToolSpec};
+
+pub const MODULES: &[&str] = &["*.py", "*.pyi"];
 
 pub fn tool(role: Role, name: &'static str, help: &'static str) -> ToolSpec {
     ToolSpec::new(
@@ -22,19 +25,48 @@ pub fn autoflake() -> ToolSpec {
     )
     .args(&["--in-place"])
     .default_args(&["--remove-all-unused-imports"])
+    .config_flag("--config")
+    .surroundings(Surroundings::configured_per_file(&[
+        "pyproject.toml",
+        "setup.cfg",
+    ]))
 }
 
 pub fn bandit() -> ToolSpec {
     tool(Role::Linter, "bandit", "Finds common security mistakes.")
         .args(&["--quiet"])
         .config_flag("--configfile")
+        .surroundings(Surroundings::configured_at_root(&[
+            ".bandit",
+            "pyproject.toml",
+        ]))
 }
 
 pub fn black() -> ToolSpec {
     tool(Role::Formatter, "black", "Formats Python code.")
         .args(&["--workers=1"])
         .config_flag("--config")
-        .config_files(&[("pyproject.toml", "[tool.black]")])
+        .surroundings(Surroundings::configured_per_file(&["pyproject.toml"]))
+        .prepare_with(prepare_black)
+}
+
+/// Before 24.2, black stops at any `pyproject.toml`. Pants shows it only those with settings for it.
+fn prepare_black(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
+    Box::pin(async move {
+        let is_named = job.args.iter().any(|it| it.starts_with("--config"));
+        if !is_named && !job.configs.is_empty() && files::is_pants_repository().await? {
+            let mut candidates = job.configs.clone();
+            candidates.sort_by_key(|path| std::cmp::Reverse(path.len()));
+            for (index, path) in candidates.into_iter().enumerate() {
+                if call_named("python.has_section", &(&path, "tool.black")).await? {
+                    job.args
+                        .extend((index > 0).then(|| format!("--config={path}")));
+                    break;
+                }
+            }
+        }
+        Ok(spec.process(&job, &[], &[]).await?.args(job.paths()))
+    })
 }
 
 pub fn docformatter() -> ToolSpec {
@@ -43,19 +75,27 @@ pub fn docformatter() -> ToolSpec {
         .args(&["--in-place"])
         .passing_codes(&[3])
         .config_flag("--config")
+        .surroundings(Surroundings::configured_at_root(&[
+            "pyproject.toml",
+            "setup.cfg",
+            "tox.ini",
+        ]))
 }
 
 pub fn isort() -> ToolSpec {
     tool(Role::Formatter, "isort", "Sorts imports.")
         .config_flag("--settings")
         .config_list()
-        .config_files(&[
-            (".isort.cfg", ""),
-            ("pyproject.toml", "[tool.isort]"),
-            ("setup.cfg", "[isort]"),
-            ("tox.ini", "[isort]"),
-            (".editorconfig", "[*.py]"),
-        ])
+        .surroundings(
+            Surroundings::configured_per_file(&[
+                ".isort.cfg",
+                "pyproject.toml",
+                "setup.cfg",
+                "tox.ini",
+                ".editorconfig",
+            ])
+            .looks_for(MODULES),
+        )
 }
 
 pub fn pyupgrade() -> ToolSpec {
@@ -73,11 +113,11 @@ fn ruff(role: Role) -> ToolSpec {
         .native()
         .env(&[("RUFF_NO_CACHE", "true")])
         .config_flag("--config")
-        .config_files(&[
-            ("ruff.toml", ""),
-            (".ruff.toml", ""),
-            ("pyproject.toml", "[tool.ruff"),
-        ])
+        .surroundings(
+            Surroundings::configured_per_file(&["ruff.toml", ".ruff.toml", "pyproject.toml"])
+                .may_read(&["*.toml"])
+                .looks_for(MODULES),
+        )
         .prepare_with(with_packages)
 }
 
@@ -93,26 +133,12 @@ pub fn ruff_format() -> ToolSpec {
         .args(&["format", "--force-exclude"])
 }
 
-/// ruff tells a file's package by the `__init__.py` files above it, which may be in other batches.
-fn with_packages(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
+/// ruff tells a file's package by the `__init__.py` files above it. A look at them here lets
+/// `--changed-since` know that.
+fn with_packages(spec: &ToolSpec, job: Job) -> Boxed<'_, Process> {
     Box::pin(async move {
-        let (inits, empty) = try_join!(
-            files::discover(
-                job.files.iter().map(|path| files::parent(path)),
-                &[("__init__.py", "")]
-            ),
-            trees::put("")
-        )?;
-        let missing = inits
-            .into_iter()
-            .filter(|path| !job.files.contains(path))
-            .map(|path| Entry::file(path, empty.clone()));
-        job.input = trees::build(
-            &missing
-                .chain([Entry::tree("", job.input.clone())])
-                .collect::<Vec<_>>(),
-        )
-        .await?;
+        let folders = Vec::from_iter(job.files.iter().map(|path| files::parent(path)));
+        files::named_above(&folders, &["__init__.py"]).await?;
         Ok(spec.process(&job, &[], &[]).await?.args(job.paths()))
     })
 }
@@ -121,10 +147,10 @@ pub fn yapf() -> ToolSpec {
     tool(Role::Formatter, "yapf", "Formats Python code.")
         .args(&["--in-place"])
         .config_flag("--style")
-        .config_files(&[
-            (".style.yapf", ""),
-            (".yapfignore", ""),
-            ("pyproject.toml", "[tool.yapf"),
-            ("setup.cfg", "[yapf]"),
-        ])
+        .surroundings(Surroundings::configured_per_file(&[
+            ".style.yapf",
+            ".yapfignore",
+            "pyproject.toml",
+            "setup.cfg",
+        ]))
 }

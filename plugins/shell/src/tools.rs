@@ -3,7 +3,7 @@
 use tenon_sdk::hooks::sources_of;
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::PythonTool;
-use tenon_sdk::tool::{Role, ToolSpec};
+use tenon_sdk::tool::{Role, Surroundings, ToolSpec};
 
 use crate::scripts::SCRIPT;
 
@@ -19,7 +19,10 @@ pub fn shellcheck() -> ToolSpec {
     // What a script sources must count the same whether or not it is in the same batch.
     .args(&["--external-sources"])
     .config_flag("--rcfile")
-    .config_files(&[(".shellcheckrc", ""), ("shellcheckrc", "")])
+    .surroundings(
+        Surroundings::configured_per_file(&[".shellcheckrc", "shellcheckrc"])
+            .follows(&["*.sh", "*.bash", "*.env"]),
+    )
     .prepare_with(|spec, mut job| {
         Box::pin(async move {
             let sourced = sources_of(
@@ -42,5 +45,5 @@ pub fn shfmt() -> ToolSpec {
     .native()
     .on_targets(&[SCRIPT])
     .args(&["-w"])
-    .config_files(&[(".editorconfig", "[*.sh]")])
+    .surroundings(Surroundings::configured_per_file(&[".editorconfig"]))
 }

@@ -3,7 +3,7 @@
 //! Paths are relative to the build root, which is `""`. What `pants_ignore` or `.gitignore` hides
 //! does not exist here.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -99,14 +99,41 @@ pub async fn named_by_option(path: &str, option: &str) -> Result<String> {
         })
 }
 
+/// The files with one of these names, in and above some directories.
+pub async fn named_above(directories: &[&str], names: &[impl AsRef<str>]) -> Result<Vec<String>> {
+    let above = BTreeSet::from_iter(directories.iter().copied().flat_map(ancestors));
+    let paths = above
+        .iter()
+        .flat_map(|directory| names.iter().map(|name| join(directory, name.as_ref())));
+    existing(paths.collect()).await
+}
+
+/// For each directory, the nearest one at or above it that has a file with one of these names.
+pub async fn nearest_with(
+    directories: &[&str],
+    names: &[impl AsRef<str>],
+) -> Result<Vec<Option<String>>> {
+    let found = named_above(directories, names).await?;
+    let homes = BTreeSet::from_iter(found.iter().map(|path| parent(path)));
+    let nearest = |directory| ancestors(directory).find(|it| homes.contains(it));
+    Ok(directories
+        .iter()
+        .map(|it| nearest(it).map(str::to_owned))
+        .collect())
+}
+
+/// Whether the build root has a `pants.toml`.
+pub async fn is_pants_repository() -> Result<bool> {
+    Ok(!existing(vec!["pants.toml".into()]).await?.is_empty())
+}
+
 /// Finds configuration files in and above some directories. Each candidate is a name, and text
 /// that the file must hold.
 pub async fn discover<'a>(
     directories: impl IntoIterator<Item = &'a str>,
     candidates: &[(&str, &str)],
 ) -> Result<Vec<String>> {
-    let directories: std::collections::BTreeSet<_> =
-        directories.into_iter().flat_map(ancestors).collect();
+    let directories: BTreeSet<_> = directories.into_iter().flat_map(ancestors).collect();
     let paths = directories
         .iter()
         .flat_map(|directory| candidates.iter().map(|(name, _)| join(directory, name)));
@@ -135,13 +162,13 @@ pub async fn selected() -> Result<Vec<String>> {
         crate::effects::command(),
         crate::targets::selected().targets()
     )?;
-    let mut files: std::collections::BTreeSet<_> = targets
+    let mut files: BTreeSet<_> = targets
         .into_iter()
         .flat_map(|target| target.sources)
         .collect();
     let (ignores, includes): (Vec<_>, Vec<_>) =
         command.specs.iter().partition(|spec| spec.starts_with('-'));
-    let mut named = std::collections::BTreeSet::new();
+    let mut named = BTreeSet::new();
     for spec in &includes {
         named.extend(under_spec(spec).await?);
     }

@@ -70,7 +70,10 @@ async fn modules_in(directory: String) -> Result<Provided> {
             })
         };
         if target.is(REQUIREMENT) {
-            let listed = target.generator.as_ref().and_then(|it| by_generator.get(it));
+            let listed = target
+                .generator
+                .as_ref()
+                .and_then(|it| by_generator.get(it));
             let listed = listed.unwrap_or(&unlisted);
             let modules = match is_only_included(target, listed)? {
                 true => &mut provided.spare,
@@ -140,7 +143,10 @@ fn is_only_included(target: &Target, listed: &Listed) -> Result<bool> {
 
 /// Each module of a requirement, and whether it has only its type stubs. Those of the `members` of
 /// a workspace are first-party code.
-fn third_party_modules(target: &Target, members: &BTreeSet<String>) -> Result<BTreeSet<(String, bool)>> {
+fn third_party_modules(
+    target: &Target,
+    members: &BTreeSet<String>,
+) -> Result<BTreeSet<(String, bool)>> {
     for (field, is_stub) in [("modules", false), ("type_stub_modules", true)] {
         if !target.strings(field).is_empty() {
             return Ok(target
@@ -177,7 +183,8 @@ async fn module_table() -> Result<BTreeMap<String, Vec<Provider>>> {
     }
     for (module, provider) in spare {
         let known: &mut Vec<Provider> = table.entry(module).or_default();
-        let is_rival = |it: &Provider| it.resolve == provider.resolve && it.is_stub == provider.is_stub;
+        let is_rival =
+            |it: &Provider| it.resolve == provider.resolve && it.is_stub == provider.is_stub;
         if !known.iter().any(is_rival) {
             known.push(provider);
         }

@@ -97,7 +97,8 @@ impl Choices {
         let mut constraints = Vec::new();
         let file = own(&options.resolves_to_constraints_file, resolve);
         if !file.is_empty() {
-            constraints = Self::constraints_in(&file, "python.resolves_to_constraints_file").await?;
+            constraints =
+                Self::constraints_in(&file, "python.resolves_to_constraints_file").await?;
         }
         let projects = |by_resolve| {
             own::<Vec<String>>(by_resolve, resolve)

@@ -232,7 +232,9 @@ async fn generate(order: &Order) -> Result<(String, Option<String>)> {
     }
     let roots = order.requirements.iter().map(|it| Requirement::parse(it));
     let roots = roots.collect::<Result<Vec<_>>>()?;
-    order.origins.require_support(roots.iter().map(Requirement::project))?;
+    order
+        .origins
+        .require_support(roots.iter().map(Requirement::project))?;
     match format {
         Format::Uv => Ok((
             uv::lock(order, false).await?,

@@ -24,7 +24,8 @@ pub async fn resolve(
 ) -> Result<Vec<Package>> {
     let mut recorded = Choices::default();
     if let Some(path) = constraints_file {
-        recorded.constraints = Choices::constraints_in(path, "python.requirement_constraints").await?;
+        recorded.constraints =
+            Choices::constraints_in(path, "python.requirement_constraints").await?;
     }
     let order = Order {
         name: String::new(),
@@ -54,7 +55,10 @@ fn needed(
         if !followed.insert((wanted.project().to_owned(), wanted.extras().to_vec())) {
             continue;
         }
-        let own = locked.packages.iter().filter(|it| it.package.name == wanted.project());
+        let own = locked
+            .packages
+            .iter()
+            .filter(|it| it.package.name == wanted.project());
         for text in own.flat_map(|it| &it.requires).flatten() {
             let edge = Requirement::parse_recorded(text)?;
             pending.extend(edge.applies(Some(markers), wanted.extras()).then_some(edge));
@@ -62,6 +66,7 @@ fn needed(
     }
     let names = BTreeSet::from_iter(followed.into_iter().map(|(name, _)| name));
     let packages = locked.packages.iter().map(|it| &it.package);
-    let packages = packages.filter(|it| names.contains(&it.name) && it.source != Source::FirstParty);
+    let packages =
+        packages.filter(|it| names.contains(&it.name) && it.source != Source::FirstParty);
     Ok(packages.cloned().collect())
 }

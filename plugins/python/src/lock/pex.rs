@@ -128,9 +128,14 @@ fn with_commits(mut lock: Value, resolved: &Contents) -> Value {
 async fn through_pex(order: &Order) -> Result<Value> {
     // pex takes a URL only in a requirement.
     let has_url = |text: &&String| Requirement::parse(text).is_ok_and(|it| it.url().is_some());
-    let (located, constraints): (Vec<_>, Vec<_>) =
-        order.choices.constraints.iter().chain(&order.kept).partition(has_url);
-    let as_lines = |texts: Vec<&String>| String::from_iter(texts.iter().map(|it| format!("{it}\n")));
+    let (located, constraints): (Vec<_>, Vec<_>) = order
+        .choices
+        .constraints
+        .iter()
+        .chain(&order.kept)
+        .partition(has_url);
+    let as_lines =
+        |texts: Vec<&String>| String::from_iter(texts.iter().map(|it| format!("{it}\n")));
     let requirements = as_lines(order.requirements.iter().chain(located).collect());
     let constraints = as_lines(constraints);
     let input =
@@ -176,54 +181,55 @@ async fn through_pex(order: &Order) -> Result<Value> {
         vec![input],
     )
     .await?;
-    let process = reach(process, search).await?
-    .args([
-        "lock",
-        "create",
-        "--style=universal",
-        "--target-system=linux",
-        "--target-system=mac",
-        "--resolver-version=pip-2020-resolver",
-    ])
-    .args([
-        "--use-pip-config",
-        "--requirement=in.txt",
-        "--constraints=constraints.txt",
-        "--output=lock.json",
-    ])
-    .args(flags(
-        "--interpreter-constraint",
-        &order
-            .pythons
-            .iter()
-            .map(with_implementation)
-            .collect::<Vec<_>>(),
-    ))
-    .args(named)
-    .args(flags("--source", &sources.for_pex()))
-    .args(flags(
-        "--uploaded-prior-to",
-        order.choices.uploaded_prior_to.as_slice(),
-    ))
-    .args(flags("--path-mapping", &Repos::path_mappings().await?))
-    .args(search.has_no_index().await?.then_some("--no-index"))
-    .args(order.origins.allows_prereleases.then_some("--pre"))
-    .args(
-        [
-            flags("--exclude", &order.choices.excludes),
-            flags("--override", &order.choices.overrides),
-        ]
-        .concat(),
-    )
-    .args(
-        [
-            choices(&order.choices.no_binary, "--no-wheel", "--only-build"),
-            choices(&order.choices.only_binary, "--no-build", "--only-wheel"),
-        ]
-        .concat(),
-    )
-    .outputs(["lock.json"])
-    .cache(CachePolicy::Never);
+    let process = reach(process, search)
+        .await?
+        .args([
+            "lock",
+            "create",
+            "--style=universal",
+            "--target-system=linux",
+            "--target-system=mac",
+            "--resolver-version=pip-2020-resolver",
+        ])
+        .args([
+            "--use-pip-config",
+            "--requirement=in.txt",
+            "--constraints=constraints.txt",
+            "--output=lock.json",
+        ])
+        .args(flags(
+            "--interpreter-constraint",
+            &order
+                .pythons
+                .iter()
+                .map(with_implementation)
+                .collect::<Vec<_>>(),
+        ))
+        .args(named)
+        .args(flags("--source", &sources.for_pex()))
+        .args(flags(
+            "--uploaded-prior-to",
+            order.choices.uploaded_prior_to.as_slice(),
+        ))
+        .args(flags("--path-mapping", &Repos::path_mappings().await?))
+        .args(search.has_no_index().await?.then_some("--no-index"))
+        .args(order.origins.allows_prereleases.then_some("--pre"))
+        .args(
+            [
+                flags("--exclude", &order.choices.excludes),
+                flags("--override", &order.choices.overrides),
+            ]
+            .concat(),
+        )
+        .args(
+            [
+                choices(&order.choices.no_binary, "--no-wheel", "--only-build"),
+                choices(&order.choices.only_binary, "--no-build", "--only-wheel"),
+            ]
+            .concat(),
+        )
+        .outputs(["lock.json"])
+        .cache(CachePolicy::Never);
     let text = trees::text_at(&process.succeed().await?.output, "lock.json")
         .await?
         .unwrap_or_default();

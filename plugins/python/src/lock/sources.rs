@@ -112,7 +112,8 @@ async fn index_of(tie: &Tie, origins: &Origins) -> Result<Option<Index>> {
     if let Some(index) = indexes::declared(&tie.index).await? {
         return Ok(Some(index));
     }
-    let has_rivals = origins.hides_default_index || origins.indexes.iter().any(|it| it.rank != Rank::Tied);
+    let has_rivals =
+        origins.hides_default_index || origins.indexes.iter().any(|it| it.rank != Rank::Tied);
     if tie.index.is_default() && !has_rivals {
         return Ok(None);
     }

@@ -7,8 +7,8 @@ use super::order::Order;
 use super::sources::Sources;
 use crate::requirements::Requirement;
 use crate::runtime::constraints::Constraints;
-use crate::runtime::lockfile::Format;
 use crate::runtime::local_files::{hashed, identities};
+use crate::runtime::lockfile::Format;
 use crate::runtime::uv::{keyed_by_build_variables, keyed_by_offer, uv_process};
 use crate::settings::Python;
 
@@ -33,7 +33,12 @@ async fn process(
     Ok(process
         .args(uv)
         .args(date.map(|date| format!("--exclude-newer={date}")))
-        .args(order.origins.allows_prereleases.then_some("--prerelease=allow"))
+        .args(
+            order
+                .origins
+                .allows_prereleases
+                .then_some("--prerelease=allow"),
+        )
         .args(more)
         .input(input)
         .outputs([output])
@@ -120,7 +125,14 @@ async fn locking(order: &Order, settings: Value, old: Option<&str>) -> Result<Pr
     let mut files = vec![("pyproject.toml", project.as_str())];
     files.extend(old.map(|text| ("uv.lock", text)));
     let flags = binary_flags(order, ["--no-binary-package", "--no-build-package"]);
-    process(order, &["lock"], flags, trees::of_texts(&files).await?, "uv.lock").await
+    process(
+        order,
+        &["lock"],
+        flags,
+        trees::of_texts(&files).await?,
+        "uv.lock",
+    )
+    .await
 }
 
 /// `for_pex` asks for what pex's format can hold: one version of each project, for Linux and macOS.
@@ -139,7 +151,11 @@ pub async fn lock(order: &Order, for_pex: bool) -> Result<String> {
 
 /// A lockfile for the order's interpreter alone, which is made once and then cached.
 pub async fn lock_for_interpreter(order: &Order) -> Result<String> {
-    let names = ["sys_platform", "platform_machine", "platform_python_implementation"];
+    let names = [
+        "sys_platform",
+        "platform_machine",
+        "platform_python_implementation",
+    ];
     let here = names.map(|name| format!("{name} == '{}'", order.interpreter.marker(name)));
     let mut settings = settings(order);
     settings["environments"] = json!([here.join(" and ")]);
@@ -151,7 +167,11 @@ pub async fn lock_for_interpreter(order: &Order) -> Result<String> {
     // A project in a folder says there what it requires, and an index may be a folder too.
     let texts = order.requirements.iter().chain(&order.choices.constraints);
     let urls = texts.filter_map(|it| Some(Requirement::parse(it).ok()?.url()?.to_owned()));
-    let tied = order.origins.ties.iter().filter_map(|it| it.index.url.clone());
+    let tied = order
+        .origins
+        .ties
+        .iter()
+        .filter_map(|it| it.index.url.clone());
     process.salt += &hashed(identities(&Vec::from_iter(urls.chain(tied))).await?);
     written_by(process.cache(CachePolicy::Success)).await
 }
@@ -172,7 +192,9 @@ pub async fn lock_project(order: &Order) -> Result<String> {
     let mut process = process(order, &["lock"], flags, input, "uv.lock").await?;
     process.cwd = directory.into();
     // The project says itself how its indexes are searched, and uv finds their logins by name.
-    process.argv.retain(|flag| !flag.starts_with("--index-strategy"));
+    process
+        .argv
+        .retain(|flag| !flag.starts_with("--index-strategy"));
     let logins = ["UV_INDEX_*_USERNAME", "UV_INDEX_*_PASSWORD"];
     let logins = environment(&system::readable_variables(&logins).await?).await?;
     process.unkeyed_env.extend(logins);

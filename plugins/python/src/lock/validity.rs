@@ -50,6 +50,12 @@ fn strings(record: &Value, key: &str) -> Option<Vec<String>> {
     serde_json::from_value(record.get(key)?.clone()).ok()
 }
 
+/// The interpreter constraints in a lockfile's metadata.
+pub async fn pythons_locked_for(path: &str) -> Result<Vec<String>> {
+    let record = lock_record(path.into()).await?.unwrap_or_default();
+    Ok(strings(&record, "valid_for_interpreter_constraints").unwrap_or_default())
+}
+
 fn as_requirement(text: &str) -> String {
     match Requirement::parse(text) {
         Ok(it) => it.text.replacen(&it.name, it.project(), 1),
@@ -139,7 +145,7 @@ pub async fn check_lockfile(
     }
     if let Some(record) = lock_record(path.clone()).await? {
         doubts.extend(changed_options(&record, &Choices::of(&resolve).await?));
-        let recorded = strings(&record, "valid_for_interpreter_constraints").unwrap_or_default();
+        let recorded = pythons_locked_for(&path).await?;
         let covered = Constraints::parse(&recorded).map_err(|error| error.at(&path, 0))?;
         let all_of = all_of
             .iter()

@@ -173,7 +173,8 @@ async fn from_lockfile(path: &str, resolve: &str, requirements: &[String]) -> Re
             text: lock.to_string(),
         });
     }
-    let flags_of = |hashes: &[String]| String::from_iter(hashes.iter().map(|it| format!(" --hash={it}")));
+    let flags_of =
+        |hashes: &[String]| String::from_iter(hashes.iter().map(|it| format!(" --hash={it}")));
     let with_hashes = |it: &Locked| match &it.package.source {
         Source::Index(hashes) if !hashes.is_empty() => {
             pin(&it.package, it.marker.as_ref()).map(|line| line + &flags_of(hashes))
@@ -200,7 +201,10 @@ async fn from_lockfile(path: &str, resolve: &str, requirements: &[String]) -> Re
             bare.package.name
         ));
         let error = error.hint("lock the resolve in pex's format, or set `[python].invalid_lockfile_behavior` to `warn`");
-        Python::invalid_lockfile_behavior().await?.apply(error).await?;
+        Python::invalid_lockfile_behavior()
+            .await?
+            .apply(error)
+            .await?;
     }
     let direct = |it: &Locked| match &it.package.source {
         Source::Direct(url) => Some(

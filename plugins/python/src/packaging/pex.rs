@@ -229,7 +229,13 @@ async fn package_pex(address: Address) -> Result<Packaged> {
     )
     .await?;
     let process = match resolves_anew {
-        true => reach(process, Search::for_pinned(&declared(&closure.packages).await?.1)).await?,
+        true => {
+            reach(
+                process,
+                Search::for_pinned(&declared(&closure.packages).await?.1),
+            )
+            .await?
+        }
         false => process,
     };
     let process = process

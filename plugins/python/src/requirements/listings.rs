@@ -92,7 +92,11 @@ async fn is_claimed(path: &str) -> Result<bool> {
             let mut calls = text.split("python_requirements(").skip(1);
             let has_default_source = |call: &str| {
                 let arguments = call.split("\n)").next().unwrap_or(call);
-                !arguments.split(")\n").next().unwrap_or(call).contains("source")
+                !arguments
+                    .split(")\n")
+                    .next()
+                    .unwrap_or(call)
+                    .contains("source")
             };
             if strings.contains(source)
                 || source == "requirements.txt" && calls.any(has_default_source)

@@ -44,7 +44,10 @@ pub async fn read(path: &str, text: &str) -> Result<Listing> {
     let mut seen = BTreeSet::from([(Role::Requirements, path.to_owned())]);
     while let Some(named) = pending.pop() {
         let found = places::inside(files::parent(&named.by), &named.place);
-        if found.as_ref().is_some_and(|it| !seen.insert((named.role, it.clone()))) {
+        if found
+            .as_ref()
+            .is_some_and(|it| !seen.insert((named.role, it.clone())))
+        {
             continue;
         }
         // Pants never opens such a file, so a fault in it must not keep the repository from loading.
@@ -67,7 +70,13 @@ async fn include(
     named: &mut Vec<Named>,
 ) -> Result<()> {
     let path = path.ok_or_else(|| Error::new("it is outside the repository"))?;
-    let own = read_one(&path, &files::text(&path).await?, &mut listing.origins, named).await?;
+    let own = read_one(
+        &path,
+        &files::text(&path).await?,
+        &mut listing.origins,
+        named,
+    )
+    .await?;
     // What is required elsewhere must fit these too, whichever target stands for them.
     let constraints = own.iter().map(Requirement::without_extras);
     listing.origins.constraints.extend(constraints);

@@ -23,7 +23,10 @@ pub async fn absolute(directory: &str, place: &str) -> Result<String> {
         return Ok(place.into());
     }
     let joined = [&system::build_root().await?, directory, place].join("/");
-    Ok(format!("/{}", files::normalize(&joined).unwrap_or_default()))
+    Ok(format!(
+        "/{}",
+        files::normalize(&joined).unwrap_or_default()
+    ))
 }
 
 pub async fn file_url(directory: &str, place: &str) -> Result<String> {

@@ -131,7 +131,10 @@ fn convert(name: &str, entry: &Value, url: Option<String>) -> Result<String> {
     };
     let extras = strings(&entry["extras"]).join(",");
     let marker = marker_of(entry)?.map(|it| format!(" ; {it}"));
-    Ok(format!("{name}[{extras}]{wanted}{}", marker.unwrap_or_default()))
+    Ok(format!(
+        "{name}[{extras}]{wanted}{}",
+        marker.unwrap_or_default()
+    ))
 }
 
 fn marker_of(entry: &Value) -> Result<Option<String>> {

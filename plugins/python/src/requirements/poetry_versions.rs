@@ -132,7 +132,10 @@ fn united(alternatives: &[Vec<String>]) -> Option<Vec<String>> {
         let equal = if end.is_closed { "=" } else { "" };
         format!("{sign}{equal}{}", end.version)
     };
-    let ends = [lowest.map(|it| spell(">", it)), highest.map(|it| spell("<", it))];
+    let ends = [
+        lowest.map(|it| spell(">", it)),
+        highest.map(|it| spell("<", it)),
+    ];
     Some(ends.into_iter().flatten().chain(gaps).collect())
 }
 
@@ -141,7 +144,9 @@ fn gap(from: &End, to: &End) -> Option<Vec<String>> {
     const MOST_SERIES: u64 = 100;
     if to.version <= from.version {
         let is_left_out = to.version == from.version && !from.is_closed && !to.is_closed;
-        return Some(Vec::from_iter(is_left_out.then(|| format!("!={}", to.version))));
+        return Some(Vec::from_iter(
+            is_left_out.then(|| format!("!={}", to.version)),
+        ));
     }
     let numbers = |end: &End| {
         let number = |index| end.version.release().get(index).copied().unwrap_or(0);

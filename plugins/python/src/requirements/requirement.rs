@@ -204,9 +204,11 @@ fn with_name_from_url(written: &str) -> Option<String> {
 }
 
 pub fn is_archive(name: &str) -> bool {
-    [".whl", ".zip", ".tar", ".tar.gz", ".tar.bz2", ".tar.xz", ".tgz"]
-        .iter()
-        .any(|suffix| name.ends_with(suffix))
+    [
+        ".whl", ".zip", ".tar", ".tar.gz", ".tar.bz2", ".tar.xz", ".tgz",
+    ]
+    .iter()
+    .any(|suffix| name.ends_with(suffix))
 }
 
 /// A URL may hold a `;` itself, so the marker after it starts at white space.

@@ -101,7 +101,9 @@ async fn from_settings(directory: &str, settings: &Value) -> Result<Origins> {
             () if table["default"] == true => Rank::Last,
             () => Rank::First,
         };
-        origins.indexes.push(index_of(directory, table, rank).await?);
+        origins
+            .indexes
+            .push(index_of(directory, table, rank).await?);
     }
     for key in ["extra-index-url", "index-url", "find-links"] {
         for place in strings(&settings[key]) {

@@ -247,13 +247,18 @@ impl<'a> Search<'a> {
 
 /// The variables that tell uv and pip where to look.
 pub async fn variables(search: Search<'_>) -> Result<BTreeMap<String, String>> {
-    let (links, mut listed): (Vec<_>, Vec<_>) =
-        search.listed().await?.into_iter().partition(|(_, it)| it.is_flat);
+    let (links, mut listed): (Vec<_>, Vec<_>) = search
+        .listed()
+        .await?
+        .into_iter()
+        .partition(|(_, it)| it.is_flat);
     let links = Vec::from_iter(links.into_iter().map(|(_, it)| it));
 
     // uv asks its default index last, so one can come after that only if its URL is known.
     let mut has_default = search.has_default().await?;
-    let first_late = listed.iter().position(|(rank, _)| rank.is_some_and(|it| it != Rank::First));
+    let first_late = listed
+        .iter()
+        .position(|(rank, _)| rank.is_some_and(|it| it != Rank::First));
     if let (true, Some(at), Some(mirror)) = (has_default, first_late, mirror().await?) {
         listed.insert(at, (None, mirror));
         has_default = false;

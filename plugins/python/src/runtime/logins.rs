@@ -35,10 +35,12 @@ pub async fn completed(name: Option<&str>, url: &str) -> Result<String> {
         return Ok(url);
     };
     for prefix in LOGIN_PREFIXES {
-        let names = ["USERNAME", "PASSWORD"].map(|it| format!("{prefix}{}_{it}", in_variables(name)));
+        let names =
+            ["USERNAME", "PASSWORD"].map(|it| format!("{prefix}{}_{it}", in_variables(name)));
         let values = readable_environment(&names).await?;
         if !values.is_empty() {
-            let [user, password] = names.map(|it| escaped(values.get(&it).map_or("", String::as_str)));
+            let [user, password] =
+                names.map(|it| escaped(values.get(&it).map_or("", String::as_str)));
             return Ok(format!("{scheme}://{user}:{password}@{rest}"));
         }
     }

@@ -8,9 +8,11 @@ pub mod local_files;
 pub mod lockfile;
 mod logins;
 pub mod package;
+mod pinning;
 mod pins;
 mod programs;
 mod search_path;
+pub mod sections;
 mod tools;
 pub mod uv;
 mod variables;
@@ -21,11 +23,10 @@ use tenon_sdk::python;
 
 pub use install::install_wheel;
 pub use interpreters::{all_interpreters, interpreter};
+pub use pinning::{pinned_packages, report_doubts, terms_of_resolve};
 pub use pins::PINS;
 pub use variables::{compiler_environment, subprocess_environment};
-pub use virtualenvs::{
-    pinned_packages, report_doubts, terms_of_resolve, virtualenv, with_installed,
-};
+pub use virtualenvs::{virtualenv, with_installed};
 
 pub fn backend() -> Backend {
     Backend::new(
@@ -39,7 +40,9 @@ pub fn backend() -> Backend {
     .with(uv::declare)
     .with(lockfile::declare)
     .with(install::declare)
+    .with(pinning::declare)
     .with(virtualenvs::declare)
+    .with(sections::declare)
     .with(programs::declare)
     .with(tools::declare)
 }

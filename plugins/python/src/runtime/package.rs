@@ -73,7 +73,9 @@ impl Package {
             };
             let has_flag = |name| line.flags.iter().any(|it| it.name == name);
             if has_flag("--requirement") {
-                return Err(at_line(Error::new("a lockfile cannot include another file")));
+                return Err(at_line(Error::new(
+                    "a lockfile cannot include another file",
+                )));
             }
             let requirement = pip::requirement_on(files::parent(path), &line).await;
             let Some(requirement) = requirement.map_err(at_line)? else {
@@ -94,7 +96,10 @@ impl Package {
                 }
             };
             let name = requirement.project().into();
-            pins.push((Self::new(name, version.unwrap_or_default(), source), requirement));
+            pins.push((
+                Self::new(name, version.unwrap_or_default(), source),
+                requirement,
+            ));
         }
         for (package, _) in pins.iter_mut().filter(|_| !path.is_empty()) {
             package.declared_in.clone_from(&declared_in);
@@ -169,7 +174,9 @@ impl Package {
             Source::Files(artifacts) if own.iter().any(is_allowed) => {
                 artifacts.retain(|it| is_allowed(&it.hash));
             }
-            Source::Index(hashes) | Source::Archive { hashes, .. } if own.iter().any(is_allowed) => {
+            Source::Index(hashes) | Source::Archive { hashes, .. }
+                if own.iter().any(is_allowed) =>
+            {
                 hashes.retain(is_allowed);
             }
             _ if hashes.iter().all(can_compare) => {
@@ -203,7 +210,9 @@ impl Package {
         };
         let artifacts = match source {
             Source::Index(hashes) => return with_hashes(format!("{name}=={version}"), hashes),
-            Source::Archive { url, hashes } => return with_hashes(format!("{name} @ {url}"), hashes),
+            Source::Archive { url, hashes } => {
+                return with_hashes(format!("{name} @ {url}"), hashes);
+            }
             Source::Direct(url) => return ("requirements.txt", format!("{name} @ {url}")),
             Source::FirstParty => return ("requirements.txt", String::new()),
             Source::Files(artifacts) => artifacts,

@@ -4,8 +4,8 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::python::{Interpreter, Packages};
 
 use super::install::install_package;
+use super::pinning::pinned_packages;
 use super::uv::{fetch_programs, fetching_interpreters, pin_of};
-use super::virtualenvs::pinned_packages;
 
 pub fn declare(backend: Backend) -> Backend {
     backend.rule::<wheel_programs>()

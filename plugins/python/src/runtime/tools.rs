@@ -5,6 +5,9 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::python::{Constraint, Interpreter, ListTool, Packages, ToolPackages};
 
 use super::interpreters::{best_interpreter, interpreter};
+use super::lockfile::lockfile_terms;
+use super::pinning::is_too_old_for;
+use crate::lock::validity::pythons_locked_for;
 use crate::requirements::requirements_of;
 use crate::settings::resolves;
 
@@ -13,6 +16,7 @@ pub fn declare(backend: Backend) -> Backend {
         .hook::<ListTool>("Says what a tool is made of.")
         .rule::<tool_packages>()
         .rule::<tool_interpreter>()
+        .rule::<interpreter_for_tool>()
 }
 
 #[rule]
@@ -108,6 +112,52 @@ async fn from_resolve(scope: &str, resolve: &str, wanted: &[String]) -> Result<P
     })
 }
 
+/// A version that the user chose says only in its own metadata which Pythons it runs on.
+#[rule]
+async fn interpreter_for_tool(tool: ToolPackages, code: Vec<Constraint>) -> Result<Interpreter> {
+    let pythons = match &tool.packages {
+        Packages::Locked { lockfile, .. } if tool.pythons.is_empty() => {
+            locked_pythons(lockfile).await?
+        }
+        _ => tool.pythons.clone(),
+    };
+    let first = tool_interpreter(pythons, code).await?;
+    let Packages::Resolved { requirements, .. } = &tool.packages else {
+        return Ok(first);
+    };
+    let mut candidate = first.clone();
+    while tool.pythons.is_empty() && is_too_old_for(&candidate, requirements).await? {
+        let version = candidate.marker("python_version");
+        let newer = vec![format!(">={version},!={version}.*")];
+        match best_interpreter([newer].into()).await? {
+            Some(next) => candidate = next,
+            // Installing then says what is wrong.
+            None => return Ok(first),
+        }
+    }
+    Ok(candidate)
+}
+
+/// Few tools still support the oldest Pythons that uv does, so these come first to last.
+const FLOORS: [&str; 3] = ["3.10", "3.9", "3.6"];
+
+/// The Pythons that a lockfile was made for. It is empty if the lockfile does not say.
+async fn locked_pythons(path: &str) -> Result<Vec<Constraint>> {
+    if files::existing(vec![path.into()]).await?.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut ranges = pythons_locked_for(path).await?;
+    if ranges.is_empty() {
+        ranges.extend(lockfile_terms(path.into()).await?.pythons);
+    }
+    let from = |floor| Constraint {
+        any_of: ranges.iter().map(|it| format!("{it},>={floor}")).collect(),
+        origin: format!("the lockfile `{path}`"),
+    };
+    let is_known = !ranges.is_empty() && ranges.iter().all(|it| it.contains(['<', '>', '=']));
+    Ok(FLOORS.into_iter().filter(|_| is_known).map(from).collect())
+}
+
 /// A tool reads code best under the code's own Python. If it cannot run on that, a newer one
 /// still parses older code.
 #[rule]
@@ -116,12 +166,11 @@ async fn tool_interpreter(
     mut code: Vec<Constraint>,
 ) -> Result<Interpreter> {
     if pythons.is_empty() {
-        // Nothing is known of the tool, and few still support the oldest Pythons that uv does.
         let from = |oldest| Constraint {
             any_of: vec![format!(">={oldest}")],
             origin: "uv".into(),
         };
-        pythons = ["3.10", "3.9", "3.6"].map(from).into();
+        pythons = FLOORS.map(from).into();
         if code.is_empty() {
             // A lockfile of the repository is most likely made for its own Python.
             let any_of = get("python", "interpreter_constraints")

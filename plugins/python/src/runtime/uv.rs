@@ -164,7 +164,11 @@ pub async fn uv_process(
     process
         .unkeyed_env
         .insert("UV_PYTHON".into(), interpreter.tool.path.clone());
-    let flags = ["--quiet", "--system-certs", search.effective_strategy().flag()];
+    let flags = [
+        "--quiet",
+        "--system-certs",
+        search.effective_strategy().flag(),
+    ];
     let argv = [&[format!("{SANDBOX}/.uv/uv").as_str()], command, &flags]
         .concat()
         .into_iter()

@@ -8,6 +8,7 @@ use tenon_sdk::python::SOURCE;
 
 use super::pytest::{PYTEST, by_precedence, runner};
 use crate::closure::closure;
+use crate::runtime::sections::{self, ConfigFile};
 use crate::runtime::{interpreter, virtualenv};
 
 /// Where a test leaves its data. `scripts/tenon_pytest.py` adds the path of the sandbox.
@@ -15,11 +16,12 @@ pub const FOLDER: &str = ".coverage-data";
 
 const REPORTS: [&str; 6] = ["console", "xml", "html", "json", "lcov", "raw"];
 const TOO_LOW: i32 = 2;
-const CONFIG_FILES: [(&str, &str); 4] = [
-    (".coveragerc", ""),
-    ("setup.cfg", "[coverage:"),
-    ("tox.ini", "[coverage:"),
-    ("pyproject.toml", "[tool.coverage"),
+const CONFIG_FILES: [ConfigFile; 5] = [
+    ConfigFile::own(".coveragerc"),
+    ConfigFile::own(".coveragerc.toml"),
+    ConfigFile::shared("setup.cfg", "coverage"),
+    ConfigFile::shared("tox.ini", "coverage"),
+    ConfigFile::shared("pyproject.toml", "tool.coverage"),
 ];
 
 options! {
@@ -65,7 +67,7 @@ async fn config(options: &CoveragePy) -> Result<Vec<String>> {
         Some(path) => Ok(vec![
             files::named_by_option(path, "coverage-py.config").await?,
         ]),
-        None if options.config_discovery => Ok(files::discover([""], &CONFIG_FILES)
+        None if options.config_discovery => Ok(sections::find("", &CONFIG_FILES)
             .await?
             .into_iter()
             .take(1)

@@ -10,6 +10,7 @@ use super::coverage;
 use crate::closure::closure_and_distributions;
 use crate::infer::test_entry_points::metadata_for;
 use crate::packaging::Needs;
+use crate::runtime::sections::{self, ConfigFile};
 use crate::runtime::{PINS, subprocess_environment};
 
 pub const PYTEST: PythonTool = PythonTool::pinned("pytest", "pytest", PINS);
@@ -31,13 +32,14 @@ const PLUGIN_WORDS: [&str; 6] = [
     "--maxprocesses",
 ];
 
-const CONFIG_FILES: [(&str, &str); 6] = [
-    ("pytest.ini", ""),
-    (".pytest.ini", ""),
-    ("pytest.toml", ""),
-    ("pyproject.toml", "[tool.pytest"),
-    ("tox.ini", "[pytest]"),
-    ("setup.cfg", "[tool:pytest]"),
+const CONFIG_FILES: [ConfigFile; 7] = [
+    ConfigFile::own("pytest.toml"),
+    ConfigFile::own(".pytest.toml"),
+    ConfigFile::own("pytest.ini"),
+    ConfigFile::own(".pytest.ini"),
+    ConfigFile::shared("pyproject.toml", "tool.pytest"),
+    ConfigFile::shared("tox.ini", "pytest"),
+    ConfigFile::shared("setup.cfg", "tool:pytest"),
 ];
 
 options! {
@@ -67,6 +69,7 @@ pub fn runner() -> TestRunner {
     runner.batch_by = ["resolve", "interpreter_constraints", "xdist_concurrency"]
         .map(String::from)
         .into();
+    runner.config_names = CONFIG_FILES.map(|it| it.name.into()).into();
     runner.shards_tests = true;
     runner
 }
@@ -107,10 +110,7 @@ async fn pytest_config(directory: String) -> Result<Config> {
         Some(path) => files::named_by_option(&path, "pytest.config")
             .await
             .map(|path| (Some(path.clone()), vec![path]))?,
-        None if discovers => (
-            None,
-            files::discover([directory.as_str()], &CONFIG_FILES).await?,
-        ),
+        None if discovers => (None, sections::find(&directory, &CONFIG_FILES).await?),
         None => (None, Vec::new()),
     };
     let texts = all(paths.iter().map(|path| files::text(path))).await?;

@@ -232,7 +232,7 @@ pub struct Interest {
     /// Whether the plugin's processes have views. It is then asked about each file that was added
     /// or deleted, or that no target owns.
     pub views: bool,
-    /// It is asked about any change to a file with one of these names.
+    /// It is asked about any change to a file with one of these names, which may hold wildcards.
     pub names: Vec<String>,
 }
 

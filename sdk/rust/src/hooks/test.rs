@@ -31,6 +31,8 @@ pub struct TestRunner {
     pub tool: String,
     /// Targets with one `batch_compatibility_tag` share a request if these fields are equal too.
     pub batch_by: Vec<String>,
+    /// The names of its configuration files. Tests with different ones above them share no request.
+    pub config_names: Vec<String>,
     /// Whether it obeys [`TestRequest::shard`].
     pub shards_tests: bool,
 }

@@ -1,7 +1,8 @@
-//! Reads the `pins.txt` that `scripts/update_pins.py` writes. It has three kinds of section:
+//! Reads the `pins.txt` that `scripts/update_pins.py` writes. It has four kinds of section:
 //!
 //! - `[project]`: a line with `current` or a Pants release, and the default version from then on;
-//! - `[project version]`: `python>=X.Y`, and then a requirement for each package;
+//! - `[project in pants]`: likewise, the version that Pants has, where no wheel carries that;
+//! - `[project version]`: `python>=X.Y`, perhaps with `,<X.Y`, and then a requirement for each package;
 //! - `[hashes]`: a line with `name==version` and the SHA-256 of each of its files.
 
 use crate::{Error, Result};
@@ -31,20 +32,37 @@ pub fn pants_release(version: &str) -> (u32, u32) {
     (numbers.next().unwrap_or(0), numbers.next().unwrap_or(0))
 }
 
+/// The version on the last line whose release is no later than this one, or else on the first.
+fn for_release(lines: impl Iterator<Item = &'static str>, pants: &str) -> Option<&'static str> {
+    let pairs = lines.filter_map(|line| line.split_once(' ')).enumerate();
+    let reached = pairs
+        .filter(|(index, (since, _))| *index == 0 || pants_release(since) <= pants_release(pants));
+    reached.last().map(|(_, (_, version))| version)
+}
+
+/// The version that a release of Pants has, if it is not the one that [`select`] gives.
+pub(super) fn only_in_pants(
+    text: &'static str,
+    project: &str,
+    pants: &str,
+) -> Option<&'static str> {
+    let version = for_release(section(text, &format!("{project} in pants")), pants)?;
+    let selected = select(text, project, Some(pants)).ok()?.version;
+    (version != selected).then_some(version)
+}
+
 pub(super) fn select(text: &'static str, project: &str, pants: Option<&str>) -> Result<Pinned> {
     let missing = || Error::bug(format!("the plugin's pins lack `{project}`"));
-    let mut defaults = section(text, project).filter_map(|line| line.split_once(' '));
-    let (_, mut version) = defaults.next().ok_or_else(missing)?;
-    for (index, (since, default)) in defaults.enumerate() {
-        if pants.is_some_and(|own| index == 0 || pants_release(since) <= pants_release(own)) {
-            version = default;
-        }
-    }
+    let mut defaults = section(text, project);
+    let current = defaults.next().and_then(|it| it.strip_prefix("current "));
+    let version = pants.and_then(|pants| for_release(defaults, pants));
+    let version = version.or(current).ok_or_else(missing)?;
     let mut lines = section(text, &format!("{project} {version}"));
     let oldest = lines
         .next()
         .and_then(|line| line.strip_prefix("python"))
         .ok_or_else(missing)?;
+    let ceiling = oldest.find(',').map_or("", |at| &oldest[at..]);
     let own_line = format!("{project}=={version} ; python_full_version >= '");
     let floor = lines
         .clone()
@@ -67,7 +85,7 @@ pub(super) fn select(text: &'static str, project: &str, pants: Option<&str>) -> 
     Ok(Pinned {
         version,
         pythons: [
-            floor.map_or(oldest.into(), |floor| format!(">={floor}")),
+            floor.map_or(oldest.into(), |floor| format!(">={floor}{ceiling}")),
             oldest.into(),
         ],
         requirements: lines.map(with_hashes).collect(),

@@ -7,7 +7,7 @@ use super::{BACKEND, Constraint, Interpreter, Packages, Virtualenv, pins};
 use crate::options::{self, Scope};
 use crate::rules::{Pure, call_named};
 use crate::trees::{self, Digest};
-use crate::{Backend, Result, hook};
+use crate::{Backend, Error, Result, hook};
 
 hook! {
     /// Says what a tool is made of, so that `export` and `generate-lockfiles` know of it.
@@ -170,6 +170,27 @@ impl PythonTool {
         })
     }
 
+    /// Says so if the repository's Pants runs a version of it that Tenon cannot get. That may be
+    /// why the two disagree.
+    pub async fn warn_if_pants_has_another(&self) -> Result<()> {
+        let pants: Option<String> = options::get("GLOBAL", "pants_version").await?;
+        let (DefaultVersion::Pins(text), Some(pants)) = (&self.default, pants) else {
+            return Ok(());
+        };
+        let Some(theirs) = pins::only_in_pants(text, self.project, &pants) else {
+            return Ok(());
+        };
+        let (chosen, default) = crate::try_join!(self.packages(), self.default_packages())?;
+        if !matches!(chosen.packages, Packages::Pinned(_)) {
+            return Ok(());
+        }
+        let warning = Error::new(format!(
+            "Pants {pants} runs {} {theirs}, which no wheel has, so this verdict is that of {}",
+            self.scope, default.requirements[0]
+        ));
+        warning.warn().await
+    }
+
     /// What to install for it.
     pub async fn packages(&self) -> Result<ToolPackages> {
         call_named(&self.rule(), &()).await
@@ -195,6 +216,6 @@ impl PythonTool {
 impl ToolPackages {
     /// A Python for the tool, which also meets the constraints of the code if there is one.
     pub async fn interpreter(&self, code: &[Constraint]) -> Result<Interpreter> {
-        call_named("python.tool_interpreter", &(&self.pythons, code)).await
+        call_named("python.interpreter_for_tool", &(self, code)).await
     }
 }

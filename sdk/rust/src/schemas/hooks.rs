@@ -102,6 +102,10 @@ pub(super) fn rules() -> Vec<Document> {
             "python.tool_interpreter",
             "Takes the Pythons that a tool runs on and the constraints of the code, and chooses one.",
         ),
+        rule::<(ToolPackages, Vec<Constraint>), Interpreter>(
+            "python.interpreter_for_tool",
+            "As `python.tool_interpreter`, and it passes over a Python for which the packages do not resolve.",
+        ),
         rule::<(String, ToolPackages), ToolPackages>(
             "python.tool_packages",
             "Takes a tool's scope and its default packages, and applies the options of that scope.",

@@ -22,7 +22,9 @@ struct Interest {
 impl Interest {
     fn is_in(&self, edit: &Edit) -> bool {
         let (_, name) = paths::split(&edit.path);
-        self.views && !edit.is_to_owned_content() || self.names.iter().any(|it| it == name)
+        let fits =
+            |it: &String| it == name || glob::Pattern::new(it).is_ok_and(|it| it.matches(name));
+        self.views && !edit.is_to_owned_content() || self.names.iter().any(fits)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use tenon_sdk::effects::Command;
-use tenon_sdk::hooks::{Test, TestRequest};
+use tenon_sdk::hooks::{Test, TestRequest, TestRunner};
 use tenon_sdk::prelude::*;
 use tenon_sdk::rules::Implementation;
 
@@ -71,7 +71,7 @@ pub async fn plan<'a>(
         }
         .kept(own)
         .await?;
-        for batch in batches(own, &runner.details.batch_by, options.batch_size) {
+        for batch in batches(own, &runner.details, options.batch_size).await? {
             let (first, limits) = (
                 batch[0],
                 batch
@@ -142,13 +142,24 @@ fn shard(text: &str) -> Result<Option<[u32; 2]>> {
     }
 }
 
-fn batches<'a>(tests: Vec<&'a Target>, must_agree: &[String], size: u32) -> Vec<Vec<&'a Target>> {
+async fn batches<'a>(
+    tests: Vec<&'a Target>,
+    runner: &TestRunner,
+    size: u32,
+) -> Result<Vec<Vec<&'a Target>>> {
     let (tagged, alone): (Vec<_>, Vec<_>) = tests
         .into_iter()
         .partition(|test| test.string(BATCH_TAG).is_some_and(|tag| !tag.is_empty()));
     let mut groups = BTreeMap::<_, Vec<_>>::new();
-    for test in tagged {
-        let fields = must_agree.iter().map(String::as_str).chain([
+    let folder = |test: &&'a Target| {
+        test.sources
+            .first()
+            .map_or(&test.directory[..], |it| files::parent(it))
+    };
+    let folders = Vec::from_iter(tagged.iter().map(folder));
+    let homes = files::nearest_with(&folders, &runner.config_names).await?;
+    for (test, home) in tagged.into_iter().zip(homes) {
+        let fields = runner.batch_by.iter().map(String::as_str).chain([
             BATCH_TAG,
             "extra_env_vars",
             "environment",
@@ -157,6 +168,7 @@ fn batches<'a>(tests: Vec<&'a Target>, must_agree: &[String], size: u32) -> Vec<
             .entry(
                 fields
                     .map(|field| test.value(field).map(ToString::to_string))
+                    .chain([home])
                     .collect::<Vec<_>>(),
             )
             .or_default()
@@ -165,9 +177,9 @@ fn batches<'a>(tests: Vec<&'a Target>, must_agree: &[String], size: u32) -> Vec<
     let shared = groups.into_values().flat_map(|group| {
         batches::stable(group, size, size.saturating_mul(2), |test| &test.address)
     });
-    shared
+    Ok(shared
         .chain(alone.into_iter().map(|test| vec![test]))
-        .collect()
+        .collect())
 }
 
 /// The seconds that a target has, and where they come from.

@@ -71,16 +71,15 @@ impl Contents {
                 }
                 Err(error) => Err(error),
             },
-            Format::Pins => Package::parse_pins(path, text).await
-                .map(|pins| {
-                    let locked = |(package, pin): (_, Requirement)| Locked {
-                        package,
-                        requires: None,
-                        marker: pin.marker().map(str::to_owned),
-                        marker_on_request: None,
-                    };
-                    Self::flat(pins.into_iter().map(locked).collect())
-                }),
+            Format::Pins => Package::parse_pins(path, text).await.map(|pins| {
+                let locked = |(package, pin): (_, Requirement)| Locked {
+                    package,
+                    requires: None,
+                    marker: pin.marker().map(str::to_owned),
+                    marker_on_request: None,
+                };
+                Self::flat(pins.into_iter().map(locked).collect())
+            }),
         };
         parsed.map_err(|error| error.hint("if a merge left conflicts in it, generate it again"))
     }

@@ -3,13 +3,13 @@
 //! ```no_run
 //! use tenon_sdk::prelude::*;
 //! use tenon_sdk::python::PythonTool;
-//! use tenon_sdk::tool::ToolSpec;
+//! use tenon_sdk::tool::{Surroundings, ToolSpec};
 //!
 //! fn backend() -> Backend {
 //!     ToolSpec::linter(PythonTool::new("yamllint", "yamllint", "1.38.0"), "Checks YAML files.")
 //!         .on_files(&["*.yaml", "*.yml"])
 //!         .config_flag("-c")
-//!         .config_files(&[(".yamllint", "")])
+//!         .surroundings(Surroundings::configured_at_root(&[".yamllint"]))
 //!         .backend("acme.yamllint")
 //! }
 //! ```
@@ -18,19 +18,24 @@
 //! its version, a `skip_yamllint` field, batching, caching, `--only` and skipping by tag. A tool
 //! of another kind implements [`Lint`], [`Fmt`], [`Fix`] or [`Check`] itself.
 
+mod surroundings;
+
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use serde_json::json;
 
-use crate::hooks::{Check, Fix, Fmt, Lint, ToolInfo, ToolOutput, ToolRequest, ToolRun};
+pub use self::surroundings::{SETTINGS_FILES, Surroundings};
+use crate::hooks::{
+    ChangedPaths, Check, Fix, Fmt, Lint, Readers, ToolInfo, ToolOutput, ToolRequest, ToolRun, Widen,
+};
 use crate::options::{Scope, Values, Words};
 use crate::process::{CachePolicy, Process, SANDBOX};
 use crate::python::{self, Constraint, Packages, Partition, PythonTool};
 use crate::rules::Pure;
-use crate::targets::Address;
+use crate::targets::Target;
 use crate::trees::{self, Digest, Entry};
-use crate::{Backend, Field, Hook, Result, all, files, targets, try_join};
+use crate::{Backend, Field, Hook, Result, all, files, system, targets, try_join};
 
 const REPORTS: &str = "reports";
 const PROGRAMS: &str = ".programs";
@@ -68,6 +73,15 @@ pub struct Job {
     pub description: String,
 }
 
+/// What a tool's options come to, for some files.
+struct Configuration {
+    args: Vec<String>,
+    /// The files that were named, or else those that the tool may find.
+    paths: Vec<String>,
+    /// Whether the tool must find no others.
+    is_hidden: bool,
+}
+
 type Prepare = for<'a> fn(&'a ToolSpec, Job) -> crate::Boxed<'a, Process>;
 
 /// The declaration of a tool.
@@ -88,6 +102,7 @@ pub struct ToolSpec {
     config_flag: Option<&'static str>,
     config_files: &'static [(&'static str, &'static str)],
     config_is_list: bool,
+    surroundings: Option<Surroundings>,
     passing_codes: &'static [i32],
     is_native: bool,
     by_resolve: bool,
@@ -120,6 +135,7 @@ impl ToolSpec {
             config_flag: None,
             config_files: &[],
             config_is_list: false,
+            surroundings: None,
             passing_codes: &[],
             is_native: false,
             by_resolve: role == Role::Checker,
@@ -154,8 +170,10 @@ impl ToolSpec {
             config_flag(flag: &'static str) config_flag = Some(flag);
             /// Makes `config` a list, which is passed with the flag only if it has one item.
             config_list() config_is_list = true;
-            /// Names the files that it finds by itself beside and above a source, each with text that
-            /// shows that the file is meant for it, or `""`.
+            /// Lets it find its own configuration and whatever else it looks for in the repository.
+            surroundings(surroundings: Surroundings) surroundings = Some(surroundings);
+            /// For a tool without [`surroundings`](Self::surroundings), names the files to give it from
+            /// beside and above a source, each with text that the file must hold, or `""`.
             config_files(files: &'static [(&'static str, &'static str)]) config_files = files;
             /// Names exit codes that mean success, besides 0.
             passing_codes(codes: &'static [i32]) passing_codes = codes;
@@ -245,17 +263,40 @@ impl ToolSpec {
             self.name
         );
         let (traits, spec) = (self.traits, Rc::new(self));
+        let backend = match spec.surroundings {
+            None => backend,
+            Some(surroundings) => {
+                let (name, spec) = (format!("widen_{rule}"), spec.clone());
+                let widen = async move |change| spec.readers(surroundings, change).await;
+                backend.implement_with::<Widen, Pure>(&name, &[], surroundings.interest(), widen)
+            }
+        };
         backend.implement_with::<H, Pure>(&rule, traits, info, async move |request| {
             spec.run(request).await
         })
+    }
+
+    async fn readers(&self, surroundings: Surroundings, change: ChangedPaths) -> Result<Readers> {
+        let goals: &[&str] = match self.role {
+            Role::Linter => &["lint"],
+            Role::Formatter => &["lint", "fmt", "fix"],
+            Role::Fixer => &["lint", "fix"],
+            Role::Checker => &["check"],
+        };
+        if !change.goals.iter().any(|it| goals.contains(&it.as_str())) {
+            return Ok(Readers::default());
+        }
+        surroundings
+            .readers(&change, self.traits, self.patterns)
+            .await
     }
 
     fn rewrites(&self) -> bool {
         matches!(self.role, Role::Formatter | Role::Fixer)
     }
 
-    /// Runs it on a batch, once for each set of targets that can share a Python.
-    pub async fn run(&self, request: ToolRequest) -> Result<ToolOutput> {
+    /// The sets of files that can share a Python and a configuration.
+    async fn parts(&self, request: &ToolRequest) -> Result<Vec<(Partition, Vec<String>)>> {
         let mut parts = vec![(
             Partition::of(request.targets.clone()),
             request.files.clone(),
@@ -265,12 +306,26 @@ impl ToolSpec {
                 python::partition(&request.targets, self.by_resolve, self.role == Role::Linter)
                     .await?;
             parts = all(partitions.into_iter().map(async |part| {
-                let own = sources(&part.targets).await?;
+                let own = sources(&targets::get(&part.targets).await?);
                 Ok((part, own))
             }))
             .await?;
         }
-        let is_split = parts.len() > 1;
+        let Some(surroundings) = self.surroundings else {
+            return Ok(parts);
+        };
+        let mut finer = Vec::new();
+        for (partition, paths) in parts {
+            let batches = surroundings.batches(paths).await?;
+            finer.extend(batches.into_iter().map(|it| (partition.clone(), it)));
+        }
+        Ok(finer)
+    }
+
+    /// Runs it on a batch, once for each set of files that can share a Python and a configuration.
+    pub async fn run(&self, request: ToolRequest) -> Result<ToolOutput> {
+        let parts = self.parts(&request).await?;
+        let is_split = parts.iter().any(|(it, _)| it.label != parts[0].0.label);
         let runs = all(parts
             .into_iter()
             .map(|(part, paths)| self.run_part(&request, part, paths, is_split)))
@@ -279,6 +334,10 @@ impl ToolSpec {
         if self.rewrites() {
             output.files =
                 Some(trees::merge(runs.iter().map(|run| run.process.output.clone())).await?);
+        }
+        let is_unchanged = output.files.as_ref().is_none_or(|it| *it == request.tree);
+        if !is_unchanged || runs.iter().any(|run| run.process.exit_code != 0) {
+            self.package.warn_if_pants_has_another().await?;
         }
         output.runs = runs;
         Ok(output)
@@ -291,12 +350,18 @@ impl ToolSpec {
         paths: Vec<String>,
         is_split: bool,
     ) -> Result<ToolRun> {
-        let (args, configs) = self.configuration(&paths).await?;
+        let Configuration {
+            args,
+            paths: configs,
+            is_hidden,
+        } = self.configuration(&paths).await?;
+        let surroundings = self.open_surroundings().await?;
         let empty = trees::build(&[]).await?;
-        let mut input = vec![
-            Entry::tree("", request.tree.clone()),
-            Entry::tree("", files::snapshot(&configs).await?),
-        ];
+        let mut input = vec![Entry::tree("", files_of(request, &paths).await?)];
+        // In a view they count only if the tool reads them.
+        if surroundings.is_none() || is_hidden {
+            input.push(Entry::tree("", files::snapshot(&configs).await?));
+        }
         input.extend((!self.rewrites()).then(|| Entry::tree(REPORTS, empty)));
         let label = partition.label.clone();
         let description = match &paths[..] {
@@ -320,6 +385,9 @@ impl ToolSpec {
             Some(prepare) => prepare(self, job).await?,
             None => self.process(&job, &[], &[]).await?.args(job.paths()),
         };
+        if let Some(surroundings) = surroundings {
+            process = surroundings.offer(process, !is_hidden).await?;
+        }
         process.outputs = if self.rewrites() {
             paths
         } else {
@@ -352,13 +420,21 @@ impl ToolSpec {
         }
         let mut run = ToolRun::new(if is_split { label } else { String::new() }, result);
         if !self.rewrites() {
-            run.reports = Some(trees::subtree(&run.process.output, REPORTS).await?);
+            run.reports = Some(reports(&run.process.output).await?);
         }
         Ok(run)
     }
 
-    /// The arguments, and the paths of the configuration files.
-    async fn configuration(&self, paths: &[String]) -> Result<(Vec<String>, Vec<String>)> {
+    /// `None` in a rehearsal too, which must see the configuration read.
+    async fn open_surroundings(&self) -> Result<Option<Surroundings>> {
+        let Some(surroundings) = self.surroundings else {
+            return Ok(None);
+        };
+        let is_open = !surroundings.is_closed().await? && !system::platform().await?.rehearsal;
+        Ok(is_open.then_some(surroundings))
+    }
+
+    async fn configuration(&self, paths: &[String]) -> Result<Configuration> {
         let scope = self.package.scope();
         let mut values = Values::read(scope, &["args", "config", "config_discovery"]).await?;
         let own: Words = values.take("args")?;
@@ -372,21 +448,28 @@ impl ToolSpec {
         for path in &named {
             configs.push(files::named_by_option(path, &format!("{scope}.config")).await?);
         }
-        match (self.config_flag, &configs[..]) {
-            (Some(flag), [only]) if !own.iter().any(|arg| arg.starts_with(flag)) => {
+        let discovers: bool = values.take("config_discovery")?;
+        let is_passed = self.config_flag.is_some() && configs.len() == 1;
+        let is_hidden = !is_passed && (!discovers || !configs.is_empty());
+        let folders = Vec::from_iter(paths.iter().map(|path| files::parent(path)));
+        match (self.config_flag, &configs[..], self.surroundings) {
+            (Some(flag), [only], _) if !own.iter().any(|arg| arg.starts_with(flag)) => {
                 args.extend([flag.into(), only.clone()])
             }
-            (_, []) if values.take("config_discovery")? => {
-                configs = files::discover(
-                    paths.iter().map(|path| files::parent(path)),
-                    self.config_files,
-                )
-                .await?;
+            (_, [], Some(it)) if discovers => {
+                configs = files::named_above(&folders, it.config_names).await?;
+            }
+            (_, [], None) if discovers => {
+                configs = files::discover(folders, self.config_files).await?
             }
             _ => {}
         }
         configs.retain(|config| !paths.contains(config));
-        Ok(([args, own.0].concat(), configs))
+        Ok(Configuration {
+            args: [args, own.0].concat(),
+            paths: configs,
+            is_hidden,
+        })
     }
 
     /// The tool's program with its arguments and input, but not yet the files to work on.
@@ -447,11 +530,28 @@ impl Job {
     }
 }
 
-async fn sources(addresses: &[Address]) -> Result<Vec<String>> {
-    let paths: BTreeSet<_> = targets::get(addresses)
-        .await?
-        .into_iter()
-        .flat_map(|target| target.sources)
-        .collect();
-    Ok(paths.into_iter().collect())
+fn sources(members: &[Target]) -> Vec<String> {
+    let paths = members.iter().flat_map(|target| target.sources.clone());
+    BTreeSet::from_iter(paths).into_iter().collect()
+}
+
+/// Some of a request's files, so that an edit to the others does not run their process again.
+async fn files_of(request: &ToolRequest, paths: &[String]) -> Result<Digest> {
+    if request.files == paths {
+        return Ok(request.tree.clone());
+    }
+    let mut leaves = trees::leaves(&request.tree).await?;
+    leaves.retain(|leaf| paths.binary_search(&leaf.path).is_ok());
+    trees::build(&leaves).await
+}
+
+/// What a process wrote in the folder for reports, which the repository may have too.
+async fn reports(output: &Digest) -> Result<Digest> {
+    let mut leaves = trees::leaves(output).await?;
+    if !leaves.is_empty() {
+        let own = files::existing(leaves.iter().map(|it| it.path.clone()).collect()).await?;
+        let own = trees::leaves(&files::snapshot(&own).await?).await?;
+        leaves.retain(|leaf| !own.contains(leaf));
+    }
+    trees::subtree(&trees::build(&leaves).await?, REPORTS).await
 }
