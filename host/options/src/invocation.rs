@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 
+use crate::conventions::{self, IMPLICIT_CONFIG};
 use crate::{
     CallerFiles, CommandLine, Config, Environment, GLOBAL, Key, Options, PANTS_CONFIG, Schema,
     Scope, TENON_CONFIG, bytes, expand_aliases, options,
@@ -34,7 +35,7 @@ options! {
 
 /// The options that say where the others come from.
 pub fn declared() -> Vec<Scope> {
-    vec![file_options(), cli_options()]
+    vec![file_options(), cli_options(), conventions::declared()]
 }
 
 const ROOT_MARKERS: [&str; 4] = [PANTS_CONFIG, TENON_CONFIG, "BUILD_ROOT", "BUILDROOT"];
@@ -43,6 +44,28 @@ fn is_build_root(folder: &Path) -> bool {
     ROOT_MARKERS
         .iter()
         .any(|marker| folder.join(marker).is_file())
+}
+
+/// These write a configuration or need none, so they act where they are given.
+const WORDS_WITHOUT_ROOT: [&str; 6] = [
+    "help",
+    "help-advanced",
+    "help-all",
+    "init",
+    "plugin",
+    "version",
+];
+
+fn is_git_root(folder: &Path) -> bool {
+    folder.join(".git").exists()
+}
+
+/// The top of the git repository, for a command that can do without a configuration.
+fn unconfigured_root<'a>(cwd: &'a Path, args: &[OsString]) -> Option<&'a Path> {
+    let mut words = args.iter().filter_map(|arg| arg.to_str());
+    let word = words.find(|arg| !arg.starts_with('-'))?;
+    let root = cwd.ancestors().find(|folder| is_git_root(folder));
+    root.filter(|_| !WORDS_WITHOUT_ROOT.contains(&word))
 }
 
 /// A command as the user gave it: its arguments, its variables and its folder.
@@ -54,6 +77,8 @@ pub struct Invocation {
     /// The build root, or the working directory if that is in no repository.
     pub root: PathBuf,
     pub in_repository: bool,
+    /// Whether the build root is only the top of a git repository.
+    pub is_unconfigured: bool,
     pub files: Arc<CallerFiles>,
     /// How many times `--loop` has run the goals so far.
     pub earlier_runs: u64,
@@ -75,21 +100,29 @@ impl Invocation {
                 "the path of the working directory, {cwd:?}, is not UTF-8"
             )));
         }
-        let root = cwd.ancestors().find(|folder| is_build_root(folder));
+        let marked = cwd.ancestors().find(|folder| is_build_root(folder));
+        let root = marked.or_else(|| unconfigured_root(&cwd, &args[..own_count]));
         Ok(Self {
             args: args.iter().map(|arg| bytes::escape(arg)).collect(),
             files: Arc::default(),
             earlier_runs: 0,
             environment: Arc::new(variables.collect()),
             in_repository: root.is_some(),
+            is_unconfigured: root.is_some() && marked.is_none(),
             root: root.unwrap_or(&cwd).to_owned(),
             cwd,
         })
     }
 
+    /// The working directory, relative to the build root.
+    pub fn directory(&self) -> &str {
+        let inside = self.cwd.strip_prefix(&self.root).ok();
+        inside.and_then(Path::to_str).unwrap_or_default()
+    }
+
     /// Whether the build root is still one, or one again.
     pub fn is_in_place(&self) -> bool {
-        is_build_root(&self.root)
+        is_build_root(&self.root) || self.is_unconfigured && is_git_root(&self.root)
     }
 
     pub fn require_repository(&self) -> Result<()> {
@@ -101,7 +134,7 @@ impl Invocation {
             self.cwd.display()
         ));
         Err(error.hint(
-            "run `tenon init` at the top of the repository, or create an empty tenon.toml there",
+            "goals need none inside a git repository; elsewhere, run `tenon init --minimal` at the top",
         ))
     }
 
@@ -145,6 +178,11 @@ impl Invocation {
                     .configs
                     .push(Config::load(&self.files, &self.root, &file)?);
             }
+        }
+        if self.is_unconfigured && options.configs.is_empty() {
+            options
+                .configs
+                .push(Config::parse(TENON_CONFIG, IMPLICIT_CONFIG)?);
         }
         if options.get(READS_RC_FILES)? {
             for file in self.existing(options.get(RC_FILES)?) {

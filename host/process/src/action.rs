@@ -123,6 +123,7 @@ fn salt(process: &Process, namespace: &str) -> String {
         process.salt,
         process.confinement,
         process.view.is_empty(),
+        (process.ignores_sizes, &process.variables_folder),
     ]);
     salt.to_string()
 }

@@ -195,7 +195,7 @@ impl Executor {
 
     /// The state of some inputs, which the command depends on from now on.
     pub(crate) fn watch(&self, inputs: &Inputs) -> States {
-        let states = inputs.states(&self.store, self.settings.search_path());
+        let states = inputs.states(&self.store, &self.settings.environment);
         let mut watched = self.watched.lock();
         watched
             .entry(Fingerprint::of(inputs))
@@ -205,7 +205,7 @@ impl Executor {
 
     /// Whether something that the command's processes took from the machine has changed since.
     pub fn has_machine_changed(&self) -> bool {
-        let now = |inputs: &Inputs| inputs.states(&self.store, self.settings.search_path());
+        let now = |inputs: &Inputs| inputs.states(&self.store, &self.settings.environment);
         self.watched
             .lock()
             .values()

@@ -161,12 +161,8 @@ impl History {
     fn observed_differences(&self, process: &Process, view: Option<Digest>) -> Option<Vec<Reason>> {
         let bytes = self.store.action_result(self.key("observation", process))?;
         let Observation { footing, flaw } = serde_json::from_slice(&bytes).ok()?;
-        let search_path = self
-            .options
-            .environment
-            .get("PATH")
-            .map_or("", String::as_str);
-        let changed = footing.differences(&self.store, search_path, view).ok()?;
+        let environment = &self.options.environment;
+        let changed = footing.differences(&self.store, environment, view).ok()?;
         let changed = changed
             .into_iter()
             .take(MAX_LISTED_FILES)

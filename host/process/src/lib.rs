@@ -12,6 +12,7 @@ mod download;
 mod executable;
 mod executor;
 mod family;
+mod follow;
 mod handover;
 mod helper;
 mod history;
@@ -32,6 +33,7 @@ mod system;
 mod tally;
 mod two_levels;
 mod used;
+mod variables;
 mod view;
 mod visible;
 

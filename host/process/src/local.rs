@@ -8,8 +8,10 @@ use std::time::Duration;
 
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_engine::task::{self, blocking};
+use tenon_store::remove_tree;
 use tokio::sync::oneshot;
 
+use crate::follow::following;
 use crate::machine::Slot;
 use crate::observe::Recording;
 use crate::sandbox::Filling;
@@ -103,7 +105,15 @@ impl Job {
         })
         .await?;
 
+        let mut variables = None;
+        if let Some(name) = &self.process.variables_folder {
+            variables = Some((
+                name.clone(),
+                sandbox.offer_variables(&self.settings.environment)?,
+            ));
+        }
         let mut launch = sandbox.launch(&self.process, &self.settings.environment);
+        launch.env.extend(variables);
         launch.env.extend(
             self.process
                 .slot_variable
@@ -131,11 +141,13 @@ impl Job {
         // Files rather than pipes, which a stray descendant could hold open.
         let streams = ["stdout", "stderr"].map(|name| sandbox.folder().join(name));
         let create = |path| File::create(path).on("create", path).map(Stdio::from);
-        let report = order
-            .carry_out(create(&streams[0])?, create(&streams[1])?, async {
-                drop(unwanted.await)
-            })
-            .await?;
+        let run = order.carry_out(create(&streams[0])?, create(&streams[1])?, async {
+            drop(unwanted.await)
+        });
+        let report = match self.process.streams {
+            true => following(&streams, &sandbox.root().to_string_lossy(), run).await?,
+            false => run.await?,
+        };
         drop((slot, running));
 
         blocking(move || {
@@ -176,6 +188,14 @@ impl Job {
             if sandbox.has_seen_full_disk() {
                 let full = std::io::Error::from_raw_os_error(libc::ENOSPC);
                 return Err(full).on("write in", &settings.sandboxes);
+            }
+            if process.variables_folder.is_some() {
+                let folder = sandbox.variables_folder();
+                // A sandbox may be kept, and the values may be secret.
+                remove_tree(&folder).on("remove", &folder)?;
+                recording
+                    .iter_mut()
+                    .for_each(|it| it.find_variables(&folder));
             }
             let mut left_behind = None;
             if let Some((shown, Recording { touches, .. })) = shown.zip(recording.as_mut()) {

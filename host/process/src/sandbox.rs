@@ -17,7 +17,7 @@ use crate::Handover;
 use crate::observe::Scope;
 use crate::view::{Pool, Shown};
 use crate::visible::{Access, Visible};
-use crate::{Launch, Process, Settings};
+use crate::{Launch, Process, Settings, variables};
 
 /// How many sandboxes were removed from a full disk, which hides from the others that it was full.
 static REMOVED_WHEN_FULL: AtomicU64 = AtomicU64::new(0);
@@ -178,6 +178,20 @@ impl Sandbox {
             .insert(made.on("create a folder in", &self.folder)?.keep()))
     }
 
+    /// Where the user's variables are, for a process that asks for them.
+    pub(crate) fn variables_folder(&self) -> PathBuf {
+        self.folder.join("variables")
+    }
+
+    pub(crate) fn offer_variables(&mut self, environment: &Environment) -> Result<String> {
+        let folder = self.variables_folder();
+        variables::write(&folder, environment)?;
+        if let Some(visible) = &mut self.visible {
+            visible.add(vec![folder.clone()], Access::Read);
+        }
+        Ok(folder.to_string_lossy().into())
+    }
+
     /// All that must be removed after the process.
     pub(crate) fn folders(&self) -> Vec<PathBuf> {
         self.temporary
@@ -202,6 +216,9 @@ impl Sandbox {
         scope.has_view = !process.view.is_empty();
         scope.visible = self.visible.clone();
         scope.cover(&self.folder);
+        if process.variables_folder.is_some() {
+            scope.uncover(self.variables_folder());
+        }
         self.temporary
             .iter()
             .chain(&self.caches)

@@ -80,7 +80,8 @@ impl Process {
             .env
             .keys()
             .chain(self.unkeyed_env.keys())
-            .chain(&self.slot_variable);
+            .chain(&self.slot_variable)
+            .chain(&self.variables_folder);
         match variables.find(|name| name.is_empty() || name.contains(['=', '\0'])) {
             Some(name) => Err(Diagnostic::input(format!(
                 "`{name}` cannot be the name of an environment variable"
@@ -100,7 +101,9 @@ impl Process {
     /// Whether its key holds what it is seen to use.
     pub(crate) fn is_observed(&self) -> bool {
         let by_default = !self.network && self.cache != CachePolicy::Never;
-        !self.view.is_empty() || self.observe.unwrap_or(by_default)
+        !self.view.is_empty()
+            || self.variables_folder.is_some()
+            || self.observe.unwrap_or(by_default)
     }
 
     /// A worker has no network, and Tenon can neither confine nor observe a process there.
@@ -112,6 +115,7 @@ impl Process {
             && !self.network
             && self.confinement.is_none()
             && self.view.is_empty()
+            && self.variables_folder.is_none()
             && self.tools.values().all(|tool| tool.remote_path.is_some())
     }
 

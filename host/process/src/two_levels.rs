@@ -154,7 +154,10 @@ impl Search<'_> {
                 let viewed = shown.map(|it| it.viewed(&job.store, &recording.touches));
                 let used = Used {
                     machine: recording.inputs(&job.process, job.settings.search_path()),
-                    view: viewed.transpose()?.unwrap_or_default(),
+                    view: viewed
+                        .transpose()?
+                        .unwrap_or_default()
+                        .for_process(&job.process),
                 };
                 // The states come first, so that a change while they are read shows as a flaw.
                 let candidate = self.candidate(used, shown, true).await?;
@@ -191,7 +194,7 @@ impl Search<'_> {
         let result = job.run_on(self.machine, shown).await?;
 
         let footing = before.footing.clone();
-        let compare = move || footing.differences(&job.store, job.settings.search_path(), None);
+        let compare = move || footing.differences(&job.store, &job.settings.environment, None);
         let changed = blocking(compare).await?.pop_first();
         let flaw = changed.map(|it| format!("{it} changed while it ran"));
         self.keep(before, result, Source::Ran, flaw)
@@ -214,7 +217,7 @@ impl Search<'_> {
             }
         };
         let footing = blocking(move || {
-            let machine = used.machine.states(&job.store, job.settings.search_path());
+            let machine = used.machine.states(&job.store, &job.settings.environment);
             Ok(Footing {
                 used,
                 machine,

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::Result;
 use tenon_engine::Fingerprint;
+use tenon_options::Environment;
 use tenon_store::{Digest, Store};
 
 use crate::Process;
@@ -44,11 +45,11 @@ impl Footing {
     pub fn differences(
         &self,
         store: &Store,
-        search_path: &str,
+        environment: &Environment,
         view: Option<Digest>,
     ) -> Result<BTreeSet<String>> {
         let used = &self.used;
-        let now = used.machine.states(store, search_path);
+        let now = used.machine.states(store, environment);
         let mut changed = used.machine.differences(&self.machine, &now);
         if let Some(view) = view {
             let now = used.view.states_in(store, view)?;

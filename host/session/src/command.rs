@@ -1,12 +1,13 @@
 //! Takes one command line from its options to a run of its goals.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
 
 use tenon_diagnostic::{Diagnostic, IoContext, Result, text};
 use tenon_engine::Fingerprint;
-use tenon_options::{CommandLine, Invocation, Options, TENON_CONFIG};
+use tenon_options::{CONVENTIONS, CommandLine, Conventions, Invocation, Options, TENON_CONFIG};
 use tenon_plugins::{Effort, Pins, Plugins};
 use tenon_process::{Allowance, Executor, Remote, Settings};
 use tenon_remote::Client;
@@ -117,7 +118,11 @@ impl Command {
                     .join(spec.trim_start_matches('-'))
                     .exists()
         };
-        if let Some(word) = options.command_line.specs.iter().find(is_word) {
+        // A goal may take a word as a name, and selecting refuses one that is nothing.
+        let may_be_name = options.get(CONVENTIONS)? == Conventions::Plain
+            && !options.command_line.goals.is_empty();
+        let mut words = options.command_line.specs.iter().filter(|_| !may_be_name);
+        if let Some(word) = words.find(is_word) {
             let error = Diagnostic::input(format!("`{word}` is not a goal, a file or a directory"));
             let builtin = self.host.builtins.goals.iter().map(|goal| goal.name);
             let goals = setup.goals.keys().map(String::as_str).chain(builtin);
@@ -177,6 +182,7 @@ impl Command {
             options: options.clone(),
             workspace: self.host.workspace(&store, options)?,
             specs: self.specs(options)?,
+            directory: self.invocation.directory().to_owned(),
             executor: Arc::new(executor),
             store,
             remote,
@@ -204,12 +210,8 @@ impl Command {
 
     /// The specs of the command line and of `--spec-files`, relative to the build root.
     fn specs(&self, options: &Options) -> Result<Vec<String>> {
-        let Invocation { cwd, root, .. } = &self.invocation;
-        let directory = cwd
-            .strip_prefix(root)
-            .ok()
-            .and_then(|path| path.to_str())
-            .unwrap_or("");
+        let root = &self.invocation.root;
+        let directory = self.invocation.directory();
         let typed = options.command_line.specs.iter();
         let mut specs = typed
             .map(|spec| anchor_spec(spec, directory, root))
@@ -226,7 +228,30 @@ impl Command {
                 specs.push(anchor_spec(line, "", root)?);
             }
         }
+        if options.get(CONVENTIONS)? == Conventions::Plain {
+            let has_include = specs.iter().any(|spec| !spec.starts_with('-'));
+            if !has_include && options.get(SPEC_FILES)?.is_empty() {
+                specs.insert(0, anchor_spec("::", directory, root)?);
+            }
+            specs = specs
+                .into_iter()
+                .map(|it| with_all_beneath(it, root))
+                .collect();
+        }
         Ok(specs)
+    }
+}
+
+/// Makes a spec that names a folder take all beneath it.
+fn with_all_beneath(spec: String, root: &Path) -> String {
+    let path = spec
+        .strip_prefix('-')
+        .unwrap_or(&spec)
+        .trim_start_matches('/');
+    match path {
+        "" => spec.replace("//", "::"),
+        _ if root.join(path).is_dir() => spec + "::",
+        _ => spec,
     }
 }
 

@@ -142,6 +142,8 @@ impl Effects for GoalEffects {
                 "id": executor.settings.command_id,
                 "goal": self.goal,
                 "specs": specs,
+                "typed_specs": options.command_line.specs,
+                "directory": self.run.parts.directory,
                 "changed": changed,
                 "passthrough": options.command_line.passthrough,
                 "colors": user.sees_colors(),

@@ -22,7 +22,7 @@ pub fn complete_environment(
     schema: &Arc<Schema>,
     warn: fn(&Diagnostic),
 ) -> Result<(Options, Vec<String>)> {
-    if invocation.in_repository {
+    if invocation.in_repository && !invocation.is_unconfigured {
         load_dotenv(invocation, warn);
     }
     let (options, args) = invocation.bootstrap(schema)?;

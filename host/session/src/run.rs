@@ -32,6 +32,8 @@ pub(crate) struct Parts {
     pub setup: Arc<Setup>,
     pub options: Arc<Options>,
     pub specs: Vec<String>,
+    /// Where the command was given, relative to the build root.
+    pub directory: String,
     pub setup_files: Arc<SetupFiles>,
     pub workspace: Arc<Workspace>,
     pub store: Arc<Store>,

@@ -11,11 +11,14 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result, text};
 use tenon_engine::{Context, Query};
-use tenon_options::{GLOBAL, Options, options};
+use tenon_options::{CONVENTIONS, Conventions, GLOBAL, Options, options};
 
 use crate::git::{GITIGNORE, Location, exclude_files, tracked};
 use crate::stamp::Stamp;
 use crate::{STATE_FOLDER, paths};
+
+const HIDDEN_FOLDERS: &str = ".*/";
+const SPARED_FOLDERS: [&str; 2] = ["!.semgrep/", "!.github/"];
 
 options! {
     /// The options that say which paths are part of the repository.
@@ -23,8 +26,8 @@ options! {
 
     /// Paths that are not part of the repository, in the syntax of `.gitignore`.
     IGNORED "pants_ignore": Vec<String> =
-        [".*/", "/dist/", "__pycache__", "!.semgrep/", "!.github/"];
-    /// Also ignore what git does. A `.gitignore` below the build root does not count.
+        [HIDDEN_FOLDERS, "/dist/", "__pycache__", SPARED_FOLDERS[0], SPARED_FOLDERS[1]];
+    /// Also ignore what git does. A `.gitignore` below the build root counts only under `conventions = "plain"`.
     USES_GITIGNORE "pants_ignore_use_gitignore": bool = true;
     /// Where packages and reports are written.
     pub(crate) DIST_FOLDER "pants_distdir": String = "dist";
@@ -44,6 +47,51 @@ pub struct IgnoreRules {
     /// Tracked files that only `outer` matches, and their folders that it matches. As in git, they
     /// are not hidden.
     tracked: BTreeSet<String>,
+    /// Git's patterns from outside the checkout, if listings must apply each `.gitignore` on top.
+    pub(crate) beneath_gitignores: Option<Vec<String>>,
+}
+
+/// The patterns of git that apply in one folder.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct FolderRules {
+    /// Each folder that has patterns, with those. The weakest come first.
+    layers: Vec<(String, Layer)>,
+    /// Whether the folder is ignored as a whole.
+    is_ignored: bool,
+}
+
+impl FolderRules {
+    pub fn outermost(patterns: Vec<String>) -> Self {
+        Self::default().with("", patterns)
+    }
+
+    /// Those of a folder inside this one, given its `.gitignore`.
+    pub fn enter(&self, folder: &str, gitignore: &[u8]) -> Self {
+        let rules = Self {
+            is_ignored: !folder.is_empty() && self.ignores(folder, true),
+            layers: self.layers.clone(),
+        };
+        rules.with(folder, patterns_in(gitignore))
+    }
+
+    fn with(mut self, folder: &str, patterns: Vec<String>) -> Self {
+        if !patterns.is_empty() {
+            let layer = Layer {
+                patterns,
+                ..Layer::default()
+            };
+            self.layers.push((folder.to_owned(), layer));
+        }
+        self
+    }
+
+    /// Whether an entry of the folder is ignored, unless it is tracked.
+    pub fn ignores(&self, path: &str, is_dir: bool) -> bool {
+        let verdict = |(folder, layer): &(String, Layer)| {
+            layer.verdict(paths::relative(path, folder)?, is_dir)
+        };
+        self.is_ignored || self.layers.iter().rev().find_map(verdict) == Some(true)
+    }
 }
 
 /// Patterns that are relative to one folder.
@@ -97,7 +145,7 @@ impl IgnoreRules {
     }
 
     fn chosen(options: &Options, gitignore: Option<Vec<u8>>) -> Result<Self> {
-        let chosen = options.get(IGNORED)?;
+        let mut chosen = options.get(IGNORED)?;
         for pattern in &chosen {
             if let Err(error) = GitignoreBuilder::new("").add_line(None, pattern) {
                 let error = Diagnostic::input(format!("invalid pattern in {IGNORED}: {error}"));
@@ -106,6 +154,17 @@ impl IgnoreRules {
         }
         if !options.get(USES_GITIGNORE)? {
             return Ok(Self::of_patterns(chosen));
+        }
+
+        if options.get(CONVENTIONS)? == Conventions::Plain {
+            chosen.retain(|pattern| {
+                pattern != HIDDEN_FOLDERS && !SPARED_FOLDERS.contains(&pattern.as_str())
+            });
+            let outside = Self::of_files(options, Location::find(options).as_ref());
+            return Ok(Self {
+                beneath_gitignores: Some(outside.own.patterns),
+                ..Self::of_patterns(chosen)
+            });
         }
 
         // As in Pants, a `.gitignore` below the root does not count.
@@ -135,6 +194,7 @@ impl IgnoreRules {
             },
             outer: Vec::new(),
             tracked: BTreeSet::new(),
+            beneath_gitignores: None,
         }
     }
 

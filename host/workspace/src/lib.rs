@@ -45,6 +45,9 @@ pub fn kinds() -> Vec<tenon_engine::Kind> {
         Kind::of::<Listing>(),
         Kind::of::<FileState>(),
         Kind::of::<Ignores>(),
+        Kind::of::<queries::GitIgnores>(),
+        Kind::of::<git::IndexState>(),
+        Kind::of::<git::TrackedPaths>(),
         Kind::of::<files::StoreGeneration>(),
     ]
 }

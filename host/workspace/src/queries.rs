@@ -1,13 +1,17 @@
 //! The two queries through which everything else reads the repository.
 
 use std::io::{self, ErrorKind};
+use std::sync::Arc;
 
+use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_engine::{Context, Fingerprint, Query, table_parts};
 use tenon_store::HashFunction;
 
 use crate::disk::{Entries, FileContent, on_disk};
+use crate::git::{GITIGNORE, TrackedPaths};
+use crate::ignores::FolderRules;
 use crate::observed::Subject;
 use crate::{EntryKind, Ignores, Overlay, Workspace, paths};
 
@@ -69,6 +73,9 @@ impl Query for Listing {
         entries.retain(|name, kind| {
             !ignores.matches(&paths::join(folder, name), *kind == EntryKind::Directory)
         });
+        if ignores.beneath_gitignores.is_some() {
+            hide_as_git_does(cx, folder, &mut entries).await?;
+        }
         Ok(entries)
     }
 
@@ -79,6 +86,60 @@ impl Query for Listing {
     fn parts(value: &Entries) -> Option<Vec<(&str, Fingerprint)>> {
         table_parts(value)
     }
+}
+
+/// The query for the patterns of every `.gitignore` in and above a folder.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct GitIgnores(String);
+
+impl Query for GitIgnores {
+    type Value = FolderRules;
+    const NAME: &str = "git-ignores";
+
+    async fn compute(&self, cx: &Context) -> Result<FolderRules> {
+        let folder = &self.0;
+        let path = paths::join(folder, GITIGNORE);
+        // As git does, this passes over a file that it cannot read.
+        let workspace = cx.service::<Workspace>();
+        let mut text = Vec::new();
+        if cx
+            .get(FileState(path.clone()))
+            .await
+            .is_ok_and(|it| it.is_some())
+        {
+            match workspace.overlay.get(&path) {
+                Some(content) => text = content.clone().unwrap_or_default(),
+                None => drop(workspace.disk.scan(&path, &mut text)),
+            }
+        }
+        if folder.is_empty() {
+            let outside = cx.get(Ignores).await?.beneath_gitignores.clone();
+            return Ok(FolderRules::outermost(outside.unwrap_or_default()).enter("", &text));
+        }
+        let above = rules_in(cx, paths::parent(folder)).await?;
+        Ok(above.enter(folder, &text))
+    }
+}
+
+fn rules_in<'a>(cx: &'a Context, folder: &str) -> BoxFuture<'a, Result<Arc<FolderRules>>> {
+    Box::pin(cx.get(GitIgnores(folder.to_owned())))
+}
+
+async fn hide_as_git_does(cx: &Context, folder: &str, entries: &mut Entries) -> Result<()> {
+    let rules = rules_in(cx, folder).await?;
+    let all = entries
+        .iter()
+        .map(|(name, kind)| (paths::join(folder, name), *kind));
+    let ignored = all.filter(|(path, kind)| rules.ignores(path, *kind == EntryKind::Directory));
+    let ignored = Vec::from_iter(ignored.map(|(path, _)| path));
+    if !ignored.is_empty() {
+        for (path, tracked) in ignored.iter().zip(cx.lookup(TrackedPaths, &ignored).await?) {
+            if tracked.is_none() {
+                entries.remove(paths::split(path).1);
+            }
+        }
+    }
+    Ok(())
 }
 
 fn apply_overlay(overlay: &Overlay, folder: &str, entries: &mut Entries) {

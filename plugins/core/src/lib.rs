@@ -1,5 +1,6 @@
 //! The goals and target types that every repository has.
 
+mod annotations;
 mod archive;
 mod batches;
 mod environments;
@@ -44,4 +45,11 @@ fn plugin() -> Plugin {
         "unconfined",
     ])
     .backend(backend)
+    .backend(
+        Backend::new(
+            "tenon.projects",
+            "Finds projects by their own files, with no BUILD file. It is on where there is no configuration.",
+        )
+        .requires("tenon.python_projects"),
+    )
 }

@@ -218,7 +218,7 @@ fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
         let version = packages.interpreter.marker("python_version");
         let oldest: Option<String> = call_named("python.oldest_version", &code.constraints).await?;
         let first = [
-            ".mypy/run.py".into(),
+            ".tenon/mypy/run.py".into(),
             oldest.unwrap_or(version.into()),
             format!("--python-executable={SANDBOX}/{CODE_VIRTUALENV}/bin/python"),
         ];
@@ -230,8 +230,8 @@ fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
             .filter(|path| job.files.binary_search(&format!("{path}i")).is_err())
             .collect();
         let helpers = trees::of_texts(&[
-            (".mypy/run.py", include_str!("scripts/run_mypy.py")),
-            (".mypy/files", &listed.join("\n")),
+            (".tenon/mypy/run.py", include_str!("scripts/run_mypy.py")),
+            (".tenon/mypy/files", &listed.join("\n")),
         ])
         .await?;
         let process = with_plugins(spec, &job, None).await?;
@@ -242,7 +242,7 @@ fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
         let mut process = packages
             .add_to(process, CODE_VIRTUALENV, [code.sources.clone(), helpers])
             .await?
-            .args(["@.mypy/files"]);
+            .args(["@.tenon/mypy/files"]);
         let roots: Vec<_> = code
             .source_roots
             .iter()
@@ -261,7 +261,7 @@ fn prepare_mypy(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
             .replace(|c: char| !c.is_alphanumeric() && !".-".contains(c), "_");
             process
                 .caches
-                .insert(".mypy/cache".into(), format!("mypy/{name}"));
+                .insert(".tenon/mypy/cache".into(), format!("mypy/{name}"));
         }
         Ok(process.env("MYPYPATH", roots.join(":")))
     })

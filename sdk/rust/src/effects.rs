@@ -23,6 +23,12 @@ pub struct Command {
     pub goal: String,
     /// As the user gave them, made relative to the build root.
     pub specs: Vec<String>,
+    /// The specs of the command line, exactly as they were typed.
+    #[serde(default)]
+    pub typed_specs: Vec<String>,
+    /// Where the command was given, relative to the build root.
+    #[serde(default)]
+    pub directory: String,
     /// Under `--changed-since`, the files that the change affects, whether or not a target owns
     /// them. [`files::selected`](crate::files::selected) narrows them by the specs.
     #[serde(default)]

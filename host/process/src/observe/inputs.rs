@@ -8,11 +8,13 @@ use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 use tenon_engine::Fingerprint;
+use tenon_options::Environment;
 use tenon_store::Store;
 use tenon_workspace::Stamp;
 
 use crate::Process;
 use crate::contents;
+use crate::variables::offered;
 
 /// How much of a path a process learned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -35,6 +37,9 @@ pub(crate) enum Input {
     AllPrograms,
     /// All those in a folder on the process's own `PATH`, likewise.
     ProgramsIn(String),
+    /// One of the command's variables.
+    Variable(String),
+    AllVariables,
 }
 
 /// All that one run took from the machine.
@@ -97,18 +102,21 @@ impl Inputs {
     pub fn unobserved(process: &Process) -> Self {
         let own = process.env.get("PATH").map_or("", String::as_str);
         let own = folders(own).map(|it| Input::ProgramsIn(it.to_string_lossy().into()));
-        Self(
-            own.chain(inherits_path(process).then_some(Input::AllPrograms))
-                .collect(),
-        )
+        let all_programs = inherits_path(process).then_some(Input::AllPrograms);
+        let all_variables = process
+            .variables_folder
+            .as_ref()
+            .map(|_| Input::AllVariables);
+        Self(own.chain(all_programs).chain(all_variables).collect())
     }
 
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
-    /// `search_path` is the command's `PATH`.
-    pub fn states(&self, store: &Store, search_path: &str) -> States {
+    /// `environment` is the command's.
+    pub fn states(&self, store: &Store, environment: &Environment) -> States {
+        let search_path = environment.get("PATH").map_or("", String::as_str);
         let programs = |name: &str| {
             let places = Vec::from_iter(folders(search_path).map(|folder| folder.join(name)));
             let places = places.into_iter();
@@ -121,6 +129,8 @@ impl Inputs {
             Input::EveryProgram(name) => Fingerprint::of(&Vec::from_iter(programs(name))),
             Input::AllPrograms => programs_state(folders(search_path)),
             Input::ProgramsIn(folder) => programs_state([Path::new(folder)].into_iter()),
+            Input::Variable(name) => Fingerprint::of(&offered(environment).find(|it| it.0 == name)),
+            Input::AllVariables => Fingerprint::of(&Vec::from_iter(offered(environment))),
         };
         States(self.0.iter().map(state).collect())
     }
@@ -135,6 +145,8 @@ impl Inputs {
             }
             Input::AllPrograms => "a program on PATH".into(),
             Input::ProgramsIn(folder) => format!("a program in `{folder}`"),
+            Input::Variable(name) => format!("the variable `{name}`"),
+            Input::AllVariables => "a variable, of which it took all".into(),
         };
         let pairs = self.0.iter().zip(earlier.0.iter().zip(&now.0));
         pairs

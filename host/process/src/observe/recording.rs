@@ -22,9 +22,27 @@ pub(crate) struct Recording {
     pub(super) listed: BTreeSet<String>,
     /// All that it did in its sandbox, if that holds a view.
     pub touches: Touches,
+    /// The variables that it asked for.
+    #[serde(skip)]
+    variables: BTreeSet<Input>,
 }
 
 impl Recording {
+    /// Takes what it did in the folder of variables for uses of those.
+    pub(crate) fn find_variables(&mut self, folder: &Path) {
+        for (path, how, _) in self
+            .uses
+            .extract_if(.., |(path, ..)| Path::new(path).starts_with(folder))
+        {
+            let inside = Path::new(&path).strip_prefix(folder).ok();
+            self.variables
+                .extend(match inside.and_then(|it| it.iter().next()) {
+                    Some(name) => Some(Input::Variable(name.to_string_lossy().into())),
+                    None => (how == Use::List).then_some(Input::AllVariables),
+                });
+        }
+    }
+
     /// `search_path` is the command's `PATH`.
     pub(crate) fn inputs(&self, process: &Process, search_path: &str) -> Inputs {
         let real = |folder: &Path| folder.canonicalize().unwrap_or_else(|_| folder.to_owned());
@@ -38,7 +56,7 @@ impl Recording {
                 .entry(folder.to_owned())
                 .or_insert_with(|| searched.contains(&real(folder)))
         };
-        let mut inputs = BTreeSet::new();
+        let mut inputs = self.variables.clone();
         for (name, how, _) in &self.uses {
             let path = Path::new(name);
             if *how == Use::List && is_searched(path) {

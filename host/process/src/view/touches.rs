@@ -8,7 +8,9 @@ use tenon_workspace::paths;
 /// How much of a path a process may have learned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Depth {
-    /// Whether it is there, its kind, and the mode and size of a file.
+    /// Whether it is there, its kind, and the mode of a file.
+    Presence,
+    /// Also the size of a file.
     Outline,
     /// Also the content of a file.
     Content,

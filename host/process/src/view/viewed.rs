@@ -9,6 +9,7 @@ use tenon_store::{Digest, Entry, Store};
 use tenon_workspace::{EntryKind, FileState, store_files};
 
 use super::{Depth, Offer};
+use crate::Process;
 
 /// The paths of a view that one run used.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -18,7 +19,7 @@ pub(crate) struct Viewed(pub(super) BTreeMap<String, Depth>);
 #[derive(Serialize)]
 enum State {
     Absent,
-    File { size: u64, executable: bool },
+    File { size: Option<u64>, executable: bool },
     Folder,
     Listing(BTreeMap<String, EntryKind>),
     Exactly(Entry),
@@ -30,6 +31,16 @@ impl Viewed {
         Self([(String::new(), Depth::Everything)].into())
     }
 
+    /// Without the sizes, if the process has said that they have no bearing.
+    pub fn for_process(mut self, process: &Process) -> Self {
+        for depth in self.0.values_mut().filter(|_| process.ignores_sizes) {
+            if *depth == Depth::Outline {
+                *depth = Depth::Presence;
+            }
+        }
+        self
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -39,11 +50,15 @@ impl Viewed {
         let state = |(path, depth): (&String, &Depth)| {
             let state = match (store.entry_at(snapshot, path)?, depth) {
                 (None, _) => State::Absent,
-                (Some(Entry::File { digest, executable }), Depth::Outline) => State::File {
-                    size: digest.size,
-                    executable,
-                },
-                (Some(Entry::Directory(_)), Depth::Outline | Depth::Content) => State::Folder,
+                (Some(Entry::File { digest, executable }), Depth::Presence | Depth::Outline) => {
+                    State::File {
+                        size: (*depth == Depth::Outline).then_some(digest.size),
+                        executable,
+                    }
+                }
+                (Some(Entry::Directory(_)), Depth::Presence | Depth::Outline | Depth::Content) => {
+                    State::Folder
+                }
                 (Some(Entry::Directory(tree)), Depth::Listing) => {
                     let directory = store.directory(tree)?;
                     let entries = directory.iter().map(|(name, it)| (name.clone(), kind(it)));
@@ -61,7 +76,7 @@ impl Viewed {
         let describe = |(path, depth): (&String, &Depth)| match depth {
             Depth::Everything if path.is_empty() => "a file of its view".into(),
             Depth::Listing | Depth::Everything => format!("the folder `./{path}`"),
-            Depth::Outline | Depth::Content => format!("the file `{path}`"),
+            Depth::Presence | Depth::Outline | Depth::Content => format!("the file `{path}`"),
         };
         let pairs = self.0.iter().zip(earlier.iter().zip(now));
         pairs
@@ -94,12 +109,14 @@ impl Query for ViewedNow {
         for (path, depth) in paths {
             let state = match (offer.kind_of(cx, path).await?, depth) {
                 (None, _) => State::Absent,
-                (Some(EntryKind::File), Depth::Outline) => outline(cx, path).await,
+                (Some(EntryKind::File), Depth::Presence | Depth::Outline) => {
+                    outline(cx, path, *depth).await
+                }
                 (Some(EntryKind::File), _) => {
                     read.push(path.clone());
                     continue;
                 }
-                (Some(_), Depth::Outline | Depth::Content) => State::Folder,
+                (Some(_), Depth::Presence | Depth::Outline | Depth::Content) => State::Folder,
                 (Some(_), Depth::Listing) => State::Listing(offer.listing(cx, path).await?),
                 (Some(_), Depth::Everything) => {
                     let snapshot = offer.snapshot(cx, path).await?;
@@ -119,15 +136,16 @@ impl Query for ViewedNow {
     }
 }
 
-async fn outline(cx: &Context, path: &str) -> State {
+async fn outline(cx: &Context, path: &str, depth: Depth) -> State {
+    let seen = |size| (depth == Depth::Outline).then_some(size);
     match cx.get(FileState(path.to_owned())).await.as_deref() {
         Ok(Some(content)) => State::File {
-            size: content.digest.size,
+            size: seen(content.digest.size),
             executable: content.executable,
         },
         Ok(None) => State::Absent,
         Err(_) => State::File {
-            size: 0,
+            size: seen(0),
             executable: false,
         },
     }

@@ -23,6 +23,9 @@ impl Caller {
         if process.network {
             self.require("network", "run a process that uses the network")?;
         }
+        if process.variables_folder.is_some() {
+            self.require("env:*", "offer a process all the environment variables")?;
+        }
         for name in &process.inherit_env {
             self.require(
                 &format!("env:{name}"),

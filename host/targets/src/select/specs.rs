@@ -67,6 +67,8 @@ enum Form<'a> {
     Within(&'a str),
     Address(Reference<'a>),
     Glob(Glob),
+    /// `file::name`, of which only a test runner knows the name.
+    PartOf(&'a str),
     /// A file or a directory.
     Path(&'a str),
 }
@@ -82,6 +84,8 @@ impl<'a> Spec<'a> {
         let plain = text.trim_start_matches("//");
         let form = if let Some(directory) = plain.strip_suffix("::") {
             Form::Beneath(directory)
+        } else if let Some((file, _)) = plain.split_once("::") {
+            Form::PartOf(file)
         } else if let Some(directory) = plain.strip_suffix(':') {
             Form::Within(directory)
         } else {
@@ -114,12 +118,17 @@ impl<'a> Spec<'a> {
                 }
                 return owners_of(cx, files).await;
             }
-            Form::Beneath(path) | Form::Within(path) | Form::Path(path) => path,
+            Form::Beneath(path) | Form::Within(path) | Form::Path(path) | Form::PartOf(path) => {
+                path
+            }
         };
         match (kind_of(cx, path).await?, &self.form) {
-            (Some(EntryKind::File), Form::Path(_) | Form::Address(_)) => {
+            (Some(EntryKind::File), Form::Path(_) | Form::Address(_) | Form::PartOf(_)) => {
                 owners_of(cx, vec![path.to_owned()]).await
             }
+            (Some(EntryKind::Directory), Form::PartOf(_)) => Err(Diagnostic::input(format!(
+                "in `{plain}`, a name follows `::`, but `{path}` is not a file"
+            ))),
             (Some(EntryKind::Directory), _) => self.residents(cx, path).await,
             (found, _) => {
                 let (folder, name) = paths::split(path);

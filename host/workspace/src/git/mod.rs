@@ -4,11 +4,13 @@ mod changes;
 mod command;
 mod difference;
 mod excludes;
+mod index;
 mod links;
 mod location;
 mod tracked;
 
 pub use changes::{Changes, Comparison};
 pub(crate) use excludes::{GITIGNORE, exclude_files};
+pub(crate) use index::{IndexState, TrackedPaths};
 pub(crate) use location::Location;
 pub(crate) use tracked::tracked;

@@ -9,9 +9,17 @@ use tenon_sdk::prelude::*;
 
 const CONFIG: &str = "tenon.toml";
 
+options! {
+    struct InitOptions in "init" {
+        /// Write only a short `tenon.toml`, under which projects are found by their own files.
+        minimal: bool = false,
+    }
+}
+
 pub fn declare(backend: Backend) -> Backend {
     let help = "Set Tenon up in a repository that has no configuration: write `tenon.toml` and the BUILD files.";
     backend
+        .options(InitOptions::scope())
         .hook::<Init>("Proposes a repository's first configuration.")
         .goal::<init>(Goal::new("init", help).setting_up_for(&["tailor", "::"]))
 }
@@ -33,8 +41,12 @@ async fn init() -> Result<i32> {
         BTreeMap::<_, String>::new(),
     );
     let mut options = BTreeMap::<_, BTreeMap<_, _>>::new();
+    let is_minimal = InitOptions::minimal().await?;
     for initializer in implementations::<Init>().await? {
         let setup = initializer.call(&paths).await?;
+        if setup.is_minimal != is_minimal {
+            continue;
+        }
         backends.extend(setup.backends);
         setup
             .options
@@ -46,6 +58,15 @@ async fn init() -> Result<i32> {
                 .or_default() += &text
         });
         setup.notes.iter().for_each(effects::report);
+    }
+    if is_minimal {
+        backends.push("tenon.projects".into());
+        let global = options.entry("GLOBAL".into()).or_default();
+        global.insert("conventions".into(), json!("plain"));
+    } else {
+        effects::report(
+            "BUILD files are optional: `tenon init --minimal` sets a repository up without them.",
+        );
     }
     options
         .entry("GLOBAL".into())

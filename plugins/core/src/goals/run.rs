@@ -1,4 +1,4 @@
-use tenon_sdk::hooks::{Run, RunRequest, Runnable, UpToDate, forget_last_run};
+use tenon_sdk::hooks::{NAMED_PROGRAM, Run, RunRequest, Runnable, UpToDate, forget_last_run};
 use tenon_sdk::prelude::*;
 
 use crate::environments::require_local;
@@ -34,12 +34,29 @@ pub fn declare(backend: Backend) -> Backend {
         ))
 }
 
+/// The programs that have the one word that was typed as their name, or else what is selected.
+async fn candidates() -> Result<Vec<Target>> {
+    let runners = implementations::<Run>().await?;
+    let has_named = runners
+        .iter()
+        .any(|it| it.applies_to.iter().any(|it| it == NAMED_PROGRAM));
+    if let [word] = &effects::command().await?.typed_specs[..]
+        && has_named
+        && !word.contains(['/', ':'])
+    {
+        let programs = targets::matching(["::"]).with_traits([NAMED_PROGRAM]);
+        let mut programs = programs.targets().await?;
+        programs.retain(|it| it.name == *word);
+        if !programs.is_empty() {
+            return Ok(programs);
+        }
+    }
+    targets::selected().expanded().targets().await
+}
+
 #[rule(effect)]
 async fn run() -> Result<i32> {
-    let (runners, selected) = try_join!(
-        implementations::<Run>(),
-        targets::selected().expanded().targets()
-    )?;
+    let (runners, selected) = try_join!(implementations::<Run>(), candidates())?;
     let runnable: Vec<_> = selected
         .iter()
         .filter_map(|target| {

@@ -59,7 +59,7 @@ def claim_cache(options: Any) -> None:
 def date_by_content() -> None:
     """mypy trusts a file whose size and second of writing it knows, and every sandbox is new."""
     real_stat = os.stat
-    sandbox = os.getcwd() + os.sep
+    sandbox = f"{CACHE.parent.parent.parent}{os.sep}"
 
     def stat(path: Any, **options: Any) -> os.stat_result:
         found = real_stat(path, **options)

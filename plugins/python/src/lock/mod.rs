@@ -240,6 +240,11 @@ async fn generate(order: &Order) -> Result<(String, Option<String>)> {
             uv::lock(order, false).await?,
             Some(metadata::as_file(order, "uv").await?),
         )),
+        Format::Poetry => Err(Error::new(format!(
+            "Tenon cannot write `{}`, which is Poetry's",
+            order.path
+        ))
+        .hint("run `poetry lock`")),
         Format::Pylock | Format::Pins => Ok((uv::compile(order, format).await?, None)),
         Format::Pex => {
             let body = pex::lock(order).await?;

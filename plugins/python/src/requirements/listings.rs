@@ -4,13 +4,16 @@ use std::collections::BTreeSet;
 
 use tenon_sdk::prelude::*;
 
-use super::origins::Origins;
+use super::origins::{Origins, note_of};
 use super::pip::{self, Listing};
 use super::requirement::Requirement;
 use super::{pipenv, poetry, pyproject, uv_settings};
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.rule::<origins_of>().rule::<has_origins>()
+    backend
+        .rule::<origins_of>()
+        .rule::<has_origins>()
+        .rule::<notes_of_origins>()
 }
 
 /// Reads a file as a generator of this type does.
@@ -59,6 +62,16 @@ pub async fn origins_of(path: String) -> Result<Origins> {
 #[rule]
 pub async fn has_origins(path: String) -> Result<bool> {
     Ok(!origins_of(path).await?.is_empty())
+}
+
+/// A note for each of the files that has origins, to put among the requirements that come from them.
+#[rule]
+pub async fn notes_of_origins(paths: Vec<String>) -> Result<Vec<String>> {
+    let mut notes = Vec::new();
+    for path in paths {
+        notes.extend(has_origins(path.clone()).await?.then(|| note_of(&path)));
+    }
+    Ok(notes)
 }
 
 pub async fn origins_in(paths: &[String]) -> Result<Origins> {

@@ -1,6 +1,6 @@
 //! `python_requirement`, and the generators that read requirements from files.
 
-mod documents;
+pub mod documents;
 mod listings;
 pub mod origins;
 pub mod pants;
@@ -9,7 +9,8 @@ pub mod pip_syntax;
 mod pipenv;
 mod places;
 mod poetry;
-mod poetry_versions;
+mod poetry_selection;
+pub mod poetry_versions;
 mod pyproject;
 mod requirement;
 mod uv_settings;
@@ -22,7 +23,7 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::targets::Fields;
 
 pub use documents::parse_toml;
-pub use listings::{origins_in, origins_of, read_requirements};
+pub use listings::{declare as declare_readers, origins_in, origins_of, read_requirements};
 pub use requirement::{Requirement, normalize_name, project_or_word};
 
 use crate::settings::{Python, lockfile_target_name, resolves};
@@ -92,7 +93,7 @@ pub fn declare(backend: Backend) -> Backend {
         .map(generator)
         .into_iter()
         .fold(backend.target_type(requirement), Backend::target_type)
-        .with(listings::declare)
+        .with(poetry_selection::declare)
         .implement::<GenerateTargets, generate_requirements>(&GENERATORS.map(|(name, ..)| name), ())
 }
 

@@ -29,28 +29,37 @@ pub async fn requirements(path: &str, text: &str) -> Result<Vec<Requirement>> {
             error.hint("for `[project]`, use `python_requirements(source=\"pyproject.toml\")`")
         );
     }
-    let directory = files::parent(path);
-    // Beside `[project]`, an entry with no version only adds a source to what is listed there.
-    let may_only_add = document["project"].is_object();
-
     let mut requirements = Vec::new();
     for (name, entry) in dependencies(poetry) {
-        let url = match entry["path"].as_str().or(entry["file"].as_str()) {
-            Some(place) if places::is_own_folder(directory, place) => continue,
-            Some(place) => Some(places::file_url(directory, place).await?),
-            None => places::remote_url(entry),
-        };
-        if may_only_add && url.is_none() && entry.is_object() && entry["version"].is_null() {
-            continue;
-        }
-        let parsed = convert(name, entry, url).and_then(|written| Requirement::parse(&written));
-        requirements.push(parsed.map_err(|error| {
-            error
-                .context(format!("in the entry for `{name}`"))
-                .at(path, line_with(text, &format!("{name} =")))
-        })?);
+        let found = requirement(path, &document, name, entry).await;
+        requirements
+            .extend(found.map_err(|error| error.at(path, line_with(text, &format!("{name} ="))))?);
     }
     Ok(requirements)
+}
+
+/// `None` for a folder of the repository, which is first-party code.
+pub async fn requirement(
+    path: &str,
+    document: &Value,
+    name: &str,
+    entry: &Value,
+) -> Result<Option<Requirement>> {
+    let directory = files::parent(path);
+    let url = match entry["path"].as_str().or(entry["file"].as_str()) {
+        Some(place) if places::is_own_folder(directory, place) => return Ok(None),
+        Some(place) => Some(places::file_url(directory, place).await?),
+        None => places::remote_url(entry),
+    };
+    // Beside `[project]`, an entry with no version only adds a source to what is listed there.
+    let has_no_version = url.is_none() && entry.is_object() && entry["version"].is_null();
+    if has_no_version && document["project"].is_object() {
+        return Ok(None);
+    }
+    let parsed = convert(name, entry, url).and_then(|written| Requirement::parse(&written));
+    parsed
+        .map(Some)
+        .map_err(|error| error.context(format!("in the entry for `{name}`")))
 }
 
 pub fn origins(path: &str, text: &str) -> Result<Origins> {

@@ -266,8 +266,8 @@ pub async fn variables(search: Search<'_>) -> Result<BTreeMap<String, String>> {
     let mut indexes = Vec::from_iter(listed.into_iter().map(|(_, it)| it));
     let main = match search.effective_strategy() {
         _ if has_default || indexes.is_empty() => mirror().await?,
-        Strategy::BestVersion => Some(indexes.remove(0)),
-        Strategy::FirstIndex => indexes.pop(),
+        Strategy::BestVersion if search.origins.indexes.is_empty() => Some(indexes.remove(0)),
+        _ => indexes.pop(),
     };
     let urls = |list: &[Index], separator| {
         Vec::from_iter(list.iter().map(|it| it.url.as_str())).join(separator)

@@ -7,7 +7,7 @@ use super::indexes::Search;
 use super::local_files::{hashed, identities};
 use super::package::{Package, Source};
 use super::uv::{PYTHON, keyed_by_build_variables, keyed_by_offer, uv_process};
-use crate::requirements::origins::Origins;
+use crate::requirements::origins::{DeclaredIndex, Origins, Rank};
 use crate::requirements::origins_in;
 
 pub fn declare(backend: Backend) -> Backend {
@@ -25,7 +25,18 @@ pub async fn install_package(interpreter: Interpreter, package: Package) -> Resu
         package.version,
         interpreter.marker("python_version")
     );
-    let origins = origins_in(&package.declared_in).await?;
+    let mut origins = origins_in(&package.declared_in).await?;
+    // Another index may have a file of the same name and version.
+    if let Some(tie) = origins.ties.iter().find(|it| it.project == package.name) {
+        let rank = Rank::First;
+        origins.indexes.insert(
+            0,
+            DeclaredIndex {
+                rank,
+                ..tie.index.clone()
+            },
+        );
+    }
     let search = Search::for_pinned(&origins);
     let (process, uv) = uv_process(description, &interpreter, &["pip", "install"], search).await?;
     let (process, refresh) = keyed_by_origin(process, &package).await?;

@@ -33,6 +33,7 @@ pub fn declare(backend: Backend) -> Backend {
         .rule::<all_interpreters>()
         .rule::<best_interpreter>()
         .rule::<interpreter>()
+        .rule::<interpreter_on_path>()
 }
 
 pub fn version(interpreter: &Interpreter) -> Version {
@@ -122,6 +123,32 @@ pub async fn all_interpreters() -> Result<Vec<Interpreter>> {
         }
     }
     Ok(found)
+}
+
+/// The first `python3` on the user's `PATH` that meets the constraints.
+#[rule]
+async fn interpreter_on_path(constraints: Vec<Constraint>) -> Result<Option<Interpreter>> {
+    let all_of = constraints.iter().map(|it| Constraints::parse(&it.any_of));
+    let all_of = all_of.collect::<Result<Vec<_>>>()?;
+    let search_path = readable_environment(&["PATH"])
+        .await?
+        .remove("PATH")
+        .unwrap_or_default();
+    let folders = search_path.split(':').filter(|it| it.starts_with('/'));
+    let patterns = Vec::from_iter(folders.map(|it| format!("{}/python3", system::escape(it))));
+    for program in system::find(&patterns).await?.concat() {
+        let Some(found) = probe(&program).await? else {
+            continue;
+        };
+        let implementation = found.marker("platform_python_implementation");
+        if all_of
+            .iter()
+            .all(|it| it.allow(implementation, &version(&found)))
+        {
+            return Ok(Some(found));
+        }
+    }
+    Ok(None)
 }
 
 async fn probe_on_worker(path: String) -> Result<Option<Interpreter>> {

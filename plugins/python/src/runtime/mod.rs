@@ -38,6 +38,7 @@ pub fn backend() -> Backend {
     .with(interpreters::declare)
     .with(indexes::declare)
     .with(uv::declare)
+    .with(crate::requirements::declare_readers)
     .with(lockfile::declare)
     .with(install::declare)
     .with(pinning::declare)

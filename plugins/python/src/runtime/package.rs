@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tenon_sdk::prelude::*;
 
-use crate::requirements::origins::Origins;
+use crate::requirements::origins::{Origins, apart_from_notes};
 use crate::requirements::{Requirement, pip, pip_syntax};
 
 /// The hashes that the installer checks, the preferred one first.
@@ -77,9 +77,16 @@ impl Package {
                     "a lockfile cannot include another file",
                 )));
             }
+            let (_, noted) = apart_from_notes(std::slice::from_ref(&line.requirement));
+            if !noted.is_empty() {
+                declared_in.extend(noted);
+                continue;
+            }
             let requirement = pip::requirement_on(files::parent(path), &line).await;
             let Some(requirement) = requirement.map_err(at_line)? else {
-                declared_in = vec![path.to_owned()];
+                if !path.is_empty() && declared_in.is_empty() {
+                    declared_in.push(path.to_owned());
+                }
                 continue;
             };
 
@@ -101,7 +108,7 @@ impl Package {
                 requirement,
             ));
         }
-        for (package, _) in pins.iter_mut().filter(|_| !path.is_empty()) {
+        for (package, _) in &mut pins {
             package.declared_in.clone_from(&declared_in);
         }
         Ok(pins)

@@ -132,7 +132,10 @@ fn out_of_date(path: &str, resolve: &str, problems: &[String]) -> Error {
         "the lockfile `{path}` is out of date:\n  {}",
         problems.join("\n  ")
     ))
-    .hint(format!("run `generate-lockfiles --resolve={resolve}`"))
+    .hint(match resolve {
+        "" => "lock it again, with the tool that made it".into(),
+        _ => format!("run `generate-lockfiles --resolve={resolve}`"),
+    })
 }
 
 /// Fails, warns or goes on, as `[python].invalid_lockfile_behavior` says.

@@ -46,7 +46,29 @@ const INHERITED: [&str; 25] = [
 ];
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.rule::<uv_program>()
+    backend.rule::<uv_program>().rule::<uv_command>()
+}
+
+/// As [`uv_process`], for another plugin's command, which may resolve and build.
+#[rule]
+async fn uv_command(
+    description: String,
+    interpreter: Interpreter,
+    command: Vec<String>,
+) -> Result<(Process, Vec<String>)> {
+    let command = Vec::from_iter(command.iter().map(String::as_str));
+    let origins = Origins::default();
+    let (process, uv) = uv_process(
+        description,
+        &interpreter,
+        &command,
+        Search::for_pinned(&origins),
+    )
+    .await?;
+    Ok((
+        keyed_by_offer(keyed_by_build_variables(process).await?).await?,
+        uv,
+    ))
 }
 
 fn with_python(description: String, interpreter: &Interpreter) -> Process {

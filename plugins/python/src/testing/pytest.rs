@@ -71,6 +71,9 @@ pub fn runner() -> TestRunner {
         .into();
     runner.config_names = CONFIG_FILES.map(|it| it.name.into()).into();
     runner.shards_tests = true;
+    runner.selects_tests = true;
+    runner.stop_args = ["-x", "--exitfirst"].map(String::from).into();
+    runner.debug_args = ["--pdb", "--trace"].map(String::from).into();
     runner
 }
 
@@ -78,6 +81,7 @@ pub fn declare(backend: Backend) -> Backend {
     PYTEST
         .declare(backend.options(Pytest::scope()))
         .rule::<pytest_config>()
+        .rule::<pytest_files_above>()
         .rule::<bare_pytest>()
         .test_runner(&["python_test"], runner(), plan)
 }
@@ -103,6 +107,12 @@ fn mentions_plugins(text: &str) -> bool {
     })
 }
 
+/// The files in and above a directory that configure pytest, the nearest first.
+#[rule]
+async fn pytest_files_above(directory: String) -> Result<Vec<String>> {
+    sections::find(&directory, &CONFIG_FILES).await
+}
+
 #[rule]
 async fn pytest_config(directory: String) -> Result<Config> {
     let (named, discovers) = try_join!(Pytest::config(), Pytest::config_discovery())?;
@@ -110,7 +120,7 @@ async fn pytest_config(directory: String) -> Result<Config> {
         Some(path) => files::named_by_option(&path, "pytest.config")
             .await
             .map(|path| (Some(path.clone()), vec![path]))?,
-        None if discovers => (None, sections::find(&directory, &CONFIG_FILES).await?),
+        None if discovers => (None, pytest_files_above(directory).await?),
         None => (None, Vec::new()),
     };
     let texts = all(paths.iter().map(|path| files::text(path))).await?;
@@ -252,6 +262,7 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
     } else {
         String::new()
     };
+    let wanted = paths.iter().flat_map(|path| request.wanted_of(path));
     let mut process = environment
         .process(
             format!("Run pytest for {}{more}", tests[0].address),
@@ -261,7 +272,7 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
         .await?
         .args(request.colors.then_some("--color=yes"))
         .args(args)
-        .args(paths.iter().map(|path| format!("./{path}")))
+        .args(wanted.map(|spec| format!("./{spec}")))
         .env(SOURCE_ROOTS_VARIABLE, search_path)
         .env("PYTHONDONTWRITEBYTECODE", "1");
     process.env.extend(variables);
@@ -279,7 +290,20 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
             .then_some(NO_TESTS_COLLECTED),
     );
 
+    if request.streams {
+        process
+            .unkeyed_env
+            .insert("PYTHONUNBUFFERED".into(), "1".into());
+    }
+
     let mut plan = TestPlan::new(process);
+    let narrows = request
+        .args
+        .iter()
+        .any(|it| it.starts_with("-k") || it.starts_with("-m"));
+    if narrows && !options.allow_empty_test_collection {
+        plan.empty_exit_code = Some(NO_TESTS_COLLECTED);
+    }
     (plan.reports, plan.extra_output, plan.coverage) = (
         Some(REPORTS),
         Some(EXTRA_OUTPUT),

@@ -11,6 +11,9 @@ hook! {
     pub Run = "core.run": RunRequest => i32, details ()
 }
 
+/// The trait of a target that `run` finds by its name alone, wherever it is declared.
+pub const NAMED_PROGRAM: &str = "core.named_program";
+
 /// What to run.
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]

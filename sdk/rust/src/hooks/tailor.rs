@@ -94,4 +94,6 @@ pub struct InitialSetup {
     pub build_files: BTreeMap<String, String>,
     /// Lines for the user about what was found.
     pub notes: Vec<String>,
+    /// Whether it is for `init --minimal`, and not for plain `init`.
+    pub is_minimal: bool,
 }

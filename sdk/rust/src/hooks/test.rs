@@ -22,6 +22,25 @@ hook! {
     pub ReportCoverage = "core.report-coverage": CoverageData => Coverage, details TestRunner
 }
 
+hook! {
+    /// Says which of the selected targets of the runner with the same `tool` are tests, in the
+    /// batches in which they run. Without it, all are.
+    pub FindTests = "core.find-tests": TestSearch => Vec<Vec<Address>>, details TestRunner
+}
+
+/// Targets that may be tests.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct TestSearch {
+    /// At least one.
+    pub targets: Vec<Address>,
+    /// The specs that selected them, relative to the build root.
+    pub specs: Vec<String>,
+    /// The user's arguments for the runner.
+    pub args: Vec<String>,
+}
+
 /// What a test runner says about itself.
 #[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -35,6 +54,12 @@ pub struct TestRunner {
     pub config_names: Vec<String>,
     /// Whether it obeys [`TestRequest::shard`].
     pub shards_tests: bool,
+    /// Whether it obeys [`TestRequest::single_tests`].
+    pub selects_tests: bool,
+    /// Arguments of the user's after which no more files start once one has failed.
+    pub stop_args: Vec<String>,
+    /// Arguments of the user's that need the terminal, as `--debug` gives it.
+    pub debug_args: Vec<String>,
 }
 
 impl TestRunner {
@@ -72,6 +97,22 @@ pub struct TestRequest {
     pub retries: u32,
     /// `[k, N]`: run only the single tests whose names have a CRC-32 of k modulo N.
     pub shard: Option<[u32; 2]>,
+    /// Specs of the form `FILE::NAME`. Of a file that is among them, run only those tests.
+    pub single_tests: Vec<String>,
+    /// Whether the user sees the output as it comes.
+    pub streams: bool,
+}
+
+impl TestRequest {
+    /// The file itself, or the specs of the single tests that are wanted of it.
+    pub fn wanted_of(&self, path: &str) -> Vec<String> {
+        let is_in_file =
+            |spec: &&String| spec.split_once("::").is_some_and(|(file, _)| file == path);
+        match Vec::from_iter(self.single_tests.iter().filter(is_in_file).cloned()) {
+            none if none.is_empty() => vec![path.into()],
+            some => some,
+        }
+    }
 }
 
 /// How to run a [`TestRequest`]. Each folder is one in which the process writes.
@@ -85,6 +126,9 @@ pub struct TestPlan {
     pub coverage: Option<&'static str>,
     /// For any other files that the tests leave for the user.
     pub extra_output: Option<&'static str>,
+    /// The exit code by which the process says that it found no test. That then fails the goal only
+    /// if the reports of all the selected files are empty.
+    pub empty_exit_code: Option<i32>,
 }
 
 impl TestPlan {
@@ -95,6 +139,7 @@ impl TestPlan {
             reports: None,
             coverage: None,
             extra_output: None,
+            empty_exit_code: None,
         }
     }
 }
@@ -121,6 +166,9 @@ pub struct PlannedTest {
     /// The folder of any other files that it leaves for the user.
     #[serde(default)]
     pub extra_output: Option<String>,
+    /// The exit code by which it says that it found no test, if that is no failure by itself.
+    #[serde(default)]
+    pub empty_exit_code: Option<i32>,
 }
 
 /// What came of a [`TestRequest`]. The trees are the folders of its [`TestPlan`].
@@ -136,6 +184,40 @@ pub struct TestResult {
     pub coverage: Option<Digest>,
     #[serde(default)]
     pub extra_output: Option<Digest>,
+    /// What its reports say.
+    #[serde(default)]
+    pub counts: Option<TestCounts>,
+    /// If it had no test, the exit code of a goal in which no file has one.
+    #[serde(default)]
+    pub if_all_are_empty: Option<i32>,
+}
+
+/// How the single tests of a request went.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub struct TestCounts {
+    pub passed: u32,
+    pub failed: u32,
+    pub skipped: u32,
+    /// The first of those that failed.
+    pub failures: Vec<FailedTest>,
+}
+
+/// A single test that failed.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct FailedTest {
+    /// Its file.
+    pub path: String,
+    /// What follows `FILE::` in a spec for it.
+    pub name: String,
+    /// Where in the file it failed, or 0.
+    pub line: u32,
+    /// The first line of the reason.
+    pub message: String,
 }
 
 impl TestResult {
@@ -146,6 +228,8 @@ impl TestResult {
             reports: None,
             coverage: None,
             extra_output: None,
+            counts: None,
+            if_all_are_empty: None,
         }
     }
 }
@@ -192,6 +276,7 @@ impl Backend {
                 reports: plan.reports.map(Into::into),
                 coverage: plan.coverage.map(Into::into),
                 extra_output: plan.extra_output.map(Into::into),
+                empty_exit_code: plan.empty_exit_code,
             })
         };
         let run = async move |request| call_named("core.run_test", &planned(request).await?).await;

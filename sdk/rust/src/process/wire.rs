@@ -74,6 +74,15 @@ pub struct Process {
     /// Absolute paths that the identities of its `tools` stand for, so that what it reads there is
     /// not observed. One that starts with `!` is taken out again. They are not in its key.
     pub installations: Vec<String>,
+    /// Whether a file of its `view` that it only looks for counts by its kind and mode alone. That is
+    /// for a process that walks folders, and on whose result no size has a bearing.
+    pub ignores_sizes: bool,
+    /// A variable to set to the path of a folder with a file for each of the user's variables. Its
+    /// key holds a hash of those that it reads or looks for, and of all if it lists the folder or is
+    /// not observed. It needs `env:*`, and never runs on a remote worker.
+    pub variables_folder: Option<String>,
+    /// Whether the user sees its lines as they come, if it really runs on this machine.
+    pub streams: bool,
 }
 
 /// A program of the machine.

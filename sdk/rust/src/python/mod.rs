@@ -78,6 +78,18 @@ impl Interpreter {
     pub fn marker(&self, name: &str) -> &str {
         self.markers.get(name).map_or("", String::as_str)
     }
+
+    /// Its standard library and its runtime, for [`Process::installations`]. Its version stands for them.
+    pub fn installation(&self) -> [String; 3] {
+        use crate::files::{name, parent};
+        let site_packages = &self.site_packages;
+        let (prefix, library) = (parent(parent(&self.tool.path)), parent(site_packages));
+        [
+            format!("{prefix}/{library}"),
+            format!("{prefix}/lib/lib{}.so.1.0", name(library)),
+            format!("!{prefix}/{site_packages}"),
+        ]
+    }
 }
 
 /// The interpreter that meets all the constraints: the oldest minor version, at its newest patch.
@@ -150,22 +162,6 @@ impl Virtualenv {
         Ok(process)
     }
 
-    /// The standard library and the runtime of its interpreter, whose version stands for them.
-    fn installation(&self) -> [String; 3] {
-        use crate::files::{name, parent};
-        let Interpreter {
-            tool,
-            site_packages,
-            ..
-        } = &self.interpreter;
-        let (prefix, library) = (parent(parent(&tool.path)), parent(site_packages));
-        [
-            format!("{prefix}/{library}"),
-            format!("{prefix}/lib/lib{}.so.1.0", name(library)),
-            format!("!{prefix}/{site_packages}"),
-        ]
-    }
-
     /// Puts it in a folder of a process's sandbox, along with more inputs.
     pub async fn add_to(
         &self,
@@ -184,7 +180,9 @@ impl Virtualenv {
         // Such a variable chooses the interpreter's own libraries, so its value is in the key.
         let values = crate::options::environment(&self.interpreter.needs).await?;
         process.salt.extend(values.into_values());
-        process.installations.extend(self.installation());
+        process
+            .installations
+            .extend(self.interpreter.installation());
         let mut entries: Vec<_> = inputs
             .into_iter()
             .chain(process.input.clone())

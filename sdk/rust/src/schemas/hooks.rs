@@ -27,6 +27,7 @@ pub(super) fn hooks() -> Vec<Document> {
         hook::<Check>(),
         hook::<DebugTest>(),
         hook::<Export>(),
+        hook::<FindTests>(),
         hook::<Fingerprint>(),
         hook::<Fix>(),
         hook::<Fmt>(),

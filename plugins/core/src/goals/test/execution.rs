@@ -7,6 +7,8 @@ use tenon_sdk::effects::Attached;
 use tenon_sdk::hooks::{PlannedTest, TestRequest, TestResult, packages_of, run_unless_fresh};
 use tenon_sdk::prelude::*;
 
+use super::junit;
+
 pub fn declare(backend: Backend) -> Backend {
     backend.rule::<run_test>().rule::<debug_test>()
 }
@@ -25,6 +27,8 @@ async fn run_test(planned: PlannedTest) -> Result<TestResult> {
         .outputs(folders.into_iter().flatten());
     process.timeout_ms = request.timeout_ms;
     process.relative_paths = true;
+    process.streams = request.streams;
+    process.passing_codes.extend(planned.empty_exit_code);
     if request.force {
         process.cache = CachePolicy::Never;
     }
@@ -36,6 +40,15 @@ async fn run_test(planned: PlannedTest) -> Result<TestResult> {
         left_in(output, planned.coverage.as_deref()),
         left_in(output, planned.extra_output.as_deref())
     )?;
+    if let Some(reports) = &result.reports {
+        let paths = tests.iter().flat_map(|it| &it.sources).map(String::as_str);
+        result.counts = junit::counts(reports, &Vec::from_iter(paths)).await?;
+    }
+    let is_empty = result
+        .counts
+        .as_ref()
+        .is_some_and(|it| it.passed + it.failed + it.skipped == 0);
+    result.if_all_are_empty = planned.empty_exit_code.filter(|_| is_empty);
     Ok(result)
 }
 
@@ -45,8 +58,11 @@ async fn debug_test(planned: PlannedTest) -> Result<i32> {
     let tests = targets::get(&planned.request.targets).await?;
     let mut process = complete(planned.process, &planned.request, &tests).await?;
     process.inherit_env.push("TERM".into());
+    process.passing_codes.extend(planned.empty_exit_code);
 
+    let takes_variables = process.variables_folder.take().is_some();
     let mut attached = Attached::sandboxed(process);
+    attached.whole_env = takes_variables;
     attached.restartable = true;
     let exit_code = attached.run().await?;
     let has_passed = attached.process.passing_codes.contains(&exit_code);

@@ -23,6 +23,9 @@ impl Finished<'_> {
 
     /// Shows the output as soon as it is known.
     pub async fn announce(&self, shown: Output, command: &Command) -> Result<()> {
+        let was_streamed = self.job.request.streams
+            && self.result.process.command_id == command.id
+            && !system::platform().await?.remote;
         if shown == Output::All || shown == Output::Failed && self.has_failed() {
             let output = self.result.process.console().await?;
             let output = if command.colors {
@@ -38,7 +41,11 @@ impl Finished<'_> {
                 .flatten()
                 .map(|hint| format!("{hint}\n"))
                 .collect();
-            effects::report(format!("{}\n{output}\n{hints}", self.summary(command)));
+            if !was_streamed {
+                effects::report(format!("{}\n{output}\n{hints}", self.summary(command)));
+            } else if !hints.is_empty() {
+                effects::report(hints);
+            }
         }
         Ok(())
     }
@@ -55,6 +62,7 @@ impl Finished<'_> {
             _ if process.timed_out => {
                 return format!("{mark} {label} timed out{attempts}: its limit is {limit}.");
             }
+            0 if self.result.if_all_are_empty.is_some() => "had no test to run".to_owned(),
             0 => "succeeded".to_owned(),
             1 => "failed".to_owned(),
             code => format!("failed with the exit code {code}"),

@@ -2,19 +2,29 @@
 
 mod execution;
 mod finished;
+mod junit;
 mod missed;
 mod plan;
 mod reports;
+mod selection;
 mod settings;
+mod summary;
 
 use std::cell::Cell;
 
-use tenon_sdk::hooks::{DebugTest, ReportCoverage, Test, TestRequest};
+use tenon_sdk::effects::Command;
+use tenon_sdk::hooks::{DebugTest, FindTests, ReportCoverage, Test, TestRequest};
 use tenon_sdk::prelude::*;
 
 use finished::Finished;
-use plan::{Job, plan};
+use plan::{Job, Plan, plan};
 use settings::TestOptions;
+
+/// As pytest ends when it has collected nothing.
+const NO_TESTS: i32 = 5;
+
+/// Few enough that little runs on after a failure.
+const LANES_WHEN_STOPPING: usize = 2;
 
 pub fn declare(backend: Backend) -> Backend {
     let help = "Run the selected tests, each in a sandbox. One that has passed with the same inputs is not run again.";
@@ -33,6 +43,7 @@ pub fn declare(backend: Backend) -> Backend {
                 ),
         )
         .hook::<Test>("Runs tests.")
+        .hook::<FindTests>("Says which targets are tests.")
         .hook::<DebugTest>("Runs tests with the user's terminal.")
         .hook::<ReportCoverage>("Merges coverage into reports.")
         .with(execution::declare)
@@ -46,32 +57,32 @@ async fn test() -> Result<i32> {
         effects::command(),
         implementations::<Test>()
     )?;
-    let jobs = plan(&options, &command, &runners).await?;
-    if options.debug {
+    let Plan {
+        jobs,
+        has_found_nothing,
+    } = plan(&options, &command, &runners).await?;
+    if jobs.iter().any(|job| job.request.debug) {
         return debug(&jobs).await;
+    }
+    // A change need not concern any test.
+    let must_find = command.changed.is_none();
+    if has_found_nothing && must_find {
+        effects::report(format!(
+            "{} None of the selected files is a test.",
+            command.mark(false)
+        ));
+        return Ok(NO_TESTS);
     }
     if jobs.is_empty() {
         return Ok(0);
     }
-    let done = Cell::new(0);
-    effects::progress(0, jobs.len());
-    let mut finished = all(jobs.iter().map(async |job| {
-        let finished = attempt(job, options.attempts_default).await?;
-        finished.announce(options.output, &command).await?;
-        done.set(done.get() + 1);
-        effects::progress(done.get(), jobs.len());
-        Ok(finished)
-    }))
-    .await?;
 
+    let mut finished = run_all(&jobs, &options, &command).await?;
     finished.sort_by_key(Finished::has_failed);
-    effects::report(
-        finished
-            .iter()
-            .map(|it| it.summary(&command))
-            .collect::<Vec<_>>()
-            .join("\n"),
-    );
+    let files = |job: &Job| job.request.targets.len();
+    let unstarted = jobs.iter().map(files).sum::<usize>()
+        - finished.iter().map(|it| files(it.job)).sum::<usize>();
+    summary::report(&finished, unstarted, &command).await?;
     let failed: Vec<_> = finished.iter().filter(|it| it.has_failed()).collect();
     if options.show_rerun_command && !failed.is_empty() {
         let addresses = failed
@@ -85,6 +96,17 @@ async fn test() -> Result<i32> {
     }
     reports::write_files(&finished, &options).await?;
     let is_covered = !options.use_coverage || reports::coverage(&finished).await?;
+    let if_empty = finished.iter().map(|it| it.result.if_all_are_empty);
+    if let Some(codes) = if_empty.collect::<Option<Vec<_>>>()
+        && failed.is_empty()
+        && (must_find || !command.passthrough.is_empty())
+    {
+        effects::report(format!(
+            "{} No selected file had a test to run.",
+            command.mark(false)
+        ));
+        return Ok(codes[0]);
+    }
     let exit_code = |it: &&Finished| {
         if it.result.process.timed_out {
             1
@@ -95,6 +117,43 @@ async fn test() -> Result<i32> {
     Ok(failed
         .last()
         .map_or(if is_covered { 0 } else { 2 }, exit_code))
+}
+
+/// In the order of the jobs. If the user wants to stop at a failure, only some start at a time.
+async fn run_all<'a>(
+    jobs: &'a [Job<'a>],
+    options: &TestOptions,
+    command: &Command,
+) -> Result<Vec<Finished<'a>>> {
+    let done = Cell::new(0);
+    effects::progress(0, jobs.len());
+    let run = async |job: &'a Job<'a>| {
+        let finished = attempt(job, options.attempts_default).await?;
+        finished.announce(options.output, command).await?;
+        done.set(done.get() + 1);
+        effects::progress(done.get(), jobs.len());
+        Ok::<_, Error>(finished)
+    };
+    if !jobs.iter().any(Job::stops_the_rest) {
+        return all(jobs.iter().map(&run)).await;
+    }
+
+    let next = Cell::new(0);
+    let lane = async |_| {
+        let mut own = Vec::new();
+        while let Some(job) = jobs.get(next.replace(next.get() + 1)) {
+            let finished = run(job).await?;
+            if finished.has_failed() {
+                next.set(jobs.len());
+            }
+            own.push(finished);
+        }
+        Ok(own)
+    };
+    let lanes = all((0..LANES_WHEN_STOPPING).map(lane)).await?;
+    let mut finished = Vec::from_iter(lanes.into_iter().flatten());
+    finished.sort_by_key(|it| &it.job.label);
+    Ok(finished)
 }
 
 /// Calls the runner of each test, whatever comes of it.
@@ -142,6 +201,9 @@ async fn debug(jobs: &[Job<'_>]) -> Result<i32> {
         exit_code = Some(debugger.call(&job.request).await?)
             .filter(|code| *code != 0)
             .unwrap_or(exit_code);
+        if exit_code != 0 && job.stops_the_rest() {
+            break;
+        }
     }
     Ok(exit_code)
 }

@@ -7,7 +7,8 @@ use tenon_sdk::hooks::{Test, TestRequest, TestRunner};
 use tenon_sdk::prelude::*;
 use tenon_sdk::rules::Implementation;
 
-use super::settings::{ShardUnit, TestOptions};
+use super::selection::{found_by, single_tests};
+use super::settings::{Output, ShardUnit, TestOptions};
 use crate::batches;
 use crate::environments::{TEST_VARIABLES, check_environment, environment_of, require_local};
 use crate::goals::replies::nothing_to_do;
@@ -18,6 +19,10 @@ const BATCH_TAG: &str = "batch_compatibility_tag";
 
 pub struct Job<'a> {
     pub label: String,
+    /// What selects it on the command line.
+    pub specs: Vec<String>,
+    /// Its first file, or else its folder.
+    pub path: String,
     /// For the folder of its extra output.
     pub file_name: String,
     /// Its time limit and where that comes from.
@@ -26,11 +31,25 @@ pub struct Job<'a> {
     pub request: TestRequest,
 }
 
+impl Job<'_> {
+    /// Whether the user wants nothing more to start once it has failed.
+    pub fn stops_the_rest(&self) -> bool {
+        has_any(&self.request.args, &self.runner.details.stop_args)
+    }
+}
+
+/// What `test` is to do.
+pub struct Plan<'a> {
+    pub jobs: Vec<Job<'a>>,
+    /// Whether a runner looked for tests among the selected files, and none found any.
+    pub has_found_nothing: bool,
+}
+
 pub async fn plan<'a>(
     options: &TestOptions,
     command: &Command,
     runners: &'a [Implementation<Test>],
-) -> Result<Vec<Job<'a>>> {
+) -> Result<Plan<'a>> {
     let shard = shard(&options.shard)?;
     let traits = runners.iter().flat_map(|runner| runner.applies_to.clone());
     let selected = targets::selected()
@@ -47,6 +66,7 @@ pub async fn plan<'a>(
         variables.insert(name, shared_variables(name, options).await?);
     }
     let mut jobs = Vec::new();
+    let (mut has_searched, mut has_tests) = (false, false);
     for runner in runners {
         let (tool, splits_files) = (
             &runner.details.tool,
@@ -58,11 +78,12 @@ pub async fn plan<'a>(
                     crc32fast::hash(target.address.as_bytes()) % count == index
                 })
         };
-        let own = selected
-            .iter()
-            .filter(|target| runner.applies(target))
-            .filter(is_in_shard)
-            .collect();
+        let candidates = Vec::from_iter(selected.iter().filter(|target| runner.applies(target)));
+        let found = found_by(runner, &candidates, command).await?;
+        let mut own = found.as_ref().map_or(candidates, |it| it.concat());
+        has_searched |= found.is_some();
+        has_tests |= !own.is_empty();
+        own.retain(|it| is_in_shard(&it));
         let own = Skipper {
             goal: "test",
             name: tool,
@@ -71,7 +92,25 @@ pub async fn plan<'a>(
         }
         .kept(own)
         .await?;
-        for batch in batches(own, &runner.details, options.batch_size).await? {
+        let is_found = found.is_some();
+        let batches = match found {
+            Some(mut batches) => {
+                let kept = BTreeSet::from_iter(own.iter().map(|it| &it.address));
+                for batch in &mut batches {
+                    batch.retain(|it| kept.contains(&it.address));
+                }
+                batches.retain(|batch| !batch.is_empty());
+                batches
+            }
+            None => batches(own, &runner.details, options.batch_size).await?,
+        };
+        for batch in batches {
+            // No BUILD file has given such a test its address, so the user knows it by its path.
+            let spec = |target: &&Target| {
+                let path = target.sources.first().filter(|_| is_found);
+                path.unwrap_or(&target.address).clone()
+            };
+            let specs = Vec::from_iter(batch.iter().map(spec));
             let (first, limits) = (
                 batch[0],
                 batch
@@ -85,31 +124,46 @@ pub async fn plan<'a>(
             let mut request = TestRequest::default();
             request.targets = batch.iter().map(|target| target.address.clone()).collect();
             request.args = command.passthrough.clone();
+            request.single_tests = batch
+                .iter()
+                .flat_map(|it| single_tests(it, command))
+                .collect();
+            if let Some(single) = request
+                .single_tests
+                .first()
+                .filter(|_| !runner.details.selects_tests)
+            {
+                let error = Error::new(format!(
+                    "{tool} cannot run a part of a file, as `{single}` asks"
+                ));
+                return Err(error.hint("name the whole file"));
+            }
+            let needs_terminal =
+                options.debug || has_any(&request.args, &runner.details.debug_args);
             request.env = [
                 variables[environment_of(first)].clone(),
                 first.strings("extra_env_vars"),
             ]
             .concat();
             (request.force, request.colors, request.debug) =
-                (options.force, command.colors, options.debug);
-            request.coverage = options.use_coverage && !options.debug;
+                (options.force, command.colors, needs_terminal);
+            request.coverage = options.use_coverage && !needs_terminal;
             (request.timeout_ms, request.shard) = (
                 seconds.map(|seconds| seconds * 1000),
                 shard.filter(|_| splits_files),
             );
             let (label, source) = match batch.len() - 1 {
-                0 => (
-                    first.address.clone(),
-                    limits.map_or("", |limits| limits[0].1),
-                ),
+                0 => (specs[0].clone(), limits.map_or("", |limits| limits[0].1)),
                 more => (
-                    format!("{} and {more} more", first.address),
+                    format!("{} and {more} more", specs[0]),
                     "the sum of its members' limits",
                 ),
             };
             let limit = format!("{}s, from {source}", seconds.unwrap_or(0));
             jobs.push(Job {
                 label,
+                specs,
+                path: first.sources.first().unwrap_or(&first.directory).clone(),
                 file_name: first.file_name(),
                 limit,
                 runner,
@@ -119,7 +173,26 @@ pub async fn plan<'a>(
     }
     let tested = jobs.iter().flat_map(|job| job.request.targets.clone());
     require_backends("test", &Vec::from_iter(tested)).await?;
-    Ok(jobs)
+    if let [only] = &mut jobs[..] {
+        // A script that reads the output of a configured repository gets it as it always has.
+        let is_watched = command.interactive || has_searched;
+        only.request.streams = is_watched && options.output != Output::None;
+    }
+    Ok(Plan {
+        jobs,
+        has_found_nothing: has_searched && !has_tests,
+    })
+}
+
+/// Whether one of the flags is among the arguments. One of a single letter may stand with others.
+fn has_any(args: &[String], flags: &[String]) -> bool {
+    let is_among = |flag: &str, arg: &str| match (flag.strip_prefix('-'), arg.strip_prefix('-')) {
+        (Some(letter), Some(letters)) if letter.len() == 1 => letters.starts_with(letter),
+        _ => flag == arg,
+    };
+    flags
+        .iter()
+        .any(|flag| args.iter().any(|arg| is_among(flag, arg)))
 }
 
 async fn shared_variables(name: &str, options: &TestOptions) -> Result<Vec<String>> {

@@ -46,7 +46,7 @@ options! {
         attempts_default: u32 = 1,
         /// About how many targets with one `batch_compatibility_tag` share a process.
         batch_size: u32 = 128,
-        /// After a failure, print the command that runs the failed tests again.
+        /// After a failure, also print one command that runs all the failed targets again.
         show_rerun_command: bool = false,
     }
 }

@@ -9,6 +9,7 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::rules::call_named;
 
 use super::inputs::{Kind, Tool};
+use crate::annotations;
 use crate::output::without_colors;
 
 pub struct Outcome<'a> {
@@ -67,6 +68,11 @@ impl Tally {
                 } else {
                     String::new()
                 };
+                if has_failed && annotations::are_wanted().await? {
+                    let found =
+                        annotations::in_output(&without_colors(&text), &request.files, name);
+                    found.iter().for_each(effects::report);
+                }
                 effects::report(format!(
                     "{label}{verdict}:\n{}\n",
                     if self.command.colors {
@@ -102,6 +108,11 @@ impl Tally {
                 "would change"
             };
             effects::report(format!("{name} {verb}:\n  {}\n", changed.join("\n  ")));
+            if !self.writes && annotations::are_wanted().await? {
+                let annotation =
+                    |path: &String| annotations::error(path, 0, name, "It would be rewritten.");
+                changed.iter().map(annotation).for_each(effects::report);
+            }
             exit_code = exit_code.max(i32::from(!self.writes));
         }
         self.done.set(self.done.get() + 1);

@@ -2,6 +2,7 @@
 
 mod contents;
 pub mod pex;
+mod poetry;
 pub mod subset;
 mod uv;
 
@@ -23,6 +24,7 @@ pub enum Format {
     Pex,
     Uv,
     Pylock,
+    Poetry,
     /// A requirements file with every version pinned.
     Pins,
 }
@@ -40,6 +42,8 @@ impl Format {
             .unwrap_or_default();
         if first.starts_with(['{', '/']) {
             Self::Pex
+        } else if ["[[package]]", "package = []"].contains(&first) {
+            Self::Poetry
         } else if text.lines().any(|line| line.starts_with("lock-version")) {
             Self::Pylock
         } else if first.starts_with("version =") {
@@ -68,6 +72,13 @@ impl Contents {
                         uv::parse_pylock
                     };
                     return parse(&lock, &base().await?).map_err(|error| error.at(path, 0));
+                }
+                Err(error) => Err(error),
+            },
+            Format::Poetry => match parse_toml(path, text) {
+                Ok(lock) => {
+                    return poetry::parse(path, &lock, &base().await?)
+                        .map_err(|error| error.at(path, 0));
                 }
                 Err(error) => Err(error),
             },
