@@ -83,7 +83,7 @@ pub async fn plan<'a>(
         let mut own = found.as_ref().map_or(candidates, |it| it.concat());
         has_searched |= found.is_some();
         has_tests |= !own.is_empty();
-        own.retain(|it| is_in_shard(&it));
+        own.retain(is_in_shard);
         let own = Skipper {
             goal: "test",
             name: tool,
