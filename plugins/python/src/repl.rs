@@ -22,7 +22,7 @@ options! {
 
 pub fn declare(backend: Backend) -> Backend {
     IPYTHON
-        .declare(backend.options(Ipython::scope()))
+        .declare(backend.options(crate::runtime::with_fixed_program(Ipython::scope(), "repl")))
         .implement::<Repl, python_shell>(
             &[],
             ReplInfo {

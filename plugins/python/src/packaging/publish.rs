@@ -31,7 +31,10 @@ options! {
 
 pub fn declare(backend: Backend) -> Backend {
     TWINE
-        .declare(backend.options(Twine::scope()))
+        .declare(backend.options(crate::runtime::with_fixed_program(
+            Twine::scope(),
+            "publish",
+        )))
         .implement::<Publish, publish_distribution>(&["python_distribution"], ())
 }
 

@@ -25,6 +25,7 @@ pub use install::install_wheel;
 pub use interpreters::{all_interpreters, interpreter};
 pub use pinning::{pinned_packages, report_doubts, terms_of_resolve};
 pub use pins::PINS;
+pub use tools::with_fixed_program;
 pub use variables::{compiler_environment, subprocess_environment};
 pub use virtualenvs::{virtualenv, with_installed};
 

@@ -1,6 +1,6 @@
 //! Applies the options that choose a tool's version, for the tools of any plugin.
 
-use tenon_sdk::options::get;
+use tenon_sdk::options::{Scope, get};
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::{Constraint, Interpreter, ListTool, Packages, ToolPackages};
 
@@ -17,6 +17,14 @@ pub fn declare(backend: Backend) -> Backend {
         .rule::<tool_packages>()
         .rule::<tool_interpreter>()
         .rule::<interpreter_for_tool>()
+}
+
+/// Adds Pants' options for starting another program of a tool, which stop its goal.
+pub fn with_fixed_program(scope: Scope, goal: &str) -> Scope {
+    let help = "Tenon starts the tool's usual program.";
+    scope
+        .unsupported::<String>("console_script", None, help, &[goal])
+        .unsupported::<String>("entry_point", None, help, &[goal])
 }
 
 #[rule]

@@ -53,6 +53,8 @@ pub fn declare(backend: Backend) -> Backend {
         "version",
         "extra_requirements",
         "lockfile",
+        "console_script",
+        "entry_point",
     ];
     backend
         .options(CoveragePy::scope().without_effect(

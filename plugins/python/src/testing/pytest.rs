@@ -79,7 +79,7 @@ pub fn runner() -> TestRunner {
 
 pub fn declare(backend: Backend) -> Backend {
     PYTEST
-        .declare(backend.options(Pytest::scope()))
+        .declare(backend.options(crate::runtime::with_fixed_program(Pytest::scope(), "test")))
         .rule::<pytest_config>()
         .rule::<pytest_files_above>()
         .rule::<bare_pytest>()

@@ -81,7 +81,7 @@ impl PythonTool {
         let mut scope = Scope::new(self.scope, "")
             .without_effect(
                 "The tool comes from the package index, at its `version`.",
-                &["known_versions", "url_*"],
+                &["known_versions", "url_*", "use_unsupported_version"],
             )
             .without_effect("A tool is exported when `--resolve` names it.", &["export"]);
         scope = text(

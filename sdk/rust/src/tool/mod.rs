@@ -216,6 +216,12 @@ impl ToolSpec {
                 "Another program of its packages to run.",
                 &[],
             );
+        let goals: &[&str] = match self.role {
+            Role::Checker => &["check"],
+            _ => &["lint", "fmt", "fix"],
+        };
+        let scope =
+            scope.unsupported::<String>("entry_point", None, "Use `console_script`.", goals);
         let scope = match self.config_is_list {
             true => scope.option::<Vec<String>>("config", None, config, &[]),
             false => scope.option::<String>("config", None, config, &[]),
