@@ -1,85 +1,47 @@
-//! Downloads a plugin into memory, up to a limit.
+//! Downloads a plugin from a web server, with the login that `.netrc` has for it.
 
-use reqwest::{RequestBuilder, Response, StatusCode, Url};
-use tenon_diagnostic::{Diagnostic, Result};
+use reqwest::{StatusCode, Url};
+use tenon_diagnostic::Result;
 use tenon_options::Options;
-use tenon_process::{http_client, without_secrets};
+use tenon_process::http::{Http, Request};
 use tenon_store::HashFunction;
 
 use crate::logins::netrc;
 
-const MAX_BYTES: usize = 256 << 20;
+pub const MAX_PLUGIN_BYTES: u64 = 256 << 20;
 
 pub fn sha256(bytes: &[u8]) -> String {
     HashFunction::Sha256.digest(bytes).hex()
 }
 
-pub fn failed(error: reqwest::Error) -> Diagnostic {
-    let url = error
-        .url()
-        .map(without_secrets)
-        .unwrap_or_else(|| "the plugin".into());
-    let error = error.without_url();
-    let cause = std::iter::successors(Some(&error as &dyn std::error::Error), |&error| {
-        error.source()
-    })
-    .last();
-    Diagnostic::environment(format!(
-        "cannot download {url}: {}",
-        cause.unwrap_or(&error)
-    ))
+pub fn is_refusal(status: StatusCode) -> bool {
+    [StatusCode::UNAUTHORIZED, StatusCode::FORBIDDEN].contains(&status)
 }
 
-/// Logs in as `.netrc` says, also at the server that a redirect leads to.
-pub async fn download(options: &Options, url: &Url) -> Result<Vec<u8>> {
-    let client = http_client(options)?;
-    let get = async |url: &Url| {
-        let login = netrc::find(options, url.host_str().unwrap_or_default())?;
-        let request = match login
-            .filter(|it| url.password().is_none() && ["", &it.user].contains(&url.username()))
-        {
-            Some(login) => {
-                let mut bare = url.clone();
-                let _ = bare.set_username("");
-                client.get(bare).basic_auth(login.user, Some(login.secret))
-            }
-            None => client.get(url.clone()),
-        };
-        send(request).await
-    };
-    let is_refused =
-        |it: &Response| [StatusCode::UNAUTHORIZED, StatusCode::FORBIDDEN].contains(&it.status());
+/// A server that a redirect leads to gets its login only once it has refused, since the address
+/// may be signed, and then takes no other.
+pub async fn download(options: &Options, url: &Url, pinned: Option<&str>) -> Result<Vec<u8>> {
+    let http = Http::new(options)?;
+    let mut request = Request::get(url.clone(), MAX_PLUGIN_BYTES);
+    request.sha256 = pinned.map(str::to_owned);
+    log_in(options, &mut request, url)?;
 
-    let mut response = get(url).await?;
-    let last = response.url().clone();
-    let is_downgrade = url.scheme() == "https" && last.scheme() != "https";
-    if is_refused(&response) && last.origin() != url.origin() && !is_downgrade {
-        response = get(&last).await?;
+    let mut reply = http.send(&request).await?;
+    while is_refusal(reply.status) && log_in(options, &mut request, &reply.url)? {
+        reply = http.send(&request).await?;
     }
-    let hint = is_refused(&response).then(|| {
-        let host = last.host_str().unwrap_or_default();
-        format!("put `machine {host} login USER password PASSWORD` in `~/.netrc`")
-    });
-    body(response)
-        .await
-        .map_err(|error| hint.into_iter().fold(error, Diagnostic::hint))
-}
-
-pub async fn send(request: RequestBuilder) -> Result<Response> {
-    request.send().await.map_err(failed)
-}
-
-pub async fn body(response: Response) -> Result<Vec<u8>> {
-    let mut response = response.error_for_status().map_err(failed)?;
-    let mut bytes = Vec::new();
-    while let Some(chunk) = response.chunk().await.map_err(failed)? {
-        bytes.extend_from_slice(&chunk);
-        if bytes.len() > MAX_BYTES {
-            return Err(Diagnostic::input(format!(
-                "the plugin is larger than {} MiB",
-                MAX_BYTES >> 20
-            )));
-        }
+    if is_refusal(reply.status) {
+        let host = reply.url.host_str().unwrap_or_default();
+        let hint = format!("put `machine {host} login USER password PASSWORD` in `~/.netrc`");
+        return Err(reply.failure("").hint(hint));
     }
-    Ok(bytes)
+    reply.successful()?.bytes()
+}
+
+/// Gives the request the login for a server. Returns whether that is news to it.
+fn log_in(options: &Options, request: &mut Request, url: &Url) -> Result<bool> {
+    let login = netrc::find(options, url.host_str().unwrap_or_default())?;
+    let login =
+        login.filter(|it| url.password().is_none() && ["", &it.user].contains(&url.username()));
+    Ok(login.is_some_and(|it| request.logins.insert(url.origin(), it.header()).is_none()))
 }

@@ -48,7 +48,15 @@ impl Source {
     }
 
     fn parse_with_password(text: &str, base: &Path) -> Result<Self> {
-        match text.split_once("://") {
+        // A `file:` URL may also have one slash.
+        let one_slash = || {
+            Some((
+                "file",
+                text.strip_prefix("file:")
+                    .filter(|it| it.starts_with('/'))?,
+            ))
+        };
+        match text.split_once("://").or_else(one_slash) {
             None => Ok(Self::File(base.join(text))),
             Some(("file", path)) => {
                 let literal = base.join(path);
@@ -108,7 +116,7 @@ impl Source {
     pub async fn fetch(&self, options: &Options, sha256: Option<&str>) -> Result<Vec<u8>> {
         match self {
             Self::File(path) => std::fs::read(path).on("read the plugin", path),
-            Self::Url(url) => download(options, url).await,
+            Self::Url(url) => download(options, url, sha256).await,
             Self::Registry(reference) => Registry::new(reference, options)?.pull(sha256).await,
         }
     }

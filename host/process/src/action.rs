@@ -89,7 +89,7 @@ impl Action {
 }
 
 /// The input and the mounts of a process, as one tree.
-pub fn input_tree(process: &Process, store: &Store) -> Result<Digest> {
+fn input_tree(process: &Process, store: &Store) -> Result<Digest> {
     let mounts = process
         .mounts
         .iter()

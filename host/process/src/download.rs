@@ -1,25 +1,18 @@
 //! Downloads a file whose hash is known.
 
-use std::io::Write;
-use std::path::Path;
+use std::fs::File;
+use std::io::Seek;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
-use reqwest::{Client, NoProxy, Proxy, Url};
+use reqwest::Url;
 use serde::Deserialize;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_engine::task::blocking;
-use tenon_options::{GLOBAL, Options, options};
+use tenon_options::Options;
 use tenon_store::{Digest, HashFunction, Store};
 
-options! {
-    pub(crate) fn declared() in GLOBAL;
-
-    /// A file of PEM certificates to trust for downloads, besides the system's.
-    CERTIFICATES "ca_certs_path": Option<String>;
-}
-
-const ATTEMPTS: u32 = 3;
+use crate::http::{Http, Request, without_secrets};
 
 /// A file to get, with what it must turn out to be.
 #[derive(Deserialize)]
@@ -30,12 +23,56 @@ pub struct Download {
     pub size: Option<u64>,
 }
 
+impl Download {
+    /// The file of this machine that a `file:` URL names.
+    pub fn local_file(&self) -> Result<Option<PathBuf>> {
+        let url = Url::parse(&self.url).ok();
+        let Some(url) = url.filter(|url| url.scheme() == "file") else {
+            return Ok(None);
+        };
+        url.to_file_path().map(Some).map_err(|()| {
+            Diagnostic::input(format!("`{}` names a host", without_secrets(&url)))
+                .hint("write a file of this machine as `file:///PATH`")
+        })
+    }
+
+    fn check(&self, url: &Url, found: Digest) -> Result<()> {
+        let expected = self.sha256.to_lowercase();
+        if found.hex() == expected && self.size.is_none_or(|size| size == found.size) {
+            return Ok(());
+        }
+        let size = self.size.map(|size| format!(" and {size} bytes"));
+        Err(Diagnostic::input(format!(
+            "{} has the SHA-256 {} and {} bytes, but {expected}{} was expected",
+            without_secrets(url),
+            found.hex(),
+            found.size,
+            size.unwrap_or_default()
+        )))
+    }
+
+    /// Works on a copy, so that what is stored is what was checked.
+    fn store_file(&self, url: &Url, path: &Path, store: &Store) -> Result<Digest> {
+        // A pipe or a device might never end.
+        if !path.metadata().on("read", path)?.is_file() {
+            let problem = format!("`{}` is not a plain file", path.display());
+            return Err(Diagnostic::input(problem));
+        }
+        let mut copy = store.scratch_file()?;
+        let file = File::open(path).on("read", path)?;
+        let found = HashFunction::Sha256.copy(file, &mut copy);
+        self.check(url, found.on("copy", path)?)?;
+        copy.rewind().on("copy", path)?;
+        store.put_stream(copy, path)
+    }
+}
+
 /// Puts the file in the store. One that is already there is not fetched again, from any URL.
-pub async fn download(store: Arc<Store>, options: &Options, request: Download) -> Result<Digest> {
-    let expected = request.sha256.to_lowercase();
+pub async fn download(store: Arc<Store>, options: &Options, wanted: Download) -> Result<Digest> {
+    let expected = wanted.sha256.to_lowercase();
     let key = store
         .hash_function()
-        .digest(format!("download {expected} {:?}", request.size).as_bytes());
+        .digest(format!("download {expected} {:?}", wanted.size).as_bytes());
     let known = store
         .action_result(key)
         .and_then(|digest| serde_json::from_slice(&digest).ok());
@@ -43,141 +80,21 @@ pub async fn download(store: Arc<Store>, options: &Options, request: Download) -
         return Ok(digest);
     }
 
-    let url = Url::parse(&request.url).map_err(|error| {
+    let url = Url::parse(&wanted.url).map_err(|error| {
         Diagnostic::input(format!("cannot download from a malformed URL: {error}"))
     })?;
-    let shown = without_secrets(&url);
-    let folder = options.temporary_folder();
-    let file = tempfile::NamedTempFile::new_in(&folder).on("create a file in", &folder)?;
-    fetch(&http_client(options)?, &url, file.path(), request.size)
-        .await
-        .map_err(|reason| Diagnostic::environment(format!("cannot download {shown}: {reason}")))?;
-    blocking(move || {
-        let found = HashFunction::Sha256
-            .copy(file.as_file(), std::io::sink())
-            .on("read", file.path())?;
-        if found.hex() != expected || request.size.is_some_and(|size| size != found.size) {
-            let size = request
-                .size
-                .map(|size| format!(" and {size} bytes"))
-                .unwrap_or_default();
-            let mismatch = format!(
-                "{shown} has the SHA-256 {} and {} bytes, but {expected}{size} was expected",
-                found.hex(),
-                found.size
-            );
-            return Err(Diagnostic::input(mismatch));
+    let target = store.clone();
+    let digest = match wanted.local_file()? {
+        Some(path) => blocking(move || wanted.store_file(&url, &path, &target)).await?,
+        None => {
+            let mut request = Request::get(url.clone(), wanted.size.unwrap_or(u64::MAX));
+            request.sha256 = Some(expected);
+            let mut reply = Http::new(options)?.send(&request).await?.successful()?;
+            let found = reply.digest();
+            wanted.check(&url, found.expect("a successful reply has been hashed"))?;
+            blocking(move || target.put_stream(reply.reader()?, Path::new("a download"))).await?
         }
-        let digest = store.put_file(file.path())?;
-        store.put_action_result(key, &serde_json::to_vec(&digest).map_err(Diagnostic::bug)?)?;
-        Ok(digest)
-    })
-    .await
-}
-
-/// A URL that is fit for a message.
-pub fn without_secrets(url: &Url) -> String {
-    let mut url = url.clone();
-    let _ = (url.set_username(""), url.set_password(None));
-    url.set_query(None);
-    url.into()
-}
-
-/// A client with the certificates and proxies of the command, rather than of the daemon.
-pub fn http_client(options: &Options) -> Result<Client> {
-    let invalid = |error: reqwest::Error| {
-        Diagnostic::input(format!("cannot set up downloads: {}", error.without_url()))
     };
-    let variable = |name: &str| {
-        options
-            .environment
-            .get(&name.to_lowercase())
-            .or(options.environment.get(name))
-            .filter(|value| !value.is_empty())
-    };
-    let mut builder = Client::builder()
-        .no_proxy()
-        .connect_timeout(Duration::from_secs(30))
-        .read_timeout(Duration::from_secs(60));
-    let bundle = options
-        .get(CERTIFICATES)?
-        .or(variable("SSL_CERT_FILE").cloned());
-    if let Some(path) = bundle {
-        let pem = options.read_file(&path).on("read", &path)?;
-        builder = reqwest::Certificate::from_pem_bundle(&pem)
-            .map_err(invalid)?
-            .into_iter()
-            .fold(builder, |builder, root| builder.add_root_certificate(root));
-    }
-    let proxies = [
-        variable("HTTPS_PROXY").map(Proxy::https),
-        variable("HTTP_PROXY").map(Proxy::http),
-        variable("ALL_PROXY").map(Proxy::all),
-    ];
-    for proxy in proxies.into_iter().flatten() {
-        builder = builder.proxy(
-            proxy
-                .map_err(invalid)?
-                .no_proxy(variable("NO_PROXY").and_then(|hosts| NoProxy::from_string(hosts))),
-        );
-    }
-    builder.build().map_err(invalid)
-}
-
-async fn fetch(
-    client: &Client,
-    url: &Url,
-    destination: &Path,
-    size: Option<u64>,
-) -> Result<(), String> {
-    let mut attempt = 1;
-    loop {
-        let Err(error) = fetch_once(client, url, destination, size).await else {
-            return Ok(());
-        };
-        let passing = |error: &reqwest::Error| {
-            !error.is_builder() && error.status().is_none_or(|status| status.is_server_error())
-        };
-        if attempt == ATTEMPTS || !error.downcast_ref().is_some_and(passing) {
-            let causes = std::iter::successors(Some(&*error as &dyn std::error::Error), |error| {
-                error.source()
-            });
-            return Err(causes
-                .map(ToString::to_string)
-                .collect::<Vec<_>>()
-                .join(": "));
-        }
-        tokio::time::sleep(Duration::from_millis(200 << attempt)).await;
-        attempt += 1;
-    }
-}
-
-async fn fetch_once(
-    client: &Client,
-    url: &Url,
-    destination: &Path,
-    size: Option<u64>,
-) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
-    let response = client
-        .get(url.clone())
-        .send()
-        .await
-        .and_then(reqwest::Response::error_for_status);
-    let (mut response, mut file) = (
-        response.map_err(reqwest::Error::without_url)?,
-        std::fs::File::create(destination)?,
-    );
-    let mut received = 0;
-    while let Some(chunk) = response
-        .chunk()
-        .await
-        .map_err(reqwest::Error::without_url)?
-    {
-        received += chunk.len() as u64;
-        if let Some(size) = size.filter(|size| received > *size) {
-            return Err(format!("it is longer than the expected {size} bytes").into());
-        }
-        file.write_all(&chunk)?;
-    }
-    Ok(())
+    store.put_action_result(key, &serde_json::to_vec(&digest).map_err(Diagnostic::bug)?)?;
+    Ok(digest)
 }

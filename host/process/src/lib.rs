@@ -15,6 +15,7 @@ mod family;
 mod handover;
 mod helper;
 mod history;
+pub mod http;
 mod job;
 mod kernel;
 mod launch;
@@ -35,12 +36,12 @@ mod used;
 mod view;
 mod visible;
 
-pub use action::{Action, input_tree};
+pub use action::Action;
 pub use address_space::AddressSpace;
 pub use allowance::Allowance;
 pub use attached::AttachedChild;
 pub use catcher::Catcher;
-pub use download::{Download, download, http_client, without_secrets};
+pub use download::{Download, download};
 pub use executable::{VERSION, build_id, own_executable};
 pub use executor::Executor;
 pub use family::{close_inherited_files, detach, is_stopped};
@@ -63,11 +64,7 @@ pub use visible::SYSTEM_FOLDERS;
 
 /// The options of this crate.
 pub fn declared() -> Vec<tenon_options::Scope> {
-    vec![
-        history::declared(),
-        download::declared(),
-        settings::declared(),
-    ]
+    vec![history::declared(), http::declared(), settings::declared()]
 }
 
 /// The queries of this crate.

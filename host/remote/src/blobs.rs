@@ -1,25 +1,19 @@
 //! Moves blobs between the store and the server: small ones in batches, and large ones as streams.
 
-use std::io::{Read, Seek, Write};
-use std::path::Path;
-
 use bazel_remote_apis::build::bazel::remote::execution::v2 as reapi;
-use bazel_remote_apis::google::bytestream::byte_stream_client::ByteStreamClient;
-use bazel_remote_apis::google::bytestream::{ReadRequest, WriteRequest};
-use bazel_remote_apis::google::rpc;
 use futures::{StreamExt, TryStreamExt, stream};
-use reapi::content_addressable_storage_client::ContentAddressableStorageClient;
-use tenon_store::{Digest, HashFunction, Store};
-use tonic::transport::Channel;
+use tenon_store::{Digest, Store};
 use tonic::{Code, Status};
 
 use crate::Client;
-use crate::connection::MAX_REPLY_BYTES;
-use crate::retry::{local, within};
+use crate::retry::Patience;
+use crate::status::{asked_wait, is_loss, local, malformed};
 
 /// A generous bound on what one blob adds to a message, besides its content.
 const FRAMING_BYTES: u64 = 256;
-const DIGESTS_PER_QUERY: usize = 10_000;
+/// The same for a digest alone.
+const DIGEST_BYTES: u64 = 100;
+const MAX_DIGESTS_PER_QUERY: u64 = 10_000;
 /// For one upload or download. It bounds the memory that their batches take.
 const TRANSFERS_AT_ONCE: usize = 4;
 
@@ -47,271 +41,151 @@ fn plan(blobs: Vec<Digest>, batch_bytes: u64) -> Vec<Transfer> {
     transfers
 }
 
-pub(crate) fn checked(status: Option<rpc::Status>) -> Result<(), Status> {
-    match status.filter(|status| status.code != 0) {
-        Some(status) => Err(Status::new(Code::from_i32(status.code), status.message)),
-        None => Ok(()),
+/// Whether a batch may have failed for being one. A proxy can have a lower limit than the server.
+fn calls_for_streams(status: &Status) -> bool {
+    use Code::*;
+    let is_by_code = matches!(
+        status.code(),
+        InvalidArgument | OutOfRange | ResourceExhausted | Unimplemented
+    );
+    is_by_code && asked_wait(status).is_none()
+}
+
+/// A server need not have the streams that were only tried in place of a batch.
+fn real_cause(of_stream: Status, of_batch: Option<&Status>) -> Status {
+    match of_batch {
+        Some(status) if of_stream.code() == Code::Unimplemented => status.clone(),
+        _ => of_stream,
     }
-}
-
-fn corrupt(blob: Digest) -> Status {
-    Status::data_loss(format!("it sent the wrong content for {blob}"))
-}
-
-fn total(blobs: &[Digest]) -> u64 {
-    blobs.iter().map(|blob| blob.size).sum()
 }
 
 impl Client {
-    fn storage(&self) -> ContentAddressableStorageClient<Channel> {
-        ContentAddressableStorageClient::new(self.store.channel.clone())
-            .max_decoding_message_size(MAX_REPLY_BYTES)
-    }
-
-    /// `place` is empty, or is `uploads/UUID/`.
-    fn resource(&self, place: &str, blob: Digest) -> String {
-        let function = if self.hash() == HashFunction::Blake3 {
-            "blake3/"
-        } else {
-            ""
-        };
-        let name = format!(
-            "{}/{place}blobs/{function}{}/{}",
-            self.instance,
-            blob.hex(),
-            blob.size
-        );
-        name.trim_start_matches('/').to_owned()
-    }
-
     /// Those of the blobs that the server lacks. Asking also makes it keep the others for a while.
-    pub(crate) async fn missing(&self, mut blobs: Vec<Digest>) -> Result<Vec<Digest>, Status> {
+    pub(crate) async fn missing(
+        &self,
+        mut blobs: Vec<Digest>,
+        patience: Patience,
+    ) -> Result<Vec<Digest>, Status> {
         blobs.sort_unstable();
         blobs.dedup();
-        {
-            let present = self.present.lock();
-            blobs.retain(|blob| blob.size > 0 && !present.contains(blob));
-        }
         let mut missing = Vec::new();
-        for some in blobs.chunks(DIGESTS_PER_QUERY) {
+        {
+            let known = self.blobs.lock();
+            missing.extend(blobs.extract_if(.., |blob| known.lost.contains(blob)));
+            blobs.retain(|blob| blob.size > 0 && !known.present.contains(blob));
+        }
+
+        let fitting = self.cache_capabilities().await?.message_bytes / DIGEST_BYTES;
+        for some in blobs.chunks(fitting.clamp(1, MAX_DIGESTS_PER_QUERY) as usize) {
             let request = reapi::FindMissingBlobsRequest {
                 instance_name: self.instance.clone(),
                 blob_digests: some.iter().map(|blob| blob.to_proto()).collect(),
                 digest_function: self.digest_function(),
             };
             let ask = || async {
-                self.storage()
-                    .find_missing_blobs(self.store.request(request.clone()))
-                    .await
+                let request = self.store.request(request.clone());
+                self.storage().find_missing_blobs(request).await
             };
-            let reply = self
-                .call(some.len() as u64 * FRAMING_BYTES, ask)
-                .await?
-                .into_inner();
-            missing.extend(
-                reply
-                    .missing_blob_digests
-                    .iter()
-                    .flat_map(|it| Digest::from_proto(Some(it))),
-            );
+            let bytes = some.len() as u64 * FRAMING_BYTES;
+            let reply = self.attempts(patience).call(bytes, ask).await?;
+            for blob in reply.into_inner().missing_blob_digests {
+                missing.push(Digest::from_proto(Some(&blob)).map_err(malformed)?);
+            }
         }
         missing.sort_unstable();
-        self.present.lock().extend(
-            blobs
-                .iter()
-                .filter(|blob| missing.binary_search(blob).is_err()),
-        );
+        missing.dedup();
+        blobs.retain(|blob| missing.binary_search(blob).is_err());
+        self.blobs.lock().present.extend(blobs);
         Ok(missing)
     }
 
     pub(crate) async fn upload(&self, store: &Store, blobs: Vec<Digest>) -> Result<(), Status> {
-        let batch_bytes = self.capabilities().await?.batch_bytes;
-        let transfers = plan(self.missing(blobs).await?, batch_bytes);
+        let limits = self.cache_capabilities().await?;
+        let missing = self.missing(blobs, self.for_writes).await?;
+        if let Some(blob) = missing.iter().find(|blob| blob.size > limits.blob_bytes) {
+            return Err(Status::invalid_argument(format!(
+                "a file has {} bytes, and the server takes at most {}",
+                blob.size, limits.blob_bytes
+            )));
+        }
+
+        // Reading such a blob blocks this task on a download, so no transfer may hold a turn then.
+        for blob in missing.iter().filter(|blob| !store.has(**blob)) {
+            store.open(*blob).map_err(local)?;
+        }
+
+        let room = limits.message_bytes.saturating_sub(2 * FRAMING_BYTES);
+        let chunk_bytes = self.chunk_bytes.min(room.max(FRAMING_BYTES));
         let send = |transfer| async move {
-            match transfer {
-                Transfer::Batch(blobs) => self.upload_batch(store, blobs).await,
-                Transfer::Stream(blob) => self.upload_stream(store, blob).await,
+            let (streamed, refusal) = match transfer {
+                Transfer::Stream(blob) => (vec![blob], None),
+                Transfer::Batch(mut blobs) => match self.upload_batch(store, &mut blobs).await {
+                    Err(status) if calls_for_streams(&status) => (blobs, Some(status)),
+                    result => return result,
+                },
+            };
+            for blob in streamed {
+                let sent = self.upload_stream(store, blob, chunk_bytes).await;
+                sent.map_err(|status| real_cause(status, refusal.as_ref()))?;
+                self.blobs.lock().note_stored(blob);
             }
+            Ok(())
         };
-        stream::iter(transfers)
+        stream::iter(plan(missing, self.batch_bytes.min(limits.message_bytes)))
             .map(send)
             .buffer_unordered(TRANSFERS_AT_ONCE)
             .try_collect()
             .await
     }
 
-    async fn upload_batch(&self, store: &Store, mut blobs: Vec<Digest>) -> Result<(), Status> {
-        // Another process may have sent them while this batch waited.
-        blobs.retain(|blob| !self.present.lock().contains(blob));
-        if blobs.is_empty() {
-            return Ok(());
-        }
-        let send = || async {
-            let entry = |blob: &Digest| {
-                let data = store.read(*blob).map_err(local)?;
-                Ok(reapi::batch_update_blobs_request::Request {
-                    digest: Some(blob.to_proto()),
-                    data,
-                    compressor: 0,
-                })
-            };
-            let request = reapi::BatchUpdateBlobsRequest {
-                instance_name: self.instance.clone(),
-                requests: blobs.iter().map(entry).collect::<Result<_, Status>>()?,
-                digest_function: self.digest_function(),
-            };
-            let reply = self
-                .storage()
-                .batch_update_blobs(self.store.request(request))
-                .await?;
-            reply
-                .into_inner()
-                .responses
-                .into_iter()
-                .try_for_each(|response| checked(response.status))
-        };
-        self.call(total(&blobs), send).await?;
-        self.present.lock().extend(blobs);
-        Ok(())
-    }
-
-    async fn upload_stream(&self, store: &Store, blob: Digest) -> Result<(), Status> {
-        let send = || async {
-            let (name, chunk_bytes) = (
-                self.resource(&format!("uploads/{}/", new_uuid()), blob),
-                self.chunk_bytes as u64,
-            );
-            // The server checks the hash. A file that ends early ends the stream short.
-            let file = store.open(blob).map_err(local)?;
-            let chunks = (0..blob.size)
-                .step_by(chunk_bytes as usize)
-                .map_while(move |offset| {
-                    let mut data = vec![0; chunk_bytes.min(blob.size - offset) as usize];
-                    (&file).read_exact(&mut data).ok()?;
-                    let finish_write = offset + data.len() as u64 == blob.size;
-                    Some(WriteRequest {
-                        resource_name: name.clone(),
-                        write_offset: offset as i64,
-                        finish_write,
-                        data,
-                    })
-                });
-            let mut client = ByteStreamClient::new(self.store.channel.clone());
-            let committed = client
-                .write(self.store.request(stream::iter(chunks)))
-                .await?
-                .into_inner()
-                .committed_size;
-            if committed == blob.size as i64 {
-                return Ok(());
-            }
-            Err(Status::aborted(format!(
-                "it took only {committed} bytes of {blob}"
-            )))
-        };
-        self.call(blob.size, send).await?;
-        self.present.lock().insert(blob);
-        Ok(())
-    }
-
-    /// Nothing enters the store under a digest that is not its own.
+    /// Nothing enters the store under a digest that is not its own. A blob that the server has lost
+    /// is an error, but does not keep the others from coming.
     pub(crate) async fn download(
         &self,
         store: &Store,
         mut blobs: Vec<Digest>,
     ) -> Result<(), Status> {
+        blobs.sort_unstable();
+        blobs.dedup();
         blobs.retain(|blob| !store.has(*blob));
-        let transfers = plan(blobs, self.capabilities().await?.batch_bytes);
+        if blobs.is_empty() {
+            return Ok(());
+        }
+        let message_bytes = self.cache_capabilities().await?.message_bytes;
         let get = |transfer| async move {
-            match transfer {
-                Transfer::Batch(blobs) => {
-                    self.call(total(&blobs), || self.download_batch(store, &blobs))
-                        .await
-                }
-                Transfer::Stream(blob) => {
-                    self.call(blob.size, || self.download_stream(store, blob))
-                        .await
-                }
+            let (streamed, refusal) = match transfer {
+                Transfer::Stream(blob) => (vec![blob], None),
+                Transfer::Batch(mut blobs) => match self.download_batch(store, &mut blobs).await {
+                    Err(status) if calls_for_streams(&status) => (blobs, Some(status)),
+                    result => return self.noting_losses(result, &blobs),
+                },
+            };
+            for blob in streamed {
+                let got = self.noting_losses(self.download_stream(store, blob).await, &[blob]);
+                got.map_err(|status| real_cause(status, refusal.as_ref()))?;
             }
-        };
-        stream::iter(transfers)
-            .map(get)
-            .buffer_unordered(TRANSFERS_AT_ONCE)
-            .try_collect()
-            .await
-    }
-
-    async fn download_batch(&self, store: &Store, blobs: &[Digest]) -> Result<(), Status> {
-        let request = reapi::BatchReadBlobsRequest {
-            instance_name: self.instance.clone(),
-            digests: blobs.iter().map(|blob| blob.to_proto()).collect(),
-            acceptable_compressors: Vec::new(),
-            digest_function: self.digest_function(),
-        };
-        let reply = self
-            .storage()
-            .batch_read_blobs(self.store.request(request))
-            .await?
-            .into_inner();
-        for response in reply.responses {
-            checked(response.status)?;
-            let named = Digest::from_proto(response.digest.as_ref()).map_err(local)?;
-            if store.hash_function().digest(&response.data) != named {
-                return Err(corrupt(named));
-            }
-            store.put(&response.data).map_err(local)?;
-        }
-        let absent = blobs.iter().find(|blob| !store.has(**blob));
-        absent.map_or(Ok(()), |blob| {
-            Err(Status::not_found(format!("it did not send {blob}")))
-        })
-    }
-
-    async fn download_stream(&self, store: &Store, blob: Digest) -> Result<(), Status> {
-        let request = ReadRequest {
-            resource_name: self.resource("", blob),
-            read_offset: 0,
-            read_limit: 0,
-        };
-        let mut client = ByteStreamClient::new(self.store.channel.clone())
-            .max_decoding_message_size(MAX_REPLY_BYTES);
-        let mut chunks = within(self.patience(0), client.read(self.store.request(request)))
-            .await?
-            .into_inner();
-        let (mut file, mut received) = (store.scratch_file().map_err(local)?, 0);
-        while let Some(chunk) =
-            within(self.patience(self.chunk_bytes as u64), chunks.message()).await?
-        {
-            received += chunk.data.len() as u64;
-            if received > blob.size {
-                return Err(corrupt(blob));
-            }
-            file.write_all(&chunk.data)?;
-        }
-        file.rewind()?;
-        let stored =
-            tokio::task::block_in_place(|| store.put_stream(file, Path::new("a download")));
-        if stored.map_err(local)? == blob {
             Ok(())
-        } else {
-            Err(corrupt(blob))
+        };
+        let mut outcomes = stream::iter(plan(blobs, self.batch_bytes.min(message_bytes)))
+            .map(get)
+            .buffer_unordered(TRANSFERS_AT_ONCE);
+        let mut loss = Ok(());
+        while let Some(outcome) = outcomes.next().await {
+            match outcome {
+                Err(status) if is_loss(&status) => loss = Err(status),
+                other => other?,
+            }
         }
+        loss
     }
-}
 
-/// Of version 4, from the keys that the standard library draws at random.
-fn new_uuid() -> String {
-    use std::hash::BuildHasher;
-    let [high, low] = [0, 1].map(|half| std::hash::RandomState::new().hash_one(half));
-    let hex = format!("{high:016x}{low:016x}");
-    format!(
-        "{}-{}-4{}-8{}-{}",
-        &hex[..8],
-        &hex[8..12],
-        &hex[13..16],
-        &hex[17..20],
-        &hex[20..]
-    )
+    fn noting_losses(&self, outcome: Result<(), Status>, blobs: &[Digest]) -> Result<(), Status> {
+        if outcome.as_ref().is_err_and(is_loss) {
+            let mut known = self.blobs.lock();
+            blobs.iter().for_each(|blob| known.note_lost(*blob));
+        }
+        outcome
+    }
 }
 
 #[cfg(test)]
@@ -325,7 +199,7 @@ mod tests {
             size,
         });
         let sizes = |transfer| match transfer {
-            Transfer::Batch(blobs) => Ok(total(&blobs)),
+            Transfer::Batch(blobs) => Ok(blobs.iter().map(|blob| blob.size).sum::<u64>()),
             Transfer::Stream(blob) => Err(blob.size),
         };
         let planned: Vec<_> = plan(blobs.into(), 1200).into_iter().map(sizes).collect();

@@ -1,20 +1,22 @@
 //! Reads and writes the server's action cache.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use bazel_remote_apis::build::bazel::remote::execution::v2 as reapi;
 use reapi::action_cache_client::ActionCacheClient;
-use tenon_diagnostic::{Diagnostic, Result};
+use tenon_diagnostic::Result;
 use tenon_process::{Action, Job, ProcessResult};
 use tenon_store::{Digest, Store};
 use tonic::transport::Channel;
 use tonic::{Code, Status};
 use tracing::instrument::WithSubscriber;
 
-use crate::Client;
+use crate::capabilities::Capabilities;
+use crate::client::{Client, Use};
 use crate::connection::MAX_REPLY_BYTES;
 use crate::results::to_message;
-use crate::retry::local;
+use crate::status::{lacking_blobs, local};
 
 /// Stores the messages of an action, so that they can be uploaded like any blob.
 pub(crate) fn store_messages(action: &Action, store: &Store) -> Result<Vec<Digest>> {
@@ -31,6 +33,23 @@ impl Client {
             .max_decoding_message_size(MAX_REPLY_BYTES)
     }
 
+    /// The cache's capabilities, unless this use of it is not worth trying now.
+    async fn open_for(&self, purpose: Use) -> Option<Arc<Capabilities>> {
+        if !self.health(purpose).is_usable() {
+            return None;
+        }
+        let found = self.cache_capabilities().await;
+        found.inspect_err(|status| self.note_unusable(status)).ok()
+    }
+
+    fn settle<T>(&self, purpose: Use, outcome: Result<T, Status>) -> Option<T> {
+        match &outcome {
+            Ok(_) => self.health(purpose).note_success(),
+            Err(status) => self.note_failure(purpose, status),
+        }
+        outcome.ok()
+    }
+
     /// Whatever goes wrong counts as a miss.
     pub(crate) async fn find_result(
         &self,
@@ -38,48 +57,51 @@ impl Client {
         action: &Action,
         on_worker: bool,
     ) -> Option<ProcessResult> {
-        let _turn = self.lookups.acquire().await;
-        if !(self.reads || on_worker) || !self.is_usable() {
+        if !(self.reads || on_worker) {
             return None;
         }
-        let request = reapi::GetActionResultRequest {
-            instance_name: self.instance.clone(),
-            action_digest: Some(action.digest.to_proto()),
-            digest_function: self.digest_function(),
-            ..Default::default()
+        let _turn = self.lookups.acquire().await;
+        self.open_for(Use::Lookups).await?;
+        let found = self.get(job, action, on_worker).await;
+        let result = self.settle(Use::Lookups, found).flatten();
+        result.filter(|result| job.process.is_cacheable(result))
+    }
+
+    async fn get(
+        &self,
+        job: &Job,
+        action: &Action,
+        on_worker: bool,
+    ) -> Result<Option<ProcessResult>, Status> {
+        let ask = || async {
+            let request = self.store.request(reapi::GetActionResultRequest {
+                instance_name: self.instance.clone(),
+                action_digest: Some(action.digest.to_proto()),
+                digest_function: self.digest_function(),
+                ..Default::default()
+            });
+            self.action_cache().get_action_result(request).await
         };
-        let find = async {
-            self.capabilities().await?;
-            let ask = || async {
-                self.action_cache()
-                    .get_action_result(self.store.request(request.clone()))
-                    .await
-            };
-            let message = match self.call(0, ask).await {
-                Err(status) if status.code() == Code::NotFound => return Ok(None),
-                reply => reply?.into_inner(),
-            };
-            let result = self.receive(message, &job.store).await?;
-            if on_worker {
-                self.unwrap(result, job).await.map(Some)
-            } else {
-                Ok(Some(result))
-            }
+        let message = match self.attempts(self.for_reads).call(0, ask).await {
+            Err(status) if status.code() == Code::NotFound => return Ok(None),
+            reply => reply?.into_inner(),
         };
-        match find.await {
-            Ok(result) => result.filter(|result| job.process.is_cacheable(result)),
-            // The other entries may well be whole, and running this process repairs its own.
-            Err(status) if matches!(status.code(), Code::NotFound | Code::DataLoss) => {
-                let warning = Diagnostic::environment(
-                    "the remote cache has lost or damaged some results, which are made again",
-                );
-                self.warn(&warning.context(self.store.describe(&status)));
-                None
-            }
-            Err(status) => {
-                self.give_up(&status);
-                None
-            }
+        // No bytes at all would read as a success that printed nothing.
+        if message == reapi::ActionResult::default() {
+            return Err(Status::data_loss("it sent an empty result"));
+        }
+        let result = self.receive(message, &job.store).await?;
+        match on_worker {
+            true => self.unwrap(result, job).await.map(Some),
+            false => Ok(Some(result)),
+        }
+    }
+
+    /// Gets outputs that were left on the server. If that fails, the store has its goal start again.
+    pub(crate) async fn fetch_outputs(&self, store: &Store, blobs: Vec<Digest>) {
+        if let Err(status) = self.download(store, blobs).await {
+            self.fetches_outputs_at_once.store(true, Ordering::Relaxed);
+            self.note_failure(Use::Lookups, &status);
         }
     }
 
@@ -90,14 +112,20 @@ impl Client {
         action: Arc<Action>,
         result: ProcessResult,
     ) {
-        if !self.writes || !self.is_usable() {
+        if !self.writes {
             return;
         }
         let client = self.clone();
         let upload = async move {
-            if let Err(status) = client.update(&job, &action, &result).await {
-                client.give_up(&status);
-            }
+            let _turn = client.upload_turns.acquire().await;
+            let outcome = match client.open_for(Use::Uploads).await {
+                None => return,
+                Some(cache) if cache.takes_results => client.update(&job, &action, &result).await,
+                Some(_) => Err(Status::permission_denied(
+                    "it says that it takes no results from this user",
+                )),
+            };
+            client.settle(Use::Uploads, outcome);
         };
         let mut uploads = self.uploads.lock();
         while uploads.try_join_next().is_some() {}
@@ -112,7 +140,6 @@ impl Client {
     ) -> Result<(), Status> {
         let (message, mut blobs) = to_message(&job.process, result, &job.store).map_err(local)?;
         blobs.extend(store_messages(action, &job.store).map_err(local)?);
-        self.upload(&job.store, blobs).await?;
         let request = reapi::UpdateActionResultRequest {
             instance_name: self.instance.clone(),
             action_digest: Some(action.digest.to_proto()),
@@ -121,10 +148,29 @@ impl Client {
             digest_function: self.digest_function(),
         };
         let send = || async {
-            self.action_cache()
-                .update_action_result(self.store.request(request.clone()))
-                .await
+            let request = self.store.request(request.clone());
+            self.action_cache().update_action_result(request).await
         };
-        self.call(0, send).await.map(drop)
+        let upload = || async {
+            self.upload(&job.store, blobs.clone()).await?;
+            match self.attempts(self.for_writes).call(0, send).await {
+                Err(status) if status.code() != Code::AlreadyExists => Err(status),
+                _ => Ok(()),
+            }
+        };
+        match upload().await {
+            Err(status) if status.code() == Code::FailedPrecondition => {
+                self.doubt_blobs(&status);
+                upload().await
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// For a status which may mean that the server has evicted blobs since it was last asked.
+    pub(crate) fn doubt_blobs(&self, status: &Status) {
+        let mut known = self.blobs.lock();
+        known.present.clear();
+        known.lost.extend(lacking_blobs(status));
     }
 }

@@ -1,38 +1,75 @@
-//! The client's state, and the way in which it makes each call.
+//! The client's state, and what it does when the cache fails.
 
 use std::collections::HashSet;
 use std::path::PathBuf;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Once, OnceLock};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use tenon_diagnostic::{Diagnostic, Result, log};
 use tenon_options::Options;
 use tenon_store::{Digest, HashFunction};
-use tokio::sync::{OnceCell, Semaphore};
+use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tonic::{Code, Status};
 
 use crate::connection::Connection;
+use crate::health::Health;
 use crate::options::{
     BATCH_BYTES, CHUNK_BYTES, EXECUTES, INSTANCE, LOOKUP_MILLIS, LOOKUPS, PROVIDER, READS, RETRIES,
     STORE_ADDRESS, STORE_HEADERS, TRANSFER_MILLIS, TRANSFERS, UPLOAD_PATIENCE, WARNINGS, WRITES,
     Warnings, number,
 };
 use crate::pool::Pool;
-use crate::retry::{back_off, is_passing, within};
+use crate::retry::{Attempts, Patience};
+use crate::status::{is_loss, is_outage};
 
-/// What the server says that it can do.
-pub(crate) struct Capabilities {
-    pub functions: Vec<i32>,
-    pub batch_bytes: u64,
-}
+/// Few enough that uploads leave turns for the lookups, which processes wait for.
+const RESULTS_UPLOADED_AT_ONCE: usize = 16;
 
 /// The hash function in use, and the file that remembers it.
 pub(crate) struct Choice {
     pub hash: HashFunction,
     pub file: PathBuf,
+}
+
+/// What is known about the server's blobs.
+#[derive(Default)]
+pub(crate) struct KnownBlobs {
+    pub present: HashSet<Digest>,
+    /// Those that it could not deliver. They are sent again, even if it claims to have them.
+    pub lost: HashSet<Digest>,
+}
+
+impl KnownBlobs {
+    pub fn note_stored(&mut self, blob: Digest) {
+        self.lost.remove(&blob);
+        self.present.insert(blob);
+    }
+
+    pub fn note_lost(&mut self, blob: Digest) {
+        self.present.remove(&blob);
+        self.lost.insert(blob);
+    }
+}
+
+/// The two uses of the cache, which a server permits and fails apart.
+#[derive(Clone, Copy)]
+pub(crate) enum Use {
+    Lookups,
+    Uploads,
+}
+
+/// What a warning is about. Each is given once in a command.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) enum Topic {
+    Outage,
+    Refusal(Code),
+    Loss,
+    Lookup,
+    Upload,
+    Busy,
 }
 
 /// One command's use of the servers.
@@ -42,20 +79,24 @@ pub struct Client {
     pub(crate) instance: String,
     pub(crate) reads: bool,
     pub(crate) writes: bool,
-    lookup_timeout: Duration,
-    transfer_timeout: Duration,
-    retries: u64,
-    pub(crate) chunk_bytes: usize,
+    pub(crate) for_reads: Patience,
+    pub(crate) for_writes: Patience,
+    pub(crate) chunk_bytes: u64,
     pub(crate) batch_bytes: u64,
     transfers: Semaphore,
     pub(crate) lookups: Semaphore,
+    pub(crate) upload_turns: Semaphore,
     /// Set before the first process, by [`Client::hash_function`].
     pub(crate) choice: OnceLock<Choice>,
-    pub(crate) capabilities: OnceCell<Result<Capabilities, Status>>,
-    /// Blobs that the server is known to have.
-    pub(crate) present: Mutex<HashSet<Digest>>,
+    pub(crate) choice_checked: Once,
+    pub(crate) blobs: Mutex<KnownBlobs>,
+    /// Set once an output could not be fetched. From then on a result counts only with all its
+    /// outputs, so that the goal need not start a third time.
+    pub(crate) fetches_outputs_at_once: AtomicBool,
     pub(crate) uploads: Mutex<JoinSet<()>>,
-    has_failed: AtomicBool,
+    health_of_lookups: Health,
+    health_of_uploads: Health,
+    warned_of: Mutex<HashSet<Topic>>,
     is_quiet: bool,
     upload_patience: Duration,
 }
@@ -79,6 +120,23 @@ impl Client {
 
         let millis = |key| number(options, key, 1).map(Duration::from_millis);
         let permits = |key| number(options, key, 1).map(|count| Semaphore::new(count as usize));
+        let lookup_timeout = millis(LOOKUP_MILLIS)?;
+        let transfer_timeout = millis(TRANSFER_MILLIS)?;
+        let for_writes = Patience {
+            timeout: transfer_timeout,
+            retries: number(options, RETRIES, 0)?,
+            outlasts_silence: true,
+            longest_wait: transfer_timeout.max(lookup_timeout),
+        };
+        // Without workers a process can run here instead, so a slow cache is not worth a wait.
+        let for_reads = match executes {
+            true => for_writes,
+            false => Patience {
+                timeout: lookup_timeout,
+                outlasts_silence: false,
+                ..for_writes
+            },
+        };
         Ok(Some(Self {
             store: Connection::new(options, STORE_ADDRESS, STORE_HEADERS, command_id)?,
             workers: executes
@@ -87,18 +145,21 @@ impl Client {
             instance: options.get(INSTANCE)?.unwrap_or_default(),
             reads,
             writes,
-            lookup_timeout: millis(LOOKUP_MILLIS)?,
-            transfer_timeout: millis(TRANSFER_MILLIS)?,
-            retries: number(options, RETRIES, 0)?,
-            chunk_bytes: number(options, CHUNK_BYTES, 1)? as usize,
+            for_reads,
+            for_writes,
+            chunk_bytes: number(options, CHUNK_BYTES, 1)?,
             batch_bytes: number(options, BATCH_BYTES, 0)?,
             transfers: permits(TRANSFERS)?,
             lookups: permits(LOOKUPS)?,
-            choice: Default::default(),
-            capabilities: OnceCell::new(),
-            present: Mutex::default(),
+            upload_turns: Semaphore::new(RESULTS_UPLOADED_AT_ONCE),
+            choice: OnceLock::new(),
+            choice_checked: Once::new(),
+            blobs: Mutex::default(),
+            fetches_outputs_at_once: AtomicBool::new(false),
             uploads: Mutex::default(),
-            has_failed: AtomicBool::new(false),
+            health_of_lookups: Health::default(),
+            health_of_uploads: Health::default(),
+            warned_of: Mutex::default(),
             is_quiet: options.get(WARNINGS)? == Warnings::Ignore,
             upload_patience: options.duration(UPLOAD_PATIENCE)?,
         }))
@@ -117,63 +178,71 @@ impl Client {
             .map_or(HashFunction::Sha256, |choice| choice.hash)
     }
 
-    pub(crate) fn is_usable(&self) -> bool {
-        !self.has_failed.load(Ordering::Relaxed)
+    /// The attempts at one call to the cache.
+    pub(crate) fn attempts(&self, patience: Patience) -> Attempts<'_> {
+        self.attempts_at(&self.store, patience)
     }
 
-    pub(crate) fn warn(&self, warning: &Diagnostic) {
-        if !self.is_quiet {
+    pub(crate) fn attempts_at<'a>(
+        &'a self,
+        server: &'a Connection,
+        patience: Patience,
+    ) -> Attempts<'a> {
+        Attempts::new(server, &self.transfers, patience)
+    }
+
+    pub(crate) fn health(&self, of: Use) -> &Health {
+        match of {
+            Use::Lookups => &self.health_of_lookups,
+            Use::Uploads => &self.health_of_uploads,
+        }
+    }
+
+    pub(crate) fn warn_once(&self, topic: Topic, warning: &Diagnostic) {
+        if self.warned_of.lock().insert(topic) && !self.is_quiet {
             log::warning(warning);
         }
     }
 
-    /// Stops using the cache for this command.
-    pub(crate) fn give_up(&self, status: &Status) {
-        if !self.has_failed.swap(true, Ordering::Relaxed) {
-            self.warn(&Diagnostic::environment(format!(
-                "going on without the remote cache at {}: {}",
-                self.store.address,
-                self.store.describe(status)
-            )));
+    /// Gives up as little of the cache as the failure calls for, and says so.
+    pub(crate) fn note_failure(&self, of: Use, status: &Status) {
+        let reason = self.store.describe(status);
+        if matches!(of, Use::Lookups) && is_loss(status) {
+            let warning = Diagnostic::environment(
+                "the remote cache has lost or damaged some results, which are made again",
+            );
+            return self.warn_once(Topic::Loss, &warning.context(reason));
         }
-    }
-
-    /// Makes a call that moves about this many bytes, and again if that may help.
-    pub(crate) async fn call<T, F>(&self, bytes: u64, attempt: impl Fn() -> F) -> Result<T, Status>
-    where
-        F: Future<Output = Result<T, Status>>,
-    {
-        let _turn = self.transfers.acquire().await;
-        let mut failures = 0;
-        loop {
-            if self.workers.is_none() && !self.is_usable() {
-                return Err(Status::cancelled("the cache has failed"));
-            }
-            match within(self.patience(bytes), attempt()).await {
-                // A cache that is slow once is not worth a second wait.
-                Err(status)
-                    if status.code() == Code::DeadlineExceeded && self.workers.is_none() =>
-                {
-                    return Err(status);
-                }
-                Err(status) if failures < self.retries && is_passing(&status) => {
-                    back_off(failures).await
-                }
-                result => return result,
-            }
-            failures += 1;
-        }
-    }
-
-    /// Without workers, a wait is worth it only while the cache is faster than a poor link.
-    pub(crate) fn patience(&self, bytes: u64) -> Duration {
-        const POOR_LINK_BYTES_PER_MS: u64 = 250;
-        let base = if self.workers.is_some() {
-            self.transfer_timeout
-        } else {
-            self.lookup_timeout
+        let (name, topic, what) = match of {
+            Use::Lookups => (" for lookups", Topic::Lookup, "be read from"),
+            Use::Uploads => (" for uploads", Topic::Upload, "be written to"),
         };
-        base + Duration::from_millis(bytes / POOR_LINK_BYTES_PER_MS)
+        if self.health(of).note_failure(status) {
+            return self.warn_of_doing_without(name, status);
+        }
+        let address = &self.store.address;
+        let warning = format!("some results could not {what} the remote cache at {address}");
+        self.warn_once(topic, &Diagnostic::environment(warning).context(reason));
+    }
+
+    /// For a failure to learn the cache's capabilities, which both of its uses need.
+    pub(crate) fn note_unusable(&self, status: &Status) {
+        self.health_of_lookups.note_failure(status);
+        self.health_of_uploads.note_failure(status);
+        self.warn_of_doing_without("", status);
+    }
+
+    fn warn_of_doing_without(&self, part: &str, status: &Status) {
+        let topic = match is_outage(status) {
+            true => Topic::Outage,
+            false => Topic::Refusal(status.code()),
+        };
+        let warning = format!(
+            "going on without the remote cache at {}{part}: {}",
+            self.store.address,
+            self.store.describe(status)
+        );
+        self.warn_once(topic, &Diagnostic::environment(warning));
     }
 
     /// Waits a little for the results that are still being uploaded.
@@ -183,15 +252,13 @@ impl Client {
         if tokio::time::timeout(self.upload_patience, all)
             .await
             .is_err()
-            && self.is_usable()
         {
-            let warning = format!(
+            let warning = Diagnostic::environment(format!(
                 "{} results did not reach the remote cache in time",
                 uploads.len()
-            );
-            self.warn(
-                &Diagnostic::environment(warning).hint(format!("{UPLOAD_PATIENCE} sets the wait")),
-            );
+            ));
+            let warning = warning.hint(format!("{UPLOAD_PATIENCE} sets the wait"));
+            self.warn_once(Topic::Outage, &warning);
         }
     }
 }

@@ -1,10 +1,12 @@
 //! A channel to one server, with the user's certificates and headers.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::error::Error;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use bazel_remote_apis::build::bazel::remote::execution::v2 as reapi;
+use parking_lot::Mutex;
 use prost::Message;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_options::{Key, Options};
@@ -12,6 +14,7 @@ use tonic::metadata::{AsciiMetadataKey, AsciiMetadataValue, BinaryMetadataValue,
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Status};
 
+use crate::capabilities::Answer;
 use crate::options::{CERTIFICATES_FILE, KEY_FILE, ROOTS_FILE, TOKEN, TOKEN_FILE};
 
 /// Servers accept 4 MiB unless told otherwise, but may send more, as for a large tree.
@@ -21,8 +24,38 @@ const KEEP_ALIVE: Duration = Duration::from_secs(300);
 pub(crate) struct Connection {
     pub address: String,
     pub channel: Channel,
-    headers: MetadataMap,
-    secrets: Vec<String>,
+    pub capabilities: Answer,
+    headers: Mutex<Headers>,
+    /// Where the token came from, if that is a file which its issuer may rewrite.
+    token_file: Option<PathBuf>,
+}
+
+/// The headers of every call, and the words in them that no message may show.
+#[derive(Default)]
+struct Headers {
+    all: MetadataMap,
+    secrets: BTreeSet<String>,
+}
+
+impl Headers {
+    fn set(&mut self, name: &str, text: &str) -> Result<()> {
+        let key = name.parse::<AsciiMetadataKey>().ok();
+        let parsed = key.zip(text.parse::<AsciiMetadataValue>().ok());
+        let (key, mut value) = parsed.ok_or_else(|| {
+            Diagnostic::input(format!(
+                "the remote header `{name}` has a character that no header may"
+            ))
+        })?;
+        value.set_sensitive(true);
+        self.all.insert(key, value);
+        let secret = text.split(' ').next_back().filter(|word| word.len() > 3);
+        self.secrets.extend(secret.map(str::to_owned));
+        Ok(())
+    }
+
+    fn set_token(&mut self, token: &str) -> Result<()> {
+        self.set("authorization", &format!("Bearer {}", token.trim()))
+    }
 }
 
 impl Connection {
@@ -61,29 +94,40 @@ impl Connection {
         let endpoint = endpoint
             .connect_timeout(Duration::from_secs(10))
             .http2_keep_alive_interval(KEEP_ALIVE);
-        let (headers, secrets) = headers(options, headers_key, command_id)?;
         Ok(Self {
             address,
             channel: endpoint.connect_lazy(),
-            headers,
-            secrets,
+            capabilities: Answer::default(),
+            headers: Mutex::new(headers(options, headers_key, command_id)?),
+            token_file: token_file(options)?,
         })
     }
 
     pub fn request<T>(&self, message: T) -> Request<T> {
-        Request::from_parts(self.headers.clone(), Default::default(), message)
+        Request::from_parts(self.headers.lock().all.clone(), Default::default(), message)
     }
 
-    /// A server may repeat a header in its complaint, so those are blanked.
+    /// Reads the token's file again, since a token can expire during a command. Returns whether
+    /// there is such a file.
+    pub fn renew_token(&self) -> bool {
+        let token = self.token_file.as_ref().map(std::fs::read_to_string);
+        matches!(token, Some(Ok(token)) if self.headers.lock().set_token(&token).is_ok())
+    }
+
     pub fn describe(&self, status: &Status) -> String {
         let cause = status
             .source()
             .map(root_cause)
             .unwrap_or_else(|| status.message().to_owned());
-        let text = format!("{cause} ({:?})", status.code());
-        self.secrets
-            .iter()
-            .fold(text, |text, secret| text.replace(secret, "<hidden>"))
+        self.censor(&format!("{cause} ({:?})", status.code()))
+    }
+
+    /// Makes a server's text fit to show. It may repeat a header, or have codes for the terminal.
+    pub fn censor(&self, text: &str) -> String {
+        let text = text.replace(|it: char| it.is_control() && it != '\n', " ");
+        let headers = self.headers.lock();
+        let secrets = headers.secrets.iter();
+        secrets.fold(text, |text, secret| text.replace(secret, "<hidden>"))
     }
 }
 
@@ -117,42 +161,30 @@ fn tls(options: &Options) -> Result<ClientTlsConfig> {
     }
 }
 
-/// The headers, and the words in them that no message may show.
+/// Only an ordinary file can be read twice, and means the same to the daemon as to its caller.
+fn token_file(options: &Options) -> Result<Option<PathBuf>> {
+    if options.get(TOKEN)?.is_some() {
+        return Ok(None);
+    }
+    let path = options.get(TOKEN_FILE)?.map(|it| options.root.join(it));
+    Ok(path.filter(|it| it.is_file() && !it.starts_with("/dev") && !it.starts_with("/proc")))
+}
+
 fn headers(
     options: &Options,
     key: Key<BTreeMap<String, String>>,
     command_id: &str,
-) -> Result<(MetadataMap, Vec<String>)> {
-    let mut given = options.get(key)?;
+) -> Result<Headers> {
+    let mut headers = Headers::default();
+    for (name, text) in options.get(key)? {
+        headers.set(&name, &text)?;
+    }
     let from_file = file(options, TOKEN_FILE)?;
-    let token = options.get(TOKEN)?;
-    if let Some(token) =
-        token.or(from_file.map(|bytes| String::from_utf8_lossy(&bytes).into_owned()))
-    {
-        given.insert("authorization".into(), format!("Bearer {}", token.trim()));
+    let from_file = from_file.map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+    if let Some(token) = options.get(TOKEN)?.or(from_file) {
+        headers.set_token(&token)?;
     }
-    let mut headers = MetadataMap::new();
-    let mut secrets = Vec::new();
-    for (name, text) in given {
-        let parsed = name
-            .parse::<AsciiMetadataKey>()
-            .ok()
-            .zip(text.parse::<AsciiMetadataValue>().ok());
-        let invalid = || {
-            Diagnostic::input(format!(
-                "the remote header `{name}` has a character that no header may"
-            ))
-        };
-        let (key, mut value) = parsed.ok_or_else(invalid)?;
-        value.set_sensitive(true);
-        headers.insert(key, value);
-        secrets.extend(
-            text.split(' ')
-                .next_back()
-                .filter(|word| word.len() > 3)
-                .map(str::to_owned),
-        );
-    }
+
     let tool = reapi::ToolDetails {
         tool_name: "tenon".into(),
         tool_version: env!("CARGO_PKG_VERSION").into(),
@@ -163,6 +195,8 @@ fn headers(
         ..Default::default()
     };
     let about = BinaryMetadataValue::from_bytes(&about.encode_to_vec());
-    headers.insert_bin("build.bazel.remote.execution.v2.requestmetadata-bin", about);
-    Ok((headers, secrets))
+    headers
+        .all
+        .insert_bin("build.bazel.remote.execution.v2.requestmetadata-bin", about);
+    Ok(headers)
 }

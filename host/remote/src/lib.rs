@@ -1,17 +1,25 @@
 //! A client of the Remote Execution API, version 2.
 //!
-//! The cache is optional: its first failure is one warning, and the rest of the command does
-//! without it. Workers are not: their calls are retried, and then fail the process.
+//! The cache is optional: a failure is one warning, and costs as little of it as it must (see
+//! `health`). Workers are not: their calls are retried, and then fail the process.
 
+mod actions;
+mod batches;
 mod blobs;
 mod cache;
 mod capabilities;
 mod client;
 mod connection;
+mod handshake;
+mod health;
 mod options;
 mod pool;
 mod results;
 mod retry;
+mod script;
+mod status;
+mod streams;
+mod trees;
 mod workers;
 
 use std::sync::Arc;
@@ -35,7 +43,7 @@ impl Remote for Client {
     }
 
     fn action_for_worker(&self, job: &Job) -> Result<Action> {
-        self.action(&job.process, &job.store, &job.settings.cache_namespace)
+        actions::action(job, self.pool())
     }
 
     fn look_up<'a>(
@@ -64,9 +72,6 @@ impl Remote for Client {
 impl Upstream for Client {
     fn fetch(&self, store: &Store, blobs: Vec<Digest>) {
         let runtime = tokio::runtime::Handle::current();
-        let fetched = tokio::task::block_in_place(|| runtime.block_on(self.download(store, blobs)));
-        if let Err(status) = fetched {
-            self.give_up(&status);
-        }
+        tokio::task::block_in_place(|| runtime.block_on(self.fetch_outputs(store, blobs)));
     }
 }

@@ -37,7 +37,7 @@ options! {
     pub(crate) EXECUTION_HEADERS "remote_execution_headers": BTreeMap<String, String>, secret();
     /// A token for the `authorization` header. `@PATH` reads it from a file.
     pub(crate) TOKEN "remote_oauth_bearer_token": Option<String>, secret();
-    /// A file with that token.
+    /// A file with that token. It is read again if the server refuses the token.
     pub(crate) TOKEN_FILE "remote_oauth_bearer_token_path": Option<String>;
     /// A file of PEM certificates to trust for `grpcs`, instead of the system's.
     pub(crate) ROOTS_FILE "remote_ca_certs_path": Option<String>;
@@ -55,7 +55,8 @@ options! {
     pub(crate) LOOKUP_MILLIS "remote_cache_rpc_timeout_millis": i64 = 1500;
     /// How many results are looked up at once.
     pub(crate) LOOKUPS "remote_cache_rpc_concurrency": i64 = 128;
-    /// With remote execution, how long a call to the cache may take, plus its transfer.
+    /// How long an upload may take, or with remote execution any call to the cache, plus its
+    /// transfer. It is also the longest wait that the cache may ask for.
     pub(crate) TRANSFER_MILLIS "remote_store_rpc_timeout_millis": i64 = 30_000;
     /// How often a failed call to the cache is made again.
     pub(crate) RETRIES "remote_store_rpc_retries": i64 = 2;
@@ -78,6 +79,7 @@ pub fn declared() -> Scope {
         &[
             "remote_execution_append_only_caches_base_path",
             "remote_execution_rpc_concurrency",
+            "remote_store_batch_load_enabled",
         ],
     )
 }

@@ -1,21 +1,20 @@
 //! Turns a result into the API's `ActionResult`, and back.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use bazel_remote_apis::build::bazel::remote::execution::v2 as reapi;
 use bazel_remote_apis::google::protobuf::Timestamp;
 use prost::Message;
-use tenon_diagnostic::{Diagnostic, Result};
+use tenon_diagnostic::Result;
 use tenon_process::{Process, ProcessResult};
-use tenon_store::{Digest, Directory, Entry, Store};
+use tenon_store::{Digest, Entry, Store};
 use tonic::Status;
 
 use crate::Client;
-use crate::retry::local;
-
-/// A path of 4096 bytes has no more parts.
-const MAX_DEPTH: usize = 2048;
+use crate::status::{local, malformed};
+use crate::trees::{flatten, unflatten};
 
 /// The message, and every blob that it needs on the server.
 pub(crate) fn to_message(
@@ -74,77 +73,12 @@ pub(crate) fn to_message(
     Ok((message, blobs))
 }
 
-fn flatten(root: Digest, store: &Store) -> Result<reapi::Tree> {
-    let (mut directories, mut seen, mut pending) = (Vec::new(), BTreeSet::new(), vec![root]);
-    while let Some(digest) = pending.pop() {
-        let directory =
-            reapi::Directory::decode(&store.read(digest)?[..]).map_err(Diagnostic::bug)?;
-        let inner = directory
-            .directories
-            .iter()
-            .flat_map(|it| Digest::from_proto(it.digest.as_ref()));
-        pending.extend(inner.filter(|digest| seen.insert(*digest)));
-        directories.push(directory);
-    }
-    Ok(reapi::Tree {
-        root: Some(directories.remove(0)),
-        children: directories,
-    })
-}
-
-/// Stores the directories of a `Tree` in the store's own form, which has no times or modes.
-struct Unflatten<'a> {
-    store: &'a Store,
-    messages: HashMap<Digest, &'a reapi::Directory>,
-    stored: HashMap<Digest, Digest>,
-    files: &'a mut Vec<Digest>,
-}
-
-impl Unflatten<'_> {
-    fn directory(&mut self, message: &reapi::Directory, depth: usize) -> Result<Digest> {
-        let mut directory = Directory::new();
-        for file in &message.files {
-            let digest = Digest::from_proto(file.digest.as_ref())?;
-            self.files.push(digest);
-            directory.insert(
-                file.name.clone(),
-                Entry::File {
-                    digest,
-                    executable: file.is_executable,
-                },
-            );
-        }
-        directory.extend(
-            message
-                .symlinks
-                .iter()
-                .map(|link| (link.name.clone(), Entry::Symlink(link.target.clone()))),
-        );
-        for inner in &message.directories {
-            let theirs = Digest::from_proto(inner.digest.as_ref())?;
-            let ours = match (
-                self.stored.get(&theirs).copied(),
-                self.messages.get(&theirs).copied(),
-            ) {
-                (Some(ours), _) => ours,
-                _ if theirs.size == 0 => theirs,
-                (None, Some(message)) if depth < MAX_DEPTH => self.directory(message, depth + 1)?,
-                _ => {
-                    return Err(Diagnostic::environment(format!(
-                        "a tree lacks its directory `{}`",
-                        inner.name
-                    )));
-                }
-            };
-            self.stored.insert(theirs, ours);
-            directory.insert(inner.name.clone(), Entry::Directory(ours));
-        }
-        if let Some(name) = directory.keys().find(|name| name.contains('/')) {
-            return Err(Diagnostic::environment(format!(
-                "a tree cannot hold the name `{name}`"
-            )));
-        }
-        self.store.tree(&Vec::from_iter(directory))
+/// The digest of some content. Inlined bytes count only if they are what the digest names.
+fn content(named: Option<&reapi::Digest>, inlined: &[u8], store: &Store) -> Result<Digest, Status> {
+    let stored = store.put(inlined).map_err(local)?;
+    match named.filter(|it| **it != reapi::Digest::default()) {
+        Some(named) => Digest::from_proto(Some(named)).map_err(malformed),
+        None => Ok(stored),
     }
 }
 
@@ -156,33 +90,26 @@ impl Client {
         message: reapi::ActionResult,
         store: &Store,
     ) -> Result<ProcessResult, Status> {
-        let digest = |proto: &Option<_>| Digest::from_proto(proto.as_ref()).map_err(local);
-        let stream = |named: &Option<_>, raw: &[u8]| match named {
-            Some(_) if raw.is_empty() => digest(named),
-            _ => store.put(raw).map_err(local),
-        };
-        let stdout = stream(&message.stdout_digest, &message.stdout_raw)?;
-        let stderr = stream(&message.stderr_digest, &message.stderr_raw)?;
-        let trees = message
-            .output_directories
-            .iter()
-            .map(|it| digest(&it.tree_digest));
-        let trees = trees.collect::<Result<Vec<_>, _>>()?;
+        let stdout = content(message.stdout_digest.as_ref(), &message.stdout_raw, store)?;
+        let stderr = content(message.stderr_digest.as_ref(), &message.stderr_raw, store)?;
+        let mut trees = Vec::new();
+        for folder in &message.output_directories {
+            trees.push(Digest::from_proto(folder.tree_digest.as_ref()).map_err(malformed)?);
+        }
         self.download(store, [&trees[..], &[stdout, stderr]].concat())
             .await?;
 
         let mut entries = Vec::new();
         let mut files = Vec::new();
         for file in &message.output_files {
-            let digest = stream(&file.digest, &file.contents)?;
+            if file.digest.is_none() && file.contents.is_empty() {
+                let problem = format!("it sent no digest for `{}`", file.path);
+                return Err(Status::data_loss(problem));
+            }
+            let digest = content(file.digest.as_ref(), &file.contents, store)?;
+            let executable = file.is_executable;
             files.push(digest);
-            entries.push((
-                &file.path,
-                Entry::File {
-                    digest,
-                    executable: file.is_executable,
-                },
-            ));
+            entries.push((&file.path, Entry::File { digest, executable }));
         }
         // Servers older than version 2.1 list links in the other two fields.
         #[allow(deprecated)]
@@ -198,26 +125,14 @@ impl Client {
                 .map(|link| (&link.path, Entry::Symlink(link.target.clone()))),
         );
         for (output, tree) in message.output_directories.iter().zip(trees) {
-            let tree = reapi::Tree::decode(&store.read(tree).map_err(local)?[..]);
-            let tree = tree.map_err(|_| Status::data_loss("it sent a malformed tree"))?;
-            let messages = tree
-                .children
-                .iter()
-                .map(|it| (store.hash_function().digest(&it.encode_to_vec()), it));
-            let mut unflatten = Unflatten {
-                store,
-                messages: messages.collect(),
-                stored: HashMap::new(),
-                files: &mut files,
-            };
-            let root = unflatten
-                .directory(&tree.root.clone().unwrap_or_default(), 0)
-                .map_err(local)?;
+            let root = unflatten(&store.read(tree).map_err(local)?, store, &mut files)?;
             entries.push((&output.path, Entry::Directory(root)));
         }
-        let output = store.tree(&entries).map_err(local)?;
+        let output = store.tree(&entries).map_err(malformed)?;
         files.retain(|file| !store.has(*file));
-        if let Some(evicted) = self.missing(files).await?.first() {
+        if self.fetches_outputs_at_once.load(Ordering::Relaxed) {
+            self.download(store, files).await?;
+        } else if let Some(evicted) = self.missing(files, self.for_reads).await?.first() {
             return Err(Status::not_found(format!("it has evicted {evicted}")));
         }
 

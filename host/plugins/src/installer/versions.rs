@@ -98,7 +98,7 @@ impl Installer<'_> {
         if let Some(tag) = newest(&present, &registry.tags().await?) {
             return Ok(Some(line(&present, tag)));
         }
-        let has_moved = Some(registry.find_layer().await?) != pin.sha256;
+        let has_moved = Some(registry.present_hash().await?) != pin.sha256;
         Ok(has_moved.then(|| line(&present, &named.version)))
     }
 }

@@ -17,6 +17,14 @@ pub(crate) const IDENTITY_TOKEN: &str = "<token>";
 /// What every helper prints for a registry that it does not know.
 const NOT_FOUND: &str = "credentials not found";
 
+/// Docker Hub's API, and the key under which `docker login` saves its login.
+pub(crate) const HUB_API: &str = "registry-1.docker.io";
+const HUB_KEY: &str = "https://index.docker.io/v1/";
+
+pub(crate) fn is_hub(registry: &str) -> bool {
+    ["docker.io", "index.docker.io", HUB_API].contains(&registry.to_lowercase().as_str())
+}
+
 /// `registry` is a host, with its port if it has one.
 pub(crate) async fn find(options: &Options, registry: &str) -> Result<Option<Login>> {
     let variable = |name| options.environment.get(name).filter(|it| !it.is_empty());
@@ -36,6 +44,7 @@ pub(crate) async fn find(options: &Options, registry: &str) -> Result<Option<Log
         })?,
     };
 
+    let registry = if is_hub(registry) { HUB_KEY } else { registry };
     let helper = entry(&config["credHelpers"], registry).unwrap_or(&config["credsStore"]);
     if let Some(helper) = helper.as_str().filter(|it| !it.is_empty())
         && let Some(login) = ask(options, helper, registry).await?
@@ -47,9 +56,15 @@ pub(crate) async fn find(options: &Options, registry: &str) -> Result<Option<Log
 
 /// Older versions of Docker wrote a URL as the key.
 fn entry<'a>(table: &'a Value, registry: &str) -> Option<&'a Value> {
-    let host = |key: &'a str| key.rsplit("://").next()?.split('/').next();
+    let host = |key: &str| {
+        let address = key.split_once("://").map_or(key, |(_, rest)| rest);
+        match address.split('/').next().unwrap_or_default() {
+            hub if is_hub(hub) => HUB_API.to_owned(),
+            other => other.to_lowercase(),
+        }
+    };
     let mut entries = table.as_object()?.iter();
-    let by_host = || Some(entries.find(|(key, _)| host(key) == Some(registry))?.1);
+    let by_host = || Some(entries.find(|(key, _)| host(key) == host(registry))?.1);
     table.get(registry).or_else(by_host)
 }
 

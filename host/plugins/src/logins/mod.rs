@@ -1,10 +1,7 @@
 //! Finds the user's login for a server, where other tools keep it. None is ever written anywhere.
 
 pub(crate) mod docker;
+mod login;
 pub(crate) mod netrc;
 
-#[derive(Debug, PartialEq)]
-pub(crate) struct Login {
-    pub user: String,
-    pub secret: String,
-}
+pub(crate) use login::Login;

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Result, text};
 use tenon_engine::{Fingerprint, fan_out};
+use tenon_process::{Download, download};
 use tenon_store::{Digest, Entry};
 use tenon_targets::IsRehearsal;
 use tenon_workspace::{
@@ -226,13 +227,18 @@ impl trees::Host for Guest {
     fn download(&mut self, request: String) -> Started {
         self.start(|caller| async move {
             caller.require("network", "download files")?;
-            let request = caller.parse(&request)?;
+            let request: Download = caller.parse(&request)?;
+            if let Some(path) = request.local_file()? {
+                caller.check_system_file(&path)?;
+            }
             let store = store(&caller.cx()).await?;
             if *caller.cx().get(IsRehearsal::ToAct).await? {
                 caller.cx().mark_unrepeatable();
                 return value(&store.put(&[])?);
             }
-            value(&tenon_process::download(store, &caller.facilities.options, request).await?)
+            let digest = download(store, &caller.facilities.options, request).await;
+            // Even the wrong content may be mended by the next command.
+            value(&digest.inspect_err(|_| caller.cx().mark_unrepeatable())?)
         })
     }
 }

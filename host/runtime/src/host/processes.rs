@@ -96,6 +96,16 @@ impl Caller {
         Ok(())
     }
 
+    /// Checks both the path and where its links lead.
+    pub(super) fn check_system_file(&self, path: &Path) -> Result<()> {
+        let real = path.canonicalize().ok();
+        for path in [path].into_iter().chain(real.as_deref()) {
+            let text = path.to_str();
+            self.check_system_path(text.ok_or_else(|| Diagnostic::input("a path is not UTF-8"))?)?;
+        }
+        Ok(())
+    }
+
     fn check_system_path(&self, path: &str) -> Result<()> {
         if self.may_look_at(path) {
             return Ok(());
@@ -206,13 +216,7 @@ impl system::Host for Guest {
 
     fn read_text(&mut self, path: String) -> Started {
         self.start(|caller| async move {
-            caller.check_system_path(&path)?;
-            if let Ok(real) = Path::new(&path).canonicalize() {
-                caller.check_system_path(
-                    real.to_str()
-                        .ok_or_else(|| Diagnostic::input("a path is not UTF-8"))?,
-                )?;
-            }
+            caller.check_system_file(Path::new(&path))?;
             caller.note_look_at(&path).await?;
             value(&caller.cx().get(ReadFromSystem(path)).await?)
         })
