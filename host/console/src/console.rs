@@ -20,6 +20,7 @@ use tokio::sync::{oneshot, watch};
 use crate::board::Board;
 use crate::painter::{Display, Painter};
 use crate::stream::{Owner, Stream};
+use crate::warnings::Warnings;
 
 choices! {
     enum Verbosity { Info = "info", Trace = "trace", Debug = "debug", Warn = "warn", Error = "error" }
@@ -78,7 +79,7 @@ struct Shared {
     stdin_is_terminal: bool,
     stderr_is_terminal: bool,
     style: OnceLock<Style>,
-    warned: Mutex<std::collections::HashSet<String>>,
+    warnings: Mutex<Warnings>,
 }
 
 impl Console {
@@ -104,7 +105,7 @@ impl Console {
             stdin_is_terminal,
             stderr_is_terminal,
             style: OnceLock::new(),
-            warned: Mutex::default(),
+            warnings: Mutex::default(),
         }))
     }
 
@@ -216,23 +217,45 @@ impl Console {
         }
     }
 
+    fn shows_warning(&self, warning: &Diagnostic) -> bool {
+        let mut hidden = self
+            .0
+            .style
+            .get()
+            .into_iter()
+            .flat_map(|it| &it.hidden_warnings);
+        self.shows(Level::Warn) && !hidden.any(|pattern| pattern.is_match(&warning.message))
+    }
+
     /// Shows a warning, unless one with the same message has been shown.
     pub fn warn(&self, warning: &Diagnostic) {
-        let is_hidden = self.0.style.get().is_some_and(|style| {
-            style
-                .hidden_warnings
-                .iter()
-                .any(|pattern| pattern.is_match(&warning.message))
-        });
-        if self.shows(Level::Warn)
-            && !is_hidden
-            && self.0.warned.lock().insert(warning.message.clone())
-        {
+        if self.shows_warning(warning) && self.0.warnings.lock().is_new(warning) {
             self.show(warning, Severity::Warning);
         }
     }
 
+    /// As [`Console::warn`], but one that other targets may share waits to be counted.
+    pub(crate) fn gather(&self, warning: &Diagnostic) {
+        if warning.cause.is_empty() && warning.location.is_none() {
+            self.warn(warning);
+        } else if self.shows_warning(warning) {
+            self.0.warnings.lock().hold(warning);
+        }
+    }
+
+    /// Shows the warnings that have been waiting.
+    pub(crate) fn show_gathered(&self) {
+        let gathered = match self.shows(Level::Debug) {
+            true => self.0.warnings.lock().take_each(),
+            false => self.0.warnings.lock().take_merged(),
+        };
+        for warning in gathered {
+            self.show(&warning, Severity::Warning);
+        }
+    }
+
     pub fn error(&self, error: &Diagnostic) {
+        self.show_gathered();
         self.show(error, Severity::Error);
     }
 
@@ -243,6 +266,7 @@ impl Console {
 
     /// Takes the progress display off the terminal, for another program to use it, or puts it back.
     pub async fn pause(&self, paused: bool) {
+        self.show_gathered();
         let (done, shown) = oneshot::channel();
         let display = self
             .0
@@ -266,6 +290,7 @@ impl Console {
 
     /// Writes what is queued, and lets go of the caller's streams.
     pub async fn close(&self) {
+        self.show_gathered();
         let (done, closed) = oneshot::channel();
         let _ = self.0.messages.send(Message::Close(done));
         let _ = closed.await;

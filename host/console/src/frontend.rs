@@ -153,6 +153,7 @@ impl Frontend {
             exit_code
         };
         let exit_code = goals.with_subscriber(monitor.subscriber.clone()).await;
+        console.show_gathered();
         monitor.report(run)?;
 
         match (exit_code, command.follow_up(&loaded)) {

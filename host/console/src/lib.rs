@@ -16,6 +16,7 @@ mod operator;
 mod painter;
 mod stream;
 mod terminal;
+mod warnings;
 
 pub use builtin::GOALS;
 pub use console::{Console, has_lost_a_reader, print_error, print_warning};

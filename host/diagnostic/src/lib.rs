@@ -30,7 +30,7 @@ pub enum Blame {
 }
 
 /// A place in a file. Lines and columns count from 1, and 0 means unknown.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Location {
     pub path: String,
@@ -83,6 +83,8 @@ pub struct Details {
     /// What was being done, innermost first.
     pub context: Vec<String>,
     pub hints: Vec<String>,
+    /// A key that warnings share if one thing causes them all. It is never shown.
+    pub cause: String,
 }
 
 /// An error or a warning. It is boxed so that a `Result` stays small.
@@ -134,6 +136,12 @@ impl Diagnostic {
 
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.0.hints.push(hint.into());
+        self
+    }
+
+    /// Has this warning shown as one with all others that have the same key.
+    pub fn caused_by(mut self, key: impl Into<String>) -> Self {
+        self.0.cause = key.into();
         self
     }
 

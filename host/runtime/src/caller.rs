@@ -148,6 +148,13 @@ impl Caller {
         }
         let mut diagnostic = self.parse::<Diagnostic>(json)?;
         let blamed = self.parse::<Blamed>(json)?;
+        // Warnings that differ only in the target that they point at have one cause.
+        if let Some(address) = &blamed.target
+            && diagnostic.cause.is_empty()
+        {
+            let cause = diagnostic.message.replace(address, "");
+            diagnostic = diagnostic.caused_by(cause);
+        }
         let cx = self.cx();
         if let Some(address) = &blamed.target
             && let Ok(target) = target_named(&cx, address).await

@@ -58,9 +58,11 @@ impl Query for Listing {
         let mut entries =
             match workspace.observe(Subject::Folder, folder, || workspace.disk.list(folder)) {
                 Err(error) if error.kind() == ErrorKind::PermissionDenied => {
-                    cx.warn(Diagnostic::environment(format!(
+                    let warning = Diagnostic::environment(format!(
                         "skipping `{folder}`, which cannot be read: {error}"
-                    )));
+                    ));
+                    let place = tenon_diagnostic::Location::line(folder, 0);
+                    cx.warn(warning.at(place).caused_by("an unreadable folder"));
                     Entries::new()
                 }
                 entries => entries.on("list", on_disk(folder))?,

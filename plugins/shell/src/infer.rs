@@ -51,6 +51,7 @@ async fn infer_sourced(request: Inference) -> Result<Inferred> {
                 ));
                 warning
                     .at(path, *line)
+                    .caused_by(format!("several scripts are `{file}`"))
                     .hint("add the right one to its `dependencies`, or exclude the other with `!`")
                     .warn()
                     .await?;

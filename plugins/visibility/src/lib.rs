@@ -99,6 +99,13 @@ async fn cause(from: &str, origins: &[Origin]) -> Result<Option<(String, u32)>> 
         .map(|place| (place.path, place.line)))
 }
 
+fn placed(text: String, place: &Option<(String, u32)>) -> Error {
+    match place {
+        Some((path, line)) => Error::new(text).at(path, *line),
+        None => Error::new(text),
+    }
+}
+
 #[rule]
 async fn enforce_rules(
     Validation {
@@ -115,11 +122,6 @@ async fn enforce_rules(
         Judge::of(dependencies.iter().map(|it| &it.target).chain([&target])).await?,
         Vec::new(),
     );
-    let placed = |text: String, place: &Option<(String, u32)>| {
-        place.iter().fold(Error::new(text), |error, (path, line)| {
-            error.at(path, *line)
-        })
-    };
     for dependency in &dependencies {
         let verdict = judge.verdict(&target.address, &dependency.target.address);
         if verdict.action() != Action::Allow {
@@ -129,7 +131,12 @@ async fn enforce_rules(
             )?;
             match verdict.action() {
                 Action::Deny => denied.push((text, place)),
-                _ => placed(text, &place).warn().await?,
+                _ => {
+                    placed(text, &place)
+                        .caused_by(verdict.reason().await?)
+                        .warn()
+                        .await?
+                }
             }
         }
     }
@@ -154,12 +161,17 @@ async fn lint_rules(request: ToolRequest) -> Result<ToolOutput> {
         let verdict = judge.verdict(from, &edge.address);
         if verdict.action() != Action::Allow {
             let (text, place) = try_join!(verdict.complaint(), cause(from, &edge.origins))?;
-            let line = place.map_or(text.clone(), |(path, line)| {
+            let line = place.as_ref().map_or(text.clone(), |(path, line)| {
                 format!("{path}:{line}: {text}")
             });
             match verdict.action() {
                 Action::Deny => output.findings.push(line),
-                _ => Error::new(line).warn().await?,
+                _ => {
+                    placed(text, &place)
+                        .caused_by(verdict.reason().await?)
+                        .warn()
+                        .await?
+                }
             }
         }
     }

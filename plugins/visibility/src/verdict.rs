@@ -234,21 +234,23 @@ impl Verdict<'_> {
         )
     }
 
-    /// A sentence about an edge that is not simply allowed.
-    pub async fn complaint(&self) -> Result<String> {
+    /// Names the rule that decides.
+    pub async fn reason(&self) -> Result<String> {
         let side = self.deciding_side();
-        let (place, verb) = (
-            side.place().await?.unwrap_or_default(),
-            if self.action() == Action::Deny {
-                "may"
-            } else {
-                "should"
-            },
-        );
-        let reason = match side.rule {
+        let place = side.place().await?.unwrap_or_default();
+        Ok(match side.rule {
             Some(rule) => format!("by the rule `{rule}` of `{}` at {place}", side.directive),
             None => format!("since no rule of `{}` at {place} matches", side.directive),
+        })
+    }
+
+    /// A sentence about an edge that is not simply allowed.
+    pub async fn complaint(&self) -> Result<String> {
+        let verb = match self.action() {
+            Action::Deny => "may",
+            _ => "should",
         };
+        let reason = self.reason().await?;
         Ok(format!(
             "{} {verb} not depend on {}, {reason}",
             self.from.address, self.to.address

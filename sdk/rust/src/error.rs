@@ -26,6 +26,9 @@ pub(crate) struct Details {
     hints: Vec<String>,
     /// What was being done, innermost first.
     context: Vec<String>,
+    /// A key that is never shown. The warnings that share it are shown as one, with a count and
+    /// the first few places. By default it is the message, less the address in `target`.
+    cause: String,
     location: Option<Location>,
     /// The address of a target, which the host finds in its BUILD file.
     #[schemars(skip_serializing_if = "Option::is_none")]
@@ -110,6 +113,14 @@ impl Error {
     /// Points at wherever an option, given as `scope.name`, was set.
     pub fn at_option(mut self, option: &str) -> Self {
         self.0.option.get_or_insert_with(|| option.into());
+        self
+    }
+
+    /// Has this warning shown as one with all others that have the same key, such as the name of
+    /// the module that they miss. Warnings that differ only in their place, or in the address of
+    /// the target that they point at, need none.
+    pub fn caused_by(mut self, key: impl Into<String>) -> Self {
+        self.0.cause = key.into();
         self
     }
 

@@ -18,7 +18,7 @@ impl<S: Subscriber> Layer<S> for Log {
         let about = event.metadata();
         let fields = Fields::of_event(event);
         match about.name() {
-            WARNING => fields.diagnostic.iter().for_each(|it| console.warn(it)),
+            WARNING => fields.diagnostic.iter().for_each(|it| console.gather(it)),
             NOTICE => console.report(fields.message + "\n"),
             EXPLANATION => {
                 let reasons: Vec<Reason> =

@@ -1,11 +1,16 @@
 //! Turns the providers of a module into dependencies, or into a complaint.
 
+use std::collections::BTreeMap;
+
 use tenon_sdk::hooks::{Inference, source_root};
 use tenon_sdk::prelude::*;
 
 use super::known;
-use super::modules::Modules;
+use super::modules::{Modules, missing_package};
 use super::settings::{Ambiguity, Settings, Unowned};
+
+const UNOWNED_HINT: &str = "add a target or a requirement that does, or a `module_mapping`; \
+                            or mark the import `# pants: no-infer-dep`";
 
 pub enum Owners {
     Known(Vec<Address>),
@@ -94,11 +99,13 @@ impl Chooser<'_> {
     }
 
     pub fn ambiguity(&self, name: &str, owners: &[Address]) -> Error {
+        let package = name.split('.').next().unwrap_or(name);
         Error::new(format!(
             "{} uses `{name}`, which several targets own: {}",
             self.request.target.address,
             owners.join(", ")
         ))
+        .caused_by(format!("{owners:?} own `{package}`"))
         .hint("add the right one to its `dependencies`, or exclude the others with `!`")
     }
 
@@ -114,43 +121,65 @@ impl Chooser<'_> {
             && !self.settings.ignored_unowned_imports.iter().any(is_ignored)
     }
 
-    /// An error for imports that nothing provides, each with its line.
-    pub fn unowned(&self, modules: &Modules, imports: &[(&str, u32)]) -> Error {
-        let describe = |(import, line): &(&str, u32)| {
-            let elsewhere = modules
-                .providers(import, None)
-                .concat()
-                .into_iter()
-                .find(|it| self.resolve.is_some_and(|own| own != it.resolve));
-            let elsewhere = elsewhere
-                .map(|it| format!(", which {} has in the resolve `{}`", it.address, it.resolve))
-                .unwrap_or_default();
-            format!(
-                "\n  {import}{}{elsewhere}",
-                if *line > 0 {
-                    format!(" (line {line})")
-                } else {
-                    String::new()
-                }
-            )
+    /// Fails or warns, as the user wants, for imports that nothing provides. Each has its line, and
+    /// `place` points at that.
+    pub async fn complain(
+        &self,
+        modules: &Modules,
+        imports: &[(&str, u32)],
+        place: impl Fn(Error, u32) -> Error,
+    ) -> Result<()> {
+        let Some(first_line) = imports.iter().map(|(_, line)| *line).min() else {
+            return Ok(());
         };
-        let (user, listed) = (
-            &self.request.target.address,
-            imports.iter().map(describe).collect::<String>(),
-        );
-        let hint = "add a target or a requirement that does, or a `module_mapping`; \
-                    or mark the import `# pants: no-infer-dep`";
-        Error::new(format!(
-            "no single target provides these modules, which {user} uses:{listed}"
-        ))
-        .hint(hint)
+        let user = &self.request.target.address;
+        if self.settings.unowned_dependency_behavior == Unowned::Error {
+            let describe = |(import, line): &(&str, u32)| match line {
+                0 => format!("\n  {import}{}", self.elsewhere(modules, import)),
+                _ => format!(
+                    "\n  {import} (line {line}){}",
+                    self.elsewhere(modules, import)
+                ),
+            };
+            let listed = String::from_iter(imports.iter().map(describe));
+            let error = Error::new(format!(
+                "no single target provides these modules, which {user} uses:{listed}"
+            ));
+            return Err(place(error, first_line).hint(UNOWNED_HINT));
+        }
+
+        let mut by_package = BTreeMap::<_, Vec<_>>::new();
+        for (import, line) in imports {
+            let package = missing_package(import).await?;
+            by_package
+                .entry(package)
+                .or_default()
+                .push((*import, *line));
+        }
+        for (package, imports) in by_package {
+            let describe = |(import, _): &(&str, u32)| {
+                format!("\n  {import}{}", self.elsewhere(modules, import))
+            };
+            let listed = String::from_iter(imports.iter().map(describe));
+            let warning = Error::new(format!(
+                "no single target provides these modules, which {user} uses:{listed}"
+            ));
+            let line = imports.iter().map(|(_, line)| *line).min();
+            place(warning, line.unwrap_or(first_line))
+                .caused_by(format!("nothing in {:?} owns `{package}`", self.resolve))
+                .hint(UNOWNED_HINT)
+                .warn()
+                .await?;
+        }
+        Ok(())
     }
 
-    pub async fn complain(&self, error: Error) -> Result<()> {
-        if self.settings.unowned_dependency_behavior == Unowned::Error {
-            Err(error)
-        } else {
-            error.warn().await
-        }
+    /// Words for a target that provides an import in another resolve, if one does.
+    fn elsewhere(&self, modules: &Modules, import: &str) -> String {
+        let mut providers = modules.providers(import, None).concat().into_iter();
+        providers
+            .find(|it| self.resolve.is_some_and(|own| own != it.resolve))
+            .map(|it| format!(", which {} has in the resolve `{}`", it.address, it.resolve))
+            .unwrap_or_default()
     }
 }

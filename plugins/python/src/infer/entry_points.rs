@@ -49,7 +49,7 @@ async fn infer_for_binary(request: Inference) -> Result<Inferred> {
         Owners::Ambiguous(owners) => here(chooser.ambiguity(&module, &owners)).warn().await?,
         Owners::None if chooser.needs_owner(&module) => {
             chooser
-                .complain(here(chooser.unowned(&modules, &[(&module, 0)])))
+                .complain(&modules, &[(&module, 0)], |error, _| here(error))
                 .await?
         }
         _ => {}

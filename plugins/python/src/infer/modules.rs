@@ -134,6 +134,7 @@ fn third_party_modules(target: &Target, members: &[String]) -> Result<BTreeSet<(
     Ok(modules)
 }
 
+/// The providers of each module. A package with a module beneath it is a key too, if only with none.
 #[rule(table)]
 async fn module_table() -> Result<BTreeMap<String, Vec<Provider>>> {
     let mut table = BTreeMap::<_, Vec<_>>::new();
@@ -142,6 +143,11 @@ async fn module_table() -> Result<BTreeMap<String, Vec<Provider>>> {
         .into_iter()
         .flatten()
     {
+        for package in prefixes(&module).skip(1) {
+            if !table.contains_key(package) {
+                table.insert(package.to_owned(), Vec::new());
+            }
+        }
         table.entry(module).or_default().push(provider);
     }
     Ok(table)
@@ -152,6 +158,13 @@ fn prefixes(module: &str) -> impl Iterator<Item = &str> {
     std::iter::successors(Some(module), |module| {
         module.rsplit_once('.').map(|(parent, _)| parent)
     })
+}
+
+/// The outermost package of an import in which nothing at all is provided, or else the import.
+pub async fn missing_package(import: &str) -> Result<&str> {
+    let Modules(known) = Modules::concerning([import].into_iter()).await?;
+    let missing = prefixes(import).take_while(|it| !known.contains_key(*it));
+    Ok(missing.last().unwrap_or(import))
 }
 
 /// The part of the table that some imports can concern.

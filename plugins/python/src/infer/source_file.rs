@@ -8,7 +8,7 @@ use tenon_sdk::python::SOURCE;
 use super::choose::{Chooser, Owners};
 use super::modules::Modules;
 use super::parse::{Mention, Scan, scan};
-use super::settings::{InitFiles, Settings, infer_settings};
+use super::settings::{InitFiles, Settings, Unowned, infer_settings};
 
 pub fn declare(backend: Backend) -> Backend {
     backend
@@ -114,6 +114,13 @@ async fn infer_for_file(request: Inference) -> Result<Inferred> {
     if target.is("python_test") {
         super::test_entry_points::infer(&chooser, &mut inferred).await?;
     }
+    // With no imports to go by, a file needs all the others of its generator.
+    if !settings.imports && target.generator.is_some() {
+        let siblings = targets::declared_in(&target.directory).await?.into_iter();
+        siblings
+            .filter(|it| it.generator == target.generator && it.address != target.address)
+            .for_each(|it| inferred.add(it.address));
+    }
     if !settings.imports && !settings.assets {
         return Ok(inferred);
     }
@@ -189,28 +196,22 @@ async fn infer_imports(
                 .for_each(|owner| inferred.add_from(owner, path, mention.line)),
             Owners::Settled => {}
             undecided => {
+                let mut is_fault = !mention.is_weak && chooser.needs_owner(import);
                 if let Owners::Ambiguous(owners) = undecided {
                     chooser
                         .ambiguity(import, &owners)
                         .at(path, mention.line)
                         .warn()
                         .await?;
+                    // A second warning would say nothing new.
+                    is_fault &= chooser.settings.unowned_dependency_behavior == Unowned::Error;
                 }
-                unowned.extend(
-                    (!mention.is_weak && chooser.needs_owner(import))
-                        .then_some((import.as_str(), mention.line)),
-                );
+                unowned.extend(is_fault.then_some((import.as_str(), mention.line)));
             }
         }
     }
-    match unowned.iter().map(|(_, line)| *line).min() {
-        Some(line) => {
-            chooser
-                .complain(chooser.unowned(&modules, &unowned).at(path, line))
-                .await
-        }
-        None => Ok(()),
-    }
+    let place = |error: Error, line| error.at(path, line);
+    chooser.complain(&modules, &unowned, place).await
 }
 
 async fn infer_assets(

@@ -95,7 +95,13 @@ pub async fn infer(chooser: &Chooser<'_>, inferred: &mut Inferred) -> Result<()>
         let modules = Modules::concerning([module].into_iter()).await?;
         match chooser.owners(&modules, module).await? {
             Owners::Known(owners) => owners.into_iter().for_each(|owner| inferred.add(owner)),
-            Owners::Ambiguous(owners) => chooser.ambiguity(module, &owners).warn().await?,
+            Owners::Ambiguous(owners) => {
+                let warning = chooser.ambiguity(module, &owners);
+                warning
+                    .at_target(&chooser.request.target.address)
+                    .warn()
+                    .await?
+            }
             Owners::Settled | Owners::None => {}
         }
     }

@@ -26,6 +26,8 @@ pub async fn requirements_file(path: &str, text: &str) -> Result<Vec<Requirement
         {
             // The rest of the line may hold a password.
             Error::new(format!("`{flag}` in `{path}` is skipped"))
+                .at(path, 0)
+                .caused_by(format!("`{flag}` in requirements"))
                 .hint("list it in `[python-repos]`")
                 .warn()
                 .await?;
@@ -40,6 +42,7 @@ pub async fn requirements_file(path: &str, text: &str) -> Result<Vec<Requirement
             };
             Error::new(format!("`{line}` in `{path}` is skipped"))
                 .at(path, number)
+                .caused_by(hint)
                 .hint(hint)
                 .warn()
                 .await?;
