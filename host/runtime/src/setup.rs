@@ -9,7 +9,7 @@ use serde_json::Value;
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::Fingerprint;
 use tenon_options::Schema;
-use tenon_targets::Registry;
+use tenon_targets::{FunctionKind, Registry};
 
 use crate::manifest::RuleKind;
 use crate::precedence::{Contest, Member, Rank};
@@ -121,6 +121,12 @@ impl Setup {
         let mut registry = registry::gather(&on, &mut contest)?;
         registry.is_incomplete = !missing_backends.is_empty();
         registry.available = available(&all, &on);
+        let functions = all.iter().flat_map(|it| &it.backend.functions);
+        registry.idle_directives = functions
+            .filter(|it| matches!(it.kind, FunctionKind::Directive))
+            .map(|it| it.name.clone())
+            .filter(|name| !registry.functions.contains_key(name))
+            .collect();
 
         let enabled = |it: &Named| (it.name.clone(), Arc::new(it.enable(&on, &contest)));
         let grants = |it: &Named| (it.name.clone(), it.grants.clone());

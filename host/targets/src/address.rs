@@ -52,7 +52,8 @@ impl AddressParts<'_> {
         let path_end = text.len() as u32;
         let depth = self.file.map_or(0, |file| file.matches('/').count());
         let is_bare = self.file.is_none() && self.generated.is_none() && self.parameters.is_empty();
-        let shows_name = name != default_name || depth > 0 || is_bare;
+        // The build root has no name to give, so its default target is `//`.
+        let shows_name = name != default_name || depth > 0 || is_bare && !name.is_empty();
         if shows_name {
             text.extend([":", &"../".repeat(depth)]);
         }

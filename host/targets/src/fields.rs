@@ -6,6 +6,11 @@ use tenon_diagnostic::{Diagnostic, Result, quoted_list};
 use crate::target::strings;
 use crate::{FieldKind, FieldType, Registry, TargetType};
 
+pub(crate) fn is_list(kind: FieldKind) -> bool {
+    use FieldKind::{Addresses, Dependencies, Sources, Strings};
+    matches!(kind, Strings | Sources | Dependencies | Addresses)
+}
+
 pub(crate) fn check_value(field: &FieldType, value: &Value) -> Result<()> {
     let is_strings = value
         .as_array()

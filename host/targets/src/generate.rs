@@ -1,5 +1,6 @@
 //! Turns a directory's declarations into targets: checks, parameters, sources and generators.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -11,7 +12,7 @@ use tenon_workspace::{EntryKind, Glob, directories_beneath, expand_globs, kind_o
 
 use crate::address::{AddressParts, Parameters};
 use crate::build::{BuildFiles, BuildPatterns, Declaration, effective_defaults};
-use crate::fields::{check_extensions, check_value, unknown_field};
+use crate::fields::{check_extensions, check_value, is_list, unknown_field};
 use crate::options::unmatched_in_build_file;
 use crate::registry::{GENERATE, SYNTHESIZE};
 use crate::target::strings;
@@ -106,19 +107,10 @@ impl Query for Declared {
         let directory = &self.0;
         let registry = registry(cx).await?;
         let written = cx.get(BuildFiles(directory.clone())).await?;
-        let mut synthesized = cx
-            .lookup(Synthesized, &[directory])
-            .await?
-            .remove(0)
-            .unwrap_or_default();
-        synthesized.retain(|own| {
-            !written
-                .declarations
-                .iter()
-                .any(|other| other.name == own.name)
-        });
-        let declarations: Vec<_> = written.declarations.iter().chain(&synthesized).collect();
-        let families = fan_out(declarations, |declaration| async move {
+        let mut synthesized = cx.lookup(Synthesized, &[directory]).await?;
+        let synthesized = synthesized.remove(0).unwrap_or_default();
+        let declarations = with_synthesized(&written.declarations, &synthesized)?;
+        let families = fan_out(declarations.iter().collect(), |declaration| async move {
             let family = Family {
                 cx,
                 registry,
@@ -146,6 +138,41 @@ impl Query for Declared {
     fn parts(value: &Self::Value) -> Option<Vec<(&str, Fingerprint)>> {
         table_parts(value)
     }
+}
+
+/// The keyword with which a written target takes the fields of the synthesized one of its name.
+const EXTEND: &str = "_extend_synthetic";
+
+/// The written declarations, and the synthesized ones whose names those leave free.
+fn with_synthesized<'a>(
+    written: &'a [Declaration],
+    synthesized: &'a [Declaration],
+) -> Result<Vec<Cow<'a, Declaration>>> {
+    let mut all = Vec::new();
+    for declaration in written {
+        if !declaration.fields.contains_key(EXTEND) {
+            all.push(Cow::Borrowed(declaration));
+            continue;
+        }
+        let Declaration {
+            name, type_name, ..
+        } = declaration;
+        let mut own = declaration.clone();
+        if own.fields.remove(EXTEND) == Some(Value::Bool(true)) {
+            let is_twin = |it: &&Declaration| it.name == *name && it.type_name == *type_name;
+            let twin = synthesized.iter().find(is_twin).ok_or_else(|| {
+                Diagnostic::input(format!(
+                    "no plugin makes a `{type_name}` named `{name}` here, for `{EXTEND}` to extend"
+                ))
+                .at(declaration.locate(Some(EXTEND)))
+            })?;
+            own.fields = twin.fields.clone().into_iter().chain(own.fields).collect();
+        }
+        all.push(Cow::Owned(own));
+    }
+    let is_free = |it: &&Declaration| written.iter().all(|other| other.name != it.name);
+    all.extend(synthesized.iter().filter(is_free).map(Cow::Borrowed));
+    Ok(all)
 }
 
 /// One target that a generator is to have.
@@ -233,7 +260,7 @@ impl Family<'_> {
         for (name, value) in &mut fields {
             match target_type.field(name) {
                 // Pants takes any iterable for a list.
-                Some(field) if field.kind == FieldKind::Strings && value.is_object() => {
+                Some(field) if is_list(field.kind) && value.is_object() => {
                     let text = format!(
                         "the field `{name}` takes a list, so only the keys of this dict count"
                     );
@@ -338,6 +365,7 @@ impl Family<'_> {
         ));
         let problem = self
             .blame(field, problem)
+            .caused_by(format!("no file matches {patterns:?} in `{field}`"))
             .hint("files that `pants_ignore` or `.gitignore` hides do not count");
         unmatched_in_build_file(self.cx, problem).await
     }

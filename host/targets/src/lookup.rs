@@ -9,6 +9,7 @@ use tenon_engine::{Context, Fingerprint, Query, fan_out, table_parts};
 use tenon_workspace::{EntryKind, kind_of, paths};
 
 use crate::address::AddressParts;
+use crate::options::SUBPROJECT_ROOTS;
 use crate::reference::Reference;
 use crate::{Address, Declared, Target, registry};
 
@@ -82,13 +83,27 @@ fn likely_directories(text: &str) -> [&str; 2] {
     }
 }
 
+/// Where the addresses in a directory's BUILD files start: the build root, or a subproject's.
+async fn project_root(cx: &Context, directory: &str) -> Result<String> {
+    if directory.is_empty() {
+        return Ok(String::new());
+    }
+    let roots = SUBPROJECT_ROOTS.read(cx).await?;
+    let roots = roots.iter().filter_map(|root| paths::normalize(root));
+    let around = roots.filter(|root| paths::relative(directory, root).is_some());
+    Ok(around.max_by_key(String::len).unwrap_or_default())
+}
+
 /// The address that a reference spells, whether or not a target has it.
 pub(crate) async fn address_of(
     cx: &Context,
     reference: &Reference<'_>,
     written_in: &str,
 ) -> Result<Address> {
-    let path = reference.path_from(written_in)?;
+    let path = match reference.is_relative() {
+        true => reference.path_from(written_in)?,
+        false => reference.path_from(&project_root(cx, written_in).await?)?,
+    };
     let name = reference.name.map(|name| name.trim_start_matches("../"));
     let climb = reference.name.map_or(0, |name| name.matches("../").count());
     let mut parts = AddressParts {
@@ -111,6 +126,8 @@ pub(crate) async fn address_of(
                 ))
             })?;
             parts.file = paths::relative(&path, parts.directory);
+            // A file says which generated target is meant, so Pants passes over a name for that.
+            parts.generated = None;
         }
         Some(EntryKind::Directory) if climb > 0 => {
             return Err(Diagnostic::input(format!(
@@ -127,12 +144,12 @@ pub(crate) async fn address_of(
         }
         _ => {}
     }
-    if parts.directory.is_empty() && parts.name.is_none() {
-        return Err(Diagnostic::input(format!(
-            "`{}` is in the build root, where a target has no default name",
+    if path.is_empty() && reference.is_only_a_path() {
+        let error = Diagnostic::input(format!(
+            "`{}` is the build root, and names no target there",
             reference.path
-        ))
-        .hint("add `:name`"));
+        ));
+        return Err(error.hint("add `:name`"));
     }
     Ok(parts.build())
 }
@@ -165,18 +182,21 @@ pub(crate) async fn matching(cx: &Context, address: &Address) -> Result<Vec<Arc<
         };
         found.extend(all.values().filter(respelt).cloned());
     }
-    if found.is_empty() && address.file().is_some() {
-        // `file:name` also names a target that owns the file without having generated anything.
+    if found.is_empty() && (address.file().is_some() || address.generated().is_some()) {
+        // `file:name` and `name#anything` also name a target that generates nothing, as after a
+        // generator was replaced by one target. If that has no parameters, theirs do not count.
         let whole = AddressParts {
             file: None,
+            generated: None,
             ..address.parts()
         }
         .build();
-        found.extend(
-            all.values()
-                .filter(|target| target.generated.is_none() && whole.covers(&target.address))
-                .cloned(),
-        );
+        let is_meant = |target: &&Arc<Target>| {
+            let is_plain = target.address.parameters().next().is_none();
+            target.generated.is_none()
+                && (whole.covers(&target.address) || is_plain && target.address.covers(&whole))
+        };
+        found.extend(all.values().filter(is_meant).cloned());
     }
     if found.is_empty() {
         Err(not_found(cx, address).await)

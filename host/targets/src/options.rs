@@ -29,6 +29,8 @@ options! {
     pub(crate) BUILD_IGNORE "build_ignore": Vec<String>;
     /// Files of macros that BUILD files can call.
     pub(crate) MACRO_FILES "build_file_prelude_globs": Vec<String>;
+    /// Folders that are build roots of their own. The addresses in their BUILD files start there.
+    pub(crate) SUBPROJECT_ROOTS "subproject_roots": Vec<String>;
     /// What to do when a pattern in a BUILD file matches nothing.
     UNMATCHED_IN_BUILD_FILE "unmatched_build_file_globs": UnmatchedInBuildFile;
     /// What to do when a path on the command line matches nothing.

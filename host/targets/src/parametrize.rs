@@ -8,21 +8,21 @@ use tenon_diagnostic::{Diagnostic, Result};
 
 use crate::Fields;
 use crate::address::Parameters;
-use crate::reference::RESERVED;
 
 const MARK: &str = "__parametrize__";
 const GROUP_PARAMETER: &str = "parametrize";
 const MAX_COMBINATIONS: usize = 4096;
 
+/// What would make an address ambiguous, in a label.
+const SEPARATORS: &[char] = &[':', '#', '@', ','];
+/// Pants keeps these out of a value that is its own label.
+const NOT_IN_A_LABEL: &[char] = &[':', '#', '@', ',', '!', '?', '=', ' '];
+
 pub(crate) fn marked(args: Vec<Value>, kwargs: Map<String, Value>) -> Result<Value> {
-    for label in args
-        .iter()
-        .cloned()
-        .chain(kwargs.keys().map(|key| key.as_str().into()))
-    {
-        if !label.as_str().is_some_and(|label| {
-            !label.is_empty() && !label.contains(RESERVED) && !label.contains([',', ' '])
-        }) {
+    let keywords = Vec::from_iter(kwargs.keys().map(|key| Value::from(key.as_str())));
+    let positional = args.iter().map(|label| (label, NOT_IN_A_LABEL));
+    for (label, banned) in positional.chain(keywords.iter().map(|label| (label, SEPARATORS))) {
+        if label.as_str().is_none_or(|label| label.contains(banned)) {
             return Err(Diagnostic::input(format!(
                 "`parametrize` cannot put {label} in an address"
             ))

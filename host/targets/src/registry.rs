@@ -1,6 +1,6 @@
 //! What the enabled backends have added to BUILD files and to the graph.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use futures::future::BoxFuture;
@@ -200,6 +200,8 @@ pub struct Registry {
     pub is_incomplete: bool,
     /// For a name in BUILD files that does not exist now, the backend that would add it.
     pub available: BTreeMap<String, String>,
+    /// Those of them that are directives. As in Pants, a BUILD file may call one all the same.
+    pub idle_directives: BTreeSet<String>,
     #[serde(skip)]
     plain: TargetType,
     #[serde(skip)]
@@ -214,6 +216,7 @@ impl Default for Registry {
             implementations: BTreeMap::new(),
             is_incomplete: false,
             available: BTreeMap::new(),
+            idle_directives: BTreeSet::new(),
             plain: TargetType::plain(),
             version: std::sync::OnceLock::new(),
         }

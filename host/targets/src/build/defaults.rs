@@ -195,6 +195,7 @@ impl DefaultsCall<'_> {
                 quoted_list(&ids)
             ))
             .at(self.location.clone())
+            .caused_by(format!("`all=` sets `{name}`"))
             .hint(format!("set only the one that you mean, with {remedy}"))
         })
     }

@@ -11,7 +11,7 @@ use tenon_diagnostic::{Diagnostic, Location, Result, text};
 use tenon_workspace::{paths, read_file};
 
 use super::memory::MAX_MEMORY_BYTES;
-use super::script::{ANNOUNCE, Script, Statement};
+use super::script::{ANNOUNCE, OWN, Script, Statement};
 use super::symbols::{Call, DirectoryState};
 
 const MAX_DURATION: Duration = Duration::from_secs(10);
@@ -155,7 +155,8 @@ fn raised(script: &Script, exception: &MontyException, state: &DirectoryState) -
     let undefined = exception
         .message()
         .filter(|_| exception.exc_type() == ExcType::NameError)
-        .and_then(|message| message.split('\'').nth(1));
+        .and_then(|message| message.split('\'').nth(1))
+        .map(|name| name.trim_end_matches(OWN));
     let mut error = match undefined {
         Some(name) => state
             .registry

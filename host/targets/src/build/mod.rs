@@ -1,5 +1,6 @@
 //! Evaluates BUILD files into declarations of targets.
 
+mod bridges;
 mod defaults;
 mod evaluated;
 mod interpreter;

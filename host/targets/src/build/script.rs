@@ -5,16 +5,21 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ruff_python_ast::visitor::{Visitor, walk_expr, walk_stmt};
-use ruff_python_ast::{Expr, ExprContext, Operator, Stmt};
+use ruff_python_ast::visitor::{
+    Visitor, walk_except_handler, walk_expr, walk_parameter, walk_stmt,
+};
+use ruff_python_ast::{ExceptHandler, Expr, ExprContext, Parameter, Stmt};
 use ruff_text_size::{Ranged, TextRange};
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Location, Result};
 
+use super::bridges::{Bridges, Edit};
+
 /// The function through which a statement announces itself.
 pub(super) const ANNOUNCE: &str = "__statement__";
 
-const PERCENT: &str = include_str!("percent.py");
+/// Ends a name that a BUILD file binds, so that the macros keep their own meaning of it.
+pub(super) const OWN: &str = "__own";
 
 const MAX_FILE_BYTES: usize = 4 << 20;
 
@@ -49,9 +54,6 @@ struct Included {
     insertions: Vec<(u32, u32, u32)>,
 }
 
-/// Text to put at an offset, in place of so many bytes.
-type Edit = (usize, usize, String);
-
 impl Script {
     pub fn new(path: &str, source: &str, macros: &Macros) -> Result<Self> {
         let mut own = Survey::of(path, source)?;
@@ -71,15 +73,16 @@ impl Script {
         let mut surveys = needed
             .map(|(path, source)| Survey::of(path, source))
             .collect::<Result<Vec<_>>>()?;
+        let helpers = surveys
+            .iter()
+            .chain([&own])
+            .flat_map(|it| it.helpers.iter().copied());
+        let code = String::from_iter(BTreeSet::from_iter(helpers));
+        own.keep_apart_from(&surveys);
         surveys.push(own);
-        let code = if surveys.iter().any(|survey| survey.uses_percent) {
-            PERCENT
-        } else {
-            ""
-        };
         let mut script = Self {
             path: path.to_owned(),
-            code: code.into(),
+            code,
             statements,
             files: Vec::new(),
         };
@@ -90,6 +93,7 @@ impl Script {
     }
 
     fn include(&mut self, mut survey: Survey) {
+        self.code += &survey.prologue;
         let lines_before = self.code.matches('\n').count() as u32;
         let mut insertions = Vec::new();
         let mut copied = 0;
@@ -140,7 +144,13 @@ struct Survey<'a> {
     statements: Vec<(usize, Statement)>,
     import: Option<TextRange>,
     edits: Vec<Edit>,
-    uses_percent: bool,
+    helpers: BTreeSet<&'static str>,
+    /// Each name that is written as a variable or a definition, and where it ends.
+    mentions: Vec<(String, usize)>,
+    /// The names that are also written in another way, such as that of a parameter.
+    fixed: BTreeSet<String>,
+    /// Lines that run before it.
+    prologue: String,
 }
 
 impl<'a> Survey<'a> {
@@ -166,7 +176,10 @@ impl<'a> Survey<'a> {
             statements: Vec::new(),
             import: None,
             edits: Vec::new(),
-            uses_percent: false,
+            helpers: BTreeSet::new(),
+            mentions: Vec::new(),
+            fixed: BTreeSet::new(),
+            prologue: String::new(),
         };
         let parsed = ruff_python_parser::parse_module(source).map_err(|error| {
             // An unclosed bracket shows only at the end, where there may be no text to point at.
@@ -184,12 +197,31 @@ impl<'a> Survey<'a> {
                 .hint("BUILD files are Python: check the brackets, quotes and commas up to here")
         })?;
         survey.visit_body(&parsed.syntax().body);
+        let bridges = Bridges::of(source, &parsed.syntax().body);
+        (survey.edits, survey.helpers) = (bridges.edits, bridges.helpers);
         match survey.import {
             None => Ok(survey),
             Some(range) => Err(Diagnostic::input("BUILD files and macros cannot import")
                 .at(survey.place(range))
                 .hint("share code through the macros in `[GLOBAL].build_file_prelude_globs`")),
         }
+    }
+
+    /// Renames what this file binds and the macros use. In Pants they have globals of their own, so
+    /// a variable called `files` does not take that target type from them.
+    fn keep_apart_from(&mut self, macros: &[Survey]) {
+        let is_shared = |name: &&String| macros.iter().any(|it| it.used.contains(*name));
+        let shared = BTreeSet::from_iter(self.bound.difference(&self.fixed).filter(is_shared));
+        for name in &shared {
+            self.prologue +=
+                &format!("try:\n    {name}{OWN} = {name}\nexcept NameError:\n    pass\n");
+        }
+        let renamed = self
+            .mentions
+            .iter()
+            .filter(|(name, _)| shared.contains(name));
+        self.edits
+            .splice(..0, renamed.map(|(_, end)| (*end, 0, OWN.to_owned())));
     }
 
     fn place(&self, range: TextRange) -> Location {
@@ -236,7 +268,15 @@ impl<'ast> Visitor<'ast> for Survey<'_> {
         };
         self.bound
             .extend(defined.filter(|_| !outer).map(ToString::to_string));
+        self.mentions
+            .extend(defined.map(|name| (name.to_string(), name.end().to_usize())));
         match statement {
+            Stmt::Global(global) => self
+                .fixed
+                .extend(global.names.iter().map(ToString::to_string)),
+            Stmt::Nonlocal(outer) => self
+                .fixed
+                .extend(outer.names.iter().map(ToString::to_string)),
             Stmt::Import(_) | Stmt::ImportFrom(_) => {
                 self.import = self.import.or(Some(statement.range()))
             }
@@ -245,7 +285,14 @@ impl<'ast> Visitor<'ast> for Survey<'_> {
             _ => {}
         }
         self.in_definition |= defined.is_some();
+        let first_inside = self.mentions.len();
         walk_stmt(self, statement);
+        // The names in a class are reached as attributes too.
+        if statement.is_class_def_stmt() {
+            let inside = &self.mentions[first_inside..];
+            self.fixed
+                .extend(inside.iter().map(|(name, _)| name.clone()));
+        }
         self.in_definition = outer;
     }
 
@@ -255,43 +302,21 @@ impl<'ast> Visitor<'ast> for Survey<'_> {
                 self.bound.insert(name.id.to_string());
             }
             self.used.insert(name.id.to_string());
+            self.mentions
+                .push((name.id.to_string(), name.end().to_usize()));
         }
-        let Some(operation) = expression
-            .as_bin_op_expr()
-            .filter(|it| it.op == Operator::Mod)
-        else {
-            return walk_expr(self, expression);
-        };
-        let after_left = operation.left.end().to_usize();
-        let between = &self.source[after_left..operation.right.start().to_usize()];
-        let outside_comments = |(at, _): &(usize, &str)| {
-            !between[..*at]
-                .rsplit('\n')
-                .next()
-                .is_some_and(|line| line.contains('#'))
-        };
-        let sign = between
-            .match_indices('%')
-            .find(outside_comments)
-            .map_or(0, |(at, _)| at);
-        self.uses_percent = true;
-        self.edits.extend([
-            (
-                operation.start().to_usize(),
-                0,
-                format!(
-                    "{}__percent__(",
-                    if self.source[..operation.start().to_usize()].ends_with(char::is_alphanumeric)
-                    {
-                        " "
-                    } else {
-                        ""
-                    }
-                ),
-            ),
-            (after_left + sign, 1, ",".into()),
-        ]);
         walk_expr(self, expression);
-        self.edits.push((operation.end().to_usize(), 0, ")".into()));
+    }
+
+    fn visit_parameter(&mut self, parameter: &'ast Parameter) {
+        self.fixed.insert(parameter.name.to_string());
+        walk_parameter(self, parameter);
+    }
+
+    fn visit_except_handler(&mut self, handler: &'ast ExceptHandler) {
+        let ExceptHandler::ExceptHandler(caught) = handler;
+        self.fixed
+            .extend(caught.name.iter().map(ToString::to_string));
+        walk_except_handler(self, handler);
     }
 }

@@ -8,17 +8,21 @@ use monty_types::{MontyClassInstance, MontyClassType, MontyObject, MontyType, Mo
 use serde_json::{Map, Value, json};
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::Context;
-use tenon_options::EnvVar;
+use tenon_options::{EnvVar, GLOBAL, OptionValue};
 use tenon_workspace::paths;
 
 use super::defaults::{Defaults, DefaultsCall};
 use super::evaluated::{Declaration, Directive, Evaluated};
 use super::script::Statement;
 use super::values::{from_json, keys_of, to_json};
-use crate::reference::RESERVED;
+use crate::reference::is_valid_name;
 use crate::{Fields, FunctionKind, Registry, parametrize};
 
 const BUILT_IN: [&str; 4] = ["__defaults__", "build_file_dir", "env", "parametrize"];
+
+/// `PANTS_VERSION` where the configuration names none: the release that Tenon follows.
+const FOLLOWED_PANTS: &str = "2.34.0";
+
 const MAX_TARGETS: usize = 200_000;
 
 /// Marks the value of a call to an unknown function with the number of that call.
@@ -226,6 +230,14 @@ impl<'a> DirectoryState<'a> {
                 )));
             }
             ("env", _) => return self.env(&call, &kwargs).map(Some),
+            ("__pants_version__", _) => self.pants_version()?,
+            (_, None) if self.registry.idle_directives.contains(&name) => {
+                let warning =
+                    Diagnostic::input(format!("`{name}` has no effect, since its backend is off"));
+                let warning = warning.at(call.statement.location.clone());
+                self.cx.warn(self.registry.with_remedy(warning, &name));
+                Value::Null
+            }
             ("parametrize", _) => parametrize::marked(args, kwargs)?,
             (_, Some(FunctionKind::Value)) => {
                 json!({"function": name, "args": args, "kwargs": kwargs})
@@ -254,10 +266,12 @@ impl<'a> DirectoryState<'a> {
             }
             _ => match self.registry.find_type(&name) {
                 Some(target_type) => {
+                    let is_named = kwargs.get("name").is_some_and(Value::is_string);
                     let declaration =
                         self.declare_known(&target_type.name, &args, kwargs, call.statement)?;
+                    let receipt = self.receipt(&declaration, is_named);
                     self.evaluated.declarations.push(declaration);
-                    Value::Null
+                    return Ok(Some(receipt));
                 }
                 // Such a function usually marks a string, which may then be the key of a dict.
                 None if self.registry.is_incomplete
@@ -301,8 +315,33 @@ impl<'a> DirectoryState<'a> {
         inner.for_each(|inner| self.mark_used(inner));
     }
 
+    fn pants_version(&self) -> Result<Value> {
+        let version = self.wait(self.cx.get(OptionValue {
+            scope: GLOBAL.into(),
+            name: "pants_version".into(),
+        }))?;
+        Ok(version.as_str().unwrap_or(FOLLOWED_PANTS).into())
+    }
+
+    /// What the call of a target type gives back, from which a macro may take the name.
+    fn receipt(&mut self, declaration: &Declaration, is_named: bool) -> MontyObject {
+        let name = is_named.then_some(declaration.name.as_str());
+        let attrs = [
+            ("name", json!(name)),
+            ("type_alias", json!(declaration.type_name)),
+        ];
+        let attrs = attrs.map(|(key, value)| (MontyObject::String(key.into()), from_json(&value)));
+        MontyObject::ClassInstance(Box::new(MontyClassInstance {
+            class_type: self.class("declared target"),
+            // From the other end, so that it is the id of none of the `objects`.
+            instance_id: object_id(usize::MAX - self.evaluated.declarations.len()),
+            attrs: Vec::from(attrs).into(),
+        }))
+    }
+
     fn env(&self, call: &Call, kwargs: &Map<String, Value>) -> Result<MontyObject> {
-        let Some(MontyObject::String(name)) = call.args.first() else {
+        let named = kwargs.get("name").map(from_json);
+        let Some(MontyObject::String(name)) = call.args.first().or(named.as_ref()) else {
             return Err(Diagnostic::input(
                 "`env` takes the name of a variable, and optionally a default",
             ));
@@ -331,12 +370,7 @@ impl<'a> DirectoryState<'a> {
             let error = Diagnostic::input(format!("`{type_name}` takes only keyword arguments"));
             return Err(error.hint(format!("name each one, as in `{type_name}(name={first})`")));
         }
-        let declaration = self.declare(type_name, kwargs, statement)?;
-        if declaration.name.is_empty() {
-            let error = Diagnostic::input("a target in the build root needs a name");
-            return Err(error.hint(format!("write `{type_name}(name=\"...\")`")));
-        }
-        Ok(declaration)
+        self.declare(type_name, kwargs, statement)
     }
 
     fn declare(
@@ -345,9 +379,9 @@ impl<'a> DirectoryState<'a> {
         mut kwargs: Map<String, Value>,
         statement: &Statement,
     ) -> Result<Declaration> {
-        let name = match kwargs.remove("name") {
+        let name = match kwargs.remove("name").filter(|name| name != "") {
             None | Some(Value::Null) => paths::split(self.directory).1.to_owned(),
-            Some(Value::String(name)) if !name.is_empty() && !name.contains(RESERVED) => name,
+            Some(Value::String(name)) if is_valid_name(&name, self.directory) => name,
             Some(other) => {
                 let error = Diagnostic::input(format!("{other} cannot be the name of a target"));
                 return Err(error

@@ -50,6 +50,7 @@ fn convert(object: &MontyObject, depth: usize) -> Result<Value> {
         MontyObject::Type(MontyType::Instance(class)) if class.host_defined => {
             json!({"target_type": class.name})
         }
+        MontyObject::Repr(text) if let Some(strings) = strings_of_view(text) => strings.into(),
         other => {
             return Err(Diagnostic::input(format!(
                 "a value of the type `{}` cannot be used here",
@@ -57,6 +58,19 @@ fn convert(object: &MontyObject, depth: usize) -> Result<Value> {
             )));
         }
     })
+}
+
+/// The strings of `dict.keys()` or `dict.values()`, which leave the interpreter only as text.
+fn strings_of_view(text: &str) -> Option<Vec<String>> {
+    let list = text
+        .strip_prefix("dict_keys")
+        .or(text.strip_prefix("dict_values"))?;
+    super::nesting::check("", list).ok()?;
+    let parsed = ruff_python_parser::parse_expression(list).ok()?;
+    let items = parsed.expr().as_list_expr()?.elts.iter();
+    items
+        .map(|item| Some(item.as_string_literal_expr()?.value.to_str().to_owned()))
+        .collect()
 }
 
 /// A tuple as a key, as in `overrides`, stands for each of its items.

@@ -1,0 +1,9 @@
+"""Functions that Pants' BUILD files and macros have, and the interpreter lacks."""
+
+
+def format(value: object, spec: str = "") -> str:
+    return ("{:" + spec + "}").format(value)
+
+
+def cast(_kind: object, value: object) -> object:
+    return value
