@@ -1,10 +1,10 @@
 //! `update-build-files`.
 
 use tenon_sdk::effects::Write;
-use tenon_sdk::hooks::{BUILD_FILES, Rehearsal, Rehearse, ToolOutput, ToolRequest, select_files};
+use tenon_sdk::hooks::{Rehearsal, Rehearse, ToolOutput, ToolRequest, select_build_files};
 use tenon_sdk::prelude::*;
-use tenon_sdk::targets::TypeInfo;
 
+use crate::renames::Renames;
 use crate::tools;
 
 choices!(
@@ -12,6 +12,7 @@ choices!(
         Black = "black",
         Ruff = "ruff",
         Yapf = "yapf",
+        Buildifier = "buildifier",
     }
 );
 
@@ -21,7 +22,7 @@ options! {
         check: bool = false,
         /// Format them.
         fmt: bool = true,
-        /// With what.
+        /// With what. Tenon does not have `buildifier`.
         formatter: Formatter = "black",
         /// Replace the older names of target types and fields.
         fix_safe_deprecations: bool = true,
@@ -45,9 +46,8 @@ pub fn backend() -> Backend {
 
 #[rule(effect)]
 async fn update_build_files() -> Result<i32> {
-    let (options, selected, types) =
-        try_join!(Update::read(), files::selected(), targets::types())?;
-    let paths = select_files(&[BUILD_FILES.into()], &selected).await?;
+    let (options, selected) = try_join!(Update::read(), files::selected())?;
+    let paths = select_build_files(&selected).await?;
     if paths.is_empty() {
         return Error::new("no BUILD file is selected")
             .hint("`tenon update-build-files ::` selects them all")
@@ -56,20 +56,11 @@ async fn update_build_files() -> Result<i32> {
             .map(|()| 0);
     }
     let before = files::snapshot(&paths).await?;
-    let mut after = before.clone();
+    let tidied = rewrite(&before, with_plain_line_ends).await?;
+    let mut after = tidied.clone();
     if options.fix_safe_deprecations {
-        let renamed = all(paths.iter().map(async |path| {
-            let bytes = files::read(path).await?.unwrap_or_default();
-            Entry::new_file(
-                path,
-                String::from_utf8(bytes).map_or_else(
-                    |error| error.into_bytes(),
-                    |text| with_current_names(&text, &types).into(),
-                ),
-            )
-            .await
-        }));
-        after = trees::build(&renamed.await?).await?;
+        let renames = Renames::read().await?;
+        after = rewrite(&after, |text| renames.apply(text)).await?;
     }
     if options.fmt {
         let output = format(options.formatter, paths, after.clone()).await?;
@@ -81,7 +72,11 @@ async fn update_build_files() -> Result<i32> {
         }
         after = output.files.unwrap_or(after);
     }
-    let changed = trees::changed_paths(&before, &after).await?;
+    // As in Pants, the ends of its lines are no reason to change a file.
+    let changed = trees::changed_paths(&tidied, &after).await?;
+    let mut updated = trees::leaves(&after).await?;
+    updated.retain(|it| changed.contains(&it.path));
+    let after = trees::build(&updated).await?;
     let left_alone = if options.check {
         Vec::new()
     } else {
@@ -105,11 +100,34 @@ async fn update_build_files() -> Result<i32> {
     }
 }
 
+/// A tree in which each of the files is edited, unless it is not UTF-8.
+async fn rewrite(tree: &Digest, edit: impl Fn(&str) -> String) -> Result<Digest> {
+    let rewritten = trees::leaves(tree).await?.into_iter().map(async |entry| {
+        let Some(blob) = entry.digest() else {
+            return Ok(entry);
+        };
+        match String::from_utf8(trees::read(blob).await?) {
+            Ok(text) => Entry::new_file(entry.path, edit(&text)).await,
+            Err(_) => Ok(entry),
+        }
+    });
+    trees::build(&all(rewritten).await?).await
+}
+
+fn with_plain_line_ends(text: &str) -> String {
+    Vec::from_iter(text.lines()).join("\n") + "\n"
+}
+
 async fn format(formatter: Formatter, paths: Vec<String>, tree: Digest) -> Result<ToolOutput> {
     let tool = match formatter {
         Formatter::Black => tools::black(),
         Formatter::Ruff => tools::ruff_format(),
         Formatter::Yapf => tools::yapf(),
+        Formatter::Buildifier => {
+            return Err(Error::new("Tenon cannot format with `buildifier`")
+                .at_option("update-build-files.formatter")
+                .hint("choose another formatter, or pass `--no-fmt`"));
+        }
     };
     tool.on_targets(&[])
         .run(ToolRequest::new(Vec::new(), paths, tree))
@@ -119,43 +137,10 @@ async fn format(formatter: Formatter, paths: Vec<String>, tree: Digest) -> Resul
 #[rule]
 async fn rehearse_update(rehearsal: Rehearsal) -> Result<()> {
     let options = Update::read().await?;
-    let paths = select_files(&[BUILD_FILES.into()], &rehearsal.files).await?;
+    let paths = select_build_files(&rehearsal.files).await?;
     if options.fmt && !paths.is_empty() {
         let tree = files::snapshot(&paths).await?;
         format(options.formatter, paths, tree).await?;
     }
     Ok(())
-}
-
-/// Renames the calls, and the keywords of those calls, that start a line.
-fn with_current_names(text: &str, types: &[TypeInfo]) -> String {
-    let mut current: Option<&TypeInfo> = None;
-    let rename = |line: &str| {
-        let code = line.trim_start();
-        let (word, rest) = code.split_at(
-            code.find(|c: char| !c.is_alphanumeric() && c != '_')
-                .unwrap_or(code.len()),
-        );
-        let name = if rest.starts_with('(') && (code.len() == line.len() || current.is_none()) {
-            current = types
-                .iter()
-                .find(|it| it.name == word || it.aliases.iter().any(|alias| alias == word));
-            current.map(|it| &it.name)
-        } else {
-            let mut fields = current
-                .into_iter()
-                .flat_map(|it| &it.fields)
-                .filter(|_| rest.starts_with('='));
-            fields
-                .find(|field| field.aliases.iter().any(|alias| alias == word))
-                .map(|field| &field.name)
-        };
-        [
-            &line[..line.len() - code.len()],
-            name.map_or(word, String::as_str),
-            rest,
-        ]
-        .concat()
-    };
-    text.split_inclusive('\n').map(rename).collect()
 }

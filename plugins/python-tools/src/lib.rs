@@ -3,6 +3,7 @@
 mod analyzers;
 mod build_files;
 mod init;
+mod renames;
 mod tools;
 
 use tenon_sdk::hooks::BUILD_FILES;

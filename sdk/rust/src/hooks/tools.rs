@@ -1,10 +1,12 @@
+use std::collections::BTreeSet;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::process::ProcessResult;
 use crate::targets::Address;
 use crate::trees::Digest;
-use crate::{Result, files, hook, options};
+use crate::{Result, files, hook, options, system};
 
 hook! {
     /// Reports problems in a batch of files, for `lint`.
@@ -33,23 +35,37 @@ pub const BUILD_FILES: &str = "<BUILD>";
 
 /// Those of the paths that [`ToolInfo::files`] stands for.
 pub async fn select_files(patterns: &[String], paths: &[String]) -> Result<Vec<String>> {
-    let (mut names, mut macros) = (patterns.to_vec(), Vec::new());
+    let mut selected = BTreeSet::from_iter(named_like(patterns, paths));
     if patterns.iter().any(|pattern| pattern == BUILD_FILES) {
-        names.extend(options::get::<Vec<String>>("GLOBAL", "build_patterns").await?);
-        macros = files::glob(
-            "",
-            &options::get::<Vec<String>>("GLOBAL", "build_file_prelude_globs").await?,
-        )
-        .await?;
+        let globs = options::get::<Vec<String>>("GLOBAL", "build_file_prelude_globs").await?;
+        selected.extend(without_ignored(files::glob("", &globs).await?).await?);
+        selected.extend(select_build_files(paths).await?);
     }
-    let names: Vec<_> = names
-        .iter()
-        .filter_map(|name| glob::Pattern::new(name).ok())
-        .collect();
-    let matches = |path: &&String| {
-        macros.contains(path) || names.iter().any(|name| name.matches(files::name(path)))
-    };
-    Ok(paths.iter().filter(matches).cloned().collect())
+    let is_selected = |path: &&String| selected.contains(*path);
+    Ok(paths.iter().filter(is_selected).cloned().collect())
+}
+
+/// Those of the paths that are read as BUILD files. Files of macros are not.
+pub async fn select_build_files(paths: &[String]) -> Result<Vec<String>> {
+    let names = options::get::<Vec<String>>("GLOBAL", "build_patterns").await?;
+    without_ignored(named_like(&names, paths)).await
+}
+
+fn named_like(patterns: &[String], paths: &[String]) -> Vec<String> {
+    let names = Vec::from_iter(patterns.iter().filter_map(|it| glob::Pattern::new(it).ok()));
+    let matches = |path: &&String| names.iter().any(|name| name.matches(files::name(path)));
+    paths.iter().filter(matches).cloned().collect()
+}
+
+/// Leaves out the files that `[GLOBAL].build_ignore` names.
+async fn without_ignored(paths: Vec<String>) -> Result<Vec<String>> {
+    let ignored = options::get::<Vec<String>>("GLOBAL", "build_ignore").await?;
+    if ignored.is_empty() {
+        return Ok(paths);
+    }
+    let included = paths.iter().map(|it| format!("./{}", system::escape(it)));
+    let excluded = ignored.iter().map(|it| format!("!{it}"));
+    files::glob("", &Vec::from_iter(included.chain(excluded))).await
 }
 
 /// What a tool says about itself.
