@@ -66,6 +66,9 @@ type Diagnostic struct {
 	Hints []string `json:"hints,omitzero"`
 	// What was being done, innermost first.
 	Context []string `json:"context,omitzero"`
+	// A key that is never shown. The warnings that share it are shown as one, with a count and the
+	// first few places. By default it is the message, less the address in `target`.
+	Cause string `json:"cause,omitzero"`
 	// A place in a file. Lines and columns count from 1, and 0 means unknown.
 	Location *Location `json:"location,omitzero"`
 	// The address of a target, which the host finds in its BUILD file.
@@ -131,6 +134,8 @@ type EffectsRunAttachedProcess struct {
 	// Which of its results are reused. A rule that saw any other result runs again in the next
 	// command.
 	Cache string `json:"cache,omitzero"`
+	// For how long those results are reused, if not for good.
+	CacheSpan string `json:"cache_span,omitzero"`
 	// Whether it uses the network, which needs the capability `network`.
 	Network bool `json:"network,omitzero"`
 	// Whether it depends on this machine, and must not run or be cached anywhere else.
@@ -409,6 +414,8 @@ type Process struct {
 	// Which of its results are reused. A rule that saw any other result runs again in the next
 	// command.
 	Cache string `json:"cache,omitzero"`
+	// For how long those results are reused, if not for good.
+	CacheSpan string `json:"cache_span,omitzero"`
 	// Whether it uses the network, which needs the capability `network`.
 	Network bool `json:"network,omitzero"`
 	// Whether it depends on this machine, and must not run or be cached anywhere else.

@@ -11,6 +11,7 @@ use tenon_engine::{Context, Fingerprint, Query};
 use tenon_options::Options;
 use tenon_store::Store;
 
+use crate::cache_span;
 use crate::caches::Caches;
 use crate::history::History;
 use crate::observe::{Inputs, States, name_missed_files};
@@ -149,7 +150,8 @@ impl Executor {
     }
 
     /// Runs a process for a query, which is remembered only if the result may be cached.
-    pub async fn execute(&self, cx: &Context, process: Process) -> Result<ProcessResult> {
+    pub async fn execute(&self, cx: &Context, mut process: Process) -> Result<ProcessResult> {
+        cache_span::limit(cx, &mut process, &self.settings).await?;
         let on_worker = self.has_workers(cx).await? && process.can_leave_this_machine();
         // The result names blobs, so the query must run again if the store loses any.
         tenon_workspace::store(cx).await?;
@@ -235,6 +237,7 @@ impl Executor {
             None => Action::local(process, store, &settings.cache_namespace)?,
         });
         let key = action.digest;
+        let remote = remote.filter(|_| process.cache_span.is_none());
         let caches = Caches { job, remote };
 
         let turn = caches.reads_disk().then(|| self.machine.turn(key));

@@ -11,6 +11,7 @@ use tenon_engine::{Fingerprint, task};
 use tenon_options::{GLOBAL, Options, options};
 use tenon_store::{Digest, Store};
 
+use crate::spec::CacheSpan;
 use crate::used::Footing;
 use crate::{CachePolicy, Process};
 
@@ -195,6 +196,7 @@ impl History {
     ) -> Vec<Reason> {
         match earlier {
             _ if process.cache == CachePolicy::Never => vec![Reason::NeverCached],
+            _ if process.cache_span == Some(CacheSpan::Command) => vec![Reason::NeverCached],
             None => vec![Reason::FirstRun],
             Some(earlier) => self.differences(&earlier, &self.record(process), view),
         }

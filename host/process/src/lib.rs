@@ -4,6 +4,7 @@ mod action;
 mod address_space;
 mod allowance;
 mod attached;
+mod cache_span;
 mod caches;
 mod catcher;
 mod confine;
@@ -74,6 +75,7 @@ pub fn declared() -> Vec<tenon_options::Scope> {
 pub fn kinds() -> Vec<tenon_engine::Kind> {
     use tenon_engine::Kind;
     vec![
+        Kind::of::<cache_span::HostProcess>(),
         Kind::of::<executor::CacheSettings>(),
         Kind::of::<executor::InputsNow>(),
         Kind::of::<executor::Observes>(),

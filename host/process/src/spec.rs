@@ -11,7 +11,7 @@ use tenon_diagnostic::{Diagnostic, Result};
 use tenon_options::bytes::is_escaped;
 use tenon_store::{Digest, check_relative_path};
 
-pub use wire::{CachePolicy, ProcessResult, Tool};
+pub use wire::{CachePolicy, CacheSpan, ProcessResult, Tool};
 
 /// A process as a plugin asked for it, with what the host holds it to.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -1,34 +1,41 @@
 //! The target types that run a command.
 
 use tenon_sdk::hooks::COMMAND;
+use tenon_sdk::outputs::MATCH_MODES;
 use tenon_sdk::prelude::*;
 
 const DEFAULT_TIMEOUT_SECONDS: u32 = 30;
 
+fn needed_targets() -> [Field; 2] {
+    [
+        Field::addresses(
+            "shell.execution_dependencies",
+            "Targets whose files and packages, and those of their dependencies, are in its sandbox.",
+        ),
+        Field::addresses(
+            "shell.runnable_dependencies",
+            "Runnable targets to put on its `PATH`, each under its name.",
+        ),
+    ]
+}
+
 fn command_type(name: &str, help: &str) -> TargetType {
-    TargetType::new(name, help).traits(&[COMMAND]).fields([
-        Field::addresses("shell.execution_dependencies", "Targets whose files and packages, and those of their dependencies, are in its sandbox."),
-        Field::addresses("shell.runnable_dependencies", "Runnable targets to put on its `PATH`, each under its name."),
-        Field::string("shell.workdir", "Where it runs. `.` is the BUILD file's directory, and `/` the build root.").default("."),
-    ])
+    let workdir = "Where it runs. `.` is the BUILD file's directory, and `/` the build root.";
+    TargetType::new(name, help)
+        .traits(&[COMMAND])
+        .fields(needed_targets())
+        .fields([Field::string("shell.workdir", workdir).default(".")])
 }
 
 fn sandboxed(name: &str, help: &str) -> TargetType {
-    let modes = [
-        "all_warn",
-        "all",
-        "at_least_one_warn",
-        "at_least_one",
-        "allow_empty",
-    ];
     command_type(name, help).fields([
         Field::strings(
             "shell.output_files",
-            "The files to keep, relative to `workdir`.",
+            "The files to keep, as paths or patterns relative to `workdir`.",
         ),
         Field::strings(
             "shell.output_directories",
-            "The folders to keep, relative to `workdir`.",
+            "The folders to keep, as paths or patterns relative to `workdir`.",
         ),
         Field::string(
             "shell.root_output_directory",
@@ -39,8 +46,8 @@ fn sandboxed(name: &str, help: &str) -> TargetType {
             "shell.outputs_match_mode",
             "Which of its outputs must exist, and whether a missing one is an error.",
         )
-        .choices(&modes)
-        .default(modes[0]),
+        .choices(&MATCH_MODES)
+        .default(MATCH_MODES[0]),
         Field::int(
             "core.timeout",
             "The seconds after which it is stopped and fails. 0 means no limit.",
@@ -59,13 +66,13 @@ fn sandboxed(name: &str, help: &str) -> TargetType {
         ),
         Field::string(
             "shell.path_env_modify",
-            "Where its tools go on a `PATH` from `extra_env_vars`.",
+            "Where its tools go on a `PATH` from `extra_env_vars`. With `off` they are on none.",
         )
         .choices(&["prepend", "append", "off"])
         .default("prepend"),
         Field::string(
             "shell.cache_scope",
-            "With `session` or `success_per_pantsd_restart`, it runs in every command.",
+            "How long a success is reused: for good, until the daemon ends, or for one command.",
         )
         .choices(&[
             "from_environment",
@@ -128,7 +135,11 @@ pub fn declare_shell(backend: Backend) -> Backend {
                 "package_shell_command",
                 "A command whose outputs `package` writes.",
             )
-            .fields([Field::output_path().default(""), skip_package]),
+            .fields([
+                Field::output_path().default(""),
+                skip_package,
+                output_dependencies(),
+            ]),
         )
         .target_type(
             command_type(
@@ -141,23 +152,41 @@ pub fn declare_shell(backend: Backend) -> Backend {
 }
 
 pub fn declare_adhoc(backend: Backend) -> Backend {
-    backend.target_type(
-        sandboxed(
-            "adhoc_tool",
-            "Runs another target, whose outputs are cached and are files for what depends on it.",
+    let runnable = || Field::string("shell.runnable", "The target to run.").required();
+    let args = || {
+        Field::strings(
+            "shell.args",
+            "Its arguments. `{chroot}` stands for the sandbox.",
         )
-        .fields([
-            Field::string("shell.runnable", "The target to run.").required(),
-            Field::strings(
-                "shell.args",
-                "Its arguments. `{chroot}` stands for the sandbox.",
-            ),
-            Field::string(
-                "shell.stdout",
-                "A file to keep its standard output in, relative to `workdir`.",
-            ),
-            Field::string("shell.stderr", "The same for its standard error."),
-            output_dependencies(),
-        ]),
+    };
+    let step = sandboxed(
+        "adhoc_tool",
+        "Runs another target, whose outputs are cached and are files for what depends on it.",
     )
+    .fields([
+        runnable(),
+        args(),
+        Field::string(
+            "shell.stdout",
+            "A file to keep its standard output in, relative to `workdir`.",
+        ),
+        Field::string("shell.stderr", "The same for its standard error."),
+        output_dependencies(),
+    ]);
+
+    let unread = "Only a plugin of Pants' reads it, and that counts as a missing backend.";
+    let linter = TargetType::new(
+        "code_quality_tool",
+        "Describes a linter or a formatter to a plugin of Pants'. Tenon does not run it.",
+    )
+    .fields([
+        runnable(),
+        args(),
+        Field::strings("shell.file_glob_include", unread)
+            .required()
+            .without_effect(),
+        Field::strings("shell.file_glob_exclude", unread).without_effect(),
+    ])
+    .fields(needed_targets());
+    backend.target_type(step).target_type(linter)
 }

@@ -1,11 +1,13 @@
 //! Shell scripts, and commands as targets.
 
+mod command;
 mod command_types;
-mod commands;
+mod goals;
 mod infer;
 mod programs;
 mod sandbox;
 mod scripts;
+mod system_binary;
 mod tools;
 
 use tenon_sdk::prelude::*;
@@ -19,20 +21,20 @@ fn plugin() -> Plugin {
         SHELL,
         "Shell scripts and their tests, and targets that run a shell command.",
     )
-    .options(programs::ShellSetup::scope())
+    .with(programs::declare)
     .with(scripts::declare)
     .with(infer::declare)
     .with(command_types::declare_shell)
-    .with(commands::declare_shell);
+    .with(goals::declare_shell);
     let adhoc = Backend::new(
         "pants.backend.experimental.adhoc",
         "Targets that run another target, or a program of the machine, as a step of the build.",
     )
     .aliases(&["pants.backend.adhoc"])
-    .options(programs::ShellSetup::scope())
     .with(programs::declare)
+    .with(system_binary::declare)
     .with(command_types::declare_adhoc)
-    .with(commands::declare_adhoc);
+    .with(goals::declare_adhoc);
     Plugin::new(
         "shell",
         env!("CARGO_PKG_VERSION"),

@@ -1,11 +1,11 @@
-//! Finds programs of the machine: the `tools` of commands, and `system_binary`.
+//! Finds programs of the machine, and says how to start them.
 
-use tenon_sdk::effects::Attached;
-use tenon_sdk::hooks::{Run, RunRequest, Runnable};
+use serde::{Deserialize, Serialize};
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::{SANDBOX, Tool};
 
-use crate::sandbox::add_runnables;
+/// In a search path, it stands for the folders of the user's `PATH`.
+pub const USERS_PATH: &str = "<PATH>";
 
 options! {
     /// Shell scripts and commands.
@@ -24,133 +24,104 @@ options! {
 options! {
     /// Programs of the machine.
     struct SystemBinaries in "system-binaries" {
-        /// The folders in which to find a `system_binary`. `<PATH>` is yours.
+        /// The folders in which to find `bash` and a `system_binary`. `<PATH>` is yours.
         system_binary_paths: Vec<String> = ["/usr/bin", "/bin", "/usr/local/bin", "/opt/homebrew/bin"],
     }
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    let binary = TargetType::new(
-        "system_binary",
-        "A program of the machine, for `run` and for commands to use.",
-    )
-    .fields([
-        Field::string("shell.binary_name", "The name of its file.").required(),
-        Field::strings("shell.extra_search_paths", "Folders to look in first."),
-        Field::string(
-            "shell.fingerprint",
-            "A regular expression that the start of its output must match.",
-        ),
-        Field::strings(
-            "shell.fingerprint_args",
-            "The arguments with which to try it, such as `--version`.",
-        ),
-        Field::addresses(
-            "shell.fingerprint_dependencies",
-            "Runnable targets that it needs on its `PATH` for that.",
-        ),
-        Field::bool(
-            "shell.log_fingerprinting_errors",
-            "It switches off a warning of Pants' that Tenon never gives.",
-        )
-        .default(true)
-        .without_effect(),
-    ]);
     backend
+        .options(ShellSetup::scope())
         .options(SystemBinaries::scope())
-        .target_type(binary)
-        .implement::<Runnable, system_binary>(&["system_binary"], ())
-        .implement::<Run, run_system_binary>(&["system_binary"], ())
 }
 
-/// Each program, from the shell's search path.
-pub async fn required(names: &[String]) -> Result<Vec<Tool>> {
-    let search_path = ShellSetup::executable_search_paths().await?;
-    let missing = |name| {
-        Error::environment(format!("there is no program `{name}` in {search_path:?}"))
-            .hint("install it, or add its folder to `[shell-setup].executable_search_paths`")
-    };
-    names
-        .iter()
-        .zip(system::programs(names, &search_path).await?)
-        .map(|(name, found)| found.ok_or_else(|| missing(name)))
-        .collect()
+/// Where programs are looked for, in the environment of one target.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct SearchPaths {
+    /// For `tools`, and the shells of tests.
+    pub tools: Vec<String>,
+    /// For `bash` and `system_binary`.
+    pub system: Vec<String>,
 }
 
-#[rule]
-async fn system_binary(address: Address) -> Result<Process> {
-    let (target, usual) = try_join!(
-        targets::one(&address),
-        SystemBinaries::system_binary_paths()
-    )?;
-    let (name, folders) = (
-        target.string("binary_name").unwrap_or_default(),
-        [target.strings("extra_search_paths"), usual].concat(),
-    );
-    let pattern = target
-        .string("fingerprint")
-        .map(|pattern| regex_lite::Regex::new(&format!("^(?:{pattern})")))
-        .transpose();
-    let pattern = pattern.map_err(|error| {
-        Error::new(format!(
-            "the `fingerprint` of {address} is invalid: {error}"
-        ))
-        .at_field(&address, "fingerprint")
-    })?;
-    let mut refused = Vec::new();
-    for folder in folders.chunks(1) {
-        let Some(tool) = system::programs(&[name.into()], folder).await?.remove(0) else {
-            continue;
-        };
-        let process = Process::new(
-            format!("Try {}", tool.path),
-            [format!("{SANDBOX}/.binary/{name}")],
-        )
-        .expands_sandbox()
-        .tool(format!(".binary/{name}"), tool.clone());
-        if pattern.is_none() && target.strings("fingerprint_args").is_empty() {
-            return Ok(process);
-        }
-        let trial = add_runnables(
-            process.clone(),
-            &target.referenced("fingerprint_dependencies").await?,
-        )
-        .await?;
-        let result = trial
-            .args(target.strings("fingerprint_args"))
-            // A launcher stays the same while the program behind it changes.
-            .cache(CachePolicy::Never)
-            .run()
-            .await?;
-        let output = trees::read_text(&result.stdout).await?;
-        if result.exit_code == 0
-            && pattern
-                .as_ref()
-                .is_none_or(|pattern| pattern.is_match(output.trim()))
-        {
-            let identity = format!("{} {}", tool.identity, result.console().await?);
-            return Ok(process.tool(format!(".binary/{name}"), Tool { identity, ..tool }));
-        }
-        refused.push(format!(
-            "\n  {} printed: {}",
-            tool.path,
-            result.console().await?.lines().next().unwrap_or("nothing")
-        ));
+impl SearchPaths {
+    pub async fn of(environment: Option<&Target>) -> Result<Self> {
+        let (tools, system) = try_join!(
+            ShellSetup::executable_search_paths(),
+            SystemBinaries::system_binary_paths()
+        )?;
+        let replaced = |field| environment.map_or(Ok(None), |it| it.field(field));
+        Ok(Self {
+            tools: replaced("shell_setup_executable_search_paths")?.unwrap_or(tools),
+            system: replaced("system_binaries_system_binary_paths")?.unwrap_or(system),
+        })
     }
-    let problem = if refused.is_empty() {
-        format!("there is no program `{name}` in {folders:?}")
-    } else {
-        format!("no `{name}` has the `fingerprint`:{}", refused.concat())
-    };
-    Err(Error::environment(problem)
-        .at_target(&address)
-        .hint("install it, or add its folder to `extra_search_paths`"))
+
+    /// Some systems have none in the usual folders, so those of the tools come next.
+    pub async fn bash(&self) -> Result<Tool> {
+        for search_path in [&self.system, &self.tools] {
+            if let Some(bash) = first("bash", &folders(search_path).await?).await? {
+                return Ok(bash);
+            }
+        }
+        let error = Error::environment(format!("there is no program `bash` in {:?}", self.system));
+        Err(error.hint("install it, or add its folder to `[system-binaries].system_binary_paths`"))
+    }
+
+    pub async fn optional_tool(&self, name: &str) -> Result<Option<Tool>> {
+        first(name, &folders(&self.tools).await?).await
+    }
+
+    pub async fn tool(&self, name: &str) -> Result<Tool> {
+        self.optional_tool(name).await?.ok_or_else(|| {
+            Error::environment(format!("there is no program `{name}` in {:?}", self.tools))
+                .hint("install it, or add its folder to `[shell-setup].executable_search_paths`")
+        })
+    }
 }
 
-#[rule(effect)]
-async fn run_system_binary(request: RunRequest) -> Result<i32> {
-    let mut attached =
-        Attached::in_workspace(system_binary(request.target).await?.args(request.args));
-    attached.replaces = request.is_last;
-    attached.run().await
+/// The absolute folders of a search path. A relative one starts at the build root.
+pub async fn folders(search_path: &[String]) -> Result<Vec<String>> {
+    let mut folders = Vec::new();
+    for entry in search_path {
+        if entry == USERS_PATH {
+            let path = environment(&["PATH"]).await?.remove("PATH");
+            let listed = path.iter().flat_map(|it| it.split(':'));
+            folders.extend(listed.filter(|it| it.starts_with('/')).map(str::to_owned));
+        } else if entry.starts_with('/') {
+            folders.push(entry.clone());
+        } else {
+            let path = files::join(&system::build_root().await?, entry);
+            folders.extend(files::normalize(&path).map(|it| format!("/{it}")));
+        }
+    }
+    Ok(folders)
+}
+
+/// The first program of this name in the folders. An absolute path names just that program.
+pub async fn first(name: &str, folders: &[String]) -> Result<Option<Tool>> {
+    let found = match name.starts_with('/') {
+        true => {
+            system::programs(&[files::name(name).into()], &[files::parent(name).into()]).await?
+        }
+        false => system::programs(&[name.into()], folders).await?,
+    };
+    Ok(found.into_iter().next().flatten())
+}
+
+/// Whether a remote worker has the program somewhere else than this machine.
+pub fn has_two_places(tool: &Tool) -> bool {
+    tool.remote_path.as_ref().is_some_and(|it| *it != tool.path)
+}
+
+/// The words that start a program under its own path, by which many find their other files.
+/// `link` is where the sandbox has it.
+pub fn starting_words(tool: &Tool, link: &str) -> Vec<String> {
+    if !has_two_places(tool) {
+        return vec![tool.path.clone()];
+    }
+    let follow = r#"exec "$(command -p readlink "$0")" "$@""#;
+    ["/bin/sh", "-c", follow, &files::join(SANDBOX, link)]
+        .map(String::from)
+        .into()
 }

@@ -1,17 +1,22 @@
 //! The target types of scripts, their `tailor`, and tests with shunit2.
 
+use regex_lite::Regex;
 use tenon_sdk::hooks::{
     FILE, Proposal, RESOURCE, Tailor, TailorRequest, TestPlan, TestRequest, TestRunner, sources_of,
 };
 use tenon_sdk::prelude::*;
 
-use crate::programs::{ShellSetup, required};
+use crate::programs::{SearchPaths, ShellSetup, USERS_PATH, folders};
 
 /// The trait of targets that own a script.
 pub const SCRIPT: &str = "shell.source";
 
 const TEST_FILES: [&str; 3] = ["*_test.sh", "test_*.sh", "tests.sh"];
 const SHELLS: [&str; 6] = ["sh", "bash", "dash", "ksh", "pdksh", "zsh"];
+
+/// A line that sources shunit2, from wherever.
+const SOURCES_RUNNER: &str =
+    r#"(?m)^([ \t]*)(source|\.)[ \t]+([^#;&|\n]*[/"'])?shunit2["']?[ \t]*(#.*)?$"#;
 
 options! {
     /// The test runner for shell scripts. It must be installed, on the shell's search path.
@@ -54,7 +59,15 @@ pub fn declare(backend: Backend) -> Backend {
             "shunit2_test",
             Field::sources().default(TEST_FILES),
         ))
-        .options(Shunit2::scope())
+        .options(Shunit2::scope().without_effect(
+            "They say what to download, and Tenon uses the shunit2 that is installed.",
+            &[
+                "version",
+                "known_versions",
+                "url_*",
+                "use_unsupported_version",
+            ],
+        ))
         .implement::<Tailor, tailor_scripts>(&[], ())
         .test_runner(&["shunit2_test"], TestRunner::new("shunit2"), plan)
 }
@@ -102,32 +115,43 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
             .at(path, 1)
             .hint("start it with `#!/usr/bin/env bash`, or set `shell`")
     })?;
-    let programs = required(&[shell.into(), "shunit2".into()])
-        .await
+    let search = SearchPaths::of(test.environment().await?.as_ref()).await?;
+    let (interpreter, runner) = try_join!(search.tool(shell), search.tool("shunit2"))
         .map_err(|error| error.at_target(&test.address))?;
 
-    let sources_runner = text.lines().any(|line| {
-        line.trim_end().ends_with("shunit2") && line.trim_start().starts_with(['s', '.'])
-    });
-    let script = if sources_runner {
-        text.clone()
-    } else {
-        format!("{text}\n. ./shunit2\n")
+    let sources_runner = Regex::new(SOURCES_RUNNER).map_err(Error::bug)?;
+    let script = match sources_runner.is_match(&text) {
+        true => sources_runner
+            .replace_all(&text, "${1}. ./shunit2")
+            .into_owned(),
+        false => format!("{text}\n. ./shunit2\n"),
     };
     let input = trees::overlay([
         trees::of_texts(&[(path, &script)]).await?,
         sources_of(&members, &[SCRIPT, FILE, RESOURCE]).await?,
     ])
     .await?;
+    // shunit2 relies on the splitting of words, which zsh does only if asked.
+    let flags: &[&str] = if shell == "zsh" {
+        &["-o", "shwordsplit", "--"]
+    } else {
+        &[]
+    };
     let mut process = Process::new(
         format!("Run shunit2 for {}", test.address),
-        [&format!(".tools/{shell}"), &format!("./{path}")],
+        [format!(".tools/{shell}")],
     )
+    .args(flags.iter().copied())
+    .args([format!("./{path}")])
     .args(&request.args)
     .input(input)
-    .tool(format!(".tools/{shell}"), programs[0].clone())
-    .tool("shunit2", programs[1].clone())
+    .tool(format!(".tools/{shell}"), interpreter)
+    .tool("shunit2", runner)
     .env("SHUNIT_PARENT", format!("./{path}"));
-    process.inherit_env.push("PATH".into());
+    if search.tools == [USERS_PATH] {
+        process.inherit_env.push("PATH".into());
+    } else {
+        process = process.env("PATH", folders(&search.tools).await?.join(":"));
+    }
     Ok(TestPlan::new(process))
 }

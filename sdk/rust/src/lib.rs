@@ -86,6 +86,7 @@ pub mod files;
 pub mod hooks;
 pub mod manifest;
 pub mod options;
+pub mod outputs;
 mod paths;
 pub mod process;
 pub mod python;

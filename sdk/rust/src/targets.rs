@@ -143,6 +143,18 @@ impl Target {
         .await
     }
 
+    /// The target of the environment that it runs in, if that has one. It is an error if the
+    /// environment is not on this machine.
+    pub async fn environment(&self) -> Result<Option<Target>> {
+        let name = self.string("environment").unwrap_or("__local__");
+        let found = crate::rules::call_named("core.find_environment", &name).await;
+        found.map_err(|error: Error| {
+            error
+                .context(format!("for {}", self.address))
+                .at_field(&self.address, "environment")
+        })
+    }
+
     /// The address without its parameters, and those with their `@`.
     pub fn split_parameters(&self) -> (&str, &str) {
         let start = self

@@ -3,7 +3,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::effects::Attached;
-use crate::process::{Process, ProcessResult};
+use crate::process::{CacheSpan, Process, ProcessResult};
 use crate::rules::implementations;
 use crate::targets::{Address, Call, Target};
 use crate::{Result, hook};
@@ -158,7 +158,11 @@ pub async fn run_unless_fresh(target: &Target, mut process: Process) -> Result<P
     let step = UpToDateStep::new(target, &process);
     let verdict = step.ask(target).await?;
     process.salt += &verdict.salt;
-    process.observe = Some(true);
+    // A result that lasts for one command cannot go stale, so only that may go unobserved.
+    if process.cache_span != Some(CacheSpan::Command) {
+        process.observe = Some(true);
+    }
+    process.observe.get_or_insert(true);
     let result = process.run().await;
     let has_succeeded = result.as_ref().is_ok_and(|it| it.exit_code == 0);
     step.end(target, verdict, has_succeeded).await?;

@@ -46,7 +46,15 @@ pub async fn packages_of(targets: &[Target]) -> Result<Digest> {
             packagers
                 .iter()
                 .filter(|it| it.applies(target))
-                .map(|it| built(it.call(&target.address)))
+                .map(move |it| {
+                    built(async move {
+                        // Only the goal has checked those that were selected.
+                        if target.fields.contains_key("environment") {
+                            target.environment().await?;
+                        }
+                        it.call(&target.address).await
+                    })
+                })
         });
     trees::merge(
         all(builds)

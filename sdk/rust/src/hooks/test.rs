@@ -121,6 +121,29 @@ pub struct PlannedTest {
     pub extra_output: Option<String>,
 }
 
+impl PlannedTest {
+    /// For a runner that implements [`Test`] and [`DebugTest`] itself.
+    pub fn new(request: TestRequest, plan: TestPlan) -> Self {
+        Self {
+            request,
+            process: plan.process,
+            reports: plan.reports.map(Into::into),
+            coverage: plan.coverage.map(Into::into),
+            extra_output: plan.extra_output.map(Into::into),
+        }
+    }
+
+    /// Runs it, or finds its result in the cache.
+    pub async fn run(&self) -> Result<TestResult> {
+        call_named("core.run_test", self).await
+    }
+
+    /// Runs it with the user's terminal, and returns its exit code.
+    pub async fn debug(&self) -> Result<i32> {
+        call_named("core.debug_test", self).await
+    }
+}
+
 /// What came of a [`TestRequest`]. The trees are the folders of its [`TestPlan`].
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
@@ -184,17 +207,10 @@ impl Backend {
     ) -> Self {
         let planned = async move |request: TestRequest| -> Result<PlannedTest> {
             let plan = plan(&request).await?;
-            Ok(PlannedTest {
-                request,
-                process: plan.process,
-                reports: plan.reports.map(Into::into),
-                coverage: plan.coverage.map(Into::into),
-                extra_output: plan.extra_output.map(Into::into),
-            })
+            Ok(PlannedTest::new(request, plan))
         };
-        let run = async move |request| call_named("core.run_test", &planned(request).await?).await;
-        let debug =
-            async move |request| call_named("core.debug_test", &planned(request).await?).await;
+        let run = async move |request| planned(request).await?.run().await;
+        let debug = async move |request| planned(request).await?.debug().await;
         self.implement_with::<Test, Pure>(
             &format!("test_with_{}", runner.tool),
             applies_to,

@@ -2,7 +2,7 @@
 
 mod wire;
 
-pub use wire::{CachePolicy, Process, ProcessResult, Tool};
+pub use wire::{CachePolicy, CacheSpan, Process, ProcessResult, Tool};
 
 use crate::executor::{Task, to_json};
 use crate::host::processes;

@@ -47,6 +47,8 @@ pub struct Process {
     /// Which of its results are reused. A rule that saw any other result runs again in the next
     /// command.
     pub cache: CachePolicy,
+    /// For how long those results are reused, if not for good.
+    pub cache_span: Option<CacheSpan>,
     /// Whether it uses the network, which needs the capability `network`.
     pub network: bool,
     /// Whether it depends on this machine, and must not run or be cached anywhere else.
@@ -99,6 +101,16 @@ pub enum CachePolicy {
     Always,
     /// None, so it runs in every command.
     Never,
+}
+
+/// For how long the result of a process is reused. No remote cache has it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum CacheSpan {
+    /// It runs once in each command, however many rules ask for it.
+    Command,
+    /// Until the daemon ends. Without a daemon, that is until the command does.
+    Daemon,
 }
 
 /// What came of a process.

@@ -10,7 +10,7 @@ use crate::hooks::*;
 use crate::python::{
     Closure, Constraint, Interpreter, ListTool, Packages, Partition, ToolPackages, Virtualenv,
 };
-use crate::targets::Address;
+use crate::targets::{Address, Target};
 use crate::trees::Digest;
 
 /// The hooks of the host and of the bundled plugins.
@@ -69,6 +69,10 @@ pub(super) fn rules() -> Vec<Document> {
         rule::<PlannedTest, i32>(
             "core.debug_test",
             "An effect that runs a test runner's plan with the user's terminal, and gives its exit code.",
+        ),
+        rule::<String, Option<Target>>(
+            "core.find_environment",
+            "The target of the environment with this name, if it has one. It fails unless that is on this machine.",
         ),
         rule::<PlannedTest, TestResult>(
             "core.run_test",

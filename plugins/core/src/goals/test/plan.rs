@@ -9,7 +9,7 @@ use tenon_sdk::rules::Implementation;
 
 use super::settings::{ShardUnit, TestOptions};
 use crate::batches;
-use crate::environments::{TEST_VARIABLES, check_environment, environment_of, require_local};
+use crate::environments::{TEST_VARIABLES, environment_of, find_environment, require_local};
 use crate::goals::replies::nothing_to_do;
 use crate::missing_backends::require_backends;
 use crate::skipping::Skipper;
@@ -123,7 +123,7 @@ pub async fn plan<'a>(
 }
 
 async fn shared_variables(name: &str, options: &TestOptions) -> Result<Vec<String>> {
-    let replaced = match check_environment(name.into()).await? {
+    let replaced = match find_environment(name.into()).await? {
         Some(environment) => environment.field(TEST_VARIABLES)?,
         None => None,
     };
