@@ -235,6 +235,7 @@ def test_the_rules_that_the_sdk_calls_fit_their_schemas(host):
     call("python.missing_init_files", [["a/b.py"], [""]])
     call("python.subprocess_environment", None)
     assert call("core.source_root", "") == ""
+    assert call("core.find_environment", "__local__") is None
     planned = {"request": {"targets": ["//:all"]}, "process": TRUE}
     assert call("core.run_test", planned)["process"]["exit_code"] == 0
     assert call("core.debug_test", planned) == 0

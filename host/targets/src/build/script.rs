@@ -13,7 +13,7 @@ use ruff_text_size::{Ranged, TextRange};
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{Diagnostic, Location, Result};
 
-use super::bridges::{Bridges, Edit};
+use super::bridges::{Bridges, Edit, repeats_target};
 
 /// The function through which a statement announces itself.
 pub(super) const ANNOUNCE: &str = "__statement__";
@@ -287,8 +287,9 @@ impl<'ast> Visitor<'ast> for Survey<'_> {
         self.in_definition |= defined.is_some();
         let first_inside = self.mentions.len();
         walk_stmt(self, statement);
-        // The names in a class are reached as attributes too.
-        if statement.is_class_def_stmt() {
+        // The names in a class are reached as attributes too, and a copy would keep the old ones.
+        let is_copied = matches!(statement, Stmt::AugAssign(it) if repeats_target(self.source, it));
+        if statement.is_class_def_stmt() || is_copied {
             let inside = &self.mentions[first_inside..];
             self.fixed
                 .extend(inside.iter().map(|(name, _)| name.clone()));

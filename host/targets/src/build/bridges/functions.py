@@ -7,3 +7,7 @@ def format(value: object, spec: str = "") -> str:
 
 def cast(_kind: object, value: object) -> object:
     return value
+
+
+def callable(value: object) -> bool:
+    return repr(value).startswith(("<function", "<built-in", "<class", "<bound method"))

@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 
 use ruff_python_ast::visitor::{Visitor, walk_expr, walk_stmt};
 use ruff_python_ast::{
-    CmpOp, Expr, ExprBinOp, ExprCompare, ExprContext, Operator, Stmt, StmtDelete,
+    CmpOp, Expr, ExprBinOp, ExprCompare, ExprContext, Operator, Stmt, StmtAugAssign, StmtDelete,
 };
 use ruff_text_size::Ranged;
 
 const PERCENT: &str = include_str!("percent.py");
+const UNION: &str = include_str!("union.py");
 const PATHS: &str = include_str!("paths.py");
 const VERSION: &str = include_str!("version.py");
 const FUNCTIONS: &str = include_str!("functions.py");
@@ -59,15 +60,24 @@ impl<'a> Bridges<'a> {
         start + found.map_or(0, |(at, _)| at)
     }
 
-    /// `a % b` becomes `__percent__(a, b)`.
-    fn percent(&mut self, operation: &ExprBinOp) {
-        self.helpers.insert(PERCENT);
-        self.open_call("__percent__", operation.start().to_usize());
+    /// `a % b` becomes `function(a, b)`.
+    fn operation(&mut self, operation: &ExprBinOp, sign: char, function: &str) {
+        self.open_call(function, operation.start().to_usize());
         self.visit_expr(&operation.left);
-        let sign = self.sign_between('%', &operation.left, &operation.right);
+        let sign = self.sign_between(sign, &operation.left, &operation.right);
         self.edits.push((sign, 1, ",".into()));
         self.visit_expr(&operation.right);
         self.insert(operation.end().to_usize(), ")");
+    }
+
+    /// `a %= b` becomes `a = function(a, (b))`.
+    fn assignment(&mut self, assignment: &StmtAugAssign, sign: char, function: &str) {
+        let target = &self.source[assignment.target.range()];
+        let sign = self.sign_between(sign, &assignment.target, &assignment.value);
+        self.edits
+            .push((sign, 2, format!("= {function}({target}, (")));
+        self.visit_expr(&assignment.value);
+        self.insert(assignment.end().to_usize(), "))");
     }
 
     /// Passes an expression to a function, with `rest` after it.
@@ -94,6 +104,12 @@ impl<'a> Bridges<'a> {
             self.edits.push((item.end().to_usize() - 1, 1, "))".into()));
         }
     }
+}
+
+/// Whether an assignment is rewritten, with a copy of its target.
+pub(super) fn repeats_target(source: &str, assignment: &StmtAugAssign) -> bool {
+    matches!(assignment.op, Operator::Mod | Operator::BitOr)
+        && !source[assignment.target.range()].contains('\n')
 }
 
 fn is_version(expression: &Expr) -> bool {
@@ -125,13 +141,31 @@ impl<'ast> Visitor<'ast> for Bridges<'_> {
             Stmt::Delete(deletion) if deletion.targets.iter().all(can_delete) => {
                 self.delete(deletion)
             }
+            Stmt::AugAssign(assignment) if repeats_target(self.source, assignment) => {
+                let (helper, sign, function) = match assignment.op {
+                    Operator::Mod => (PERCENT, '%', "__percent__"),
+                    _ => (UNION, '|', "__unite__"),
+                };
+                self.helpers.insert(helper);
+                self.assignment(assignment, sign, function);
+            }
             _ => walk_stmt(self, statement),
         }
     }
 
+    /// The interpreter does not evaluate these.
+    fn visit_annotation(&mut self, _annotation: &'ast Expr) {}
+
     fn visit_expr(&mut self, expression: &'ast Expr) {
         match expression {
-            Expr::BinOp(operation) if operation.op == Operator::Mod => self.percent(operation),
+            Expr::BinOp(operation) if operation.op == Operator::Mod => {
+                self.helpers.insert(PERCENT);
+                self.operation(operation, '%', "__percent__");
+            }
+            Expr::BinOp(operation) if operation.op == Operator::BitOr => {
+                self.helpers.insert(UNION);
+                self.operation(operation, '|', "__union__");
+            }
             Expr::Compare(comparison) if orders_versions(comparison) => {
                 operands(comparison)
                     .for_each(|it| self.wrap("__in_order__", it, ", PANTS_VERSION"));
@@ -140,7 +174,7 @@ impl<'ast> Visitor<'ast> for Bridges<'_> {
                 if attribute.ctx == ExprContext::Load
                     && matches!(
                         attribute.attr.as_str(),
-                        "parents" | "relative_to" | "is_relative_to"
+                        "parts" | "parents" | "relative_to" | "is_relative_to"
                     ) =>
             {
                 self.helpers.insert(PATHS);
@@ -148,7 +182,7 @@ impl<'ast> Visitor<'ast> for Bridges<'_> {
             }
             Expr::Name(name) => match name.id.as_str() {
                 "PANTS_VERSION" => self.helpers.extend([VERSION]),
-                "format" | "cast" => self.helpers.extend([FUNCTIONS]),
+                "callable" | "cast" | "format" => self.helpers.extend([FUNCTIONS]),
                 _ => {}
             },
             _ => walk_expr(self, expression),

@@ -7,7 +7,10 @@ class __Version__:
         rest = self.public.lstrip("0123456789.")
         self.base_version = self.public[: len(self.public) - len(rest)].rstrip(".")
         self.release = tuple([int(part) for part in self.base_version.split(".")])
-        self.major, self.minor, self.micro = (*self.release, 0, 0)[:3]
+        padded = (*self.release, 0, 0)
+        self.major = padded[0]
+        self.minor = padded[1]
+        self.micro = padded[2]
 
         phase = rest.rstrip("0123456789.")
         self.is_devrelease = phase == "dev"
