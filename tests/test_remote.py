@@ -144,13 +144,20 @@ def test_checkouts_share_a_result_while_they_agree_on_what_it_read(
 
 
 def test_large_blobs_are_streamed_once_and_fetched_only_when_needed(checkout, cache):
-    first = producer(checkout("one", cache), megabytes=9)
+    def with_step(name):
+        """A test's own outputs go to `dist/`, so this one only depends on the large file."""
+        repo = producer(checkout(name, cache), megabytes=9)
+        repo.edit("BUILD", "test_shell_command(", "shell_command(")
+        test = "test_shell_command(name='t', command='true', execution_dependencies=[':make'])"
+        return repo.write({"BUILD": f"{repo.read('BUILD')}\n{test}"})
+
+    first = with_step("one")
     first.run("test ::")
     assert {"Write", "BatchUpdateBlobs", "UpdateActionResult"} <= set(cache.methods())
     first.run("package ::")
     assert cache.methods().count("Write") == 1
-    second = producer(checkout("two", cache), megabytes=9)
-    assert second.run("test ::").count("from the remote cache") == 1
+    second = with_step("two")
+    assert second.run("test ::").count("from the remote cache") == 2
     assert cache.received_bytes < 1_000_000
     assert second.run("package ::").count("from the remote cache") == 1
     assert next(second.root.glob("dist/**/large")).stat().st_size == 9_000_000

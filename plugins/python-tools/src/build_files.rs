@@ -115,6 +115,7 @@ async fn rewrite(tree: &Digest, edit: impl Fn(&str) -> String) -> Result<Digest>
 }
 
 fn with_plain_line_ends(text: &str) -> String {
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
     Vec::from_iter(text.lines()).join("\n") + "\n"
 }
 
