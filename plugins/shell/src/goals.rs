@@ -7,6 +7,7 @@ use tenon_sdk::hooks::{
     output_path, run_unless_fresh,
 };
 use tenon_sdk::prelude::*;
+use tenon_sdk::rules::{Effect, Pure};
 
 use crate::command::Command;
 
@@ -23,6 +24,7 @@ options! {
 
 pub fn declare_shell(backend: Backend) -> Backend {
     let steps = ["shell_command", "package_shell_command"];
+    let tests = ["test_shell_command"];
     let runner = TestRunner::new("shell-test");
     backend
         .options(ShellTest::scope())
@@ -30,8 +32,8 @@ pub fn declare_shell(backend: Backend) -> Backend {
         .implement::<Package, package_command>(&["package_shell_command"], ())
         .implement::<Run, run_command>(&["run_shell_command", "shell_command"], ())
         .implement::<Runnable, runnable_command>(&["shell_command"], ())
-        .implement::<Test, test_command>(&["test_shell_command"], runner.clone())
-        .implement::<DebugTest, debug_command>(&["test_shell_command"], runner)
+        .implement_with::<Test, Pure>("test_with_shell-test", &tests, runner.clone(), test_command)
+        .implement_with::<DebugTest, Effect>("debug_with_shell-test", &tests, runner, debug_command)
 }
 
 pub fn declare_adhoc(backend: Backend) -> Backend {
@@ -99,7 +101,6 @@ async fn plan_test(command: &Command, mut request: TestRequest) -> Result<Planne
     Ok(PlannedTest::new(request, TestPlan::new(process)))
 }
 
-#[rule]
 async fn test_command(request: TestRequest) -> Result<TestResult> {
     let command = Command::at(&request.targets[0]).await?;
     let mut result = plan_test(&command, request).await?.run().await?;
@@ -108,7 +109,6 @@ async fn test_command(request: TestRequest) -> Result<TestResult> {
     Ok(result)
 }
 
-#[rule(effect)]
 async fn debug_command(request: TestRequest) -> Result<i32> {
     let command = Command::at(&request.targets[0]).await?;
     plan_test(&command, request).await?.debug().await
