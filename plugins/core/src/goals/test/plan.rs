@@ -10,7 +10,7 @@ use tenon_sdk::rules::Implementation;
 use super::selection::{found_by, single_tests};
 use super::settings::{Output, ShardUnit, TestOptions};
 use crate::batches;
-use crate::environments::{TEST_VARIABLES, check_environment, environment_of, require_local};
+use crate::environments::{TEST_VARIABLES, environment_of, find_environment, require_local};
 use crate::goals::replies::nothing_to_do;
 use crate::missing_backends::require_backends;
 use crate::skipping::Skipper;
@@ -196,7 +196,7 @@ fn has_any(args: &[String], flags: &[String]) -> bool {
 }
 
 async fn shared_variables(name: &str, options: &TestOptions) -> Result<Vec<String>> {
-    let replaced = match check_environment(name.into()).await? {
+    let replaced = match find_environment(name.into()).await? {
         Some(environment) => environment.field(TEST_VARIABLES)?,
         None => None,
     };
