@@ -17,9 +17,10 @@ const REPLACED: [&str; 6] = [
 ];
 pub const TEST_VARIABLES: &str = "test_extra_env_vars";
 
-const NOT_REPLACED: [&str; 4] = [
-    "docker_env_vars",
-    "docker_executable_search_paths",
+/// Images are built in the default environment, so only its values of these count.
+const FOR_DOCKER: [&str; 2] = ["docker_env_vars", "docker_executable_search_paths"];
+
+const NOT_REPLACED: [&str; 2] = [
     "shell_setup_executable_search_paths",
     "system_binaries_system_binary_paths",
 ];
@@ -69,6 +70,7 @@ pub fn declare(backend: Backend) -> Backend {
     let field = |name: &str, help| Field::any(&format!("core.{name}"), help);
     let replaced = [
         &REPLACED.map(|name| field(name, "Replaces the option of this name."))[..],
+        &FOR_DOCKER.map(|name| field(name, "Replaces the option of this name.")),
         &NOT_REPLACED.map(|name| field(name, "Set the option itself instead.").unsupported()),
         &FOR_OTHER_TOOLS.map(|name| {
             field(name, "It is for programs that Tenon does not look for.").without_effect()

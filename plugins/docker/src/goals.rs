@@ -1,17 +1,17 @@
 //! `package`, `run`, `publish` and `tailor`.
 
-use serde_json::json;
 use tenon_sdk::effects::Attached;
 use tenon_sdk::hooks::{
     Package, Packaged, Proposal, Publish, PublishRequest, Published, Run, RunRequest, Tailor,
-    TailorRequest, output_path,
+    TailorRequest,
 };
 use tenon_sdk::prelude::*;
 
-use crate::build::{Built, build_image};
-use crate::engine;
+use crate::build::{build_as_declared, build_image, declared_outputs};
+use crate::engine::Client;
 use crate::image::{Docker, IMAGE};
-use crate::names::{Name, registries};
+use crate::names::registries;
+use crate::outputs::Destination;
 
 pub fn declare(backend: Backend) -> Backend {
     backend
@@ -21,149 +21,113 @@ pub fn declare(backend: Backend) -> Backend {
         .implement::<Tailor, tailor_images>(&[], ())
 }
 
-/// The image stays in the engine. What is written is Pants' description of it.
-async fn check_outputs(image: &Target, outputs: Digest) -> Result<()> {
-    let mode = image.string("outputs_match_mode").unwrap_or("all_warn");
-    let wanted = [
-        image.strings("output_files"),
-        image.strings("output_directories"),
-    ]
-    .concat();
-    let mut missing = Vec::new();
-    for path in &wanted {
-        if trees::entry(&outputs, &files::normalize(path).unwrap_or_default())
-            .await?
-            .is_none()
-        {
-            missing.push(path.as_str());
-        }
-    }
-    let is_enough = mode.starts_with("at_least_one") && missing.len() < wanted.len();
-    if missing.is_empty() || is_enough || mode == "allow_empty" {
-        return Ok(());
-    }
-    let problem = Error::new(format!(
-        "the build of {} did not write {}",
-        image.address,
-        missing.join(", ")
-    ))
-    .at_field(&image.address, "outputs_match_mode");
-    if mode.ends_with("_warn") {
-        problem.warn().await
-    } else {
-        Err(problem)
-    }
-}
-
 #[rule]
 async fn package_image(address: Address) -> Result<Packaged> {
-    let (image, Built { id, names, outputs }) =
-        try_join!(targets::one(&address), build_image(address.clone()))?;
-    check_outputs(&image, trees::merge(outputs.clone()).await?).await?;
-    let describe = |names: &[Name]| {
-        let tags = names.iter().map(|it| {
-            json!({
-                "template": it.template,
-                "tag": it.tag,
-                "uses_local_alias": it.uses_local_alias,
-                "name": it.full,
-            })
-        });
-        json!({
-            "alias": names[0].alias,
-            "address": names[0].address,
-            "repository": names[0].repository,
-            "tags": tags.collect::<Vec<_>>(),
-        })
-    };
-    let info = json!({
-        "version": 1,
-        "image_id": id,
-        "registries": names.chunk_by(|a, b| a.address == b.address).map(describe).collect::<Vec<_>>(),
-    });
-    let path = output_path(&image, "docker-info.json")?;
-    let files = trees::merge(
-        outputs
-            .into_iter()
-            .chain([trees::of_texts(&[(&path, &info.to_string())]).await?]),
-    )
-    .await?;
-    let mut packaged = Packaged::new(files, vec![path]);
-    packaged.notes = names
-        .iter()
-        .map(|name| format!("The image {} is {id}", name.full))
-        .collect();
-    Ok(packaged)
+    if let Some(built) = build_as_declared(address.clone()).await? {
+        return Ok(built.package);
+    }
+    let mut nothing = Packaged::default();
+    nothing.notes = vec![format!(
+        "{address} is left out by `[docker].push_on_package`, since its build would push it."
+    )];
+    Ok(nothing)
 }
 
+/// An image that would go elsewhere is built into the engine instead, so `run` pushes nothing.
 #[rule(effect)]
 async fn run_image(request: RunRequest) -> Result<i32> {
-    let (image, options, command) = try_join!(
+    let (image, options, outputs, command) = try_join!(
         targets::one(&request.target),
-        Docker::read(),
+        Docker::in_environment(),
+        declared_outputs(request.target.clone()),
         effects::command()
     )?;
-    let (engine, built) = try_join!(
-        engine::process(format!("Run {}", image.address), &options),
-        build_image(request.target)
+    let destination = if outputs.load() && !outputs.push() {
+        Destination::AsDeclared
+    } else {
+        Destination::Engine
+    };
+    let (client, built) = try_join!(
+        Client::find(&options),
+        build_image(request.target, destination)
     )?;
+    let local_alias = built.names.iter().find(|name| name.uses_local_alias);
+    let name = local_alias.map_or(built.reference(), |name| &name.full);
+    built.reclaim(&client, name).await?;
+
     let on_terminal = ["--interactive", "--tty"]
         .into_iter()
         .filter(|_| command.interactive && options.run_args.is_empty());
-    let process = engine
-        .args(["run"])
+    let process = client
+        .command(format!("Run {}", image.address), &["run"])
         .args(on_terminal)
         .args(options.run_args.iter())
-        .args(image.strings("extra_run_args"));
-    let mut attached = Attached::in_workspace(
-        process
-            .args([built.names.first().map_or(&built.id, |name| &name.full)])
-            .args(request.args),
-    );
+        .args(image.strings("extra_run_args"))
+        .args([name])
+        .args(request.args);
+    let mut attached = Attached::in_workspace(process);
     attached.restartable = image.flag("restartable");
     attached.replaces = request.is_last;
     attached.run().await
 }
 
+/// An image that does not come into the engine is pushed by its build.
 #[rule(effect)]
 async fn publish_image(request: PublishRequest) -> Result<Vec<Published>> {
-    let (image, options) = try_join!(targets::one(&request.target), Docker::read())?;
+    let address = request.target;
+    let (image, options) = try_join!(targets::one(&address), Docker::in_environment())?;
     let registries = registries(&image, &options)?;
+    let skipped = |reason| Ok(vec![Published::skipped(vec![address.clone()], reason)]);
     if image.flag("skip_push") {
-        return Ok(vec![Published::skipped(
-            vec![image.address],
-            "by its `skip_push`",
-        )]);
+        return skipped("by its `skip_push`");
     }
     if !registries.is_empty() && registries.iter().all(|(_, registry)| registry.skip_push) {
-        return Ok(vec![Published::skipped(
-            vec![image.address],
-            "by the `skip_push` of its registries",
-        )]);
+        return skipped("by the `skip_push` of its registries");
     }
-    let (engine, built) = try_join!(
-        engine::process(format!("Push {}", image.address), &options),
-        build_image(request.target)
+
+    let outputs = declared_outputs(address.clone()).await?;
+    if !outputs.have_an_image() {
+        let error = Error::new(format!(
+            "{address} makes no image that could be published, because of its `output`, `output_files` or `output_directories`"
+        ));
+        let hint = "`skip_push=True` leaves it out of `publish`";
+        return Err(error.at_field(&address, "output").hint(hint));
+    }
+    let destination = if outputs.load() || outputs.push() {
+        Destination::AsDeclared
+    } else {
+        Destination::Registry
+    };
+    let (client, built) = try_join!(
+        Client::find(&options),
+        build_image(address.clone(), destination)
     )?;
+    if built.names.is_empty() {
+        return skipped("since it has no `image_tags`");
+    }
+
     let mut uploads = Vec::new();
-    for name in built
-        .names
-        .into_iter()
-        .filter(|name| !name.uses_local_alias)
-    {
-        uploads.push(if name.is_pushed {
-            let mut attached = Attached::sandboxed(engine.clone().args(["push", &name.full]));
+    for name in built.names.iter().chain(&built.withheld_names) {
+        let names = vec![name.full.clone()];
+        if name.uses_local_alias {
+            continue;
+        }
+        if !name.is_pushed {
+            let reason = "by the `skip_push` of its registry";
+            uploads.push(Published::skipped(names, reason));
+            continue;
+        }
+        let mut exit_code = 0;
+        if !built.is_pushed {
+            built.reclaim(&client, &name.full).await?;
+            let push = client.command(format!("Push {address}"), &["push", &name.full]);
+            let mut attached = Attached::sandboxed(push);
             attached.whole_env = true;
-            Published::tried(
-                vec![name.full],
-                name.address
-                    .as_deref()
-                    .unwrap_or("the engine's default registry"),
-                attached.run().await?,
-            )
-        } else {
-            Published::skipped(vec![name.full], "by the `skip_push` of its registry")
-        });
+            exit_code = attached.run().await?;
+        }
+        let registry = name.address.as_deref();
+        let registry = registry.unwrap_or("the engine's default registry");
+        uploads.push(Published::tried(names, registry, exit_code));
     }
     Ok(uploads)
 }

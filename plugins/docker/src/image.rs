@@ -2,19 +2,43 @@
 
 use std::collections::BTreeMap;
 
+use serde::Deserialize;
+use tenon_sdk::options::Scope;
 use tenon_sdk::prelude::*;
-
-use crate::dockerfile::{Dockerfile, Variables};
-use crate::names::Registry;
+use tenon_sdk::rules::call_named;
 
 pub const IMAGE: &str = "docker_image";
 pub const DEFAULT_REGISTRIES: &str = "<all default registries>";
+
+/// An entry of `[docker].registries`.
+#[derive(Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Registry {
+    pub address: String,
+    pub default: Option<bool>,
+    pub repository: Option<String>,
+    #[serde(default)]
+    pub extra_image_tags: Vec<String>,
+    #[serde(default)]
+    pub skip_push: bool,
+    #[serde(default)]
+    pub use_local_alias: bool,
+}
 
 choices!(
     pub enum Engine {
         Auto = "auto",
         Docker = "docker",
         Podman = "podman",
+    }
+);
+
+choices!(
+    pub enum PushOnPackage {
+        Allow = "allow",
+        Warn = "warn",
+        Ignore = "ignore",
+        Error = "error",
     }
 );
 
@@ -27,6 +51,11 @@ options! {
         experimental_enable_podman: bool = false,
         /// The folders in which to find the engine. `<PATH>` is yours.
         executable_search_paths: Vec<String> = ["<PATH>"],
+        /// Programs that the engine needs, such as credential helpers. Each is looked for as the engine
+        /// is, and its folder is added to the engine's `PATH`.
+        tools: Vec<String>,
+        /// As `tools`, for programs that may be missing.
+        optional_tools: Vec<String>,
         /// Variables for the engine, besides its own: `NAME=value`, or `NAME` to take yours.
         env_vars: Words,
         /// For each alias: an `address`, and perhaps `default`, `repository`, `extra_image_tags`,
@@ -42,7 +71,7 @@ options! {
         build_target_stage: Option<String>,
         /// More hosts for every build, with their addresses.
         build_hosts: BTreeMap<String, String>,
-        /// More options for every build.
+        /// More options for every build. Each replaces the field or option that sets the same flag.
         build_extra_options: Words,
         /// Build every image anew, without the engine's cache.
         build_no_cache: bool = false,
@@ -50,10 +79,34 @@ options! {
         build_verbose: bool = false,
         /// Build with `docker buildx`.
         use_buildx: bool = false,
+        /// What `package` does with an image whose `output` pushes it: build it, do so with a warning,
+        /// leave it out, or fail.
+        push_on_package: PushOnPackage = "warn",
         /// Options for `run`. By default they are `--interactive --tty` on a terminal.
         run_args: Words,
         /// Whether `tailor` adds a target for each Dockerfile.
         tailor: bool = true,
+    }
+}
+
+impl Docker {
+    /// The options, with those that the fields of the default environment replace.
+    pub async fn in_environment() -> Result<Self> {
+        let setting = async |field: &str| -> Result<Option<Vec<String>>> {
+            call_named("core.local_setting", &field).await
+        };
+        let (mut options, variables, search_paths) = try_join!(
+            Self::read(),
+            setting("docker_env_vars"),
+            setting("docker_executable_search_paths")
+        )?;
+        if let Some(variables) = variables {
+            options.env_vars = Words(variables);
+        }
+        if let Some(search_paths) = search_paths {
+            options.executable_search_paths = search_paths;
+        }
+        Ok(options)
     }
 }
 
@@ -80,10 +133,10 @@ pub fn declare(backend: Backend) -> Backend {
         Field::dict("docker.output", "The keys of buildx's `--output`.").default(serde_json::json!({
             "type": "docker",
         })),
-        Field::strings("docker.output_files", "Files that an `output` writes in the sandbox, for `package` to keep."),
+        Field::strings("docker.output_files", "Files of the built stage, or patterns of them, which `package` writes instead of making an image."),
         Field::strings("docker.output_directories", "The same for folders."),
         Field::string("docker.outputs_match_mode", "Which of those must exist: `all`, `at_least_one`, either with `_warn`, or `allow_empty`."),
-        Field::strings("docker.extra_build_options", "More options for its build."),
+        Field::strings("docker.extra_build_options", "More options for its build. Each replaces the field or option that sets the same flag."),
         Field::strings("docker.extra_run_args", "More options for `run`."),
         switch("pull", "Whether to pull its base images on each build, which then always runs."),
         switch("squash", "Whether to squash its layers."),
@@ -91,100 +144,21 @@ pub fn declare(backend: Backend) -> Backend {
         Field::output_path(),
         Field::restartable(),
     ]);
-    let scope = Docker::scope()
-        .without_effect(
-            "The engine finds every program on its search path.",
-            &["tools", "optional_tools"],
-        )
-        .without_effect(
-            "It changes only messages and prompts.",
-            &["suggest_renames", "publish_noninteractively"],
-        );
-    backend.target_type(image).options(scope)
-}
-
-/// An image's Dockerfile, and what is needed to read it.
-pub struct Recipe {
-    /// In the sandbox.
-    pub path: String,
-    pub text: String,
-    pub parsed: Dockerfile,
-    pub build_args: Variables,
-    pub context_root: String,
-}
-
-impl Recipe {
-    pub async fn of(target: &Target, options: &Docker) -> Result<Self> {
-        let (path, text) = match (target.sources.first(), target.strings("instructions")) {
-            (Some(path), lines) if lines.is_empty() => (path.clone(), files::text(path).await?),
-            (None, lines) if !lines.is_empty() => (
-                files::join(&target.directory, &format!("Dockerfile.{}", target.name)),
-                lines.join("\n") + "\n",
-            ),
-            (None, _) => {
-                return Err(Error::new(format!(
-                    "{} has neither a Dockerfile nor `instructions`",
-                    target.address
-                ))
-                .at_field(&target.address, "source"));
-            }
-            (Some(_), _) => {
-                return Err(Error::new(format!(
-                    "{} has both a `source` and `instructions`",
-                    target.address
-                ))
-                .at_field(&target.address, "instructions"));
-            }
-        };
-        let parsed = Dockerfile::parse(&path, &text)
-            .map_err(|error| error.context(format!("in the Dockerfile of {}", target.address)))?;
-        let (preset, mut build_args) = (environment(&options.env_vars).await?, Variables::new());
-        for entry in options
-            .build_args
-            .iter()
-            .cloned()
-            .chain(target.strings("extra_build_args"))
-        {
-            build_args.extend(
-                environment(&[&entry]).await?.into_iter().chain(
-                    preset
-                        .get_key_value(&entry)
-                        .map(|(name, value)| (name.clone(), value.clone())),
-                ),
-            );
-        }
-        let root = target
-            .string("context_root")
-            .unwrap_or(&options.default_context_root);
-        let base = if root == "." || root.starts_with("./") {
-            target.directory.as_str()
-        } else {
-            ""
-        };
-        let outside = || {
-            Error::new(format!(
-                "the `context_root` of {} is outside the repository",
-                target.address
-            ))
-            .at_field(&target.address, "context_root")
-        };
-        Ok(Self {
-            path,
-            text,
-            parsed,
-            build_args,
-            context_root: files::normalize(&files::join(base, root)).ok_or_else(outside)?,
-        })
-    }
-}
-
-/// The target that the value of a build argument is the address of, if it is one.
-pub async fn addressed(value: &str, image: &Target) -> Option<Target> {
-    let looks_like_one = value.contains(':') || value.starts_with("//") || value.contains('/');
-    let address = targets::resolve(&[value.into()], &image.address)
-        .await
-        .ok()
-        .filter(|_| looks_like_one)?
-        .pop()?;
-    targets::one(&address).await.ok()
+    let scope = Docker::scope().without_effect(
+        "It changes only messages and prompts.",
+        &["suggest_renames", "publish_noninteractively"],
+    );
+    let parser = Scope::new("dockerfile-parser", "Pants' parser of Dockerfiles.").without_effect(
+        "Tenon has one parser, and installs nothing for it.",
+        &[
+            "use_rust_parser",
+            "install_from_resolve",
+            "requirements",
+            "interpreter_constraints",
+            "version",
+            "extra_requirements",
+            "lockfile",
+        ],
+    );
+    backend.target_type(image).options(scope).options(parser)
 }

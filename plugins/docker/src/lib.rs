@@ -1,13 +1,25 @@
 //! Container images, built with docker or podman.
 
+mod arguments;
+mod bases;
 mod build;
+mod built;
+mod capture;
 mod context;
 mod dockerfile;
+mod dockerignore;
 mod engine;
+mod execute;
+mod fields;
+mod flags;
 mod goals;
 mod image;
 mod infer;
 mod names;
+mod outputs;
+mod outside;
+mod plan;
+mod recipe;
 
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::PythonTool;

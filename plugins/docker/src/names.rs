@@ -1,24 +1,20 @@
 //! The full names of an image: a registry, a repository and a tag.
 
+use std::cell::Cell;
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 use tenon_sdk::prelude::*;
 
 use crate::dockerfile::Variables;
-use crate::image::{DEFAULT_REGISTRIES, Docker, Recipe};
+use crate::image::{DEFAULT_REGISTRIES, Docker, Registry};
+use crate::recipe::Recipe;
 
-#[derive(Clone, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Registry {
-    address: String,
-    default: Option<bool>,
-    repository: Option<String>,
-    #[serde(default)]
-    extra_image_tags: Vec<String>,
-    #[serde(default)]
-    pub skip_push: bool,
-    #[serde(default)]
-    use_local_alias: bool,
-}
+const HASH: &str = "pants.hash";
+
+/// How deeply the value of a placeholder may hold others.
+const MAX_DEPTH: usize = 4;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Name {
@@ -40,12 +36,13 @@ pub fn registries(image: &Target, options: &Docker) -> Result<Vec<(Option<String
             DEFAULT_REGISTRIES => registry.default.unwrap_or(*alias == "default"),
             _ => wanted.strip_prefix('@') == Some(alias) || wanted == registry.address,
         };
-        let known: Vec<_> = options
+        let mut known: Vec<_> = options
             .registries
             .iter()
             .filter(is_meant)
             .map(|(alias, registry)| (Some(alias.clone()), registry.clone()))
             .collect();
+        known.sort_by(|(_, a), (_, b)| a.address.cmp(&b.address));
         if known.is_empty() && wanted.starts_with('@') {
             return Err(
                 Error::new(format!("`[docker].registries` has no `{}`", &wanted[1..]))
@@ -66,15 +63,45 @@ pub fn registries(image: &Target, options: &Docker) -> Result<Vec<(Option<String
     Ok(chosen)
 }
 
+/// Pants' description of an image, which is its `docker-info.json`.
+pub fn describe(id: &str, names: &[Name]) -> Value {
+    let mut names = Vec::from_iter(names);
+    names.sort_by_key(|name| (&name.address, &name.full));
+    let registry = |names: &[&Name]| {
+        let tags = names.iter().map(|it| {
+            json!({
+                "template": it.template,
+                "tag": it.tag,
+                "uses_local_alias": it.uses_local_alias,
+                "name": it.full,
+            })
+        });
+        json!({
+            "alias": names[0].alias,
+            "address": names[0].address,
+            "repository": names[0].repository,
+            "tags": Vec::from_iter(tags),
+        })
+    };
+    let registries = names.chunk_by(|a, b| a.address == b.address).map(registry);
+    json!({
+        "version": 1,
+        "image_id": id,
+        "registries": Vec::from_iter(registries),
+    })
+}
+
 /// What `{...}` can stand for in the fields of an image.
 pub struct Placeholders<'a> {
     image: &'a Target,
     values: Variables,
+    was_hash_used: Cell<bool>,
 }
 
 impl<'a> Placeholders<'a> {
-    /// `hash` is that of the context and the build arguments.
-    pub fn new(image: &'a Target, recipe: &Recipe, options: &Docker, hash: &str) -> Self {
+    /// `{pants.hash}` is empty until it is set, since it depends on what the others are filled into.
+    pub fn new(image: &'a Target, recipe: &Recipe, options: &Docker) -> Self {
+        let own_repository = image.string("repository").filter(|it| !it.is_empty());
         let fixed = [
             ("name", image.name.as_str()),
             ("directory", files::name(&image.directory)),
@@ -83,64 +110,91 @@ impl<'a> Placeholders<'a> {
                 "parent_directory",
                 files::name(files::parent(&image.directory)),
             ),
-            ("pants.hash", hash),
+            ("default_repository", &options.default_repository),
+            (
+                "target_repository",
+                own_repository.unwrap_or(&options.default_repository),
+            ),
+            (HASH, ""),
         ];
         let mut values: Variables = fixed
             .map(|(name, value)| (name.to_owned(), value.to_owned()))
             .into();
-        let arguments = recipe
-            .parsed
-            .arguments(&recipe.build_args)
-            .into_iter()
-            .chain(recipe.build_args.clone());
-        values.extend(arguments.map(|(name, value)| (format!("build_args.{name}"), value)));
-        for (index, stage) in recipe.parsed.stages(&recipe.build_args).iter().enumerate() {
+
+        let outline = recipe.outlines().swap_remove(0);
+        for (index, stage) in outline.stages.iter().enumerate() {
             let names = [
                 Some(format!("stage{index}")),
                 stage.name.clone(),
                 (index == 0).then(|| "baseimage".into()),
             ];
-            values.extend(
-                names
-                    .into_iter()
-                    .flatten()
-                    .filter_map(|name| Some((format!("tags.{name}"), stage.tag()?.to_owned()))),
-            );
-        }
-        let mut placeholders = Self { image, values };
-        for (name, template) in [
-            ("default_repository", None),
-            ("target_repository", image.string("repository")),
-        ] {
-            if let Ok(value) = placeholders.fill(
-                template.unwrap_or(&options.default_repository),
-                "repository",
-            ) {
-                placeholders.values.insert(name.into(), value);
+            for name in names.into_iter().flatten() {
+                let tag = stage.base.tag();
+                values.extend(tag.map(|tag| (format!("tags.{name}"), tag.to_owned())));
             }
         }
-        placeholders
+        let given = recipe.arguments.values.clone();
+        let arguments = outline.arguments.into_iter().chain(given);
+        values.extend(arguments.map(|(name, value)| (format!("build_args.{name}"), value)));
+        Self {
+            image,
+            values,
+            was_hash_used: Cell::new(false),
+        }
+    }
+
+    /// Whether a text that was filled has held `{pants.hash}`.
+    pub fn was_hash_used(&self) -> bool {
+        self.was_hash_used.get()
+    }
+
+    pub fn set_hash(&mut self, hash: String) {
+        self.values.insert(HASH.into(), hash);
     }
 
     pub fn fill(&self, template: &str, field: &str) -> Result<String> {
-        let (mut out, mut rest) = (String::new(), template);
+        self.fill_at_depth(template, field, 0)
+    }
+
+    fn fill_at_depth(&self, template: &str, field: &str, depth: usize) -> Result<String> {
+        let mut out = String::new();
+        let mut rest = template;
         while let Some((before, after)) = rest.split_once('{') {
             out += &before.replace("}}", "}");
-            let (value, remaining) = match (after.strip_prefix('{'), after.split_once('}')) {
-                (Some(remaining), _) => ("{", remaining),
-                (None, Some((name, remaining))) => (
-                    self.values
-                        .get(name)
-                        .ok_or_else(|| self.unknown(name, field))?
-                        .as_str(),
-                    remaining,
-                ),
-                (None, None) => return Err(self.unknown(after, field)),
-            };
-            out += value;
-            rest = remaining;
+            if let Some(remaining) = after.strip_prefix('{') {
+                out.push('{');
+                rest = remaining;
+            } else {
+                let unclosed = || self.unknown(after, field);
+                let (name, remaining) = after.split_once('}').ok_or_else(unclosed)?;
+                out += &self.value(name, field, depth)?;
+                rest = remaining;
+            }
         }
         Ok(out + &rest.replace("}}", "}"))
+    }
+
+    fn value(&self, name: &str, field: &str, depth: usize) -> Result<String> {
+        let unknown = || self.unknown(name, field);
+        let value = self.values.get(name).ok_or_else(unknown)?;
+        if name == HASH {
+            self.was_hash_used.set(true);
+        }
+        if !value.contains('{') {
+            return Ok(value.clone());
+        }
+        if depth == MAX_DEPTH {
+            let address = &self.image.address;
+            let error = Error::new(format!(
+                "`{{{name}}}` in the `{field}` of {address} is defined by itself"
+            ));
+            return Err(error.at_field(address, field));
+        }
+        match self.fill_at_depth(value, field, depth + 1) {
+            // An argument may hold braces of its own, as JSON does.
+            Err(_) if name.starts_with("build_args.") => Ok(value.clone()),
+            filled => filled,
+        }
     }
 
     fn unknown(&self, name: &str, field: &str) -> Error {
@@ -171,8 +225,8 @@ impl<'a> Placeholders<'a> {
             let template = registry
                 .repository
                 .as_deref()
-                .or(image.string("repository"))
-                .unwrap_or(&options.default_repository);
+                .filter(|own| !own.is_empty())
+                .unwrap_or("{target_repository}");
             let repository = self.fill(template, "repository")?.to_lowercase();
             let local = alias.as_ref().filter(|_| registry.use_local_alias);
             for template in image
@@ -203,6 +257,8 @@ impl<'a> Placeholders<'a> {
                 }
             }
         }
+        let mut seen = BTreeSet::new();
+        names.retain(|name| seen.insert(name.full.clone()));
         Ok(names)
     }
 }
