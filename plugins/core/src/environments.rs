@@ -28,11 +28,10 @@ const REPLACED: [&str; 3] = [
 ];
 pub const TEST_VARIABLES: &str = "test_extra_env_vars";
 
-const NOT_REPLACED: [&str; 3] = [
-    "docker_env_vars",
-    "docker_executable_search_paths",
-    "uv_extra_env_vars",
-];
+/// Images are built in the default environment, so only its values of these count.
+const FOR_DOCKER: [&str; 2] = ["docker_env_vars", "docker_executable_search_paths"];
+
+const NOT_REPLACED: [&str; 1] = ["uv_extra_env_vars"];
 
 const FOR_OTHER_TOOLS: [&str; 7] = [
     "apache_thrift_thrift_search_paths",
@@ -81,6 +80,7 @@ pub fn declare(backend: Backend) -> Backend {
     let replaced = [
         &REPLACED_ONCE.map(|name| field(name, "Replaces the option of this name."))[..],
         &REPLACED.map(|name| field(name, "Replaces the option of this name.")),
+        &FOR_DOCKER.map(|name| field(name, "Replaces the option of this name.")),
         &NOT_REPLACED.map(|name| field(name, "Set the option itself instead.").unsupported()),
         &FOR_OTHER_TOOLS.map(|name| {
             field(name, "It is for programs that Tenon does not look for.").without_effect()
