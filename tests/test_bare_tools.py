@@ -1,4 +1,4 @@
-"""On random selections of files, each tool gives the verdicts and the fixes that it gives by hand."""
+"""On random selections of files, each tool gives the verdicts and fixes that it gives by hand."""
 
 import random
 from dataclasses import dataclass
@@ -24,7 +24,9 @@ CONFIGURATION = {
     """,
     "ruff.toml": 'extend = "config/rules.toml"',
     "config/rules.toml": 'lint.select = ["F401", "I"]',
-    "setup.cfg": "[flake8]\nselect = F\nper-file-ignores = narrow/*:F401\n[mypy]\nmypy_path = stubs",
+    "setup.cfg": (
+        "[flake8]\nselect = F\nper-file-ignores = narrow/*:F401\n[mypy]\nmypy_path = stubs"
+    ),
     ".editorconfig": "root = true\n[*]\nindent_style = space\nindent_size = 2",
     ".hadolint.yaml": "ignored: [DL3007]",
     "stubs/native.pyi": "VALUE: int",
@@ -51,10 +53,14 @@ FOLDERS = ["", "narrow/", "narrow/deep/", "plain/"]
 
 SOURCES = {
     "python": {
-        "imports.py": "import os\nfrom billing import RATE, TAX\nimport native\n\nx = native.VALUE\n",
+        "imports.py": (
+            "import os\nfrom billing import RATE, TAX\nimport native\n\nx = native.VALUE\n"
+        ),
         "layout.py": 'TOTAL = sum([100000, 200000, 300000])\nprint("a")\n',
         "tidy.py": "NAME = 1\n",
-        "faults.py": 'def f() -> int:\n    """Says."""\n    y = set([1])\n    return str(eval("1"))\n',
+        "faults.py": (
+            'def f() -> int:\n    """Says."""\n    y = set([1])\n    return str(eval("1"))\n'
+        ),
     },
     "shell": {
         "two.sh": "#!/bin/sh\nif true; then\n  echo $1\nfi\n",

@@ -18,6 +18,10 @@ var DebugTestHook = Hook[DebugTestInput, int64, DebugTestDetails]{Name: "core.de
 // `export`.
 var ExportHook = Hook[ExportInput, []string, Null]{Name: "core.export"}
 
+// FindTestsHook: Says which of the selected targets of the runner with the same `tool` are tests,
+// in the batches in which they run. Without it, all are.
+var FindTestsHook = Hook[FindTestsInput, [][]string, FindTestsDetails]{Name: "core.find-tests"}
+
 // FingerprintHook: Gives text for a target's fingerprint, for what shapes it besides its fields
 // and files. It must be the same in every checkout.
 var FingerprintHook = Hook[string, string, Null]{Name: "core.fingerprint"}

@@ -28,8 +28,16 @@ type DebugTestDetails struct {
 	Tool string `json:"tool,omitzero"`
 	// Targets with one `batch_compatibility_tag` share a request if these fields are equal too.
 	BatchBy []string `json:"batch_by,omitzero"`
+	// The names of its configuration files. Tests with different ones above them share no request.
+	ConfigNames []string `json:"config_names,omitzero"`
 	// Whether it obeys `TestRequest::shard`.
 	ShardsTests bool `json:"shards_tests,omitzero"`
+	// Whether it obeys `TestRequest::single_tests`.
+	SelectsTests bool `json:"selects_tests,omitzero"`
+	// Arguments of the user's after which no more files start once one has failed.
+	StopArgs []string `json:"stop_args,omitzero"`
+	// Arguments of the user's that need the terminal, as `--debug` gives it.
+	DebugArgs []string `json:"debug_args,omitzero"`
 }
 
 // DebugTestInput: Tests to run in one process.
@@ -54,6 +62,10 @@ type DebugTestInput struct {
 	Retries int64 `json:"retries,omitzero"`
 	// `[k, N]`: run only the single tests whose names have a CRC-32 of k modulo N.
 	Shard []int64 `json:"shard,omitzero"`
+	// Specs of the form `FILE::NAME`. Of a file that is among them, run only those tests.
+	SingleTests []string `json:"single_tests,omitzero"`
+	// Whether the user sees the output as it comes.
+	Streams bool `json:"streams,omitzero"`
 }
 
 // Diagnostic: An error or a warning.
@@ -87,6 +99,10 @@ type EffectsCommandReply struct {
 	Goal string `json:"goal"`
 	// As the user gave them, made relative to the build root.
 	Specs List[string] `json:"specs"`
+	// The specs of the command line, exactly as they were typed.
+	TypedSpecs List[string] `json:"typed_specs"`
+	// Where the command was given, relative to the build root.
+	Directory string `json:"directory"`
 	// Under `--changed-since`, the files that the change affects, whether or not a target owns
 	// them. `files::selected` narrows them by the specs.
 	Changed []string `json:"changed,omitzero"`
@@ -163,6 +179,15 @@ type EffectsRunAttachedProcess struct {
 	// Absolute paths that the identities of its `tools` stand for, so that what it reads there is
 	// not observed. One that starts with `!` is taken out again. They are not in its key.
 	Installations []string `json:"installations,omitzero"`
+	// Whether a file of its `view` that it only looks for counts by its kind and mode alone. That
+	// is for a process that walks folders, and on whose result no size has a bearing.
+	IgnoresSizes bool `json:"ignores_sizes,omitzero"`
+	// A variable to set to the path of a folder with a file for each of the user's variables. Its
+	// key holds a hash of those that it reads or looks for, and of all if it lists the folder or
+	// is not observed. It needs `env:*`, and never runs on a remote worker.
+	VariablesFolder string `json:"variables_folder,omitzero"`
+	// Whether the user sees its lines as they come, if it really runs on this machine.
+	Streams bool `json:"streams,omitzero"`
 	// Whether its `cwd` is in the repository rather than the sandbox. Needs `write`.
 	InWorkspace bool `json:"in_workspace,omitzero"`
 	// Whether its `env` is laid over all of the user's environment. Needs `env:*`.
@@ -221,6 +246,34 @@ type ExportInput struct {
 	Directory string `json:"directory,omitzero"`
 	// Whether only to renew what has been exported before and is out of date.
 	OnlyStale bool `json:"only_stale,omitzero"`
+}
+
+// FindTestsDetails: What a test runner says about itself.
+type FindTestsDetails struct {
+	// The scope of its options, such as `pytest`. If that has `skip`, it is obeyed.
+	Tool string `json:"tool,omitzero"`
+	// Targets with one `batch_compatibility_tag` share a request if these fields are equal too.
+	BatchBy []string `json:"batch_by,omitzero"`
+	// The names of its configuration files. Tests with different ones above them share no request.
+	ConfigNames []string `json:"config_names,omitzero"`
+	// Whether it obeys `TestRequest::shard`.
+	ShardsTests bool `json:"shards_tests,omitzero"`
+	// Whether it obeys `TestRequest::single_tests`.
+	SelectsTests bool `json:"selects_tests,omitzero"`
+	// Arguments of the user's after which no more files start once one has failed.
+	StopArgs []string `json:"stop_args,omitzero"`
+	// Arguments of the user's that need the terminal, as `--debug` gives it.
+	DebugArgs []string `json:"debug_args,omitzero"`
+}
+
+// FindTestsInput: Targets that may be tests.
+type FindTestsInput struct {
+	// At least one.
+	Targets []string `json:"targets,omitzero"`
+	// The specs that selected them, relative to the build root.
+	Specs []string `json:"specs,omitzero"`
+	// The user's arguments for the runner.
+	Args []string `json:"args,omitzero"`
 }
 
 // FreshnessPredicateDetails: What a predicate says about itself.
@@ -320,6 +373,8 @@ type InitOutput struct {
 	BuildFiles map[string]string `json:"build_files,omitzero"`
 	// Lines for the user about what was found.
 	Notes []string `json:"notes,omitzero"`
+	// Whether it is for `init --minimal`, and not for plain `init`.
+	IsMinimal bool `json:"is_minimal,omitzero"`
 }
 
 // ListResolvesOutputItem: A named set of packages.
@@ -443,6 +498,15 @@ type Process struct {
 	// Absolute paths that the identities of its `tools` stand for, so that what it reads there is
 	// not observed. One that starts with `!` is taken out again. They are not in its key.
 	Installations []string `json:"installations,omitzero"`
+	// Whether a file of its `view` that it only looks for counts by its kind and mode alone. That
+	// is for a process that walks folders, and on whose result no size has a bearing.
+	IgnoresSizes bool `json:"ignores_sizes,omitzero"`
+	// A variable to set to the path of a folder with a file for each of the user's variables. Its
+	// key holds a hash of those that it reads or looks for, and of all if it lists the folder or
+	// is not observed. It needs `env:*`, and never runs on a remote worker.
+	VariablesFolder string `json:"variables_folder,omitzero"`
+	// Whether the user sees its lines as they come, if it really runs on this machine.
+	Streams bool `json:"streams,omitzero"`
 }
 
 // ProcessResult: What came of a process.
@@ -553,8 +617,16 @@ type ReportCoverageDetails struct {
 	Tool string `json:"tool,omitzero"`
 	// Targets with one `batch_compatibility_tag` share a request if these fields are equal too.
 	BatchBy []string `json:"batch_by,omitzero"`
+	// The names of its configuration files. Tests with different ones above them share no request.
+	ConfigNames []string `json:"config_names,omitzero"`
 	// Whether it obeys `TestRequest::shard`.
 	ShardsTests bool `json:"shards_tests,omitzero"`
+	// Whether it obeys `TestRequest::single_tests`.
+	SelectsTests bool `json:"selects_tests,omitzero"`
+	// Arguments of the user's after which no more files start once one has failed.
+	StopArgs []string `json:"stop_args,omitzero"`
+	// Arguments of the user's that need the terminal, as `--debug` gives it.
+	DebugArgs []string `json:"debug_args,omitzero"`
 }
 
 // ReportCoverageInput: What a runner measured.
@@ -769,8 +841,16 @@ type TestDetails struct {
 	Tool string `json:"tool,omitzero"`
 	// Targets with one `batch_compatibility_tag` share a request if these fields are equal too.
 	BatchBy []string `json:"batch_by,omitzero"`
+	// The names of its configuration files. Tests with different ones above them share no request.
+	ConfigNames []string `json:"config_names,omitzero"`
 	// Whether it obeys `TestRequest::shard`.
 	ShardsTests bool `json:"shards_tests,omitzero"`
+	// Whether it obeys `TestRequest::single_tests`.
+	SelectsTests bool `json:"selects_tests,omitzero"`
+	// Arguments of the user's after which no more files start once one has failed.
+	StopArgs []string `json:"stop_args,omitzero"`
+	// Arguments of the user's that need the terminal, as `--debug` gives it.
+	DebugArgs []string `json:"debug_args,omitzero"`
 }
 
 // TestInput: Tests to run in one process.
@@ -795,6 +875,10 @@ type TestInput struct {
 	Retries int64 `json:"retries,omitzero"`
 	// `[k, N]`: run only the single tests whose names have a CRC-32 of k modulo N.
 	Shard []int64 `json:"shard,omitzero"`
+	// Specs of the form `FILE::NAME`. Of a file that is among them, run only those tests.
+	SingleTests []string `json:"single_tests,omitzero"`
+	// Whether the user sees the output as it comes.
+	Streams bool `json:"streams,omitzero"`
 }
 
 // TestOutput: What came of a `TestRequest`. The trees are the folders of its `TestPlan`.
@@ -807,6 +891,31 @@ type TestOutput struct {
 	Coverage string `json:"coverage,omitzero"`
 	// Names a blob or a tree.
 	ExtraOutput string `json:"extra_output,omitzero"`
+	// What its reports say.
+	Counts *TestOutputCounts `json:"counts,omitzero"`
+	// If it had no test, the exit code of a goal in which no file has one.
+	IfAllAreEmpty *int64 `json:"if_all_are_empty,omitzero"`
+}
+
+// TestOutputCounts: What its reports say.
+type TestOutputCounts struct {
+	Passed  int64 `json:"passed,omitzero"`
+	Failed  int64 `json:"failed,omitzero"`
+	Skipped int64 `json:"skipped,omitzero"`
+	// The first of those that failed.
+	Failures []TestOutputCountsFailuresItem `json:"failures,omitzero"`
+}
+
+// TestOutputCountsFailuresItem: A single test that failed.
+type TestOutputCountsFailuresItem struct {
+	// Its file.
+	Path string `json:"path,omitzero"`
+	// What follows `FILE::` in a spec for it.
+	Name string `json:"name,omitzero"`
+	// Where in the file it failed, or 0.
+	Line int64 `json:"line,omitzero"`
+	// The first line of the reason.
+	Message string `json:"message,omitzero"`
 }
 
 // ToolDetails: What a tool says about itself.
@@ -914,7 +1023,7 @@ type WidenChangesDetails struct {
 	// Whether the plugin's processes have views. It is then asked about each file that was added
 	// or deleted, or that no target owns.
 	Views bool `json:"views,omitzero"`
-	// It is asked about any change to a file with one of these names.
+	// It is asked about any change to a file with one of these names, which may hold wildcards.
 	Names []string `json:"names,omitzero"`
 }
 

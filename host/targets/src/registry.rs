@@ -283,6 +283,19 @@ impl Registry {
         implementations.any(|it| is_own(&it.rule) && it.details["views"] == true)
     }
 
+    /// Whether a plugin that has views implements one of this plugin's hooks, and so may hand it a
+    /// process to run.
+    pub fn serves_views(&self, plugin: &str) -> bool {
+        fn owner(name: &str) -> &str {
+            name.split('.').next().unwrap_or(name)
+        }
+        let hooks = self.implementations.iter();
+        let mut rules = hooks
+            .filter(|(hook, _)| owner(hook) == plugin)
+            .flat_map(|it| it.1);
+        rules.any(|it| self.has_views(owner(&it.rule)))
+    }
+
     /// An error for a name that is no target type, with the likeliest remedy.
     pub fn unknown_type(&self, name: &str) -> Diagnostic {
         self.with_remedy(

@@ -56,7 +56,7 @@ impl Caller {
 
     /// Without the hook, `--changed-since` would miss what a process reads in its view.
     async fn require_views(&self) -> Result<()> {
-        if self.has_views().await? {
+        if self.has_views().await? || registry(&self.cx()).await?.serves_views(self.name()) {
             return Ok(());
         }
         let error = Diagnostic::bug(format!(

@@ -72,7 +72,7 @@ def date_by_content() -> None:
             moment = zlib.crc32(file.read()) >> 1
         return os.stat_result((*found[:7], moment, moment, moment))
 
-    os.stat = stat  # type: ignore[assignment]
+    os.stat = stat
 
 
 def main() -> None:
