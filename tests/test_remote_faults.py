@@ -385,7 +385,7 @@ def test_every_kind_of_worker_gives_what_this_machine_gives(workers, settings):
     workers.server.configure(settings)
     workers.repo.write({"data/deep/list": "first\n"})
     script = (
-        "set -e; echo second >>data/deep/list; echo new >data/deep/new; mkdir fresh; "
+        "set -e; echo second >>data/deep/list; echo new >data/deep/new; "
         "mkdir -p fresh/a/b/c; echo x >fresh/a/b/x; echo y >fresh/a/b/c/y; echo z >fresh/z; "
         "chmod +x fresh/z; ln -s x fresh/a/b/link; echo unwanted >fresh/other"
     )

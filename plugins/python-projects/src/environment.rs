@@ -111,6 +111,10 @@ async fn own_modules(interpreter: &Interpreter) -> Result<Digest> {
     let modules = trees::of_texts(&[
         ("tenon_project.py", include_str!("scripts/tenon_project.py")),
         (
+            "tenon_siblings.py",
+            include_str!("scripts/tenon_siblings.py"),
+        ),
+        (
             "tenon_variables.py",
             include_str!("scripts/tenon_variables.py"),
         ),

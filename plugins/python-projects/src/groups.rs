@@ -140,7 +140,7 @@ pub async fn candidates(project: &Project, tool: &str) -> Result<Vec<Addition>> 
         let extras = entries(table).filter(|(_, list)| may_have(list));
         found.extend(extras.map(|(name, _)| (name.clone(), Addition::Extra(name.clone()))));
     }
-    for purpose in PURPOSES {
+    for purpose in PURPOSES.into_iter().chain([tool]) {
         for path in requirements_files(&project.directory, &[purpose]).await? {
             let is_general = path == files::join(&project.directory, "requirements.txt");
             let file = (

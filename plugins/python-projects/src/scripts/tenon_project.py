@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Generator, List, Optional
 
 import pytest
+import tenon_siblings
 
 SANDBOX = Path(sys.prefix).parent
 OWN = SANDBOX / ".tenon"
@@ -16,6 +17,7 @@ ORDER = json.loads((OWN / "order.json").read_text("utf-8"))
 WANTED = [SANDBOX / spec.partition("::")[0] for spec in ORDER["wanted"]]
 OTHER_PROJECTS = [SANDBOX / directory for directory in ORDER["other_projects"]]
 FOUND: List[str] = []
+COLLECTS_ALL = tenon_siblings.FLAG in sys.argv
 
 # As under `python -m pytest`, but after all else.
 sys.path.append(os.getcwd())
@@ -25,6 +27,14 @@ sys.path.append(os.getcwd())
 def pytest_load_initial_conftests(early_config: Any) -> None:
     """A cache outside the sandbox would make each run depend on the last."""
     early_config._inicache["cache_dir"] = str(OWN / "cache")
+    if COLLECTS_ALL:
+        early_config.pluginmanager.register(tenon_siblings.SecondRun(WANTED[0]))
+    elif len(WANTED) == 1 and "::" not in ORDER["wanted"][0]:
+        early_config.pluginmanager.register(tenon_siblings.FirstRun(early_config))
+
+
+def pytest_addoption(parser: Any) -> None:
+    parser.addoption(tenon_siblings.FLAG, action="store_true", help="for Tenon's own use")
 
 
 def pytest_configure(config: Any) -> None:
@@ -34,7 +44,7 @@ def pytest_configure(config: Any) -> None:
 
 
 def is_ignored(path: Path) -> Optional[bool]:
-    if WANTED:
+    if WANTED and not COLLECTS_ALL:
         is_on_the_way = any(path == it or path in it.parents for it in WANTED)
         return None if is_on_the_way or path.name == "__init__.py" else True
     return True if path in OTHER_PROJECTS or path == OWN else None
