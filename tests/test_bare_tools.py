@@ -133,7 +133,9 @@ def test_any_selection_gets_what_the_bare_tool_gives(repo, new_repo, name):
     bare.env["PYRIGHT_PYTHON_IGNORE_WARNINGS"] = "1"
 
     choice = random.Random(name)
-    sample = choice.sample(sources, 8)
+    # Files of each kind, so that every tool has something to find.
+    kinds = [[path for path in sources if path.endswith(kind)] for kind in SOURCES[tool.language]]
+    sample = [path for paths in kinds for path in choice.sample(paths, 8 // len(kinds))]
     originals = {path: repo.read(path) for path in sample}
     passes = {path: bare.sh(f"{tool.command} {path}", ok=None).code == 0 for path in sample}
     fixed = {path: bare.read(path) for path in sample}

@@ -370,7 +370,7 @@ def test_files_are_taken_out_of_a_stage(buildx):
 
     # `x/a.txt` is in the sandbox, but not in the stage.
     fields = {"output_files": ["site/*.ini", "x/a.txt"], "output_path": "kept"}
-    assert "did not write x/a.txt" in declare(buildx, *lines, **fields).run("package x:x").err
+    assert "did not write `x/a.txt`" in declare(buildx, *lines, **fields).run("package x:x").err
     assert buildx.sh("find dist/kept -type f").lines == ["dist/kept/site/b.ini"]
     declare(buildx, *lines, **fields, outputs_match_mode="all").fails("package x:x")
     assert "cannot hold" in declare(buildx, *lines, output_files=["/a"]).fails("package x:x")

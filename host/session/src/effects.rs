@@ -65,9 +65,13 @@ impl Run {
         let (effects, exit_code) = loop {
             let effects = GoalEffects::new(self, &goal.name, path.is_some());
             let losses = store.losses();
+            // Work that the last attempt left running may have counted a loss just before this one.
+            let is_late_loss = |error: &Diagnostic| {
+                attempts > 1 && error.message.contains(&*store.root().to_string_lossy())
+            };
             match run_goal(goal, effects.clone()).await {
                 Err(error)
-                    if store.losses() > losses
+                    if (store.losses() > losses || is_late_loss(&error))
                         && attempts < MAX_ATTEMPTS
                         && !effects.was_seen.load(Relaxed) =>
                 {
