@@ -19,7 +19,7 @@ TOOLS = {
     "autoflake": (f"{PYTHON}.lint.autoflake", "lint", "import os\n", "would change"),
     "bandit": (f"{PYTHON}.lint.bandit", "lint", "eval(input())\n", "B307"),
     "black": (f"{PYTHON}.lint.black", "lint", "x = 'a'\n", "would change"),
-    "docformatter": (f"{PYTHON}.lint.docformatter", "lint", '"""\n  A\n"""\n', "would change"),
+    "docformatter": (f"{PYTHON}.lint.docformatter", "lint", '"""  Text"""\n', "would change"),
     "flake8": (f"{PYTHON}.lint.flake8", "lint", "print(nothing)\n", "F821"),
     "isort": (f"{PYTHON}.lint.isort", "lint", "import sys\nimport os\n", "would change"),
     "mypy": (f"{PYTHON}.typecheck.mypy", "check", "x: int = 'a'\n", "Incompatible types"),

@@ -62,7 +62,10 @@ def test_every_extra_has_a_schema():
 
 def test_every_rule_that_the_sdk_calls_by_name_has_a_schema():
     sources = "".join(path.read_text() for path in (PROJECT / "sdk/rust/src").rglob("*.rs"))
-    assert set(re.findall(r'call_named\(\s*"([^"]+)"', sources)) == names_under("rules/")
+    called = set(re.findall(r'call_named\(\s*"([^"]+)"', sources))
+    # Plugins that were built with an earlier SDK still call the rules of its time.
+    released = {path.stem for path in PROJECT.glob("tests/released/*/schemas/rules/*.json")}
+    assert called | released == names_under("rules/")
 
 
 def test_every_hook_has_a_schema(repo):
