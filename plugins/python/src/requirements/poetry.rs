@@ -75,7 +75,9 @@ pub fn origins(path: &str, text: &str) -> Result<Origins> {
         None => others.iter().any(|it| it.rank == Rank::First),
     };
     let mut ranks = default.iter().chain(&others).map(|it| it.rank);
-    origins.first_index_wins = ranks.any(|rank| rank == Rank::Last);
+    // Poetry asks a lone primary source alone, so no configured index may outbid it.
+    let primaries = ranks.clone().filter(|rank| *rank == Rank::First).count();
+    origins.first_index_wins = primaries == 1 || ranks.any(|rank| rank == Rank::Last);
 
     for (name, entry) in dependencies(poetry) {
         let project = normalize_name(name);
