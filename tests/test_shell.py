@@ -15,6 +15,7 @@ from support import SHELL
 )
 def test_a_result_lasts_as_long_as_its_cache_scope_says(repo, scope, runs):
     repo.needs_daemon()
+    repo.own_store()
     build = f"test_shell_command(name='t', command='true', cache_scope='{scope}')"
     repo.configure(SHELL).write({"BUILD": build})
     counts = [repo.passes("test :t").count("run") for _ in range(2)]
