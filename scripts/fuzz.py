@@ -1,7 +1,8 @@
 """Makes random changes to a small repository, and checks after each that no answer is stale.
 
 The daemon must agree with a new process, and now and then with an empty store. `--changed-since`
-must select every target whose result has changed. A failure is shrunk, and printed as a transcript.
+must select every target whose result has changed. With `--workers`, forks of warm workers must
+agree with cold processes instead. A failure is shrunk, and printed as a transcript.
 """
 
 import argparse
@@ -12,12 +13,14 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from fuzz_changes import COMMIT, FOLDERS, PRELUDE, SET_UP, changes, starting_files
+import fuzz_changes
+import fuzz_workers
+from fuzz_changes import COMMIT, FOLDERS, PRELUDE, SET_UP
 
 STEPS_PER_REPOSITORY = 100
 EMPTY_STORE_EVERY = 20
@@ -26,6 +29,10 @@ GOALS = "peek test --output=all lint ::"
 NEW_PROCESS = "--no-daemon"
 EMPTY_STORE = "--no-daemon --local-store-dir=$(mktemp -d $up/empty.XXXXXX)"
 SELECT = "--changed-since=HEAD --changed-dependents=transitive list"
+VERDICTS = (
+    "test --force --output=all :: -- -s 2>&1"
+    " | grep -oE '^[a-z]+:probe saw .+|:probe (succeeded|failed[a-z0-9 ]*) ' | sort"
+)
 
 # For each target, all that the goals said about it.
 Answers = dict[str, list[object]]
@@ -88,7 +95,7 @@ class Checkout:
 
 
 @contextmanager
-def new_checkout(tenon: Path) -> Iterator[Checkout]:
+def new_checkout(tenon: Path, files: dict[str, str]) -> Iterator[Checkout]:
     with tempfile.TemporaryDirectory(prefix="tenon-fuzz-") as folder:
         top = Path(folder).resolve()
         (top / "bin").mkdir()
@@ -99,7 +106,7 @@ def new_checkout(tenon: Path) -> Iterator[Checkout]:
         environment |= {"TENON_PANTSRC": "false", "GIT_CONFIG_GLOBAL": os.devnull}
         for role in ("AUTHOR", "COMMITTER"):
             environment |= {f"GIT_{role}_NAME": "fuzz", f"GIT_{role}_EMAIL": "fuzz@example.invalid"}
-        for name, text in starting_files().items():
+        for name, text in files.items():
             (top / "repo" / name).parent.mkdir(parents=True, exist_ok=True)
             (top / "repo" / name).write_text(text)
 
@@ -121,7 +128,7 @@ def is_generator(address: str) -> bool:
 
 
 def first_fault(tenon: Path, steps: list[str]) -> Fault | None:
-    with new_checkout(tenon) as checkout:
+    with new_checkout(tenon, fuzz_changes.starting_files()) as checkout:
         committed = checkout.answers()
         for count, step in enumerate(steps, 1):
             checkout.change(step)
@@ -153,13 +160,52 @@ def first_fault(tenon: Path, steps: list[str]) -> Fault | None:
     return None
 
 
-def shrink(tenon: Path, fault: Fault) -> Fault:
+def first_fault_of_a_fork(tenon: Path, steps: list[str]) -> Fault | None:
+    with new_checkout(tenon, fuzz_workers.starting_files()) as checkout:
+        warm, cold = (f"tenon {flag} {VERDICTS}" for flag in ("", "--no-warm-workers"))
+        for count, step in enumerate(steps, 1):
+            checkout.change(step)
+            said = [checkout.shell(f"{PRELUDE}; {line}")[1] for line in (warm, cold)]
+            if not said[1]:
+                return Fault("no test ran", "", steps[:count], "tenon test :: >&2")
+            if said[0] != said[1]:
+                check = f"diff <({warm}) <({cold})"
+                return Fault("a fork and a cold process disagree", str(said), steps[:count], check)
+    return None
+
+
+@dataclass
+class Subject:
+    """What is fuzzed."""
+
+    files: dict[str, str]
+    changes: Callable[[int, int], list[str]]
+    first_fault: Callable[[Path, list[str]], Fault | None]
+    # What a transcript runs after each change.
+    question: str
+
+
+CACHES = Subject(
+    fuzz_changes.starting_files(),
+    fuzz_changes.changes,
+    first_fault,
+    f"tenon {GOALS} >&2; tenon {NEW_PROCESS} {GOALS} >&2",
+)
+WORKERS = Subject(
+    fuzz_workers.starting_files(),
+    fuzz_workers.changes,
+    first_fault_of_a_fork,
+    f"tenon {VERDICTS} >&2",
+)
+
+
+def shrink(tenon: Path, subject: Subject, fault: Fault) -> Fault:
     """Leaves out ever smaller runs of steps, while a fault of the same kind remains."""
     size = len(fault.steps) // 2
     while size:
         start = 0
         while start < len(fault.steps):
-            found = first_fault(tenon, fault.steps[:start] + fault.steps[start + size :])
+            found = subject.first_fault(tenon, fault.steps[:start] + fault.steps[start + size :])
             if found and found.kind == fault.kind:
                 fault = found
             else:
@@ -168,10 +214,10 @@ def shrink(tenon: Path, fault: Fault) -> Fault:
     return fault
 
 
-def transcript(fault: Fault) -> str:
+def transcript(subject: Subject, fault: Fault) -> str:
     comment = "".join(f"# {line}\n" for line in f"{fault.kind}: {fault.detail}".splitlines())
-    files = "".join(f"-- {name} --\n{text}" for name, text in starting_files().items())
-    ask = f"{PRELUDE}; tenon {GOALS} >&2; tenon {NEW_PROCESS} {GOALS} >&2; true"
+    files = "".join(f"-- {name} --\n{text}" for name, text in subject.files.items())
+    ask = f"{PRELUDE}; {subject.question}; true"
     lines = [line for step in [SET_UP, *fault.steps] for line in (step, ask)]
     steps = "".join(f"$ {line}\n" for line in [*lines, f"{PRELUDE}; {fault.check}"])
     return f"{comment}{files}-- steps --\n{steps}"
@@ -184,18 +230,20 @@ def main() -> int:
     parser.add_argument(
         "--seed", type=int, default=0, help="each further repository takes the next"
     )
+    parser.add_argument("--workers", action="store_true", help="compare forks with cold processes")
     args = parser.parse_args()
+    subject = WORKERS if args.workers else CACHES
     if not args.tenon or args.steps < 1:
         parser.error("it takes a tenon, and at least one step")
     tenon = Path(args.tenon).resolve()
 
     for seed, done in enumerate(range(0, args.steps, STEPS_PER_REPOSITORY), args.seed):
         count = min(STEPS_PER_REPOSITORY, args.steps - done)
-        if fault := first_fault(tenon, changes(seed, count)):
+        if fault := subject.first_fault(tenon, subject.changes(seed, count)):
             print(
                 f"seed {seed}, step {len(fault.steps)}: {fault.kind}. Shrinking.", file=sys.stderr
             )
-            print(transcript(shrink(tenon, fault)), end="")
+            print(transcript(subject, shrink(tenon, subject, fault)), end="")
             return 1
         print(f"{done + count} steps, no fault", file=sys.stderr)
     return 0

@@ -12,6 +12,11 @@ def test_random_changes_leave_no_answer_stale(repo):
     assert result.err.endswith("100 steps, no fault\n")
 
 
+def test_random_changes_leave_forks_and_cold_processes_agreeing(repo):
+    result = repo.execute([*FUZZ, "--tenon", TENON, "--workers", "--steps=12"])
+    assert result.err.endswith("12 steps, no fault\n")
+
+
 def test_a_fault_is_shrunk_to_a_transcript(repo):
     repo.write({"blind": f'#!/bin/sh\ncase $1 in --changed-*) ;; *) exec {TENON} "$@"; esac\n'})
     (repo / "blind").chmod(0o755)

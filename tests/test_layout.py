@@ -193,6 +193,7 @@ def test_the_upper_crates_write_only_outside_the_checkout_themselves():
         if path.split("/")[1] in upper and re.search(writes, text)
     }
     assert writers == {
+        "host/cli/src/precompile.rs",  # A folder of the build.
         "host/daemon/src/client.rs",  # The socket.
         "host/daemon/src/server.rs",
         "host/plugins/src/cases.rs",  # A scratch repository.

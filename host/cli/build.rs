@@ -48,6 +48,7 @@ fn main() {
         "the bundled plugins did not build"
     );
 
+    let precompiled = precompiled_folder();
     let mut listing = String::from("&[\n");
     for name in &names {
         let module = target_dir.join(format!(
@@ -56,9 +57,16 @@ fn main() {
         ));
         let component = componentize(&module, &out.join(format!("{name}.wasm")));
         let digest = blake3::hash(&fs::read(&component).expect("the component was written"));
+        let native = precompiled
+            .as_ref()
+            .map(|it| it.join(format!("{digest}.native")));
+        let native = match native.filter(|it| it.exists()) {
+            Some(path) => format!("Some(include_bytes!({path:?}))"),
+            None => "None".into(),
+        };
         writeln!(
             listing,
-            "    Bundled {{ name: {name:?}, digest: \"{digest}\", bytes: include_bytes!({component:?}) }},"
+            "    Bundled {{ name: {name:?}, digest: \"{digest}\", bytes: include_bytes!({component:?}), native: {native} }},"
         )
         .expect("a string can grow");
     }
@@ -75,6 +83,16 @@ fn main() {
         .flat_map(|folder| source_files(workspace.join(folder)));
     let listing = format!("&[\n{}]\n", files.map(entry).collect::<String>());
     fs::write(out.join("authoring.rs"), listing).expect("OUT_DIR is writable");
+}
+
+/// Where an earlier build has left the plugins' native code. See `src/precompile.rs`.
+fn precompiled_folder() -> Option<PathBuf> {
+    let target = env::var("TARGET").expect("cargo sets TARGET");
+    println!("cargo::rustc-env=TENON_TARGET={target}");
+    println!("cargo::rerun-if-env-changed=TENON_PRECOMPILED");
+    let folder = PathBuf::from(env::var_os("TENON_PRECOMPILED")?);
+    println!("cargo::rerun-if-changed={}", folder.display());
+    Some(folder)
 }
 
 fn source_files(path: PathBuf) -> Vec<PathBuf> {

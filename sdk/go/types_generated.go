@@ -188,6 +188,9 @@ type EffectsRunAttachedProcess struct {
 	VariablesFolder string `json:"variables_folder,omitzero"`
 	// Whether the user sees its lines as they come, if it really runs on this machine.
 	Streams bool `json:"streams,omitzero"`
+	// The arguments of a program that stays alive, and forks to do what `argv` would. It is not in
+	// the key, and the host may run `argv` itself instead, so the two must give the same result.
+	WarmWorker []string `json:"warm_worker,omitzero"`
 	// Whether its `cwd` is in the repository rather than the sandbox. Needs `write`.
 	InWorkspace bool `json:"in_workspace,omitzero"`
 	// Whether its `env` is laid over all of the user's environment. Needs `env:*`.
@@ -507,6 +510,9 @@ type Process struct {
 	VariablesFolder string `json:"variables_folder,omitzero"`
 	// Whether the user sees its lines as they come, if it really runs on this machine.
 	Streams bool `json:"streams,omitzero"`
+	// The arguments of a program that stays alive, and forks to do what `argv` would. It is not in
+	// the key, and the host may run `argv` itself instead, so the two must give the same result.
+	WarmWorker []string `json:"warm_worker,omitzero"`
 }
 
 // ProcessResult: What came of a process.

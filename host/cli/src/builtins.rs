@@ -10,7 +10,7 @@ use crate::grammar;
 /// The contract, the SDKs and the templates.
 pub const KIT: Kit = Kit(include!(concat!(env!("OUT_DIR"), "/authoring.rs")));
 
-static PLUGINS: &[Bundled] = include!(concat!(env!("OUT_DIR"), "/bundled.rs"));
+pub static PLUGINS: &[Bundled] = include!(concat!(env!("OUT_DIR"), "/bundled.rs"));
 
 pub fn builtins() -> &'static Builtins {
     static BUILTINS: LazyLock<Builtins> = LazyLock::new(|| Builtins {

@@ -4,6 +4,7 @@ mod builtins;
 mod completion;
 mod driver;
 mod grammar;
+mod precompile;
 mod subcommands;
 
 use std::ffi::OsString;
@@ -27,7 +28,9 @@ const CANNOT_START: i32 = 127;
 
 fn main() -> ExitCode {
     let as_daemon = || tenon_daemon::server_main(builtins, release_memory);
-    if let Some(exit_code) = tenon_process::helper_main().or_else(as_daemon) {
+    let to_precompile = || precompile::precompile_main(builtins::PLUGINS);
+    let as_helper = tenon_process::helper_main();
+    if let Some(exit_code) = as_helper.or_else(as_daemon).or_else(to_precompile) {
         return exit_code;
     }
     let args: Vec<_> = std::env::args_os().skip(1).collect();

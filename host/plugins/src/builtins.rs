@@ -26,6 +26,8 @@ pub struct Bundled {
     /// A hash of the bytes, in hex.
     pub digest: &'static str,
     pub bytes: &'static [u8],
+    /// What they compile to, which a release has.
+    pub native: Option<&'static [u8]>,
 }
 
 impl Builtins {

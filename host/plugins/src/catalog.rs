@@ -64,15 +64,12 @@ impl Catalog {
         effort: Effort,
     ) -> Result<Plugins> {
         let runtime = self.runtime(invocation).await?;
-        let open = |&Bundled {
-                        name,
-                        digest,
-                        bytes,
-                    }: &Bundled| {
+        let open = |bundled: &Bundled| {
             let source = PluginSource {
-                label: name.into(),
-                digest: digest.into(),
-                bytes: Cow::Borrowed(bytes),
+                label: bundled.name.into(),
+                digest: bundled.digest.into(),
+                bytes: Cow::Borrowed(bundled.bytes),
+                native: bundled.native,
             };
             async {
                 Plugin::open(runtime.clone(), source, build_id())
@@ -168,6 +165,7 @@ impl Catalog {
             label: label.into(),
             digest: sha256(&bytes),
             bytes: bytes.into(),
+            native: None,
         };
         Plugin::open(self.runtime(invocation).await?.clone(), source, build_id()).await
     }

@@ -13,6 +13,7 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 pub(crate) const ATTACH: &str = "--internal-attach";
 pub(crate) const CLEAR: &str = "--internal-clear";
 pub(crate) const CONFINE: &str = "--internal-confine";
+pub(crate) const KEEP_WORKER: &str = "--internal-keep-worker";
 pub(crate) const SUPERVISE: &str = "--internal-supervise";
 
 pub fn own_executable() -> io::Result<PathBuf> {

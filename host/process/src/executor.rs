@@ -16,6 +16,7 @@ use crate::caches::Caches;
 use crate::history::History;
 use crate::observe::{Inputs, States, name_missed_files};
 use crate::sandbox::Filling;
+use crate::site::Site;
 use crate::two_levels::{Outcome, Search};
 use crate::used::Footing;
 use crate::view::{Offer, Shown, ViewedNow};
@@ -144,7 +145,15 @@ impl Executor {
             filling = Filling::View(Shown::new(process, &self.store, view.tree)?);
         }
         blocking(move || {
-            Sandbox::prepare(&job.process, &job.store, &job.settings, filling, can_mount)
+            let site = Site::make(&job.settings)?;
+            Sandbox::prepare(
+                site,
+                &job.process,
+                &job.store,
+                &job.settings,
+                filling,
+                can_mount,
+            )
         })
         .await
     }

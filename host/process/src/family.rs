@@ -24,6 +24,11 @@ pub(crate) fn adopt_orphans(command: &mut Command) -> io::Result<()> {
 
 /// Returns how many there were. It finds none on a system without Linux's `/proc`.
 pub(crate) fn signal_descendants(signal: Signal) -> usize {
+    signal_descendants_but(signal, None)
+}
+
+/// The same, for all but one. Those of that one get it too.
+pub(crate) fn signal_descendants_but(signal: Signal, spared: Option<Pid>) -> usize {
     let processes = processes_with_parents();
     let (mut family, mut next) = (vec![std::process::id() as i32], 0);
     while let Some(&member) = family.get(next) {
@@ -37,7 +42,9 @@ pub(crate) fn signal_descendants(signal: Signal) -> usize {
     }
     family[1..]
         .iter()
-        .filter_map(|pid| kill_process(Pid::from_raw(*pid)?, signal).ok())
+        .map(|pid| Pid::from_raw(*pid))
+        .filter(|pid| *pid != spared)
+        .filter_map(|pid| kill_process(pid?, signal).ok())
         .count()
 }
 

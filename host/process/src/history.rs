@@ -226,7 +226,7 @@ impl History {
             _ => BTreeMap::new(),
         };
         let is_covered = |name: &&String| {
-            ["input", "mounts", "env", "cache", "view"].contains(&name.as_str())
+            ["input", "mounts", "env", "cache", "view", "warm_worker"].contains(&name.as_str())
                 || *name == "argv" && old_args != new_args
         };
         reasons.extend(

@@ -1,11 +1,10 @@
 //! Runs a process on this machine.
 
-use std::fs::File;
 use std::path::PathBuf;
-use std::process::Stdio;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures::FutureExt;
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_engine::task::{self, blocking};
 use tenon_store::remove_tree;
@@ -14,10 +13,12 @@ use tokio::sync::oneshot;
 use crate::follow::following;
 use crate::machine::Slot;
 use crate::observe::Recording;
+use crate::order::{Order, Report};
 use crate::sandbox::Filling;
+use crate::site::Site;
 use crate::spec::without_folder;
-use crate::supervisor::{Order, Report};
 use crate::view::{Pool, Shown};
+use crate::warm::{Served, Worker};
 use crate::{Job, KeepSandboxes, Machine, ProcessResult, Sandbox};
 
 /// More than this on standard output or standard error fails the process.
@@ -99,12 +100,59 @@ impl Job {
         let running = self.start_with(shown.map(|it| it.view));
         let can_mount = self.process.confinement.is_some()
             || !self.process.mounts.is_empty() && machine.can_mount().await;
+        // Only a tracer can tell what a worker has loaded.
+        let mut worker = match observes {
+            true => machine.warm_workers.take(&self, slot.number, can_mount)?,
+            false => None,
+        };
         let job = self.clone();
-        let mut sandbox = blocking(move || {
-            Sandbox::prepare(&job.process, &job.store, &job.settings, filling, can_mount)
+        let known_site = worker.as_ref().map(|it| it.site.clone());
+        let number = slot.number;
+        let (site, sandbox, order) = blocking(move || {
+            let Self {
+                process,
+                store,
+                settings,
+                ..
+            } = &*job;
+            let site = known_site.map_or_else(|| Site::make(settings), Ok)?;
+            let mut sandbox =
+                Sandbox::prepare(site.clone(), process, store, settings, filling, can_mount)?;
+            let order = job.order(&site, &mut sandbox, number, observes)?;
+            Ok((site, sandbox, order))
         })
         .await?;
 
+        let run = carry_out(&order, &site, worker.as_mut(), unwanted);
+        let report = match self.process.streams {
+            true => {
+                site.empty_streams()?;
+                following(&site.streams(), &sandbox.root().to_string_lossy(), run).await?
+            }
+            false => run.await?,
+        };
+        // A worker holds its slot until it is free again, or the next process would start another.
+        let slot = Some(slot).filter(|_| worker.is_some());
+        drop(running);
+
+        let job = self.clone();
+        let run = blocking(move || job.collect(&site, sandbox, &order, shown, report)).await?;
+        if let Some(worker) = worker {
+            machine
+                .warm_workers
+                .put_back(worker, self.settings.parallelism);
+        }
+        drop(slot);
+        Ok(run)
+    }
+
+    fn order(
+        &self,
+        site: &Site,
+        sandbox: &mut Sandbox,
+        slot: usize,
+        observes: bool,
+    ) -> Result<Order> {
         let mut variables = None;
         if let Some(name) = &self.process.variables_folder {
             variables = Some((
@@ -118,123 +166,142 @@ impl Job {
             self.process
                 .slot_variable
                 .clone()
-                .map(|name| (name, slot.number.to_string())),
+                .map(|name| (name, slot.to_string())),
         );
         // Whether or not it is observed this time, so that it behaves alike. A confined one has its own.
         if self.process.is_observed()
             && launch.visible.is_none()
             && !launch.env.contains_key("TMPDIR")
         {
-            let folder = sandbox.make_temporary_folder()?.to_string_lossy();
+            let folder = site.make_temporary_folder()?.to_string_lossy();
             launch.env.insert("TMPDIR".into(), folder.into());
         }
         let timeout = self.process.timeout_ms.map(Duration::from_millis);
-        let order = Order {
+        let warm_worker = self.process.warm_worker.iter();
+        Ok(Order {
             launch,
             allowance: Some(self.settings.allowance.clone()),
             timeout,
             grace: self.settings.grace,
-            abandoned_folders: sandbox.folders(),
+            abandoned_folders: site.folders(),
             observed: observes.then(|| sandbox.scope(&self.process)),
             max_stream_bytes: Some(MAX_STREAM_BYTES),
-        };
-        // Files rather than pipes, which a stray descendant could hold open.
-        let streams = ["stdout", "stderr"].map(|name| sandbox.folder().join(name));
-        let create = |path| File::create(path).on("create", path).map(Stdio::from);
-        let run = order.carry_out(create(&streams[0])?, create(&streams[1])?, async {
-            drop(unwanted.await)
-        });
-        let report = match self.process.streams {
-            true => following(&streams, &sandbox.root().to_string_lossy(), run).await?,
-            false => run.await?,
-        };
-        drop((slot, running));
+            warm_worker: warm_worker
+                .map(|it| sandbox.expand(&self.process, it))
+                .collect(),
+        })
+    }
 
-        blocking(move || {
-            let Self {
-                process,
-                store,
-                settings,
-                ..
-            } = &*self;
-            let (exit_code, timed_out, elapsed, mut recording) = match report {
-                Some(Report::Ended {
-                    exit_code,
-                    timed_out,
-                    elapsed,
-                    recording,
-                }) => (exit_code, timed_out, elapsed, recording),
-                Some(Report::Unobservable) => return Ok(Some(Run::Unobservable)),
-                Some(Report::NotStarted(reason)) => {
-                    return Err(Diagnostic::environment(format!(
-                        "cannot start `{}`: {reason}",
-                        process.argv[0]
-                    )));
-                }
-                Some(Report::TooMuchOutput) => {
-                    let error = Diagnostic::input(format!(
-                        "the process printed more than {} MiB",
-                        MAX_STREAM_BYTES >> 20
-                    ));
-                    return Err(error.hint("have it write to a file instead"));
-                }
-                None => {
-                    return Err(Diagnostic::environment(
-                        "the process was stopped from outside",
-                    ));
-                }
-            };
-            // The process may not have noticed that what it wrote was cut short.
-            if sandbox.has_seen_full_disk() {
-                let full = std::io::Error::from_raw_os_error(libc::ENOSPC);
-                return Err(full).on("write in", &settings.sandboxes);
-            }
-            if process.variables_folder.is_some() {
-                let folder = sandbox.variables_folder();
-                // A sandbox may be kept, and the values may be secret.
-                remove_tree(&folder).on("remove", &folder)?;
-                recording
-                    .iter_mut()
-                    .for_each(|it| it.find_variables(&folder));
-            }
-            let mut left_behind = None;
-            if let Some((shown, Recording { touches, .. })) = shown.zip(recording.as_mut()) {
-                Shown::complete(process, touches);
-                if shown.was_intact(store, sandbox.root(), touches)? {
-                    left_behind = shown.after(store, touches)?;
-                } else if sandbox.is_reused() {
-                    return Ok(None);
-                }
-            }
-
-            let exit_code = process.reported(exit_code);
-            let keep = |path: &PathBuf| match process.relative_paths {
-                true => store.put(&without_folder(
-                    &std::fs::read(path).on("read", path)?,
-                    &sandbox.root().to_string_lossy(),
-                )),
-                false => store.put_file(path),
-            };
-            let result = ProcessResult {
+    /// Stores what a process has left, and removes its sandbox.
+    fn collect(
+        &self,
+        site: &Site,
+        mut sandbox: Sandbox,
+        order: &Order,
+        shown: Option<Shown>,
+        report: Option<Report>,
+    ) -> Result<Option<Run>> {
+        let streams = site.streams();
+        let Self {
+            process,
+            store,
+            settings,
+            ..
+        } = self;
+        let (exit_code, timed_out, elapsed, mut recording) = match report {
+            Some(Report::Ended {
                 exit_code,
                 timed_out,
-                stdout: keep(&streams[0])?,
-                stderr: keep(&streams[1])?,
-                output: sandbox.capture_outputs(process, store)?,
-                elapsed_ms: elapsed.as_millis() as u64,
-                command_id: settings.command_id.clone(),
-                missed: Vec::new(),
-                unlisted: Vec::new(),
-            };
-            if settings.keep_sandboxes == KeepSandboxes::Always
-                || settings.keep_sandboxes == KeepSandboxes::OnFailure && exit_code != 0
-            {
-                sandbox.keep(process, &order.launch)?;
-            } else if let Some(tree) = left_behind {
-                Pool::open(process, store, settings)?.keep(sandbox.root(), tree);
+                elapsed,
+                recording,
+            }) => (exit_code, timed_out, elapsed, recording),
+            Some(Report::Unobservable) => return Ok(Some(Run::Unobservable)),
+            Some(Report::NotStarted(reason)) => {
+                return Err(Diagnostic::environment(format!(
+                    "cannot start `{}`: {reason}",
+                    process.argv[0]
+                )));
             }
-            Ok(Some(Run::Ended(Box::new(result), recording)))
-        })
-        .await
+            Some(Report::TooMuchOutput) => {
+                let error = Diagnostic::input(format!(
+                    "the process printed more than {} MiB",
+                    MAX_STREAM_BYTES >> 20
+                ));
+                return Err(error.hint("have it write to a file instead"));
+            }
+            None => {
+                return Err(Diagnostic::environment(
+                    "the process was stopped from outside",
+                ));
+            }
+        };
+        // The process may not have noticed that what it wrote was cut short.
+        if sandbox.has_seen_full_disk() {
+            let full = std::io::Error::from_raw_os_error(libc::ENOSPC);
+            return Err(full).on("write in", &settings.sandboxes);
+        }
+        if process.variables_folder.is_some() {
+            let folder = sandbox.variables_folder();
+            // A sandbox may be kept, and the values may be secret.
+            remove_tree(&folder).on("remove", &folder)?;
+            recording
+                .iter_mut()
+                .for_each(|it| it.find_variables(&folder));
+        }
+        let mut left_behind = None;
+        if let Some((shown, Recording { touches, .. })) = shown.zip(recording.as_mut()) {
+            Shown::complete(process, touches);
+            if shown.was_intact(store, sandbox.root(), touches)? {
+                left_behind = shown.after(store, touches)?;
+            } else if sandbox.is_reused() {
+                return Ok(None);
+            }
+        }
+
+        let exit_code = process.reported(exit_code);
+        let keep = |path: &PathBuf| match process.relative_paths {
+            true => store.put(&without_folder(
+                &std::fs::read(path).on("read", path)?,
+                &sandbox.root().to_string_lossy(),
+            )),
+            false => store.put_file(path),
+        };
+        let result = ProcessResult {
+            exit_code,
+            timed_out,
+            stdout: keep(&streams[0])?,
+            stderr: keep(&streams[1])?,
+            output: sandbox.capture_outputs(process, store)?,
+            elapsed_ms: elapsed.as_millis() as u64,
+            command_id: settings.command_id.clone(),
+            missed: Vec::new(),
+            unlisted: Vec::new(),
+        };
+        if settings.keep_sandboxes == KeepSandboxes::Always
+            || settings.keep_sandboxes == KeepSandboxes::OnFailure && exit_code != 0
+        {
+            sandbox.keep(process, &order.launch)?;
+        } else if let Some(tree) = left_behind {
+            Pool::open(process, store, settings)?.keep(sandbox.root(), tree);
+        }
+        Ok(Some(Run::Ended(Box::new(result), recording)))
     }
+}
+
+/// In a fork of the worker, if there is one and it serves, or else cold.
+async fn carry_out(
+    order: &Order,
+    site: &Site,
+    worker: Option<&mut Worker>,
+    unwanted: oneshot::Receiver<()>,
+) -> Result<Option<Report>> {
+    let mut unwanted = unwanted.map(drop);
+    if let Some(worker) = worker {
+        match worker.serve(order, &mut unwanted).await? {
+            Served::Yes(report) => return Ok(report),
+            Served::No => tracing::debug!("Running cold, since the warm worker ended"),
+        }
+    }
+    let [stdout, stderr] = site.empty_streams()?;
+    order.carry_out(stdout, stderr, unwanted).await
 }

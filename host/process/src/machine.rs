@@ -9,8 +9,9 @@ use tenon_store::Digest;
 use tokio::sync::{OnceCell, OwnedSemaphorePermit};
 
 use crate::observe::Scope;
-use crate::supervisor::{Order, Report};
+use crate::order::{Order, Report};
 use crate::visible::Visible;
+use crate::warm::Idle;
 use crate::{Confinement, Launch, Settings};
 
 /// This machine: what is running on it, and what its kernel allows.
@@ -19,6 +20,7 @@ pub struct Machine {
     /// A lock for each action in progress. Whoever waits for it then finds the result cached.
     turns: Mutex<HashMap<Digest, Weak<tokio::sync::Mutex<()>>>>,
     slots_in_use: Mutex<BTreeSet<usize>>,
+    pub(crate) warm_workers: Arc<Idle>,
     can_mount: OnceCell<bool>,
     can_observe: OnceCell<bool>,
     can_confine: OnceCell<()>,

@@ -3,6 +3,7 @@
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
@@ -15,6 +16,7 @@ use tenon_workspace::paths;
 
 use crate::Handover;
 use crate::observe::Scope;
+use crate::site::Site;
 use crate::view::{Pool, Shown};
 use crate::visible::{Access, Visible};
 use crate::{Launch, Process, Settings, variables};
@@ -24,19 +26,15 @@ static REMOVED_WHEN_FULL: AtomicU64 = AtomicU64::new(0);
 
 /// The folder of one process. It is removed when this is dropped, unless it was kept.
 pub struct Sandbox {
-    /// Holds the root, and beside it the captured output streams.
-    folder: PathBuf,
+    site: Arc<Site>,
     root: PathBuf,
     read_only: Vec<(PathBuf, PathBuf)>,
     /// Keeps those folders from being collected.
     held: Vec<fs::File>,
     visible: Option<Visible>,
-    /// The temporary folder of a process whose inputs are observed.
-    temporary: Option<PathBuf>,
     caches: Vec<PathBuf>,
     /// Whether an earlier process used the root.
     is_reused: bool,
-    keep: bool,
     removed_when_full_at_start: u64,
 }
 
@@ -53,30 +51,21 @@ pub(crate) enum Filling {
 impl Sandbox {
     /// `can_mount` says whether the process will be able to have read-only mounts.
     pub(crate) fn prepare(
+        site: Arc<Site>,
         process: &Process,
         store: &Store,
         settings: &Settings,
         filling: Filling,
         can_mount: bool,
     ) -> Result<Self> {
-        let parent = &settings.sandboxes;
-        fs::create_dir_all(parent).on("create", parent)?;
-        let folder = tempfile::Builder::new()
-            .prefix("tenon-sandbox-")
-            .tempdir_in(parent)
-            .on("create a sandbox in", parent)?
-            .keep();
-        let folder = folder.canonicalize().on("open", &folder)?;
         let mut sandbox = Self {
-            root: folder.join("root"),
-            folder,
+            root: site.folder.join("root"),
+            site,
             read_only: Vec::new(),
             held: Vec::new(),
             visible: None,
-            temporary: None,
             caches: Vec::new(),
             is_reused: false,
-            keep: false,
             removed_when_full_at_start: REMOVED_WHEN_FULL.load(SeqCst),
         };
         sandbox.fill(process, store, settings, filling)?;
@@ -120,7 +109,7 @@ impl Sandbox {
                 .into_iter()
                 .chain(sandbox.caches.clone())
                 .collect();
-            let stage = sandbox.folder.join("machine");
+            let stage = sandbox.site.folder.join("machine");
             fs::create_dir(&stage).on("create", &stage)?;
             let visible =
                 sandbox
@@ -165,22 +154,9 @@ impl Sandbox {
         self.is_reused
     }
 
-    /// Gives the process a temporary folder of its own, since in a shared one it would read what
-    /// others left. The path is short, as that of a socket in it must be.
-    pub(crate) fn make_temporary_folder(&mut self) -> Result<&Path> {
-        let mut builder = tempfile::Builder::new();
-        builder.prefix("t").rand_bytes(5);
-        let made = builder
-            .tempdir_in("/tmp")
-            .or_else(|_| builder.tempdir_in(&self.folder));
-        Ok(self
-            .temporary
-            .insert(made.on("create a folder in", &self.folder)?.keep()))
-    }
-
     /// Where the user's variables are, for a process that asks for them.
     pub(crate) fn variables_folder(&self) -> PathBuf {
-        self.folder.join("variables")
+        self.site.folder.join("variables")
     }
 
     pub(crate) fn offer_variables(&mut self, environment: &Environment) -> Result<String> {
@@ -192,21 +168,17 @@ impl Sandbox {
         Ok(folder.to_string_lossy().into())
     }
 
-    /// All that must be removed after the process.
-    pub(crate) fn folders(&self) -> Vec<PathBuf> {
-        self.temporary
-            .iter()
-            .chain([&self.folder])
-            .cloned()
-            .collect()
-    }
-
     /// Leaves the sandbox to a program that takes the client's place.
-    pub fn hand_over(mut self, launch: Launch) -> Handover {
-        let is_kept = std::mem::replace(&mut self.keep, true);
+    pub fn hand_over(self, launch: Launch) -> Handover {
+        let is_kept = self.site.is_kept();
+        self.site.keep();
         Handover {
             launch,
-            folders: if is_kept { Vec::new() } else { self.folders() },
+            folders: if is_kept {
+                Vec::new()
+            } else {
+                self.site.folders()
+            },
         }
     }
 
@@ -215,13 +187,13 @@ impl Sandbox {
         let mut scope = Scope::new(&self.root);
         scope.has_view = !process.view.is_empty();
         scope.visible = self.visible.clone();
-        scope.cover(&self.folder);
+        scope.cover(&self.site.folder);
         if process.variables_folder.is_some() {
             scope.uncover(self.variables_folder());
         }
-        self.temporary
-            .iter()
-            .chain(&self.caches)
+        let caches = self.caches.iter().map(PathBuf::as_path);
+        caches
+            .chain(self.site.temporary())
             .for_each(|it| scope.add_scratch(it));
         process
             .tools
@@ -270,25 +242,26 @@ impl Sandbox {
         &self.root
     }
 
-    pub(crate) fn folder(&self) -> &Path {
-        &self.folder
-    }
-
     fn is_disk_full(&self) -> bool {
-        rustix::fs::statvfs(&self.folder).is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail == 0)
+        rustix::fs::statvfs(&self.site.folder)
+            .is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail == 0)
     }
 
     pub(crate) fn has_seen_full_disk(&self) -> bool {
         self.is_disk_full() || REMOVED_WHEN_FULL.load(SeqCst) != self.removed_when_full_at_start
     }
 
+    /// Replaces the process's marker by the sandbox's path.
+    pub(crate) fn expand(&self, process: &Process, text: &str) -> String {
+        match process.sandbox_marker.as_deref() {
+            None | Some("") => text.into(),
+            Some(marker) => text.replace(marker, &self.root.to_string_lossy()),
+        }
+    }
+
     /// `environment` is that of the command, which `inherit_env` draws on.
     pub fn launch(&self, process: &Process, environment: &Environment) -> Launch {
-        let root = self.root.to_string_lossy();
-        let fill = |text: &String| match process.sandbox_marker.as_deref() {
-            None | Some("") => text.clone(),
-            Some(marker) => text.replace(marker, &root),
-        };
+        let fill = |text: &String| self.expand(process, text);
         let mut env: Environment = process
             .env
             .iter()
@@ -336,7 +309,7 @@ impl Sandbox {
 
     /// Leaves the sandbox on disk with a script that repeats the process, and tells the user.
     pub fn keep(&mut self, process: &Process, launch: &Launch) -> Result<()> {
-        self.keep = true;
+        self.site.keep();
         for (folder, place) in &self.read_only {
             // The mounts ended with the process.
             if fs::remove_dir(place).is_ok() {
@@ -367,7 +340,7 @@ impl Sandbox {
             .map(variable)
             .chain(launch.argv.iter().map(|arg| shell_word(arg)))
             .collect();
-        let script = self.folder.join("run.sh");
+        let script = self.site.folder.join("run.sh");
         let text = format!(
             "#!/bin/sh\ncd {} || exit\nexec env -i \\\n  {} \"$@\"\n",
             shell_word(&launch.cwd.to_string_lossy()),
@@ -401,11 +374,9 @@ fn copy_folder(from: &Path, to: &Path) -> std::io::Result<()> {
 
 impl Drop for Sandbox {
     fn drop(&mut self) {
-        if !self.keep {
+        if !self.site.is_kept() {
             REMOVED_WHEN_FULL.fetch_add(self.is_disk_full().into(), SeqCst);
-            for folder in self.folders() {
-                let _ = remove_tree(&folder);
-            }
+            self.site.vacate();
         }
     }
 }

@@ -31,6 +31,9 @@ options! {
     /// Watch which files and programs of the machine a test, tool or command uses, and run it again
     /// when they change. Without this, only the programs on its `PATH` are in its key.
     OBSERVES "observe_inputs": bool = true;
+    /// Keep programs alive that have loaded a tool, and fork them for its runs. They end with the
+    /// daemon, or after ten idle minutes.
+    WARM_WORKERS "warm_workers": bool = true;
     /// Results are shared only with commands that have the same value here.
     NAMESPACE "process_execution_cache_namespace": String = "";
     /// How many processes a command runs at once. By default it is the number of cores.
@@ -60,8 +63,10 @@ pub struct Settings {
     pub keep_sandboxes: KeepSandboxes,
     pub use_local_cache: bool,
     pub observes: bool,
+    pub has_warm_workers: bool,
     pub cache_namespace: String,
     pub grace: Duration,
+    pub parallelism: usize,
     /// One permit for each process that may run here at once.
     pub slots: Arc<Semaphore>,
     /// Held for reading by each process until it and its sandbox are gone.
@@ -108,8 +113,10 @@ impl Settings {
             },
             use_local_cache: options.get(USES_CACHE)?,
             observes: options.get(OBSERVES)?,
+            has_warm_workers: options.get(WARM_WORKERS)?,
             cache_namespace: options.get(NAMESPACE)?,
             grace: options.duration(GRACE)?,
+            parallelism,
             slots: Arc::new(Semaphore::new(parallelism.min(Semaphore::MAX_PERMITS))),
             unfinished,
         })

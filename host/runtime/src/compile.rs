@@ -34,7 +34,7 @@ pub struct Runtime {
     ticker: Thread,
 }
 
-fn engine(strategy: Strategy) -> wasmtime::Result<Engine> {
+fn config(strategy: Strategy) -> Config {
     let mut config = Config::new();
     config.strategy(strategy).epoch_interruption(true);
     config
@@ -57,7 +57,22 @@ fn engine(strategy: Strategy) -> wasmtime::Result<Engine> {
         // The guest's compiler has optimised the code. Doing so again adds 40% to the wait for 10% in speed.
         config.cranelift_opt_level(OptLevel::None);
     }
-    Engine::new(&config)
+    config
+}
+
+/// Compiles a component for another machine than this, with all the time that it takes. One whose
+/// processor lacks what the code needs refuses it, and compiles its own.
+pub fn precompile(bytes: &[u8], target: &str) -> Result<Vec<u8>> {
+    let compile = || {
+        let mut config = config(Strategy::Cranelift);
+        config.target(target)?.cranelift_opt_level(OptLevel::Speed);
+        if target.starts_with("x86_64") {
+            // SAFETY: wasmtime compares these features with the processor's before it loads the code.
+            unsafe { config.cranelift_flag_enable("x86-64-v3") };
+        }
+        Engine::new(&config)?.precompile_component(bytes)
+    };
+    compile().map_err(|error| Diagnostic::bug(format!("cannot compile a plugin: {error:#}")))
 }
 
 fn linker(engine: &Engine) -> Linker<Guest> {
@@ -71,8 +86,8 @@ fn linker(engine: &Engine) -> Linker<Guest> {
 impl Runtime {
     /// `cache` holds native code, so it must be a folder that only the user can write.
     pub fn new(cache: PathBuf) -> Result<Self> {
-        let baseline = engine(Strategy::Winch).ok();
-        let engine = engine(Strategy::Cranelift).map_err(|error| {
+        let baseline = Engine::new(&config(Strategy::Winch)).ok();
+        let engine = Engine::new(&config(Strategy::Cranelift)).map_err(|error| {
             Diagnostic::environment(format!("cannot start WebAssembly: {error:#}"))
         })?;
         let running = Arc::new(AtomicUsize::new(0));
@@ -127,13 +142,23 @@ impl Runtime {
         unsafe { Component::deserialize_file(&self.engine, path) }.ok()
     }
 
+    /// Takes code that [`precompile`] made and the binary embeds, if it fits this machine.
+    pub(crate) fn adopt(&self, digest: &str, native: &'static [u8]) -> Option<Component> {
+        // SAFETY: it is part of this program.
+        let component = unsafe { Component::deserialize(&self.engine, native) }.ok()?;
+        Some(self.keep(digest, native, component))
+    }
+
     pub(crate) fn compile(&self, digest: &str, bytes: &[u8]) -> wasmtime::Result<Component> {
         let component = Component::new(&self.engine, bytes)?;
-        self.cache
-            .write(&self.native_file(digest), &component.serialize()?);
+        Ok(self.keep(digest, &component.serialize()?, component))
+    }
+
+    fn keep(&self, digest: &str, native: &[u8], component: Component) -> Component {
+        self.cache.write(&self.native_file(digest), native);
         self.cache.remove_unused();
         // Code that is mapped from the file is shared between processes.
-        Ok(self.load_compiled(digest).unwrap_or(component))
+        self.load_compiled(digest).unwrap_or(component)
     }
 
     /// `None` if the component has something that only the optimising compiler knows.
@@ -149,5 +174,32 @@ impl Runtime {
                 .instantiate_pre(component)?,
             false => linker(component.engine()).instantiate_pre(component)?,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const EMPTY_COMPONENT: &[u8] = b"\0asm\x0d\0\x01\0";
+
+    #[test]
+    fn embedded_code_is_taken_only_if_it_fits() {
+        let cache = tempfile::tempdir().unwrap();
+        let runtime = Runtime::new(cache.path().into()).unwrap();
+        let native_for = |system: &str| {
+            let target = format!("{}-{system}", std::env::consts::ARCH);
+            &*precompile(EMPTY_COMPONENT, &target).unwrap().leak()
+        };
+        let [own, other] = match cfg!(target_os = "linux") {
+            true => ["unknown-linux-gnu", "apple-darwin"],
+            false => ["apple-darwin", "unknown-linux-gnu"],
+        };
+
+        assert!(runtime.adopt("a", b"").is_none());
+        assert!(runtime.adopt("a", native_for(other)).is_none());
+        assert!(runtime.load_compiled("a").is_none());
+        assert!(runtime.adopt("a", native_for(own)).is_some());
+        assert!(runtime.load_compiled("a").is_some());
     }
 }

@@ -24,7 +24,7 @@ mod trap;
 mod wasi;
 
 pub use caller::Facilities;
-pub use compile::Runtime;
+pub use compile::{Runtime, precompile};
 pub use contract::CONTRACT_VERSION;
 pub use effects::{AttachedProcess, Effects, SavedValues};
 pub use grants::{Grants, Holder, describe_capability};

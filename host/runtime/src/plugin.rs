@@ -10,6 +10,7 @@ use tenon_engine::task;
 use tenon_process::AddressSpace;
 use tokio::sync::{OnceCell, Semaphore};
 use tracing::{Instrument, trace_span};
+use wasmtime::component::Component;
 
 use crate::bindings::PluginPre;
 use crate::caller::Caller;
@@ -32,6 +33,8 @@ pub struct PluginSource {
     /// A hash of the bytes, in hex.
     pub digest: String,
     pub bytes: Cow<'static, [u8]>,
+    /// Its native code, if the binary has that too.
+    pub native: Option<&'static [u8]>,
 }
 
 struct Code {
@@ -50,6 +53,12 @@ pub struct Plugin {
 }
 
 impl Runtime {
+    /// Its native code, if that can be had without compiling.
+    fn ready(&self, source: &PluginSource) -> Option<Component> {
+        self.load_compiled(&source.digest)
+            .or_else(|| self.adopt(&source.digest, source.native?))
+    }
+
     fn manifest_file(&self, digest: &str, host_id: &str) -> PathBuf {
         self.cache.file(digest, &format!("{host_id}.manifest"))
     }
@@ -170,7 +179,7 @@ impl Code {
         let (runtime, source) = (self.runtime.clone(), self.source.clone());
         let compile = move || {
             let ready = runtime
-                .load_compiled(&source.digest)
+                .ready(&source)
                 .or_else(|| runtime.compile_quickly(&source.bytes));
             ready.map_or_else(|| runtime.compile(&source.digest, &source.bytes), Ok)
         };
@@ -194,7 +203,7 @@ impl Code {
     async fn linked(&self, announce: impl FnOnce(&str)) -> Result<&PluginPre<Guest>> {
         let link = async {
             let (runtime, source) = (self.runtime.clone(), self.source.clone());
-            let component = match runtime.load_compiled(&source.digest) {
+            let component = match runtime.ready(&source) {
                 Some(component) => component,
                 None => {
                     announce("compiling this plugin for this machine, once");

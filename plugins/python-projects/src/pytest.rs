@@ -71,6 +71,8 @@ async fn pytest(description: String, directory: &str, wanted: &[String]) -> Resu
         .process(description, "pytest", &cwd, vec![order])
         .await?;
     process.variables_folder = Some("TENON_VARIABLES".into());
+    let ahead: Vec<String> = tenon_sdk::options::get("pytest", "preload").await?;
+    let process = environment.virtualenv.warmed(process, &["pytest"], &ahead);
     Ok(process.args(["-p", "tenon_project"]))
 }
 

@@ -58,6 +58,7 @@ pub fn flake8() -> ToolSpec {
         "flake8",
         "Finds mistakes and lapses of style.",
     )
+    .preloaded(&["flake8.main.cli", "pycodestyle", "pyflakes.checker"])
     .args(&["--jobs=1"])
     .config_flag("--config")
     .surroundings(
@@ -77,6 +78,7 @@ pub fn pylint() -> ToolSpec {
         "Finds mistakes, with an eye on what the code imports.",
     )
     .by_resolve()
+    .preloaded(&["pylint.lint"])
     .args(&["--jobs=1", "--persistent=n"])
     .config_flag("--rcfile")
     .surroundings(following_imports(&[

@@ -23,6 +23,7 @@ pub fn autoflake() -> ToolSpec {
         "autoflake",
         "Removes unused imports and variables.",
     )
+    .preloaded(&["autoflake"])
     .args(&["--in-place"])
     .default_args(&["--remove-all-unused-imports"])
     .config_flag("--config")
@@ -34,6 +35,7 @@ pub fn autoflake() -> ToolSpec {
 
 pub fn bandit() -> ToolSpec {
     tool(Role::Linter, "bandit", "Finds common security mistakes.")
+        .preloaded(&["bandit.cli.main"])
         .args(&["--quiet"])
         .config_flag("--configfile")
         .surroundings(Surroundings::configured_at_root(&[
@@ -44,6 +46,7 @@ pub fn bandit() -> ToolSpec {
 
 pub fn black() -> ToolSpec {
     tool(Role::Formatter, "black", "Formats Python code.")
+        .preloaded(&["black"])
         .args(&["--workers=1"])
         .config_flag("--config")
         .surroundings(Surroundings::configured_per_file(&["pyproject.toml"]))
@@ -72,6 +75,7 @@ fn prepare_black(spec: &ToolSpec, mut job: Job) -> Boxed<'_, Process> {
 pub fn docformatter() -> ToolSpec {
     // From 1.5 on, 3 means that it changed something.
     tool(Role::Formatter, "docformatter", "Formats docstrings.")
+        .preloaded(&["docformatter"])
         .args(&["--in-place"])
         .passing_codes(&[3])
         .config_flag("--config")
@@ -84,6 +88,7 @@ pub fn docformatter() -> ToolSpec {
 
 pub fn isort() -> ToolSpec {
     tool(Role::Formatter, "isort", "Sorts imports.")
+        .preloaded(&["isort.main"])
         .config_flag("--settings")
         .config_list()
         .surroundings(
@@ -104,6 +109,7 @@ pub fn pyupgrade() -> ToolSpec {
         "pyupgrade",
         "Rewrites code in the syntax of newer versions of Python.",
     )
+    .preloaded(&["pyupgrade._main"])
     .args(&["--exit-zero-even-if-changed"])
     .until_stable()
 }
@@ -145,6 +151,7 @@ fn with_packages(spec: &ToolSpec, job: Job) -> Boxed<'_, Process> {
 
 pub fn yapf() -> ToolSpec {
     tool(Role::Formatter, "yapf", "Formats Python code.")
+        .preloaded(&["yapf"])
         .args(&["--in-place"])
         .config_flag("--style")
         .surroundings(Surroundings::configured_per_file(&[

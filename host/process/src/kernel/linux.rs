@@ -81,7 +81,8 @@ pub(crate) fn mount_read_only(mounts: &[(PathBuf, PathBuf)]) -> io::Result<()> {
     )?)
 }
 
-fn bind_read_only((folder, place): &(PathBuf, PathBuf)) -> io::Result<()> {
+/// Shows a folder read-only, after [`mount_read_only`] has made the namespace.
+pub(crate) fn bind_read_only((folder, place): &(PathBuf, PathBuf)) -> io::Result<()> {
     mount_bind(folder, place)?;
     // In a user namespace, a remount must repeat the restrictions that it inherited.
     let current = rustix::fs::statvfs(place)?.f_flag;
@@ -97,6 +98,13 @@ fn bind_read_only((folder, place): &(PathBuf, PathBuf)) -> io::Result<()> {
         all | flag
     });
     Ok(mount_remount(place, flags, "")?)
+}
+
+pub(crate) fn unbind(place: &Path) -> io::Result<()> {
+    Ok(unmount(
+        place,
+        UnmountFlags::DETACH | UnmountFlags::NOFOLLOW,
+    )?)
 }
 
 /// Forks. The child, which gets `None`, is the first process of a machine with only these paths.

@@ -32,6 +32,9 @@ mod untraced;
 )))]
 pub(crate) use untraced::spawn_traced;
 
+mod shared;
+pub(crate) use shared::Trace;
+
 fn poll_for_end(process: rustix::process::Pid) {
     while rustix::process::test_kill_process(process).is_ok() {
         std::thread::sleep(std::time::Duration::from_millis(200));

@@ -1,7 +1,7 @@
 //! Without namespaces, large inputs are linked or copied, and confined processes are refused.
 
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use rustix::process::Signal;
@@ -19,6 +19,14 @@ pub(crate) fn become_subreaper() -> io::Result<()> {
 pub(crate) fn signal_when_parent_dies(_command: &mut Command, _signal: Signal) {}
 
 pub(crate) fn mount_read_only(_mounts: &[(PathBuf, PathBuf)]) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub(crate) fn bind_read_only(_mount: &(PathBuf, PathBuf)) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub(crate) fn unbind(_place: &Path) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 

@@ -177,17 +177,20 @@ fn path_state(store: &Store, path: &Path, how: Use) -> Fingerprint {
     let content = match how {
         Use::Look | Use::LookAtLink => Fingerprint::ZERO,
         Use::Read => contents::fingerprint(store, path, &found),
-        Use::List => {
-            let entries = fs::read_dir(path).into_iter().flatten().flatten();
-            let kind = |it: fs::FileType| (it.is_dir(), it.is_symlink());
-            let mut entries: Vec<_> = entries
-                .map(|it| (it.file_name(), it.file_type().ok().map(kind)))
-                .collect();
-            entries.sort_unstable();
-            Fingerprint::of(&entries)
-        }
+        Use::List => listing_state(path),
     };
     Fingerprint::of(&(outline(&found), place, content))
+}
+
+/// The names and kinds in a folder.
+pub(crate) fn listing_state(folder: &Path) -> Fingerprint {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    let kind = |it: fs::FileType| (it.is_dir(), it.is_symlink());
+    let mut entries: Vec<_> = entries
+        .map(|it| (it.file_name(), it.file_type().ok().map(kind)))
+        .collect();
+    entries.sort_unstable();
+    Fingerprint::of(&entries)
 }
 
 /// By their stamps, since reading thousands of programs would take too long.

@@ -11,8 +11,8 @@ mod recording;
 mod scope;
 
 pub(crate) use access::Access;
-pub(crate) use inputs::{Inputs, States};
+pub(crate) use inputs::{Inputs, States, listing_state};
 pub(crate) use missed::name_missed_files;
 pub(crate) use recorder::Recorder;
 pub(crate) use recording::Recording;
-pub(crate) use scope::Scope;
+pub(crate) use scope::{Scope, is_of_the_kernel};

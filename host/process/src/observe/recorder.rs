@@ -26,6 +26,7 @@ const MAX_INPUTS: usize = 100_000;
 
 const SETS_USER_OR_GROUP: u32 = 0o6000;
 
+#[derive(Clone)]
 pub(crate) struct Recorder {
     scope: Scope,
     recording: Recording,
@@ -41,6 +42,8 @@ pub(crate) struct Recorder {
     has_executed: bool,
     /// The way into the root folder of a confined process, whose mounts are its own.
     root: Option<PathBuf>,
+    /// Every path that it has reached, with its links followed, while someone wants to know.
+    pub trail: Option<HashSet<(PathBuf, Access)>>,
     /// Whether it did something that a tracer would disturb or misread.
     pub must_run_unobserved: bool,
 }
@@ -51,6 +54,7 @@ impl Recorder {
             is_being_confined: scope.visible.is_some(),
             has_executed: false,
             root: None,
+            trail: None,
             scope,
             recording: Recording::default(),
             uses: BTreeMap::new(),
@@ -163,7 +167,9 @@ impl Recorder {
             }
             Some(name) => {
                 let entry = self.uses.entry((name.to_owned(), how));
-                entry.or_insert_with(|| settled_glimpse(path, how));
+                // Nobody else writes there, so there is no change to wait for.
+                let is_private = self.scope.is_beside_sandbox(path);
+                entry.or_insert_with(|| (!is_private).then(|| settled_glimpse(path, how))?);
                 return;
             }
         };
@@ -193,20 +199,20 @@ impl Recorder {
                 match self.link_at(&walked) {
                     Ok(None) => {}
                     Ok(Some(target)) => {
-                        self.note_in_view(&walked, Access::LookAtLink);
+                        self.note_reached(&walked, Access::LookAtLink);
                         walked.pop();
                         (rest, links) = (target.join(parts.as_path()), links + 1);
                         continue 'links;
                     }
                     Err(Absent) => {
-                        self.note_in_view(&walked, if is_last { access } else { Access::Look });
+                        self.note_reached(&walked, if is_last { access } else { Access::Look });
                         let whole = walked.components().chain(parts).collect::<PathBuf>();
                         self.note_in_sandbox(&whole, access, true);
                         return None;
                     }
                 }
             }
-            self.note_in_view(&walked, access);
+            self.note_reached(&walked, access);
             self.note_in_sandbox(&walked, access, false);
             return (!walked.starts_with(&self.scope.sandbox)).then_some(walked);
         }
@@ -219,7 +225,7 @@ impl Recorder {
 
     /// `..` leaves the folder that a link leads to, so that link is an input.
     fn step_up(&mut self, walked: &mut PathBuf) {
-        self.note_in_view(walked, Access::Look);
+        self.note_reached(walked, Access::Look);
         let is_inside = walked.starts_with(&self.scope.sandbox);
         if !is_inside && walked.is_symlink() {
             if !self.scope.leaves_out(walked) {
@@ -242,12 +248,15 @@ impl Recorder {
         Ok(target)
     }
 
-    fn note_in_view(&mut self, path: &Path, access: Access) {
+    fn note_reached(&mut self, path: &Path, access: Access) {
+        let is_futile = access == Access::Create && self.reachable(path).symlink_metadata().is_ok();
+        if let Some(trail) = &mut self.trail {
+            trail.insert((path.into(), if is_futile { Access::Look } else { access }));
+        }
         let inner = path.strip_prefix(&self.scope.sandbox).ok();
         let Some(inner) = inner.filter(|_| self.scope.has_view) else {
             return;
         };
-        let is_futile = access == Access::Create && self.reachable(path).symlink_metadata().is_ok();
         let writes = access.writes() && !is_futile;
 
         let touches = &mut self.recording.touches;

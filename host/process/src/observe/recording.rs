@@ -11,7 +11,7 @@ use crate::Process;
 use crate::view::Touches;
 
 /// What a process took from the machine.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Recording {
     /// Each with how it looked when the process first asked.
     pub(super) uses: Vec<(String, Use, Option<Glimpse>)>,

@@ -58,6 +58,11 @@ impl Scope {
                 .any(|folder| path.parent().is_some_and(|it| it.starts_with(folder)))
     }
 
+    /// Whether it is in the folder that holds the sandbox, and the user's variables.
+    pub fn is_beside_sandbox(&self, path: &Path) -> bool {
+        self.sandbox.parent().is_some_and(|it| path.starts_with(it))
+    }
+
     pub fn cover(&mut self, path: impl AsRef<Path>) {
         self.covered.extend(spellings(path.as_ref()));
     }
@@ -90,7 +95,7 @@ fn spellings(path: &Path) -> impl Iterator<Item = PathBuf> {
         .filter(|it| it.is_absolute() && it.parent().is_some())
 }
 
-fn is_of_the_kernel(path: &Path) -> bool {
+pub(crate) fn is_of_the_kernel(path: &Path) -> bool {
     KERNEL_FOLDERS.iter().any(|it| path.starts_with(it))
 }
 

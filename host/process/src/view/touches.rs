@@ -21,7 +21,7 @@ pub(crate) enum Depth {
 }
 
 /// Paths are relative to the sandbox, and lead through no link.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Touches {
     pub used: BTreeSet<(String, Depth)>,
     /// What it may have made, changed or removed.

@@ -4,12 +4,18 @@ They are files in a folder, so that the result is keyed by those that were asked
 """
 
 import os
+import sys
 from typing import Any, Dict, Iterator, Set
 
 FOLDER = b"TENON_VARIABLES"
 
 # The names that this process has removed, which a child must not fetch again.
 REMOVED = b"TENON_REMOVED_VARIABLES"
+
+# Where the user has not set them. These libraries would keep a history in the home folder, which a
+# test that both reads and changes it could never be cached by.
+STATE = os.fsencode(os.path.dirname(sys.prefix)) + b"/.tenon"
+DEFAULTS = {b"IPYTHONDIR": STATE + b"/ipython"}
 
 
 class Variables(Dict[bytes, bytes]):
@@ -48,7 +54,7 @@ class Variables(Dict[bytes, bytes]):
     def __missing__(self, name: bytes) -> bytes:
         self.fetch(name)
         if not super().__contains__(name):
-            raise KeyError(name)
+            return DEFAULTS[name]
         return super().__getitem__(name)
 
     def __delitem__(self, name: bytes) -> None:

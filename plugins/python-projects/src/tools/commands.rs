@@ -76,6 +76,9 @@ pub async fn process(tool: &Known, directory: &str, leaves: &[Entry]) -> Result<
     let mut process = environment
         .process(description, program, cwd, inputs)
         .await?;
+    if !tool.preloaded.is_empty() {
+        process = environment.virtualenv.warmed(process, tool.preloaded, &[]);
+    }
     if tool.program == "mypy" {
         let version = environment.virtualenv.interpreter.marker("python_version");
         process = process.args([&format!("{SANDBOX}/{MYPY}/run.py"), version]);

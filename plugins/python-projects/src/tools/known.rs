@@ -31,6 +31,8 @@ pub struct Known {
     pub role: Role,
     pub args: &'static [&'static str],
     pub extent: Extent,
+    /// Modules that it imports at its start, for a warm worker to hold.
+    pub preloaded: &'static [&'static str],
     pub signs: &'static [Sign],
     /// The ids of its hooks in `.pre-commit-config.yaml`.
     pub hooks: &'static [&'static str],
@@ -58,6 +60,7 @@ const RUFF: Known = Known {
     // A project's `fix = true` would mend the sandbox's copy, and pass.
     args: &["check", "--force-exclude", "--no-cache", "--no-fix"],
     extent: Extent::Tool,
+    preloaded: &[],
     signs: &[
         own("ruff.toml"),
         own(".ruff.toml"),
@@ -88,6 +91,7 @@ pub static KNOWN: [Known; 9] = [
         role: Role::Formatter,
         args: &["--filter-files"],
         extent: Extent::Packages,
+        preloaded: &["isort.main"],
         signs: &[
             own(".isort.cfg"),
             shared("pyproject.toml", "tool.isort"),
@@ -102,6 +106,7 @@ pub static KNOWN: [Known; 9] = [
         role: Role::Formatter,
         args: &["--workers=1"],
         extent: Extent::Packages,
+        preloaded: &["black"],
         signs: &[shared("pyproject.toml", "tool.black")],
         hooks: &["black", "black-jupyter"],
     },
@@ -123,6 +128,7 @@ pub static KNOWN: [Known; 9] = [
         role: Role::Linter,
         args: &["--jobs=1"],
         extent: Extent::Packages,
+        preloaded: &["flake8.main.cli", "pycodestyle", "pyflakes.checker"],
         signs: &[
             own(".flake8"),
             shared("setup.cfg", "flake8"),
@@ -136,6 +142,7 @@ pub static KNOWN: [Known; 9] = [
         role: Role::Linter,
         args: &["--jobs=1", "--persistent=n"],
         extent: Extent::Sandbox,
+        preloaded: &["pylint.lint"],
         signs: &[
             own(".pylintrc"),
             own("pylintrc"),
@@ -149,6 +156,7 @@ pub static KNOWN: [Known; 9] = [
         role: Role::Checker,
         args: &[],
         extent: Extent::Sandbox,
+        preloaded: &[],
         signs: &[
             own("mypy.ini"),
             own(".mypy.ini"),
@@ -163,6 +171,7 @@ pub static KNOWN: [Known; 9] = [
         role: Role::Checker,
         args: &[],
         extent: Extent::Sandbox,
+        preloaded: &[],
         signs: &[
             own("pyrightconfig.json"),
             shared("pyproject.toml", "tool.pyright"),

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::{
-    Interpreter, Packages, SHORT_LIVED_VARIABLE, SOURCE_ROOTS_VARIABLE, Virtualenv,
+    Interpreter, Packages, SHORT_LIVED_VARIABLE, SOURCE_ROOTS_VARIABLE, Virtualenv, WORKER_SCRIPT,
 };
 
 use super::install::install_package;
@@ -39,12 +39,25 @@ pub async fn virtualenv(interpreter: Interpreter, wanted: Vec<Packages>) -> Resu
     // coverage.py has a line like this of its own only from 7.13.
     let measure_child = "import os, sys; 'COVERAGE_PROCESS_CONFIG' in os.environ and any(os.path.isdir(it + '/coverage') for it in sys.path) \
          and __import__('coverage').process_startup()\n";
+    let spare_listings = format!(
+        "import sys; getattr(sys, 'argv', [''])[0].endswith('/{WORKER_SCRIPT}') and __import__('tenon_lookups')\n"
+    );
+    let start_up = spare_listings + &add_roots + &collect_seldom + measure_child;
+    let modules = trees::of_texts(&[
+        ("~tenon.pth", &start_up),
+        (WORKER_SCRIPT, include_str!("../scripts/tenon_worker.py")),
+        (
+            "tenon_lookups.py",
+            include_str!("../scripts/tenon_lookups.py"),
+        ),
+        (
+            "tenon_compiled.py",
+            include_str!("../scripts/tenon_compiled.py"),
+        ),
+    ])
+    .await?;
     let own = [
-        Entry::new_file(
-            format!("{}/~tenon.pth", interpreter.site_packages),
-            add_roots + &collect_seldom + measure_child,
-        )
-        .await?,
+        Entry::tree(&interpreter.site_packages, modules),
         Entry::new_file("pyvenv.cfg", "include-system-site-packages = false\n").await?,
         Entry::symlink("bin/python3", "python"),
     ];

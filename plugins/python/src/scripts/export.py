@@ -18,6 +18,7 @@ LEFT_OUT = {"pyvenv.cfg", "bin/python", "bin/python3"}
 CONTENTS = "tenon-contents.txt"
 # The `.dist-info` folders that came with the export.
 OWN_PACKAGES = "tenon-packages.txt"
+FOR_SANDBOXES = {"~tenon.pth", "tenon_compiled.py", "tenon_lookups.py", "tenon_worker.py"}
 UNTOUCHED = 3
 PIP = b"import sys\nfrom pip._internal.cli.main import main\n\nsys.exit(main())\n"
 
@@ -31,7 +32,7 @@ def copy(source: Path, place: Path, launcher: bytes) -> None:
     # The bytecode is of a kind that would not notice an edit.
     for path in sorted(source.rglob("*")):
         name = path.relative_to(source)
-        if str(name) in LEFT_OUT or "__pycache__" in name.parts or name.name == "~tenon.pth":
+        if str(name) in LEFT_OUT or "__pycache__" in name.parts or name.name in FOR_SANDBOXES:
             continue
         if path.is_dir():
             (place / name).mkdir(parents=True, exist_ok=True)

@@ -21,17 +21,6 @@ const OWN_PLUGIN: &str = ".pytest-plugins/tenon_pytest.py";
 const ENTRY_POINTS: &str = ".entry-points";
 const NO_TESTS_COLLECTED: i32 = 5;
 
-/// They slow every start of pytest, so they are installed only where something mentions them.
-const DEFAULT_PLUGINS: [&str; 4] = ["coverage==", "execnet==", "pytest-cov==", "pytest-xdist=="];
-const PLUGIN_WORDS: [&str; 6] = [
-    "-cov",
-    "no_cover",
-    "-n",
-    "--dist",
-    "xdist",
-    "--maxprocesses",
-];
-
 const CONFIG_FILES: [ConfigFile; 7] = [
     ConfigFile::own("pytest.toml"),
     ConfigFile::own(".pytest.toml"),
@@ -61,6 +50,9 @@ options! {
         execution_slot_var: Option<String>,
         /// Spread the tests of each file over several processes, with pytest-xdist.
         xdist_enabled: bool = false,
+        /// Modules of heavy libraries to import before pytest starts, which a warm worker does only
+        /// once. One that a test does not depend on is passed over.
+        preload: Vec<String>,
     }
 }
 
@@ -82,7 +74,6 @@ pub fn declare(backend: Backend) -> Backend {
         .declare(backend.options(crate::runtime::with_fixed_program(Pytest::scope(), "test")))
         .rule::<pytest_config>()
         .rule::<pytest_files_above>()
-        .rule::<bare_pytest>()
         .test_runner(&["python_test"], runner(), plan)
 }
 
@@ -91,20 +82,6 @@ struct Config {
     files: Digest,
     /// The file to pass with `-c`.
     named: Option<String>,
-    mentions_plugins: bool,
-}
-
-fn mentions_plugins(text: &str) -> bool {
-    let mut words = text.split([' ', '\n', '\t', '"', '\'', '=']);
-    words.any(|word| {
-        PLUGIN_WORDS.iter().any(|known| {
-            if *known == "-n" {
-                word.starts_with(known)
-            } else {
-                word.contains(known)
-            }
-        })
-    })
 }
 
 /// The files in and above a directory that configure pytest, the nearest first.
@@ -123,27 +100,9 @@ async fn pytest_config(directory: String) -> Result<Config> {
         None if discovers => (None, pytest_files_above(directory).await?),
         None => (None, Vec::new()),
     };
-    let texts = all(paths.iter().map(|path| files::text(path))).await?;
     Ok(Config {
         files: files::snapshot(&paths).await?,
         named,
-        mentions_plugins: texts.iter().any(|text| mentions_plugins(text)),
-    })
-}
-
-#[rule]
-async fn bare_pytest() -> Result<Packages> {
-    Ok(match PYTEST.packages().await?.packages {
-        Packages::Pinned(pins) => {
-            let text = trees::read_text(&pins).await?;
-            let kept = text.split_inclusive('\n').filter(|line| {
-                !DEFAULT_PLUGINS
-                    .iter()
-                    .any(|plugin| line.starts_with(plugin))
-            });
-            Packages::Pinned(trees::put(kept.collect::<String>()).await?)
-        }
-        other => other,
     })
 }
 
@@ -211,7 +170,6 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
         "-o".into(),
         format!("junit_family={}", options.junit_family),
     ]);
-    let fixed = args.len();
     let mut inputs = vec![Entry::tree(EXTRA_OUTPUT, trees::build(&[]).await?)];
     inputs.extend(
         configs
@@ -244,13 +202,7 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
     }
     args.extend(options.args.iter().chain(&request.args).cloned());
 
-    let wants_plugins = configs.iter().any(|config| config.mentions_plugins)
-        || mentions_plugins(&[&args[fixed..], &request.env].concat().join(" "));
-    let pytest = if wants_plugins {
-        PYTEST.packages().await?.packages
-    } else {
-        bare_pytest().await?
-    };
+    let pytest = PYTEST.packages().await?.packages;
     // This runs processes, so it comes after all that a rehearsal must see read.
     let needs = Needs::of(request.targets.clone()).await?;
     inputs.push(Entry::tree("", needs.closure.sources.clone()));
@@ -263,13 +215,15 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
         String::new()
     };
     let wanted = paths.iter().flat_map(|path| request.wanted_of(path));
-    let mut process = environment
+    let process = environment
         .process(
             format!("Run pytest for {}{more}", tests[0].address),
             "pytest",
             [trees::build(&inputs).await?],
         )
-        .await?
+        .await?;
+    let mut process = environment
+        .warmed(process, &["pytest"], &options.preload)
         .args(request.colors.then_some("--color=yes"))
         .args(args)
         .args(wanted.map(|spec| format!("./{spec}")))

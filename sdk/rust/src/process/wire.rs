@@ -85,6 +85,9 @@ pub struct Process {
     pub variables_folder: Option<String>,
     /// Whether the user sees its lines as they come, if it really runs on this machine.
     pub streams: bool,
+    /// The arguments of a program that stays alive, and forks to do what `argv` would. It is not in
+    /// the key, and the host may run `argv` itself instead, so the two must give the same result.
+    pub warm_worker: Vec<String>,
 }
 
 /// A program of the machine.

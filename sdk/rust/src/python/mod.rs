@@ -5,6 +5,7 @@
 
 mod pins;
 mod tool;
+mod worker;
 
 use std::collections::BTreeMap;
 
@@ -13,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 pub use pins::pants_release;
 pub use tool::{ListTool, PythonTool, ToolPackages, ToolScope};
+pub use worker::WORKER_SCRIPT;
 
 use crate::process::{Process, SANDBOX, Tool};
 use crate::rules::call_named;

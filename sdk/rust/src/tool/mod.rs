@@ -104,6 +104,7 @@ pub struct ToolSpec {
     config_is_list: bool,
     surroundings: Option<Surroundings>,
     passing_codes: &'static [i32],
+    preloaded: &'static [&'static str],
     is_native: bool,
     by_resolve: bool,
     until_stable: bool,
@@ -137,6 +138,7 @@ impl ToolSpec {
             config_is_list: false,
             surroundings: None,
             passing_codes: &[],
+            preloaded: &[],
             is_native: false,
             by_resolve: role == Role::Checker,
             until_stable: false,
@@ -150,42 +152,44 @@ impl ToolSpec {
     }
 
     setters! {
-            /// Gives it another name, for `--only`, tags and its field, when a scope has several tools.
-            named(name: &'static str) name = name;
-            /// Names its program, if that is not called as its scope is.
-    program(program: &'static str) program = program;
-    /// Gives it another job.
-            role(role: Role) role = role;
-            /// Has it work on the sources of the targets with one of these traits.
-            on_targets(traits: &'static [&'static str]) traits = traits;
-            /// Has it work on files whose names match, with or without a target. See [`ToolInfo::files`].
-            on_files(patterns: &'static [&'static str]) patterns = patterns;
-            /// Sets the arguments that come before the user's.
-            args(args: &'static [&'static str]) args = args;
-            /// Sets the default of its option `args`.
-            default_args(args: &'static [&'static str]) default_args = args;
-            /// Sets variables, in which [`SANDBOX`] is replaced.
-            env(env: &'static [(&'static str, &'static str)]) env = env;
-            /// Sets the flag that passes its option `config`.
-            config_flag(flag: &'static str) config_flag = Some(flag);
-            /// Makes `config` a list, which is passed with the flag only if it has one item.
-            config_list() config_is_list = true;
-            /// Lets it find its own configuration and whatever else it looks for in the repository.
-            surroundings(surroundings: Surroundings) surroundings = Some(surroundings);
-            /// For a tool without [`surroundings`](Self::surroundings), names the files to give it from
-            /// beside and above a source, each with text that the file must hold, or `""`.
-            config_files(files: &'static [(&'static str, &'static str)]) config_files = files;
-            /// Names exit codes that mean success, besides 0.
-            passing_codes(codes: &'static [i32]) passing_codes = codes;
-            /// Says that its wheel has a native program, which is then run without Python.
-            native() is_native = true;
-            /// Keeps targets of different resolves apart, for a tool that looks at what they import.
-            by_resolve() by_resolve = true;
-            /// Runs it again for as long as it changes something.
-            until_stable() until_stable = true;
-            /// Has a function make the process, instead of [`ToolSpec::process`].
-            prepare_with(prepare: Prepare) prepare = Some(prepare);
-        }
+        /// Gives it another name, for `--only`, tags and its field, when a scope has several tools.
+        named(name: &'static str) name = name;
+        /// Names its program, if that is not called as its scope is.
+        program(program: &'static str) program = program;
+        /// Gives it another job.
+        role(role: Role) role = role;
+        /// Has it work on the sources of the targets with one of these traits.
+        on_targets(traits: &'static [&'static str]) traits = traits;
+        /// Has it work on files whose names match, with or without a target. See [`ToolInfo::files`].
+        on_files(patterns: &'static [&'static str]) patterns = patterns;
+        /// Sets the arguments that come before the user's.
+        args(args: &'static [&'static str]) args = args;
+        /// Sets the default of its option `args`.
+        default_args(args: &'static [&'static str]) default_args = args;
+        /// Sets variables, in which [`SANDBOX`] is replaced.
+        env(env: &'static [(&'static str, &'static str)]) env = env;
+        /// Sets the flag that passes its option `config`.
+        config_flag(flag: &'static str) config_flag = Some(flag);
+        /// Makes `config` a list, which is passed with the flag only if it has one item.
+        config_list() config_is_list = true;
+        /// Lets it find its own configuration and whatever else it looks for in the repository.
+        surroundings(surroundings: Surroundings) surroundings = Some(surroundings);
+        /// For a tool without [`surroundings`](Self::surroundings), names the files to give it from
+        /// beside and above a source, each with text that the file must hold, or `""`.
+        config_files(files: &'static [(&'static str, &'static str)]) config_files = files;
+        /// Names exit codes that mean success, besides 0.
+        passing_codes(codes: &'static [i32]) passing_codes = codes;
+        /// Names modules that its program imports at its start, which a warm worker then holds.
+        preloaded(modules: &'static [&'static str]) preloaded = modules;
+        /// Says that its wheel has a native program, which is then run without Python.
+        native() is_native = true;
+        /// Keeps targets of different resolves apart, for a tool that looks at what they import.
+        by_resolve() by_resolve = true;
+        /// Runs it again for as long as it changes something.
+        until_stable() until_stable = true;
+        /// Has a function make the process, instead of [`ToolSpec::process`].
+        prepare_with(prepare: Prepare) prepare = Some(prepare);
+    }
 
     /// A backend that has only this tool.
     pub fn backend(self, name: &str) -> Backend {
@@ -501,11 +505,14 @@ impl ToolSpec {
             .input(job.input.clone())
         } else {
             let code = [&job.partition.constraints, constraints].concat();
-            self.package
-                .virtualenv(&code, more)
-                .await?
+            let virtualenv = self.package.virtualenv(&code, more).await?;
+            let process = virtualenv
                 .process(&job.description, program, [job.input.clone()])
-                .await?
+                .await?;
+            match script.is_some() || self.preloaded.is_empty() {
+                true => process,
+                false => virtualenv.warmed(process, self.preloaded, &[]),
+            }
         };
         process.env.extend(variables);
         process.relative_paths = true;

@@ -6,14 +6,15 @@ mod tracee;
 use std::io::{self, Read, Write};
 use std::os::unix::process::CommandExt;
 use std::process::Command;
-
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 use std::thread::JoinHandle;
 
 use rustix::process::Pid;
 
 use self::calls::install_filter;
 use self::tracee::record_call;
-use crate::observe::Recorder;
+use super::shared::Trace;
 
 const PTRACE_CONT: libc::c_long = 7;
 const PTRACE_SEIZE: libc::c_long = 0x4206;
@@ -29,13 +30,14 @@ const OPTIONS: i32 = libc::PTRACE_O_TRACESECCOMP
 
 /// Starts the command, and a thread that traces and reaps until no descendant is left.
 ///
-/// `on_end` gets the exit code. A process that turns out to be unobservable is killed, and the
-/// recorder says so. This process must have a single thread.
+/// `on_end` gets the id and the exit code of each that ends. A process that turns out to be
+/// unobservable is killed, and the recorder says so. This process must have a single thread.
 pub(crate) fn spawn_traced(
     mut command: Command,
-    mut recorder: Recorder,
-    on_end: impl Fn(i32) + Send + 'static,
-) -> io::Result<(Pid, JoinHandle<Option<Recorder>>)> {
+    trace: Arc<Trace>,
+    on_end: impl Fn(i32, i32) + Send + 'static,
+) -> io::Result<(Pid, JoinHandle<()>)> {
+    let has_view = trace.recorder.lock().has_view();
     let (mut go_reader, mut go_writer) = io::pipe()?;
     let (mut error_reader, mut error_writer) = io::pipe()?;
     // `Command::spawn` would wait for an `exec` that is stopped for the tracer.
@@ -45,8 +47,7 @@ pub(crate) fn spawn_traced(
         0 => {
             drop((go_writer, error_reader));
             // Without the filter it is unobservable, which the parent learns from the lack of calls.
-            if go_reader.read_exact(&mut [0]).is_ok() && install_filter(recorder.has_view()).is_ok()
-            {
+            if go_reader.read_exact(&mut [0]).is_ok() && install_filter(has_view).is_ok() {
                 let _ = write!(error_writer, "{}", command.exec());
             }
             // SAFETY: it only ends the process.
@@ -62,8 +63,7 @@ pub(crate) fn spawn_traced(
         }
         drop(go_writer);
 
-        follow(child, &mut recorder, &on_end);
-        Some(recorder)
+        follow(child, &trace, &on_end);
     });
 
     let mut error = String::new();
@@ -79,7 +79,7 @@ fn request(what: libc::c_long, id: i32, data: i32) -> bool {
     unsafe { libc::syscall(libc::SYS_ptrace, what, id, 0_usize, data as usize) == 0 }
 }
 
-fn follow(child: i32, recorder: &mut Recorder, on_end: &dyn Fn(i32)) {
+fn follow(child: i32, trace: &Trace, on_end: &dyn Fn(i32, i32)) {
     let (mut has_started, mut has_ended) = (false, false);
     loop {
         let mut status = 0;
@@ -93,9 +93,9 @@ fn follow(child: i32, recorder: &mut Recorder, on_end: &dyn Fn(i32)) {
         }
         if !libc::WIFSTOPPED(status) {
             if id == child && !std::mem::replace(&mut has_ended, true) {
-                recorder.must_run_unobserved |= !has_started;
-                on_end(exit_code(status));
+                trace.recorder.lock().must_run_unobserved |= !has_started;
             }
+            on_end(id, exit_code(status));
             continue;
         }
 
@@ -107,7 +107,8 @@ fn follow(child: i32, recorder: &mut Recorder, on_end: &dyn Fn(i32)) {
             PTRACE_EVENT_STOP if is_group_stop => request(PTRACE_LISTEN, id, 0),
             libc::PTRACE_EVENT_SECCOMP => {
                 has_started = true;
-                record_call(id, recorder);
+                let mut recorder = trace.recorder.lock();
+                record_call(id, &mut recorder);
                 if recorder.must_run_unobserved {
                     // Once it is reaped, its id may be another's.
                     if !has_ended {
@@ -116,6 +117,10 @@ fn follow(child: i32, recorder: &mut Recorder, on_end: &dyn Fn(i32)) {
                     }
                     continue;
                 }
+                request(PTRACE_CONT, id, 0)
+            }
+            libc::PTRACE_EVENT_FORK | libc::PTRACE_EVENT_VFORK | libc::PTRACE_EVENT_CLONE => {
+                trace.has_branched.fetch_or(id != child, SeqCst);
                 request(PTRACE_CONT, id, 0)
             }
             _ => request(PTRACE_CONT, id, 0),

@@ -29,7 +29,15 @@ async fn run_test(planned: PlannedTest) -> Result<TestResult> {
     process.relative_paths = true;
     process.streams = request.streams;
     process.passing_codes.extend(planned.empty_exit_code);
+    // Forks share a hash seed, on which a flaky test may depend.
+    if request.retries > 0 {
+        process.warm_worker.clear();
+    }
     if request.force {
+        // A worker serves only what is observed, which a process that is never cached need not be.
+        if !process.warm_worker.is_empty() && !process.network {
+            process.observe.get_or_insert(true);
+        }
         process.cache = CachePolicy::Never;
     }
 

@@ -4,6 +4,7 @@ mod execution;
 mod finished;
 mod junit;
 mod missed;
+mod order;
 mod plan;
 mod reports;
 mod selection;
@@ -78,6 +79,7 @@ async fn test() -> Result<i32> {
     }
 
     let mut finished = run_all(&jobs, &options, &command).await?;
+    order::remember(&finished, &command).await;
     finished.sort_by_key(Finished::has_failed);
     let files = |job: &Job| job.request.targets.len();
     let unstarted = jobs.iter().map(files).sum::<usize>()
@@ -127,33 +129,35 @@ async fn run_all<'a>(
 ) -> Result<Vec<Finished<'a>>> {
     let done = Cell::new(0);
     effects::progress(0, jobs.len());
-    let run = async |job: &'a Job<'a>| {
+    let run = async |&(place, job): &(usize, &'a Job<'a>)| {
         let finished = attempt(job, options.attempts_default).await?;
         finished.announce(options.output, command).await?;
         done.set(done.get() + 1);
         effects::progress(done.get(), jobs.len());
-        Ok::<_, Error>(finished)
+        Ok::<_, Error>((place, finished))
     };
-    if !jobs.iter().any(Job::stops_the_rest) {
-        return all(jobs.iter().map(&run)).await;
-    }
+    let ordered = order::to_start(jobs).await;
 
     let next = Cell::new(0);
     let lane = async |_| {
         let mut own = Vec::new();
-        while let Some(job) = jobs.get(next.replace(next.get() + 1)) {
-            let finished = run(job).await?;
+        while let Some(job) = ordered.get(next.replace(next.get() + 1)) {
+            let (place, finished) = run(job).await?;
             if finished.has_failed() {
                 next.set(jobs.len());
             }
-            own.push(finished);
+            own.push((place, finished));
         }
         Ok(own)
     };
-    let lanes = all((0..LANES_WHEN_STOPPING).map(lane)).await?;
-    let mut finished = Vec::from_iter(lanes.into_iter().flatten());
-    finished.sort_by_key(|it| &it.job.label);
-    Ok(finished)
+    let mut finished = if jobs.iter().any(Job::stops_the_rest) {
+        let lanes = all((0..LANES_WHEN_STOPPING).map(lane)).await?;
+        Vec::from_iter(lanes.into_iter().flatten())
+    } else {
+        all(ordered.iter().map(&run)).await?
+    };
+    finished.sort_by_key(|(place, _)| *place);
+    Ok(finished.into_iter().map(|(_, it)| it).collect())
 }
 
 /// Calls the runner of each test, whatever comes of it.

@@ -1,0 +1,38 @@
+//! Writes the bundled plugins' native code, for a second build to embed.
+//!
+//! A build script could do it in one, but would have to compile wasmtime once more for itself.
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use tenon_console::print_error;
+use tenon_diagnostic::{IoContext, Result};
+use tenon_plugins::Bundled;
+
+const ARGUMENT: &str = "--internal-precompile";
+
+/// Does so if this process was started for it.
+pub fn precompile_main(plugins: &[Bundled]) -> Option<ExitCode> {
+    let mut args = std::env::args_os().skip(1);
+    let folder = args.next().filter(|it| it == ARGUMENT).and(args.next())?;
+    let written = write_missing(plugins, folder.as_ref());
+    Some(written.map_or_else(
+        |error| {
+            print_error(&error, "".as_ref());
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    ))
+}
+
+fn write_missing(plugins: &[Bundled], folder: &Path) -> Result<()> {
+    for plugin in plugins.iter().filter(|it| it.native.is_none()) {
+        let native = tenon_runtime::precompile(plugin.bytes, env!("TENON_TARGET"))?;
+        let partial = folder.join("partial");
+        let path = folder.join(format!("{}.native", plugin.digest));
+        std::fs::write(&partial, native)
+            .and_then(|()| std::fs::rename(partial, &path))
+            .on("write", &path)?;
+    }
+    Ok(())
+}
