@@ -26,6 +26,8 @@ def preload(modules: list[str]) -> None:
         # pytest loads these before it looks at its arguments.
         for name in getattr(sys.modules["_pytest.config"], "default_plugins", ()):
             __import__(f"_pytest.{name}")
+        # Its pattern takes a tenth of a short run to compile.
+        getattr(sys.modules.get("_pytest.junitxml"), "bin_xml_escape", str)("")
 
 
 def can_fork() -> bool:
