@@ -122,7 +122,10 @@ impl Idle {
         workers.drain(..too_many);
 
         if !self.has_reaper.swap(true, SeqCst) {
-            // Not a task of the engine's, which would keep this command's subscriber.
+            #[expect(
+                clippy::disallowed_methods,
+                reason = "it must not keep this command's subscriber"
+            )]
             tokio::spawn(end_the_forgotten(Arc::downgrade(self)));
         }
     }
