@@ -21,13 +21,14 @@ def main() -> None:
     parser.add_argument("args", help="for Tenon")
     parser.add_argument("own", help="the project's own command, for a shell")
     parser.add_argument("--edit", metavar="FILE", help="edited before each run, and then restored")
+    parser.add_argument("--store", type=Path, help="one with the packages, to run with no network")
     parser.add_argument("--runs", type=int, default=5)
     args = parser.parse_args()
 
     tenon = args.tenon.resolve()
     original = (args.checkout / args.edit).read_bytes() if args.edit else None
     with tempfile.TemporaryDirectory(prefix="project-") as store:
-        repo = Repo(args.checkout.resolve(), Path(store))
+        repo = Repo(args.checkout.resolve(), args.store or Path(store))
         job = Job(args.args, True, args.args, " passed", args.own, same_output=False)
         if args.edit:
             job.before = lambda repo: repo.edit(args.edit)

@@ -125,6 +125,13 @@ class Bench:
         repos = [make_repo(self.scratch, "growth", files) for files in (5000, 50_000)]
         self.graphs(*((repo, repo.root / EDITED) for repo in repos))
 
+    def largest(self) -> None:
+        """One run each, since the larger takes minutes."""
+        for files in (50_000, 500_000):
+            repo = make_repo(self.scratch, "largest", files, in_git=False)
+            seconds, megabytes = self.once(repo, "--no-daemon dependencies ::")
+            print(f"{files} files, cold: {seconds:.1f} s, {megabytes} MB", flush=True)
+
     def many_tests(self) -> None:
         repo = make_repo(self.scratch, "tests", 50_000)
         self.once(repo, "--no-daemon test src/domain0/pkg0:")
@@ -159,9 +166,11 @@ class Bench:
         files["BUILD"] = (
             "python_tests(name='t')\npython_requirement(name='h', requirements=['heavy'])"
         )
-        files["tenon.toml"] = CONFIG + '[python-repos]\nfind_links = ["%(buildroot)s/.."]'
+        files["tenon.toml"] = CONFIG + '[python-repos]\nfind_links = ["%(buildroot)s/../wheels"]'
         repo, info = self.written("large", files), "heavy-1.dist-info"
-        with zipfile.ZipFile(self.scratch / "heavy-1-py3-none-any.whl", "w") as wheel:
+        # By itself, since all of that folder is in the key.
+        (self.scratch / "wheels").mkdir()
+        with zipfile.ZipFile(self.scratch / "wheels/heavy-1-py3-none-any.whl", "w") as wheel:
             wheel.writestr(f"{info}/METADATA", "Metadata-Version: 2.1\nName: heavy\nVersion: 1\n")
             wheel.writestr(
                 f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
@@ -181,7 +190,7 @@ def main() -> None:
     parts = ["startup", "growth", "many_tests", "depth", "large_package"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tenon", type=Path)
-    parser.add_argument("--only", nargs="*", choices=parts, default=parts)
+    parser.add_argument("--only", nargs="*", choices=[*parts, "largest"], default=parts)
     parser.add_argument(
         "--real",
         type=Path,

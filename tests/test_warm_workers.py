@@ -217,6 +217,13 @@ def test_ctrl_c_reaches_a_fork(suite, tmp_path):
     assert (tmp_path / "interrupted").exists()
 
 
+def test_a_fork_that_cannot_be_traced_starts_again_cold(suite):
+    traces = "import ctypes\ndef test_it(): ctypes.CDLL(None).ptrace(17, 0, 0, 0)\n"
+    result = suite({"a_test.py": traces, **passing("b")}).passes(FORCED)
+    assert len(set(result.succeeded)) == 2
+    assert sorted(map(bool, workers(result))) == [False, True]
+
+
 def test_a_retry_runs_cold(suite):
     repo = suite({"a_test.py": "def test_it(): assert not whose.worker()\n"})
     assert "after 2 attempts" in repo.passes("test --attempts-default=2 ::").err
