@@ -74,6 +74,18 @@ def test_xdist_slots_and_variables_reach_the_test(suite):
     repo.passes("test ::", env={"TAKEN": "2", "HIDDEN": "3"})
 
 
+@pytest.mark.parametrize("variable", ["PATH", "PATH=/usr/bin:/bin"])
+def test_a_path_of_the_users_comes_behind_the_virtualenv(suite, variable):
+    test = """
+        import os, sys
+        def test_path():
+            first, rest = os.environ["PATH"].split(":", 1)
+            assert first == os.path.dirname(sys.executable) and rest == os.environ["WANTED"]
+    """
+    repo = suite({"a_test.py": test}, f"extra_env_vars=['{variable}', 'WANTED']")
+    repo.passes("test ::", env={"WANTED": variable.partition("=")[2] or repo.env["PATH"]})
+
+
 def test_a_flaky_test_is_tried_again(suite, tmp_path):
     test = (
         f"import os\ndef test_flaky(): assert os.path.exists('{tmp_path}/seen') or "

@@ -38,9 +38,12 @@ class Variables(Dict[bytes, bytes]):
         try:
             descriptor = OPEN(self.folder + b"/" + name, os.O_RDONLY)
         except OSError:
-            return
-        value = b"".join(iter(lambda: READ(descriptor, 1 << 16), b""))
-        CLOSE(descriptor)
+            if name not in DEFAULTS:
+                return
+            value = DEFAULTS[name]
+        else:
+            value = b"".join(iter(lambda: READ(descriptor, 1 << 16), b""))
+            CLOSE(descriptor)
         super().__setitem__(name, value)
         PUT(name, value)
 
@@ -54,7 +57,7 @@ class Variables(Dict[bytes, bytes]):
     def __missing__(self, name: bytes) -> bytes:
         self.fetch(name)
         if not super().__contains__(name):
-            return DEFAULTS[name]
+            raise KeyError(name)
         return super().__getitem__(name)
 
     def __delitem__(self, name: bytes) -> None:

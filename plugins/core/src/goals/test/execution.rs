@@ -89,6 +89,13 @@ async fn complete(
         if name == "PATH" && process.env.get(&name).is_some_and(holds_it) {
             continue;
         }
+        // It takes the place of an inherited `PATH`, behind the runner's own folders.
+        let value = match process.env.get(&name) {
+            Some(own) if name == "PATH" && process.inherit_env.contains(&name) => {
+                format!("{own}:{value}")
+            }
+            _ => value,
+        };
         process.inherit_env.retain(|inherited| *inherited != name);
         process.env.insert(name, value);
     }
