@@ -9,6 +9,7 @@ from support import PROJECT
 
 EDITED = "src/domain0/pkg15/mod0.py"
 KINDS = ["file", "listing", "build-files", "dependencies", "rule", "table", "dependents", "run"]
+KINDS += ["edges-from"]
 
 
 @pytest.fixture
@@ -54,6 +55,7 @@ def test_the_work_after_an_edit_does_not_grow_with_the_repository(monorepo, file
     repo.write({"src/domain0/pkg15/new.py": ""})
     after_new_file = work(repo, changed)
     assert (after_new_file["dependencies"], after_new_file["build-files"]) == (2, 1)
+    assert after_new_file["edges-from"] == 1
 
 
 def test_an_edit_starts_one_process_for_each_linter_and_cached_tests_start_none(monorepo, tmp_path):

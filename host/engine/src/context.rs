@@ -13,7 +13,7 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use tracing::{Instrument, trace_span};
 
 use crate::flights::{Outcome, Progress, Shared};
-use crate::graph::{Assumption, Memo, NodeId, Read, Remark, Stamp};
+use crate::graph::{Memo, NodeId, Read, Remark, Stamp};
 use crate::query::encode_key;
 use crate::shape::Shape;
 use crate::value::{PartId, part_id};
@@ -184,7 +184,7 @@ impl Context {
         let outcome = self.fetch(id).await;
         let read = Read {
             node: id,
-            seen: seen(&outcome, kind, parts.as_deref()),
+            seen: outcome.seen(kind, parts.as_deref()),
             parts,
         };
         if let Some(footprint) = self
@@ -225,12 +225,14 @@ impl Context {
         (id, node.kind)
     }
 
-    async fn fetch(&self, id: NodeId) -> Outcome {
+    pub(crate) async fn fetch(&self, id: NodeId) -> Outcome {
         let session = &self.0.session;
         // The slot is taken before the node is started. A node that queued after starting could
         // wait for the slot of a sibling that in turn waits for it.
         let progress = match session.progress(id) {
-            Progress::NotStarted if self.confirm(id).is_some() => session.progress(id),
+            Progress::NotStarted if session.revive(id) || self.confirm(id).is_some() => {
+                session.progress(id)
+            }
             progress => progress,
         };
         let _slot = match progress {
@@ -264,14 +266,14 @@ impl Context {
             stamps.push(match kind.ambient {
                 true => {
                     let outcome = self.read_at_once(read.node, kind)?;
-                    (seen(&outcome, kind, read.parts.as_deref()) == read.seen)
+                    (outcome.seen(kind, read.parts.as_deref()) == read.seen)
                         .then_some(outcome.stamp)?
                 }
                 false => self.confirm(read.node)?,
             });
         }
         // Hashed again, since another session may have replaced a result beneath it meanwhile.
-        let found = stamp(memo.stamp.value, &stamps, &memo.remarks);
+        let found = Stamp::over(memo.stamp.value, &stamps, &memo.remarks);
         session.assume(found.assumption);
         (found.assumption == memo.stamp.assumption).then_some(memo.stamp)
     }
@@ -323,7 +325,7 @@ impl Context {
             old.remarks
                 .iter()
                 .for_each(|remark| remark.tell(&*session.listener));
-            let stamp = stamp(old.stamp.value, &stamps, &old.remarks);
+            let stamp = Stamp::over(old.stamp.value, &stamps, &old.remarks);
             let memo = if stamp == old.stamp {
                 old
             } else {
@@ -376,7 +378,7 @@ impl Context {
             distinct.insert((read.node, read.parts.clone(), stamp.value, stamp.assumption))
         });
         let (reads, stamps): (Vec<_>, Vec<_>) = record.reads.into_iter().unzip();
-        let stamp = stamp(value.fingerprint, &stamps, &record.remarks);
+        let stamp = Stamp::over(value.fingerprint, &stamps, &record.remarks);
         let memo = Arc::new(Memo {
             value,
             stamp,
@@ -397,7 +399,7 @@ impl Context {
         for read in reads {
             let kind = self.0.session.graph.lock().node(read.node).kind;
             let outcome = self.fetch(read.node).await;
-            if seen(&outcome, kind, read.parts.as_deref()) != read.seen {
+            if outcome.seen(kind, read.parts.as_deref()) != read.seen {
                 return None;
             }
             stamps.push(outcome.stamp);
@@ -412,31 +414,6 @@ impl Context {
             .or(panic.downcast_ref::<&str>().copied());
         let query = self.0.session.graph.lock().describe(id);
         Diagnostic::bug(message.unwrap_or("a panic")).context(format!("while computing {query}"))
-    }
-}
-
-fn seen(outcome: &Outcome, kind: &Shape, parts: Option<&[PartId]>) -> Fingerprint {
-    outcome
-        .result
-        .as_ref()
-        .map_or(outcome.stamp.value, |value| {
-            value.fingerprint_of(kind, parts)
-        })
-}
-
-fn stamp(value: Fingerprint, reads: &[Stamp], remarks: &[Remark]) -> Stamp {
-    let mut beneath: Vec<_> = reads.iter().filter_map(|read| read.assumption).collect();
-    beneath.sort_unstable();
-    beneath.dedup();
-    let assumption: Assumption = if beneath.len() > 1 {
-        Some(Fingerprint::of(&beneath))
-    } else {
-        beneath.pop()
-    };
-    Stamp {
-        value,
-        assumption,
-        has_remarks: !remarks.is_empty() || reads.iter().any(|read| read.has_remarks),
     }
 }
 

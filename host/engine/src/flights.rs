@@ -9,7 +9,9 @@ use tokio::sync::{Semaphore, oneshot};
 use tokio::task::AbortHandle;
 
 use crate::graph::{Assumption, Graph, Memo, NodeId, Read, Remark, Stamp};
-use crate::value::Value;
+use crate::revive::Revival;
+use crate::shape::Shape;
+use crate::value::{PartId, Value};
 use crate::{Fingerprint, Listener, Services};
 
 /// Levels of nesting with a pool of their own. Deeper queries share the last.
@@ -39,6 +41,12 @@ impl Outcome {
             result: Ok(memo.value.clone()),
             stamp: memo.stamp,
         }
+    }
+
+    /// The fingerprint of what a reader of these parts sees.
+    pub fn seen(&self, kind: &Shape, parts: Option<&[PartId]>) -> Fingerprint {
+        let value = self.result.as_ref();
+        value.map_or(self.stamp.value, |value| value.fingerprint_of(kind, parts))
     }
 }
 
@@ -145,6 +153,18 @@ impl Shared {
             .iter()
             .for_each(|remark| remark.tell(&*self.listener));
         Progress::Settled(outcome)
+    }
+
+    /// Whether a dirty result could be verified with no waiting, and is clean now.
+    pub fn revive(&self, id: NodeId) -> bool {
+        let state = &mut *self.state.lock();
+        let mut revival = Revival {
+            graph: &mut self.graph.lock(),
+            finished: &state.finished,
+            assumptions: &mut state.assumptions,
+            is_running: &|id| state.flights.contains_key(&id),
+        };
+        revival.revive(id).is_some()
     }
 
     /// Waits for a node, and starts it if nobody has. It is cancelled when its last waiter leaves.

@@ -35,6 +35,25 @@ pub(crate) struct Stamp {
     pub has_remarks: bool,
 }
 
+impl Stamp {
+    /// The stamp of a value that was made from reads with these stamps.
+    pub fn over(value: Fingerprint, reads: &[Stamp], remarks: &[Remark]) -> Self {
+        let mut beneath: Vec<_> = reads.iter().filter_map(|read| read.assumption).collect();
+        beneath.sort_unstable();
+        beneath.dedup();
+        let assumption: Assumption = if beneath.len() > 1 {
+            Some(Fingerprint::of(&beneath))
+        } else {
+            beneath.pop()
+        };
+        Self {
+            value,
+            assumption,
+            has_remarks: !remarks.is_empty() || reads.iter().any(|read| read.has_remarks),
+        }
+    }
+}
+
 /// What a query said while it ran, which is said again whenever its result is used.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Remark {

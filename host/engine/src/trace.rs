@@ -1,11 +1,15 @@
 //! Finds out which results rest on certain inputs, by following what each of them read.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+use tenon_diagnostic::Result;
+
+use crate::flights::Outcome;
 use crate::graph::{Graph, NodeId, Read};
 use crate::query::encode_key;
 use crate::value::{PartId, part_id};
-use crate::{Context, Footprint, Query};
+use crate::{Context, Footprint, Query, fan_out};
 
 /// The reads to look for beneath a result, and the queries not to look beneath.
 #[derive(Clone, Default)]
@@ -14,6 +18,17 @@ pub struct Trace {
     skipped: Vec<Vec<u8>>,
     skipped_kinds: Vec<&'static str>,
     skips_tables: bool,
+    /// Tables as another session has them.
+    compared: FxHashMap<NodeId, Outcome>,
+}
+
+/// Tables that rest on something sought, with their keys.
+pub struct Tables(Vec<(NodeId, Arc<[u8]>)>);
+
+impl Tables {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
 }
 
 impl Trace {
@@ -48,14 +63,34 @@ impl Trace {
     /// known any more, as after an edit in the meantime, the answer is yes.
     pub fn follow<Q: Query>(&self, cx: &Context, queries: &[Q]) -> Vec<bool> {
         cx.session().with_reads(|graph, unkept, is_current| {
-            let mut walk = Walk::new(self, graph, unkept, is_current);
-            let found = |query| {
-                graph
-                    .find(&encode_key(query))
-                    .is_none_or(|id| walk.rests_on_sought(id))
-            };
-            queries.iter().map(found).collect()
+            Walk::new(self, graph, unkept, is_current).verdicts(queries)
         })
+    }
+
+    /// The topmost tables in which the queries look up entries, and which rest on something sought.
+    pub fn tables_beneath<Q: Query>(&self, cx: &Context, queries: &[Q]) -> Tables {
+        cx.session().with_reads(|graph, unkept, is_current| {
+            let mut above = Walk::new(self, graph, unkept, is_current);
+            above.passed_tables = Some(FxHashSet::default());
+            above.verdicts(queries);
+
+            let mut beneath = Walk::new(self, graph, unkept, is_current);
+            let tables = above.passed_tables.into_iter().flatten();
+            let tables = tables.filter(|id| beneath.rests_on_sought(*id));
+            Tables(tables.map(|id| (id, graph.node(id).key.clone())).collect())
+        })
+    }
+
+    /// From now on a lookup in one of the tables counts only if `other` finds something else there.
+    /// `other` is a session of a fork, in which what is sought differs.
+    pub async fn compare_tables(&mut self, tables: Tables, other: &Context) -> Result<()> {
+        let outcomes = fan_out(tables.0, |(id, key)| async move {
+            let there = other.session().graph.lock().intern(&key);
+            let there = there.expect("a fork has the kinds of its engine");
+            Ok((id, other.fetch(there).await))
+        });
+        self.compared.extend(outcomes.await?);
+        Ok(())
     }
 }
 
@@ -89,6 +124,8 @@ struct Walk<'a> {
     sought: FxHashMap<NodeId, Vec<Option<PartId>>>,
     trace: &'a Trace,
     answers: Vec<Option<bool>>,
+    /// If set, tables are not entered, and are collected here.
+    passed_tables: Option<FxHashSet<NodeId>>,
 }
 
 /// A node whose reads are being visited.
@@ -123,7 +160,16 @@ impl<'a> Walk<'a> {
             sought,
             trace,
             answers,
+            passed_tables: None,
         }
+    }
+
+    fn verdicts<Q: Query>(&mut self, queries: &[Q]) -> Vec<bool> {
+        let found = |query| {
+            let id = self.graph.find(&encode_key(query));
+            id.is_none_or(|id| self.rests_on_sought(id))
+        };
+        queries.iter().map(found).collect()
     }
 
     /// A loop, since a chain of queries may be far deeper than the stack.
@@ -134,9 +180,9 @@ impl<'a> Walk<'a> {
             let is_kept = visit.is_kept;
             match visit.reads.split_off_first() {
                 Some(read) => {
-                    let is_skipped = self.trace.skips_tables && read.parts.is_some();
                     is_found = self.is_sought(read)
-                        || !is_skipped && self.enter(read.node, is_kept, &mut path);
+                        || (self.verdict_on_lookup(read))
+                            .unwrap_or_else(|| self.enter(read.node, is_kept, &mut path));
                 }
                 None => drop(path.pop()),
             }
@@ -145,6 +191,20 @@ impl<'a> Walk<'a> {
             self.answers[visit.id as usize] = Some(true);
         }
         is_found
+    }
+
+    /// The answer for a read of a table's entries, if the table is not to be entered.
+    fn verdict_on_lookup(&mut self, read: &Read) -> Option<bool> {
+        let parts = read.parts.as_deref()?;
+        if self.trace.skips_tables {
+            return Some(false);
+        }
+        let kind = self.graph.node(read.node).kind;
+        if let Some(other) = self.trace.compared.get(&read.node) {
+            return Some(other.seen(kind, Some(parts)) != read.seen);
+        }
+        self.passed_tables.as_mut()?.insert(read.node);
+        Some(false)
     }
 
     /// Whether the answer for a node is already known to be yes. If it is open, adds it to the path.

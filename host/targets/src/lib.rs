@@ -6,6 +6,7 @@
 mod address;
 mod build;
 mod dependencies;
+mod dependents;
 mod fields;
 mod generate;
 mod lookup;
@@ -20,6 +21,7 @@ mod traverse;
 pub use address::Address;
 pub use build::{Directive, Metered, directives, has_leaked_memory, locate};
 pub use dependencies::{Origin, Traversal, direct_dependencies, edges_with_origins};
+pub use dependents::dependents;
 pub use generate::{Declared, TargetDirectories};
 pub use lookup::{owners, resolve_reference, target_named, targets_named};
 pub use options::{BUILD_PATTERNS, declared};
@@ -32,7 +34,7 @@ pub use select::{
     changed_files,
 };
 pub use target::{Fields, Target};
-pub use traverse::{closure, dependents};
+pub use traverse::closure;
 
 pub fn kinds() -> Vec<tenon_engine::Kind> {
     use tenon_engine::Kind;
@@ -46,7 +48,9 @@ pub fn kinds() -> Vec<tenon_engine::Kind> {
         Kind::of::<TargetDirectories>(),
         Kind::of::<lookup::OwnersIn>(),
         Kind::of::<dependencies::Dependencies>(),
-        Kind::of::<traverse::DependentsIndex>(),
+        Kind::of::<dependents::DependentsIndex>(),
+        Kind::of::<dependents::EdgesFrom>(),
+        Kind::of::<dependents::EdgesInto>(),
         Kind::of::<select::GivenSpecs>(),
         Kind::of::<select::Changed>(),
         Kind::of::<select::Rehearsal>(),

@@ -11,6 +11,9 @@ use crate::paths;
 use crate::sighting::Sighting;
 use crate::watch::{Events, Watcher};
 
+/// How many touched paths are worth keeping, since nobody may ever ask for them.
+const MAX_TOUCHED: usize = 1000;
+
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Subject {
     Folder,
@@ -31,6 +34,8 @@ struct Observations {
     needs_scan: bool,
     /// After a resume, all that may have changed before it.
     just_checked: Option<BTreeSet<Key>>,
+    /// The paths of all events since [`Observer::take_touched`], unless some are not known.
+    touched: Option<BTreeSet<String>>,
     revision: u64,
 }
 
@@ -72,6 +77,21 @@ impl Observer {
             .map_or(Sighting::ABSENT, |(_, sighting)| *sighting);
         self.record((path.to_owned(), subject), sighting, watched, forget);
         result.map(|(value, _)| value)
+    }
+
+    pub fn has_watcher(&self) -> bool {
+        self.watcher.is_some()
+    }
+
+    /// Whether the watcher will report changes to the folder's entries from now on.
+    pub fn watch_folder(&self, folder: &str) -> bool {
+        self.watch(Subject::Folder, folder)
+    }
+
+    /// The paths in watched folders that refreshes have heard of since the last call. `None` if
+    /// anything may have changed.
+    pub fn take_touched(&self) -> Option<BTreeSet<String>> {
+        self.observations.lock().touched.replace(BTreeSet::new())
     }
 
     /// Whether the watcher will report changes to the subject from now on.
@@ -198,6 +218,13 @@ impl Observations {
         let entry = |(key, sighting): (&Key, &Sighting)| (key.clone(), *sighting);
         let needs_scan = std::mem::take(&mut self.needs_scan);
         let just_checked = self.just_checked.take();
+        self.touched = match (&events, self.touched.take()) {
+            (Events::At(paths), Some(mut touched)) if !needs_scan => {
+                touched.extend(paths.iter().cloned());
+                (touched.len() <= MAX_TOUCHED).then_some(touched)
+            }
+            _ => None,
+        };
         let paths = match events {
             Events::At(paths) if !needs_scan => paths,
             _ if just_checked.is_some() && !has_watcher => BTreeSet::new(),

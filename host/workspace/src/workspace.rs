@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::io;
 use std::path::Path;
 
+use parking_lot::Mutex;
 use tenon_diagnostic::Result;
 use tenon_engine::Engine;
 
 use crate::disk::Disk;
+use crate::git::Survey;
 use crate::observed::{Key, Observer, Subject};
 use crate::sighting::Sighting;
 use crate::{FileState, Listing, paths};
@@ -20,7 +22,8 @@ pub struct Workspace {
     pub(crate) disk: Disk,
     pub(crate) overlay: Overlay,
     engine: Engine,
-    observer: Observer,
+    pub(crate) observer: Observer,
+    pub(crate) survey: Mutex<Option<Survey>>,
 }
 
 impl Workspace {
@@ -33,6 +36,7 @@ impl Workspace {
             disk,
             engine,
             overlay: Overlay::new(),
+            survey: Mutex::default(),
         })
     }
 
@@ -69,6 +73,7 @@ impl Workspace {
             observer: Observer::new(self.disk.clone(), false),
             engine,
             overlay,
+            survey: Mutex::default(),
         }
     }
 

@@ -12,8 +12,9 @@ use super::command::{Git, Object};
 use super::difference::{Difference, Tip, Tracked, Version, joined};
 use super::excludes::GITIGNORE;
 use super::links::Links;
+use super::survey::{self, Question, with_tracked};
 use crate::ignores::IgnoreRules;
-use crate::{EntryKind, Glob, Ignores, Overlay, kind_of};
+use crate::{EntryKind, Glob, Ignores, Overlay, Workspace, kind_of};
 
 /// The two states of the repository to compare.
 pub enum Comparison {
@@ -33,10 +34,10 @@ pub struct Changes {
 }
 
 impl Changes {
-    pub async fn find(cx: &Context, options: Arc<Options>, wanted: Comparison) -> Result<Self> {
+    pub async fn find(cx: &Context, options: Arc<Options>, workspace: Arc<Workspace>, wanted: Comparison) -> Result<Self> {
         let for_git = options.clone();
         let (difference, tracked, links) = task::blocking(move || {
-            let (difference, tracked) = wanted.ask(&for_git)?;
+            let (difference, tracked) = wanted.ask(&for_git, &workspace)?;
             let links = Links::read(&for_git.root, &tracked.links);
             Ok((difference, tracked, links))
         })
@@ -137,46 +138,44 @@ impl Changes {
 }
 
 impl Comparison {
-    fn ask(&self, options: &Options) -> Result<(Difference, Tracked)> {
+    fn ask(&self, options: &Options, workspace: &Workspace) -> Result<(Difference, Arc<Tracked>)> {
         let git = Git {
             options,
             folder: "",
         };
-        thread::scope(|scope| {
-            let tracked = scope.spawn(|| {
-                let mut tracked = Tracked::default();
-                tracked.add(git).map(|()| tracked)
-            });
-            let difference = self.difference(git);
-            let tracked = joined(tracked);
-            Ok((difference?, tracked?))
-        })
-    }
-
-    fn difference(&self, git: Git) -> Result<Difference> {
-        let mut difference = Difference::default();
-        match self {
+        let (revision, with_untracked) = match self {
             Self::Since {
                 revision,
                 with_untracked,
-            } => {
-                let base = merge_base(git, revision, "HEAD").map_err(|error| {
-                    error.hint(format!(
-                        "`{revision}` must name a commit that shares history with HEAD; a shallow clone may lack it"
-                    ))
-                })?;
-                let tip = Tip::WorkingTree {
-                    with_untracked: *with_untracked,
-                };
-                difference.add(git, &base, tip)?;
-            }
-            Self::Range(range) => {
-                let (base, tip) = ends_of(git, range)?;
-                difference.add(git, &base, Tip::Commit(tip))?;
-            }
-        }
-        Ok(difference)
+            } => (revision, *with_untracked),
+            Self::Range(range) => return with_tracked(git, || difference_in(git, range)),
+        };
+
+        let (base, settings) = thread::scope(|scope| {
+            let is_watched = workspace.observer.has_watcher();
+            let settings = is_watched.then(|| scope.spawn(|| survey::settings(git)));
+            (merge_base(git, revision, "HEAD"), settings.and_then(joined))
+        });
+        let base = base.map_err(|error| {
+            error.hint(format!(
+                "`{revision}` must name a commit that shares history with HEAD; a shallow clone may lack it"
+            ))
+        })?;
+        let question = Question {
+            git,
+            base: &base,
+            with_untracked,
+            settings,
+        };
+        question.answer(&workspace.observer, &mut workspace.survey.lock())
     }
+}
+
+fn difference_in(git: Git, range: &str) -> Result<Difference> {
+    let (base, tip) = ends_of(git, range)?;
+    let mut difference = Difference::default();
+    difference.add(git, &base, Tip::Commit(tip), &[])?;
+    Ok(difference)
 }
 
 fn merge_base(git: Git, left: &str, right: &str) -> Result<String> {

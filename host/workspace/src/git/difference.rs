@@ -29,7 +29,7 @@ pub(super) enum Tip<'a> {
 }
 
 /// All paths are relative to the build root.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Difference {
     /// Each with what was there before. A renamed file is here under both names.
     pub paths: BTreeMap<String, Option<Version>>,
@@ -42,6 +42,8 @@ pub(super) struct Difference {
 pub(super) struct Tracked {
     pub files: Vec<String>,
     pub links: Vec<String>,
+    /// Those of the build root's own repository.
+    pub submodules: Vec<String>,
 }
 
 /// One record of `git diff --raw`.
@@ -77,8 +79,9 @@ fn is_checked_out(git: Git) -> bool {
 }
 
 impl Difference {
-    /// Adds what differs in one repository and in its submodules.
-    pub fn add(&mut self, git: Git, base: &str, tip: Tip) -> Result<()> {
+    /// Adds what differs in one repository and in its submodules. Unless `scope` is empty, it names
+    /// the files and folders to look at.
+    pub fn add(&mut self, git: Git, base: &str, tip: Tip, scope: &[&str]) -> Result<()> {
         let mut args = vec![
             "diff",
             "--raw",
@@ -96,12 +99,15 @@ impl Difference {
             Tip::Commit(commit) => args.push(commit),
             Tip::WorkingTree { with_untracked } => wants_untracked = with_untracked,
         }
-        args.push("--");
 
-        let (records, untracked) = thread::scope(|scope| {
-            let list = || git.records(&["ls-files", "--others", "--exclude-standard", "-z"]);
-            let untracked = wants_untracked.then(|| scope.spawn(list));
-            (git.records(&args), untracked.map(joined))
+        let list = |args: &[&str]| {
+            let literally = (!scope.is_empty()).then_some("--literal-pathspecs");
+            git.records(&[literally.as_slice(), args, &["--"], scope].concat())
+        };
+        let (records, untracked) = thread::scope(|threads| {
+            let others = || list(&["ls-files", "--others", "--exclude-standard", "-z"]);
+            let untracked = wants_untracked.then(|| threads.spawn(others));
+            (list(&args), untracked.map(joined))
         });
         let records = records?;
         for path in untracked.transpose()?.into_iter().flatten() {
@@ -150,7 +156,7 @@ impl Difference {
         };
         // A shallow clone of the submodule may lack the old commit.
         self.is_incomplete |= record.new_mode != SUBMODULE
-            || is_checked_out(inner) && self.add(inner, record.old_hash, tip).is_err();
+            || is_checked_out(inner) && self.add(inner, record.old_hash, tip, &[]).is_err();
     }
 
     /// A link to a folder stood for all the files in that.
@@ -179,6 +185,9 @@ impl Tracked {
             };
             let path = paths::join(git.folder, path);
             if header.starts_with(SUBMODULE) {
+                if git.folder.is_empty() {
+                    self.submodules.push(path.clone());
+                }
                 let inner = Git {
                     folder: &path,
                     ..git

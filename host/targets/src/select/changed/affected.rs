@@ -94,7 +94,12 @@ async fn is_generator_input(cx: &Context, owner: &Address) -> Result<bool> {
 /// Every target apart from generators, in the directories that load.
 pub(super) async fn all_targets(cx: &Context) -> Result<Vec<Arc<Target>>> {
     let directories = cx.get(TargetDirectories(String::new())).await?;
-    let declared = fan_out(directories.to_vec(), |directory| async {
+    targets_in(cx, directories.to_vec()).await
+}
+
+/// As [`all_targets`], in some directories.
+pub(super) async fn targets_in(cx: &Context, directories: Vec<String>) -> Result<Vec<Arc<Target>>> {
+    let declared = fan_out(directories, |directory| async {
         Ok(cx.get(Declared(directory)).await.unwrap_or_default())
     })
     .await?;

@@ -8,15 +8,15 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 use tenon_diagnostic::Result;
-use tenon_engine::{Context, fan_out};
+use tenon_engine::{Context, Query, Trace, fan_out};
 use tenon_workspace::{EntryKind, kind_of, paths};
 
-use super::affected::{Affected, all_targets};
+use super::affected::{Affected, all_targets, targets_in};
 use super::base::Base;
 use super::edits::Edits;
 use crate::build::BuildFiles;
 use crate::dependencies::{Dependencies, Edges};
-use crate::traverse::DependentsIndex;
+use crate::dependents::{DependentsIndex, EdgesFrom};
 use crate::{Address, Declared, Target, TargetDirectories, Traversal, owners};
 
 /// Adds the targets that are new or differ, and those under other directives. Returns whether the
@@ -138,7 +138,7 @@ pub(super) async fn compare_dependencies(
     edits: &Edits,
     affected: &mut Affected,
 ) -> Result<()> {
-    let addresses = dependencies_to_compare(cx, edits, affected).await?;
+    let addresses = dependencies_to_compare(cx, base, edits, affected).await?;
     if addresses.is_empty() {
         return Ok(());
     }
@@ -156,6 +156,7 @@ pub(super) async fn compare_dependencies(
 
 async fn dependencies_to_compare(
     cx: &Context,
+    base: &Base<'_>,
     edits: &Edits,
     affected: &Affected,
 ) -> Result<Vec<Address>> {
@@ -163,23 +164,42 @@ async fn dependencies_to_compare(
     for address in affected.targets.iter().chain(&affected.generator_inputs) {
         trace.skip(&dependencies_of(address));
     }
-    // The index has read the dependencies of every target, so one look often settles it.
-    let is_whole = cx.get(DependentsIndex).await.is_ok();
-    if is_whole && trace.follow(cx, &[DependentsIndex]) == [false] {
-        return Ok(Vec::new());
+    let mut directories = cx.get(TargetDirectories(String::new())).await?.to_vec();
+    // The index has read the edges of every directory, so most need no closer look.
+    if cx.get(DependentsIndex).await.is_ok() {
+        if trace.follow(cx, &[DependentsIndex]) == [false] {
+            return Ok(Vec::new());
+        }
+        let queries = directories.into_iter().map(EdgesFrom).collect();
+        let suspects = reading_changes(cx, base, &mut trace, queries).await?;
+        directories = suspects.into_iter().map(|it| it.0).collect();
     }
 
-    let targets = all_targets(cx).await?;
+    let targets = targets_in(cx, directories).await?;
     let queries = fan_out(targets.iter().collect(), |target| async {
         let _ = cx.get(dependencies_of(&target.address)).await;
         Ok(dependencies_of(&target.address))
     })
     .await?;
-    let verdicts = trace.follow(cx, &queries);
-    let pairs = queries.into_iter().zip(verdicts);
-    Ok(pairs
-        .filter_map(|(it, read)| read.then_some(it.address))
-        .collect())
+    let suspects = reading_changes(cx, base, &mut trace, queries).await?;
+    Ok(suspects.into_iter().map(|it| it.address).collect())
+}
+
+/// The queries that read a changed file, or a table's entry that was another at the base.
+async fn reading_changes<Q: Query>(
+    cx: &Context,
+    base: &Base<'_>,
+    trace: &mut Trace,
+    mut queries: Vec<Q>,
+) -> Result<Vec<Q>> {
+    let tables = trace.tables_beneath(cx, &queries);
+    if !tables.is_empty() {
+        let past = base.context(cx).await?;
+        trace.compare_tables(tables, past).await?;
+    }
+    let mut verdicts = trace.follow(cx, &queries).into_iter();
+    queries.retain(|_| verdicts.next() == Some(true));
+    Ok(queries)
 }
 
 pub(super) fn dependencies_of(address: &Address) -> Dependencies {

@@ -19,7 +19,7 @@ use super::mentions::{Setting, targets_naming};
 use super::rehearsal::{IsRehearsal, Rehearsal, Stage};
 use crate::build::BuildFiles;
 use crate::dependencies::Dependencies;
-use crate::traverse::DependentsIndex;
+use crate::dependents::EdgesInto;
 use crate::{Address, Declared, TargetDirectories};
 
 /// The reads to look for, and where to look first.
@@ -232,6 +232,6 @@ fn beyond_the_graph() -> Trace {
     trace.skip_kind::<Declared>();
     trace.skip_kind::<TargetDirectories>();
     trace.skip_kind::<Dependencies>();
-    trace.skip_kind::<DependentsIndex>();
+    trace.skip_kind::<EdgesInto>();
     trace
 }
