@@ -14,7 +14,7 @@ fn main() {
         .canonicalize()
         .expect("the workspace exists");
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
-    for input in ["plugins", "sdk", "wit", "Cargo.lock"] {
+    for input in ["interpreters", "plugins", "sdk", "wit", "Cargo.lock"] {
         println!(
             "cargo::rerun-if-changed={}",
             workspace.join(input).display()
@@ -49,14 +49,21 @@ fn main() {
     );
 
     let precompiled = precompiled_folder();
-    let mut listing = String::from("&[\n");
+    let mut components = Vec::new();
     for name in &names {
         let module = target_dir.join(format!(
             "{TARGET}/plugin/tenon_plugin_{}.wasm",
             name.replace('-', "_")
         ));
         let component = componentize(&module, &out.join(format!("{name}.wasm")));
-        let digest = blake3::hash(&fs::read(&component).expect("the component was written"));
+        components.push((workspace.join("plugins").join(name), component));
+    }
+    components.extend(built_by_their_scripts(&workspace, &target_dir));
+
+    let (mut plugins, mut interpreters) = (String::new(), String::new());
+    for (folder, component) in &components {
+        let name = folder.file_name().expect("it has a name");
+        let digest = blake3::hash(&fs::read(component).expect("the component was written"));
         let native = precompiled
             .as_ref()
             .map(|it| it.join(format!("{digest}.native")));
@@ -64,13 +71,18 @@ fn main() {
             Some(path) => format!("Some(include_bytes!({path:?}))"),
             None => "None".into(),
         };
-        writeln!(
-            listing,
-            "    Bundled {{ name: {name:?}, digest: \"{digest}\", bytes: include_bytes!({component:?}), native: {native} }},"
-        )
+        let bundled = format!(
+            "Bundled {{ name: {name:?}, digest: \"{digest}\", bytes: include_bytes!({component:?}), native: {native} }}"
+        );
+        match Some(folder.join("takes.json")).filter(|it| it.exists()) {
+            Some(takes) => writeln!(interpreters, "({bundled}, include_str!({takes:?})),"),
+            None => writeln!(plugins, "{bundled},"),
+        }
         .expect("a string can grow");
     }
-    fs::write(out.join("bundled.rs"), listing + "]\n").expect("OUT_DIR is writable");
+    for (file, listing) in [("bundled.rs", plugins), ("interpreters.rs", interpreters)] {
+        fs::write(out.join(file), format!("&[\n{listing}]\n")).expect("OUT_DIR is writable");
+    }
 
     let entry = |path: PathBuf| {
         let name = path
@@ -83,6 +95,20 @@ fn main() {
         .flat_map(|folder| source_files(workspace.join(folder)));
     let listing = format!("&[\n{}]\n", files.map(entry).collect::<String>());
     fs::write(out.join("authoring.rs"), listing).expect("OUT_DIR is writable");
+}
+
+/// Each folder of `interpreters/`, with the component that its script `build` makes.
+fn built_by_their_scripts(workspace: &Path, target_dir: &Path) -> Vec<(PathBuf, PathBuf)> {
+    let folders = fs::read_dir(workspace.join("interpreters")).expect("they can be listed");
+    let mut folders = Vec::from_iter(folders.flatten().map(|it| it.path()));
+    folders.sort();
+    let build = |folder: PathBuf| {
+        let place = (target_dir.join("interpreters")).join(folder.file_name().expect("it has a name"));
+        let status = Command::new("sh").arg(folder.join("build")).arg(&place).status();
+        assert!(status.expect("sh starts").success(), "{} did not build", folder.display());
+        (folder, place.join("interpreter.wasm"))
+    };
+    folders.into_iter().map(build).collect()
 }
 
 /// Where an earlier build has left the plugins' native code. See `src/precompile.rs`.

@@ -129,6 +129,12 @@ static inline tenon_task tenon_trees_download(tenon_text request) {
     return tenon_trees_download_raw(request.start, request.length);
 }
 
+TENON_IMPORT("trees", "unpack")
+tenon_task tenon_trees_unpack_raw(const void *, size_t, const void *, size_t);
+static inline tenon_task tenon_trees_unpack(tenon_text blob, tenon_text name) {
+    return tenon_trees_unpack_raw(blob.start, blob.length, name.start, name.length);
+}
+
 TENON_IMPORT("rules", "call")
 tenon_task tenon_rules_call_raw(const void *, size_t, const void *, size_t);
 static inline tenon_task tenon_rules_call(tenon_text rule, tenon_text input) {

@@ -7,6 +7,9 @@ package tenon
 // AfterGoalsHook: An effect that the host calls after a command's goals have succeeded.
 var AfterGoalsHook = Hook[Null, Null, AfterGoalsDetails]{Name: "after-goals"}
 
+// ComputeCallHook: Gives the result of a BUILD function of the kind `computed`.
+var ComputeCallHook = Hook[ComputeCallInput, ComputeCallOutput, ComputeCallDetails]{Name: "compute-call"}
+
 // CheckHook: Checks all the selected targets at once, for `check`.
 var CheckHook = Hook[Batch, ToolOutcome, ToolDetails]{Name: "core.check"}
 
@@ -89,6 +92,10 @@ var TestHook = Hook[TestInput, TestOutput, TestDetails]{Name: "core.test"}
 // UpToDateHook: A volatile rule that says whether a command's last run still stands.
 var UpToDateHook = Hook[UpToDateInput, UpToDateOutput, Null]{Name: "core.up-to-date"}
 
+// DockerTagsHook: Gives more tags for a `docker_image`. They are filled in as those of
+// `image_tags` are.
+var DockerTagsHook = Hook[string, []string, Null]{Name: "docker.tags"}
+
 // FreshnessPredicateHook: An entry of an `uptodate` field, written as a call of the BUILD function
 // in the details.
 var FreshnessPredicateHook = Hook[FreshnessPredicateInput, FreshnessPredicateOutput, FreshnessPredicateDetails]{Name: "freshness.predicate"}
@@ -100,9 +107,26 @@ var GenerateTargetsHook = Hook[GenerateTargetsInput, []GenerateTargetsOutputItem
 // InferDependenciesHook: Finds what a target depends on without being told.
 var InferDependenciesHook = Hook[InferDependenciesInput, InferDependenciesOutput, Null]{Name: "infer-dependencies"}
 
+// PythonModulesHook: Names the targets that provide modules without owning a Python file of that
+// name, such as those of generated code. An import of such a module is then a dependency on its
+// target.
+var PythonModulesHook = Hook[Null, []PythonModulesOutputItem, Null]{Name: "python.modules"}
+
+// PythonPytestSetupHook: Prepares the run of one file of tests by pytest. A failure stops that
+// test.
+var PythonPytestSetupHook = Hook[string, PythonPytestSetupOutput, Null]{Name: "python.pytest-setup"}
+
+// PythonSetupKwargsHook: Gives the arguments of `setup()` for a distribution whose metadata is
+// generated, or null to leave them as they are. It is an error if two implementations give some.
+var PythonSetupKwargsHook = Hook[PythonSetupKwargsInput, PythonSetupKwargsOutput, Null]{Name: "python.setup-kwargs"}
+
 // PythonToolHook: Says what a tool is made of, so that `export` and `generate-lockfiles` know of
 // it.
 var PythonToolHook = Hook[Null, PythonToolOutput, PythonToolDetails]{Name: "python.tool"}
+
+// RefineTargetsHook: Checks the targets of one declaration, and gives the fields to set on each,
+// in order. It may not ask the host for targets.
+var RefineTargetsHook = Hook[RefineTargetsInput, []map[string]any, Null]{Name: "refine-targets"}
 
 // RehearseHook: Calls the rules that a goal would call for some targets and files, so that
 // `--changed-since` learns what they read. No process runs meanwhile: each succeeds at once with

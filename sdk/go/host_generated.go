@@ -229,6 +229,17 @@ func (TreesCalls) Download(request TreesDownloadRequest) *Task[string] {
 //go:wasmimport tenon:plugin/trees@1.0.0 download
 func treesDownload(request string) uint32
 
+//	Replies with the digest of a tree that has what an archive holds, with its symbolic links.
+//
+// That is a zip, or a tar that is plain or compressed with gzip, bzip2 or xz. A compressed  file
+// that is no tar becomes one executable file called `name`, and so does any other blob.
+func (TreesCalls) Unpack(blob string, name string) *Task[string] {
+	return newTask[string](treesUnpack(blob, name))
+}
+
+//go:wasmimport tenon:plugin/trees@1.0.0 unpack
+func treesUnpack(blob string, name string) uint32
+
 // Rules has the functions of the interface `rules` in wit/.
 var Rules RulesCalls
 

@@ -22,6 +22,36 @@ type Batch struct {
 	Force bool `json:"force,omitzero"`
 }
 
+// ComputeCallDetails: The BUILD functions that a rule computes.
+type ComputeCallDetails struct {
+	// Their names.
+	Functions List[string] `json:"functions"`
+}
+
+// ComputeCallInput: A call, and where it was made.
+type ComputeCallInput struct {
+	Function string    `json:"function"`
+	Args     List[any] `json:"args"`
+	Kwargs   Dict[any] `json:"kwargs"`
+	// That of the BUILD file.
+	Directory string `json:"directory"`
+}
+
+// ComputeCallOutput: What comes of a call.
+type ComputeCallOutput struct {
+	// What it returns.
+	Value any `json:"value,omitzero"`
+	// Calls that are made as if the BUILD file had them, such as those of target types.
+	Calls []ComputeCallOutputCallsItem `json:"calls,omitzero"`
+}
+
+// ComputeCallOutputCallsItem: A call of a plugin's BUILD function.
+type ComputeCallOutputCallsItem struct {
+	Function string    `json:"function"`
+	Args     List[any] `json:"args"`
+	Kwargs   Dict[any] `json:"kwargs"`
+}
+
 // DebugTestDetails: What a test runner says about itself.
 type DebugTestDetails struct {
 	// The scope of its options, such as `pytest`. If that has `skip`, it is obeyed.
@@ -566,6 +596,42 @@ type PublishOutputItem struct {
 	ExitCode int64 `json:"exit_code,omitzero"`
 }
 
+// PythonModulesOutputItem: A module, and a target that provides it.
+type PythonModulesOutputItem struct {
+	// Its dotted name.
+	Module string `json:"module"`
+	// The target.
+	Address string `json:"address"`
+	// The resolve in which it can be imported. By default it is that of the target.
+	Resolve string `json:"resolve,omitzero"`
+	// Whether the target has only its type stubs.
+	IsStub bool `json:"is_stub,omitzero"`
+}
+
+// PythonPytestSetupOutput: What a test gets besides its dependencies.
+type PythonPytestSetupOutput struct {
+	// A tree to put in its sandbox.
+	Files string `json:"files,omitzero"`
+	// Folders of the sandbox to add to `sys.path`.
+	SysPath []string `json:"sys_path,omitzero"`
+}
+
+// PythonSetupKwargsInput: A distribution that is to be built, or that another one requires.
+type PythonSetupKwargsInput struct {
+	// Its target.
+	Target string `json:"target"`
+	// The arguments of its `python_artifact`.
+	Kwargs Dict[any] `json:"kwargs"`
+}
+
+// PythonSetupKwargsOutput: The arguments of `setup()`.
+type PythonSetupKwargsOutput struct {
+	// All of them, with at least `name` and `version`.
+	Kwargs map[string]any `json:"kwargs,omitzero"`
+	// Those of `packages`, `package_data` and `install_requires` to which nothing is to be added.
+	Replaces []string `json:"replaces,omitzero"`
+}
+
 // PythonToolDetails: Names a tool.
 type PythonToolDetails struct {
 	// The scope of its options.
@@ -588,6 +654,12 @@ type PythonToolOutputPythonsItem struct {
 	AnyOf List[string] `json:"any_of"`
 	// What has this constraint, for the error when nothing fits.
 	Origin string `json:"origin"`
+}
+
+// RefineTargetsInput: Targets that have just been made.
+type RefineTargetsInput struct {
+	// Those that the implementation applies to.
+	Targets List[Target] `json:"targets"`
 }
 
 // RehearseInput: What a goal is to be rehearsed on.

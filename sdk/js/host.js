@@ -1,4 +1,4 @@
-// The common calls to the host. For any other, import it and pass its task to `reply`.
+// The common calls to the host. `calls` has all of them.
 
 import * as diagnostics from "tenon:plugin/diagnostics@1.0.0";
 import * as hostEffects from "tenon:plugin/effects@1.0.0";

@@ -4,11 +4,14 @@ import { host } from "./host.js";
 import { drive, TenonError } from "./tasks.js";
 
 export { effects, files, host, targets } from "./host.js";
+export { calls } from "./calls.js";
 export { reply, TenonError } from "./tasks.js";
+export { tools } from "./tools.js";
 
 /**
  * @typedef {import("./host.js").Target} Target
  * @typedef {import("./host.js").Origin} Origin
+ * @typedef {import("./types.js").Hooks} Hooks
  * @typedef {{ id: string, kind: string, help: string, default?: unknown, required?: boolean }} Field
  *
  * @typedef {object} HostHooks The input and the output of each.
@@ -24,7 +27,9 @@ export { reply, TenonError } from "./tasks.js";
 
 /**
  * @template {string} Name
- * @typedef {Name extends keyof HostHooks ? HostHooks[Name] : [any, unknown]} Hook
+ * @typedef {Name extends keyof HostHooks ? HostHooks[Name]
+ *   : Name extends keyof Hooks ? [Hooks[Name]["input"], Hooks[Name]["output"] | (null extends Hooks[Name]["output"] ? void : never)]
+ *   : [any, unknown]} Hook
  */
 
 /**
@@ -174,7 +179,7 @@ export class Plugin {
    */
   testRunner({ tool, appliesTo, batchBy = [], shardsTests = false }, plan) {
     const how = { appliesTo, details: { tool, batch_by: batchBy, shards_tests: shardsTests } };
-    /** @type {(coreRule: string) => (request: TestRequest) => Promise<unknown>} */
+    /** @type {(coreRule: string) => (request: any) => Promise<any>} */
     const handOver = (coreRule) => async (request) => {
       return host.call(coreRule, { request, ...(await plan(request)) });
     };

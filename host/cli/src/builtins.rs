@@ -10,13 +10,20 @@ use crate::grammar;
 /// The contract, the SDKs and the templates.
 pub const KIT: Kit = Kit(include!(concat!(env!("OUT_DIR"), "/authoring.rs")));
 
-pub static PLUGINS: &[Bundled] = include!(concat!(env!("OUT_DIR"), "/bundled.rs"));
+static PLUGINS: &[Bundled] = include!(concat!(env!("OUT_DIR"), "/bundled.rs"));
+
+static INTERPRETERS: &[(Bundled, &str)] = include!(concat!(env!("OUT_DIR"), "/interpreters.rs"));
+
+pub fn components() -> impl Iterator<Item = &'static Bundled> {
+    PLUGINS.iter().chain(INTERPRETERS.iter().map(|it| &it.0))
+}
 
 pub fn builtins() -> &'static Builtins {
     static BUILTINS: LazyLock<Builtins> = LazyLock::new(|| Builtins {
         schema: Arc::new(schema()),
         goals: [&grammar::GOALS[..], &tenon_console::GOALS].concat(),
         plugins: PLUGINS,
+        interpreters: INTERPRETERS,
     });
     &BUILTINS
 }

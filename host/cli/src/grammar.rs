@@ -123,12 +123,12 @@ pub enum Plugin {
     },
     /// Start a project for a new plugin
     New { folder: String },
-    /// Make a core WebAssembly module into a plugin
+    /// Make a core WebAssembly module, or a folder of sources, into a plugin
     Pack { module: String, component: String },
     /// Run transcripts against a plugin
     Test {
-        #[arg(default_value = "plugin.wasm")]
-        component: String,
+        /// A component or a folder of sources; by default the sources here, or else plugin.wasm
+        component: Option<String>,
         /// Transcripts, or folders of them; by default tests/*.txt
         #[arg(value_name = "CASE")]
         cases: Vec<String>,

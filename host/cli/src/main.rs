@@ -28,7 +28,7 @@ const CANNOT_START: i32 = 127;
 
 fn main() -> ExitCode {
     let as_daemon = || tenon_daemon::server_main(builtins, release_memory);
-    let to_precompile = || precompile::precompile_main(builtins::PLUGINS);
+    let to_precompile = || precompile::precompile_main(builtins::components());
     let as_helper = tenon_process::helper_main();
     if let Some(exit_code) = as_helper.or_else(as_daemon).or_else(to_precompile) {
         return exit_code;

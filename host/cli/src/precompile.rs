@@ -11,8 +11,11 @@ use tenon_plugins::Bundled;
 
 const ARGUMENT: &str = "--internal-precompile";
 
+/// The native code of a larger component would double the binary, for the few who use it.
+const MAX_BYTES: usize = 12 << 20;
+
 /// Does so if this process was started for it.
-pub fn precompile_main(plugins: &[Bundled]) -> Option<ExitCode> {
+pub fn precompile_main<'a>(plugins: impl Iterator<Item = &'a Bundled>) -> Option<ExitCode> {
     let mut args = std::env::args_os().skip(1);
     let folder = args.next().filter(|it| it == ARGUMENT).and(args.next())?;
     let written = write_missing(plugins, folder.as_ref());
@@ -25,8 +28,8 @@ pub fn precompile_main(plugins: &[Bundled]) -> Option<ExitCode> {
     ))
 }
 
-fn write_missing(plugins: &[Bundled], folder: &Path) -> Result<()> {
-    for plugin in plugins.iter().filter(|it| it.native.is_none()) {
+fn write_missing<'a>(plugins: impl Iterator<Item = &'a Bundled>, folder: &Path) -> Result<()> {
+    for plugin in plugins.filter(|it| it.native.is_none() && it.bytes.len() <= MAX_BYTES) {
         let native = tenon_runtime::precompile(plugin.bytes, env!("TENON_TARGET"))?;
         let partial = folder.join("partial");
         let path = folder.join(format!("{}.native", plugin.digest));

@@ -131,7 +131,7 @@ impl Frontend {
         let console = &self.user.console;
         let (options, args) = command.bootstrap()?;
         console.configure(&command.invocation, &options)?;
-        let loaded = command.load(options, &args).await?;
+        let loaded = command.load(options, &args, &|it| console.info(it)).await?;
         let is_bare = command.invocation.args.is_empty();
         let mut failures = loaded.plugins.failures.iter();
         let fatal = (!builtin::only_describes(&loaded, is_bare)).then(|| failures.next());

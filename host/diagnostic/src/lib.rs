@@ -1,5 +1,6 @@
 //! Errors and warnings that name their cause and point at their source.
 
+mod json;
 pub mod log;
 mod render;
 mod suggest;
@@ -13,6 +14,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 pub use render::{Severity, render};
+pub use json::in_words_of_json;
 pub use suggest::nearest;
 
 /// The result of anything in the host that can fail in a way that a user must be told.
@@ -168,6 +170,12 @@ impl Deref for Diagnostic {
 
     fn deref(&self) -> &Details {
         &self.0
+    }
+}
+
+impl std::ops::DerefMut for Diagnostic {
+    fn deref_mut(&mut self) -> &mut Details {
+        &mut self.0
     }
 }
 

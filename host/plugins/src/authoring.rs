@@ -15,7 +15,7 @@ use wasi_preview1_component_adapter_provider::{
 use wit_component::{ComponentEncoder, StringEncoding, embed_component_metadata};
 use wit_parser::{Resolve, SourceMap};
 
-use crate::tell;
+use crate::{Builtins, packed, tell};
 
 /// What the templates call their plugin.
 const PLACEHOLDER: &str = "my-plugin";
@@ -69,6 +69,7 @@ impl Kit {
     /// Tenon's.
     pub fn new_project(
         &self,
+        builtins: &'static Builtins,
         invocation: &Invocation,
         folder: &str,
         language: Option<&str>,
@@ -121,15 +122,30 @@ impl Kit {
                 write(&folder.join(path), &text.replace(PLACEHOLDER, name))?;
             }
         }
+        let build = match builtins.interpreter_of(&folder) {
+            Ok(_) => "",
+            Err(_) => "./build.sh && ",
+        };
         tell(format!(
-            "Wrote {}. There, run `./build.sh && tenon plugin test`.",
+            "Wrote {}. There, run `{build}tenon plugin test`.",
             folder.display()
         ));
         Ok(())
     }
 
-    /// Makes a core module into a component. What it imports of WASI preview 1 is adapted.
-    pub fn pack(&self, invocation: &Invocation, module: &str, component: &str) -> Result<()> {
+    /// Makes a core module into a component. What it imports of WASI preview 1 is adapted. A
+    /// folder of sources is joined to its interpreter.
+    pub fn pack(&self, builtins: &'static Builtins, invocation: &Invocation, module: &str, component: &str) -> Result<()> {
+        let encoded = match Path::new(module).is_dir() {
+            true => packed::pack(builtins, module.as_ref())?,
+            false => self.component_of(module)?,
+        };
+        NamedFile::new(&invocation.root, &invocation.cwd.join(component))
+            .write(&encoded)
+            .on("write", component)
+    }
+
+    fn component_of(&self, module: &str) -> Result<Vec<u8>> {
         let mut bytes = fs::read(module).on("read", module)?;
         if bytes.starts_with(COMPONENT_HEADER) {
             let error = Diagnostic::input(format!("`{module}` is a component already"));
@@ -140,17 +156,14 @@ impl Kit {
             self.embed_world(&mut bytes)?;
         }
 
-        let encoded = ComponentEncoder::default()
+        ComponentEncoder::default()
             .validate(true)
             .module(&bytes)
             .and_then(|encoder| encoder.adapter(ADAPTER_NAME, REACTOR_ADAPTER))
             .and_then(|mut encoder| encoder.encode())
             .map_err(|error| {
                 Diagnostic::input(format!("cannot make `{module}` into a plugin: {error:#}"))
-            })?;
-        NamedFile::new(&invocation.root, &invocation.cwd.join(component))
-            .write(&encoded)
-            .on("write", component)
+            })
     }
 
     fn embed_world(&self, module: &mut Vec<u8>) -> Result<()> {

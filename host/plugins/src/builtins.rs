@@ -9,6 +9,8 @@ pub struct Builtins {
     pub schema: Arc<Schema>,
     pub goals: Vec<BuiltinGoal>,
     pub plugins: &'static [Bundled],
+    /// Components that become a plugin by reading sources, each with the JSON of what it takes.
+    pub interpreters: &'static [(Bundled, &'static str)],
 }
 
 /// A goal of the host, whose name no plugin may take.

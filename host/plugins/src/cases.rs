@@ -9,11 +9,11 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use tenon_diagnostic::{Diagnostic, IoContext, Location, Result, text};
-use tenon_options::Invocation;
+use tenon_options::{Invocation, Options};
 use tenon_store::check_relative_path;
 
 use crate::pin::Pin;
-use crate::{Builtins, Catalog, Pins, tell};
+use crate::{Asker, Builtins, Catalog, Effort, Pins, packed, tell};
 
 #[derive(Default)]
 struct Case {
@@ -100,6 +100,7 @@ impl Case {
                 ),
             );
             bash.env("TENON_LOCAL_STORE_DIR", top.join("store"));
+            bash.env("TENON_PLUGIN_CHECK_RESULTS", "true");
             let output = bash
                 .env("TENON_PLUGIN_FRESH_INSTANCES", fresh_instances.to_string())
                 .output()
@@ -136,12 +137,30 @@ impl Case {
 pub async fn run_cases(
     builtins: &'static Builtins,
     invocation: &Invocation,
-    component: &str,
+    options: &Options,
+    component: Option<&str>,
     given: &[String],
 ) -> Result<i32> {
-    let bytes = fs::read(component).on("read the plugin", component)?;
+    // A project that another tool builds may need more than its sources.
+    let is_built = fs::read("plugin.wasm").is_ok_and(|it| matches!(packed::unpack(&it), Ok(None)));
+    let has_sources = !is_built && builtins.interpreter_of(&invocation.cwd).is_ok();
+    let component = component.unwrap_or(if has_sources { "." } else { "plugin.wasm" });
+    let packed = tempfile::NamedTempFile::new().on("create a file in", std::env::temp_dir())?;
+    let mut file = invocation.cwd.join(component);
+    if file.is_dir() {
+        fs::write(&packed, packed::pack(builtins, &file)?).on("write", packed.path())?;
+        file = packed.path().to_owned();
+    }
+
+    let bytes = fs::read(&file).on("read the plugin", component)?;
+    let asker = Asker {
+        invocation,
+        options,
+        effort: Effort::OnlyLocal,
+        announce: &|message| tell(message),
+    };
     let plugin = Catalog::new(builtins)
-        .open(invocation, component, bytes)
+        .open(asker, component, bytes)
         .await
         .map_err(|error| match component.ends_with(".txt") {
             true => error.hint(format!(
@@ -155,7 +174,7 @@ pub async fn run_cases(
         .await?;
     let pin = Pin {
         name: plugin.manifest.name.clone(),
-        source: invocation.cwd.join(component).display().to_string(),
+        source: file.display().to_string(),
         sha256: Some(plugin.digest().into()),
         grants: plugin.manifest.capabilities.clone(),
         ..Pin::default()

@@ -5,6 +5,8 @@ use tenon_runtime::describe_capability;
 use toml_edit::{Array, Item, TableLike, Value};
 
 const FORMAT_VERSION: i64 = 1;
+/// The plugin that the repository's own backends make. Its table has grants, and no source.
+pub(crate) const OWN_BACKENDS: &str = "pants-plugins";
 const KEYS: [&str; 6] = ["backends", "denied", "format", "grants", "sha256", "source"];
 
 /// One installed plugin: where it comes from, and what it may do.
@@ -28,7 +30,7 @@ pub struct Pin {
 pub(crate) fn meaning(capability: &str) -> Result<String> {
     describe_capability(capability).ok_or_else(|| {
         Diagnostic::input(format!("`{}` is not a capability", capability.escape_debug()))
-            .hint("this Tenon has `process`, `network`, `write`, `env:NAME`, `path:/FOLDER` and `unconfined`")
+            .hint("this Tenon has `process`, `network`, `write`, `env:NAME`, `path:/FOLDER`, `unconfined`, and those of wit/grants.json")
     })
 }
 
@@ -78,7 +80,7 @@ impl Pin {
     /// Sets the keys in which it differs from `before`, which is what the table holds, if anything.
     pub(crate) fn write(&self, before: Option<&Self>, table: &mut dyn TableLike) {
         let list = |items: &[String]| Value::Array(Array::from_iter(items));
-        if before.is_none_or(|it| it.source != self.source) {
+        if !self.source.is_empty() && before.is_none_or(|it| it.source != self.source) {
             set(table, "source", Some(self.source.as_str().into()));
         }
         if before.is_none_or(|it| it.sha256 != self.sha256) {
@@ -150,8 +152,8 @@ fn check(name: &str, item: &Item) -> Result<()> {
             _ => return Err(invalid(&format!("has the unknown key `{key}`")).suggest(key, KEYS)),
         }
     }
-    table
-        .get("source")
-        .map(drop)
-        .ok_or_else(|| invalid("has no `source`"))
+    match table.contains_key("source") || name == OWN_BACKENDS {
+        true => Ok(()),
+        false => Err(invalid("has no `source`")),
+    }
 }

@@ -8,7 +8,7 @@ use tenon_options::TENON_CONFIG;
 use tenon_workspace::{NamedFile, StateFolder};
 use toml_edit::{Document, DocumentMut, Item, Table};
 
-use crate::pin::Pin;
+use crate::pin::{OWN_BACKENDS, Pin};
 
 const SECTION: &str = "plugins";
 const BYTE_ORDER_MARK: &str = "\u{feff}";
@@ -19,6 +19,10 @@ const ATTEMPTS: usize = 10;
 /// The pins of a repository, including those that are malformed.
 pub struct Pins {
     pub all: Vec<Pin>,
+    /// The table with the grants of the repository's own backends.
+    pub(crate) own: Option<Pin>,
+    /// The other sections of the file that have tables beneath them.
+    pub(crate) sections_with_tables: Vec<String>,
 }
 
 fn read_bytes(root: &Path) -> Result<Vec<u8>> {
@@ -46,11 +50,22 @@ impl Pins {
                 });
             }
         }
-        Ok(Self { all })
+        let is_own = |pin: &mut Pin| pin.name == OWN_BACKENDS && pin.source.is_empty();
+        let own = all.extract_if(.., is_own).next();
+        let has_tables = |item: &Item| {
+            let mut entries = item.as_table_like().into_iter().flat_map(|it| it.iter());
+            entries.any(|(_, it)| it.is_table_like())
+        };
+        let sections = document.iter().filter(|(_, it)| has_tables(it));
+        Ok(Self {
+            all,
+            own,
+            sections_with_tables: sections.map(|(name, _)| name.to_owned()).collect(),
+        })
     }
 
     pub fn find(&self, name: &str) -> Option<&Pin> {
-        self.all.iter().find(|pin| pin.name == name)
+        self.all.iter().chain(&self.own).find(|pin| pin.name == name)
     }
 
     pub fn named(&self, name: &str) -> Result<&Pin> {

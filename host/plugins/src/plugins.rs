@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_options::{GLOBAL, Invocation, Options, Schema, options};
-use tenon_runtime::{Grants, Holder, Plugin, Setup, Wishes};
+use tenon_runtime::{Grants, Holder, Plugin, Setup, Wishes, spelt_out};
 
-use crate::Builtins;
 use crate::pin::Pin;
 use crate::source::Source;
+use crate::{Builtins, Pins};
 
 options! {
     pub(crate) fn declared() in GLOBAL;
@@ -29,20 +29,25 @@ pub struct Plugins {
     pub failures: Vec<Diagnostic>,
     /// The backends that the pins switch on, each after its plugin.
     backends: Vec<(String, String)>,
-    /// The files of the repository that pins name, relative to the build root.
+    /// The files of the repository that plugins are made from, relative to the build root.
     pub files: Vec<String>,
     pub builtins: &'static Builtins,
 }
 
-fn grants(invocation: &Invocation, plugin: &Plugin, list: &[String], origin: &str) -> Grants {
-    let with_home = |capability: &String| match capability.strip_prefix("path:") {
+fn grants(invocation: &Invocation, list: &[String], holder: Holder) -> Grants {
+    let with_home = |capability: String| match capability.strip_prefix("path:") {
         Some(folder) => format!("path:{}", invocation.with_home(folder)),
-        None => capability.clone(),
+        None => capability,
     };
-    Grants::new(list.iter().map(with_home)).held_by(Holder {
+    Grants::new(list.iter().flat_map(|it| spelt_out(it)).map(with_home)).held_by(holder)
+}
+
+fn holder(plugin: &Plugin, origin: &str, is_own: bool) -> Holder {
+    Holder {
         name: plugin.manifest.name.clone(),
         origin: origin.into(),
-    })
+        is_own,
+    }
 }
 
 impl Plugins {
@@ -53,7 +58,7 @@ impl Plugins {
     ) -> Self {
         let with_grants = |plugin: &Arc<Plugin>| {
             let asked = &plugin.manifest.capabilities;
-            (plugin.clone(), grants(invocation, plugin, asked, ""))
+            (plugin.clone(), grants(invocation, asked, holder(plugin, "", false)))
         };
         Self {
             all: bundled.iter().map(with_grants).collect(),
@@ -83,11 +88,33 @@ impl Plugins {
             .extend(backends.map(|it| (pin.name.clone(), it)));
 
         let origin = pin.sha256.as_ref().unwrap_or(&pin.source);
-        let grants = grants(invocation, &plugin, &pin.grants, origin);
-        self.all.push((plugin, grants));
         let source = Source::parse(&pin.source, &invocation.root)?;
+        let holder = holder(&plugin, origin, source.folder().is_some());
+        self.all.push((plugin, grants(invocation, &pin.grants, holder)));
         self.files.extend(source.inside(&invocation.root));
         Ok(())
+    }
+
+    /// Adds one that the configuration makes. It holds `given`, as far as its table does not say more.
+    pub(crate) fn add_own(&mut self, invocation: &Invocation, plugin: Arc<Plugin>, given: &[String], pins: &Pins) {
+        let name = &plugin.manifest.name;
+        if self.all.iter().any(|(it, _)| it.manifest.name == *name) {
+            let error = format!("the installed plugin `{name}` has the name of the repository's own");
+            return self.failures.push(Diagnostic::input(error));
+        }
+        let root = invocation.root.to_string_lossy();
+        let mut list = Vec::from_iter(given.iter().map(|it| it.replace("{root}", &root)));
+        if let Some(pin) = pins.own.as_ref().filter(|it| it.name == *name) {
+            self.failures.extend(pin.flaw.clone().map(|it| pin.blame(it)));
+            list.retain(|it| !pin.denied.contains(it));
+            list.extend_from_slice(&pin.grants);
+        }
+        let grants = grants(invocation, &list, holder(&plugin, "own", true));
+        self.all.push((plugin, grants));
+    }
+
+    pub fn has_installed(&self) -> bool {
+        self.all.len() > self.builtins.plugins.len()
     }
 
     /// Leaves only the bundled plugins, since the others do not go together.

@@ -90,6 +90,14 @@ impl Source {
         }
     }
 
+    /// Its path, if it is a folder of sources.
+    pub fn folder(&self) -> Option<&Path> {
+        match self {
+            Self::File(path) if path.is_dir() => Some(path),
+            _ => None,
+        }
+    }
+
     pub fn is_remote(&self) -> bool {
         !matches!(self, Self::File(_))
     }
@@ -120,4 +128,21 @@ impl Source {
             Self::Registry(reference) => Registry::new(reference, options)?.pull(sha256).await,
         }
     }
+}
+
+/// The path of a plugin's folder from the build root.
+pub(crate) fn folder_inside(folder: &Path, root: &Path) -> Result<String> {
+    let real = folder.canonicalize().on("open", folder)?;
+    let inside = real.strip_prefix(root).ok().and_then(Path::to_str);
+    let inside = inside.filter(|it| !it.is_empty()).ok_or_else(|| {
+        let folder = folder.display();
+        Diagnostic::input(format!("`{folder}` is not a folder inside the repository"))
+            .hint("move it there, or install the file that `tenon plugin pack FOLDER FILE` makes")
+    })?;
+    Ok(inside.to_owned())
+}
+
+pub(crate) fn no_hash_for_folder() -> Diagnostic {
+    Diagnostic::input("a plugin that is a folder cannot be pinned to a hash")
+        .hint("`tenon plugin pack FOLDER FILE` makes a file of it, which can")
 }

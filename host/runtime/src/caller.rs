@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use tenon_diagnostic::{Diagnostic, Result, shell_word};
+use tenon_diagnostic::{Diagnostic, Result, in_words_of_json, shell_word};
 use tenon_engine::Context;
 use tenon_options::Options;
 use tenon_process::Executor;
@@ -134,7 +134,7 @@ impl Caller {
         Diagnostic::bug(format!(
             "the plugin `{}` made a malformed request: {}",
             self.name(),
-            problem.message
+            in_words_of_json(&problem.message)
         ))
     }
 
@@ -147,6 +147,7 @@ impl Caller {
             option: Option<String>,
         }
         let mut diagnostic = self.parse::<Diagnostic>(json)?;
+        diagnostic.message = in_words_of_json(&diagnostic.message);
         let blamed = self.parse::<Blamed>(json)?;
         // Warnings that differ only in the target that they point at have one cause.
         if let Some(address) = &blamed.target

@@ -79,6 +79,7 @@ fn linker(engine: &Engine) -> Linker<Guest> {
     let mut linker = Linker::new(engine);
     Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |guest| guest)
         .expect("the contract's names are distinct");
+    crate::host::sources::add_to_linker(&mut linker).expect("the contract's names are distinct");
     wasi::add_to_linker(&mut linker).expect("WASI's names are distinct");
     linker
 }

@@ -1,12 +1,30 @@
 //! Capabilities. `wit/manifest.wit` lists them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 use tenon_process::Confinement;
 use tenon_workspace::paths;
 
 const UNCONFINED: &str = "unconfined";
+
+/// A capability that stands for several.
+#[derive(Deserialize)]
+struct Bundle {
+    meaning: String,
+    stands_for: Vec<String>,
+}
+
+static BUNDLES: LazyLock<BTreeMap<String, Bundle>> = LazyLock::new(|| {
+    serde_json::from_str(include_str!("../../../wit/grants.json")).expect("the contract is valid")
+});
+
+/// The capabilities that one stands for, which is mostly only itself.
+pub fn spelt_out(capability: &str) -> Vec<String> {
+    let bundle = BUNDLES.get(capability);
+    bundle.map_or_else(|| vec![capability.to_owned()], |it| it.stands_for.clone())
+}
 
 /// The capabilities that a rule holds.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,6 +40,8 @@ pub struct Holder {
     pub name: String,
     /// Tells it from another plugin of that name, such as its pin.
     pub origin: String,
+    /// Whether it is the repository's own source, which is trusted as far as the rest of that is.
+    pub is_own: bool,
 }
 
 /// Says what a capability allows, or `None` if there is no such capability.
@@ -41,13 +61,13 @@ pub fn describe_capability(capability: &str) -> Option<String> {
         {
             format!("read {folder}")
         }
-        _ => return None,
+        _ => BUNDLES.get(capability)?.meaning.clone(),
     })
 }
 
 impl Grants {
     pub fn new(capabilities: impl IntoIterator<Item = String>) -> Self {
-        let all: BTreeSet<_> = capabilities.into_iter().collect();
+        let all: BTreeSet<_> = capabilities.into_iter().flat_map(|it| spelt_out(&it)).collect();
         // Of two spellings that cover each other, the first stays.
         let is_implied = |capability: &String| {
             let is_wider = |other: &String| other < capability || !covers(capability, other);
@@ -73,7 +93,9 @@ impl Grants {
     }
 
     pub fn allows(&self, capability: &str) -> bool {
-        self.list.iter().any(|granted| covers(granted, capability))
+        let is_held = |wanted: &str| self.list.iter().any(|granted| covers(granted, wanted));
+        is_held(capability)
+            || (BUNDLES.get(capability)).is_some_and(|it| it.stands_for.iter().all(|it| is_held(it)))
     }
 
     /// What both allow.
@@ -118,7 +140,7 @@ impl Grants {
         self.is_confined().then(|| Confinement {
             owners: self
                 .holders()
-                .map(|Holder { name, origin }| format!("{name} {origin}"))
+                .map(|Holder { name, origin, .. }| format!("{name} {origin}"))
                 .collect(),
             readable: folders.map(str::to_owned).collect(),
         })

@@ -14,6 +14,7 @@ use wasmtime_wasi::{WasiCtxView, WasiView};
 use crate::bindings::tenon::plugin::tasks::Reply;
 use crate::caller::Caller;
 use crate::limits::{Limits, TICK};
+use crate::sources::Reader;
 use crate::wasi::System;
 
 const MAX_TABLE_ELEMENTS: usize = 1 << 20;
@@ -56,6 +57,8 @@ pub(crate) struct Guest {
     computed: Duration,
     running_since: Instant,
     pub last_panic: Option<String>,
+    /// Set if it is an instance of an interpreter.
+    pub reader: Option<Reader>,
     call: Option<Call>,
 }
 
@@ -68,6 +71,7 @@ impl Guest {
             computed: Duration::ZERO,
             running_since: Instant::now(),
             last_panic: None,
+            reader: None,
             call: None,
         }
     }

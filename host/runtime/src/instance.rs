@@ -10,6 +10,7 @@ use crate::bindings::tenon::plugin::manifest::PluginManifest;
 use crate::bindings::{Plugin, PluginPre};
 use crate::caller::Caller;
 use crate::guest::Guest;
+use crate::sources::{Program, Reader, Sights};
 use crate::trap;
 
 /// An instance that has grown by this much is not kept, since its memory never shrinks.
@@ -17,6 +18,7 @@ const MAX_KEPT_GROWTH_BYTES: usize = 16 << 20;
 
 pub(crate) struct Instance {
     store: Store<Guest>,
+    instance: wasmtime::component::Instance,
     exports: Plugin,
     initial_bytes: usize,
 }
@@ -33,14 +35,35 @@ impl Instance {
                 Box::pin(tokio::task::yield_now()),
             ))
         });
-        let exports = linked.instantiate_async(&mut store).await;
-        let exports =
-            exports.map_err(|trap| explain(&store, &trap).prefixed("while it started"))?;
+        let instance = linked.instance_pre().instantiate_async(&mut store).await;
+        let started = instance.and_then(|it| Ok((it, Plugin::new(&mut store, &it)?)));
+        let (instance, exports) =
+            started.map_err(|trap| explain(&store, &trap).prefixed("while it started"))?;
         Ok(Self {
             initial_bytes: store.data().memory_bytes,
             store,
+            instance,
             exports,
         })
+    }
+
+    /// Has an interpreter read a plugin's sources.
+    pub async fn load(&mut self, program: Arc<Program>) -> Result<()> {
+        let load = (self.instance)
+            .get_typed_func::<(&str,), (Result<(), String>,)>(&mut self.store, "load")
+            .map_err(|_| Diagnostic::input("the component cannot take sources"))?;
+        self.store.data_mut().reader = Some(Reader {
+            program: program.clone(),
+            seen: Sights::new(),
+        });
+        let loaded = load.call_async(&mut self.store, (&program.request,)).await;
+        let (loaded,) = loaded.map_err(|trap| explain(&self.store, &trap))?;
+        self.initial_bytes = self.store.data().memory_bytes;
+        loaded.map_err(|json| serde_json::from_str(&json).unwrap_or(Diagnostic::input(json)))
+    }
+
+    pub fn reader(&mut self) -> Option<&mut Reader> {
+        self.store.data_mut().reader.as_mut()
     }
 
     pub async fn describe(&mut self) -> Result<PluginManifest> {

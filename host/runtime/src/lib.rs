@@ -3,6 +3,7 @@
 mod bindings;
 mod cache;
 mod caller;
+mod code;
 mod compile;
 mod contract;
 mod effects;
@@ -10,8 +11,10 @@ mod grants;
 mod guest;
 mod host;
 mod instance;
+mod interpret;
 mod limits;
 mod manifest;
+mod mistakes;
 mod plugin;
 mod precedence;
 mod reads;
@@ -19,22 +22,26 @@ mod registry;
 mod rules;
 mod setup;
 mod signature;
+mod sources;
 mod switch;
 mod trap;
 mod wasi;
 
 pub use caller::Facilities;
+pub use code::{Code, PluginSource};
 pub use compile::{Runtime, precompile};
 pub use contract::CONTRACT_VERSION;
 pub use effects::{AttachedProcess, Effects, SavedValues};
-pub use grants::{Grants, Holder, describe_capability};
+pub use grants::{Grants, Holder, describe_capability, spelt_out};
+pub use interpret::{Interpretation, Interpreted};
 pub use limits::{Limits, declared};
-pub use manifest::{Backend, Goal, Manifest};
-pub use plugin::{CALL_SPAN, Plugin, PluginSource};
+pub use manifest::{Backend, Gap, Goal, Manifest};
+pub use plugin::{CALL_SPAN, Plugin};
 pub use precedence::Shadowing;
 pub use reads::ReadLog;
 pub use rules::{HookRunner, after_goals, run_after_goals, run_goal};
 pub use setup::{Setup, Wishes};
+pub use sources::Sources;
 pub use switch::Unmet;
 
 /// The queries of this crate.

@@ -21,6 +21,8 @@ options! {
     SECONDS "plugin_time_limit": f64 = DEFAULT_SECONDS;
     /// Give every call of a rule a new instance, to check that a plugin keeps no state.
     FRESH_INSTANCES "plugin_fresh_instances": bool = false;
+    /// Fail if a rule's result has a key that its hook lacks, which is otherwise passed over.
+    CHECKS_RESULTS "plugin_check_results": bool = false;
     /// A file to which to add `field TYPE.NAME` and `option SCOPE.NAME` for what rules read.
     pub(crate) READ_LOG "plugin_read_log": Option<String>;
 }
@@ -33,6 +35,7 @@ pub struct Limits {
     pub compute: Duration,
     /// Whether every call gets a new instance, which shows up a rule that is not pure.
     pub fresh_instances: bool,
+    pub checks_results: bool,
 }
 
 impl Limits {
@@ -42,6 +45,7 @@ impl Limits {
             memory_bytes: (mebibytes as usize).saturating_mul(1 << 20),
             compute: options.duration(SECONDS)?,
             fresh_instances: options.get(FRESH_INSTANCES)?,
+            checks_results: options.get(CHECKS_RESULTS)?,
         })
     }
 }
@@ -52,6 +56,7 @@ impl Default for Limits {
             memory_bytes: DEFAULT_MEBIBYTES << 20,
             compute: Duration::from_secs(DEFAULT_SECONDS),
             fresh_instances: false,
+            checks_results: false,
         }
     }
 }

@@ -3,7 +3,7 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tenon_diagnostic::{Diagnostic, Result};
+use tenon_diagnostic::{Diagnostic, Result, in_words_of_json};
 use tenon_options::{OptionKind, OptionSpec, Options, Scope};
 use tenon_targets::{BuildFunction, FieldType, TargetType};
 
@@ -18,6 +18,20 @@ pub struct Manifest {
     pub description: String,
     pub capabilities: Vec<String>,
     pub backends: Vec<Backend>,
+    pub gaps: Vec<Gap>,
+}
+
+/// Something that a plugin's sources ask for and cannot have.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Gap {
+    pub message: String,
+    pub path: String,
+    pub line: u32,
+    /// The goals that would give another result with it. `*` is any.
+    pub stops: Vec<String>,
+    /// Whether it would have declared target types or fields.
+    #[serde(default)]
+    pub hides_declarations: bool,
 }
 
 /// A part of a plugin that is switched on as one.
@@ -103,6 +117,7 @@ fn declared<T: DeserializeOwned>(name: &str, extra: &str, members: Value) -> Res
         part.into_iter().for_each(|(key, value)| all[key] = value);
     }
     serde_json::from_value(all).map_err(|error| {
+        let error = in_words_of_json(&error.to_string());
         Diagnostic::input(format!("`{name}` is declared wrongly: {error}"))
             .hint("if the plugin was made for a newer Tenon, upgrade Tenon")
     })
@@ -194,7 +209,7 @@ impl Manifest {
             description,
             capabilities,
             backends,
-            extra: _,
+            extra,
         } = manifest;
         if name.is_empty()
             || !name
@@ -207,7 +222,10 @@ impl Manifest {
             );
         }
         let backends = each(backends, |backend| Backend::from_wit(&name, backend))?;
+        // The first release never looked at this `extra`, so it may hold anything.
+        let gaps = parse(&extra).ok().map(|it| Vec::deserialize(&it["gaps"]));
         Ok(Self {
+            gaps: gaps.and_then(Result::ok).unwrap_or_default(),
             name,
             version,
             description,

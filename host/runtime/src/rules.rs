@@ -7,13 +7,14 @@ use futures::future::BoxFuture;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
-use tenon_diagnostic::{Diagnostic, Result};
+use tenon_diagnostic::{Diagnostic, Result, in_words_of_json};
 use tenon_engine::{Context, Fingerprint, Query, table_parts};
 use tenon_options::Options;
 use tenon_targets::{Mode, RuleRunner};
 
 use crate::caller::{Caller, Reach};
 use crate::manifest::RuleKind;
+use crate::mistakes::unknown_key;
 use crate::setup::Enabled;
 use crate::{Effects, Facilities, Goal, Grants, Setup};
 
@@ -28,12 +29,13 @@ impl Query for PluginVersion {
     const AMBIENT: bool = true;
 
     async fn compute(&self, cx: &Context) -> Result<Self::Value> {
-        let fresh_instances = cx.service::<Facilities>().limits.fresh_instances;
+        let limits = cx.service::<Facilities>().limits;
+        let checks = (limits.fresh_instances, limits.checks_results);
         Ok(cx
             .service::<Setup>()
             .plugins
             .get(&self.0)
-            .map(|enabled| Fingerprint::of(&(enabled.version, fresh_instances))))
+            .map(|enabled| Fingerprint::of(&(enabled.version, checks))))
     }
 }
 
@@ -107,9 +109,13 @@ impl RuleCall {
                 .run(caller.clone(), name, &self.input)
                 .await?
             {
-                Ok(output) => serde_json::from_str::<IgnoredAny>(&output)
-                    .map_err(|error| self.garbage(&error))
-                    .map(|_| output),
+                Ok(output) => {
+                    serde_json::from_str::<IgnoredAny>(&output).map_err(|error| self.garbage(&error))?;
+                    if caller.facilities.limits.checks_results {
+                        self.check_keys(cx.service(), &output)?;
+                    }
+                    Ok(output)
+                }
                 Err(failure) => Err(caller
                     .diagnostic(&failure)
                     .await
@@ -118,7 +124,21 @@ impl RuleCall {
         })
     }
 
+    fn check_keys(&self, setup: &Setup, output: &str) -> Result<()> {
+        let Some((hook, schema)) = setup.results.get(&self.rule) else {
+            return Ok(());
+        };
+        let output = serde_json::from_str(output).map_err(|error| self.garbage(&error))?;
+        let Some(mut error) = unknown_key(&output, schema, "result") else {
+            return Ok(());
+        };
+        let rule = &self.rule;
+        error.message = format!("the rule `{rule}` gave {}, which `{hook}` does not have", error.message);
+        Err(error)
+    }
+
     fn garbage(&self, reason: &dyn std::fmt::Display) -> Diagnostic {
+        let reason = in_words_of_json(&reason.to_string());
         let (plugin, rule) = self.rule.split_once('.').unwrap_or_default();
         Diagnostic::bug(format!(
             "the plugin `{plugin}` returned something malformed from its rule `{rule}`: {reason}"

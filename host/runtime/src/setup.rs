@@ -12,9 +12,11 @@ use tenon_options::Schema;
 use tenon_targets::{FunctionKind, Registry};
 
 use crate::manifest::RuleKind;
+use crate::mistakes::misspellings;
 use crate::precedence::{Contest, Member, Rank};
+use crate::signature::HOST_HOOKS;
 use crate::switch::Switchboard;
-use crate::{Goal, Grants, Plugin, Shadowing, Unmet, registry};
+use crate::{Gap, Goal, Grants, Plugin, Shadowing, Unmet, registry};
 
 /// Ends the name by which a bundled plugin goes while an installed one has its own.
 const SET_ASIDE: &str = "@bundled";
@@ -51,6 +53,11 @@ pub struct Setup {
     pub missing_backends: Vec<String>,
     pub unmet: Vec<Unmet>,
     pub shadowings: Vec<Shadowing>,
+    /// Warnings about hooks and traits that do not exist.
+    pub misspellings: Vec<Diagnostic>,
+    pub gaps: Vec<Gap>,
+    /// The hook that each rule of an installed plugin implements, and the schema of its result.
+    pub(crate) results: HashMap<String, (String, Value)>,
     pub(crate) plugins: HashMap<String, Arc<Enabled>>,
     pub(crate) rules: HashMap<String, RuleKind>,
     /// What each plugin was granted, by its name.
@@ -119,7 +126,10 @@ impl Setup {
             rules.extend(backend.rules.iter().cloned());
         }
         let mut registry = registry::gather(&on, &mut contest)?;
-        registry.is_incomplete = !missing_backends.is_empty();
+        let gaps = installed.iter().flat_map(|(it, _)| &it.manifest.gaps);
+        let gaps = Vec::from_iter(gaps.cloned());
+        registry.is_incomplete =
+            !missing_backends.is_empty() || gaps.iter().any(|it| it.hides_declarations);
         registry.available = available(&all, &on);
         let functions = all.iter().flat_map(|it| &it.backend.functions);
         registry.idle_directives = functions
@@ -137,6 +147,9 @@ impl Setup {
             backends: on.iter().map(|it| it.backend.name.clone()).collect(),
             missing_backends,
             unmet,
+            misspellings: misspellings(&all, &on),
+            gaps,
+            results: results(&on),
             plugins: plugins.iter().map(enabled).collect(),
             grants: Arc::new(plugins.iter().map(grants).collect()),
             shadowings: contest.shadowings,
@@ -227,6 +240,21 @@ impl Named<'_> {
             is_bundled: self.rank == Rank::Bundled,
         }
     }
+}
+
+fn results(on: &[Member]) -> HashMap<String, (String, Value)> {
+    let schema = |hook: &str| match HOST_HOOKS.iter().find(|it| it.0 == hook) {
+        Some((_, file)) => Some(serde_json::from_str::<Value>(file).ok()?["$defs"]["output.write"].take()),
+        None => {
+            let mut hooks = on.iter().flat_map(|it| &it.backend.hooks);
+            hooks.find(|it| it.0 == hook).map(|it| it.1.output.clone())
+        }
+    };
+    let installed = on.iter().filter(|it| it.rank != Rank::Bundled);
+    let implementations = installed.flat_map(|it| &it.backend.implementations);
+    implementations
+        .filter_map(|(hook, _, it)| Some((it.rule.clone(), (hook.clone(), schema(hook)?))))
+        .collect()
 }
 
 /// For each name that only a backend which is off declares, that backend.

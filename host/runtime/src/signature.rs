@@ -33,6 +33,8 @@ impl Signature {
                 object(json!({"include": list, "exclude": list})),
             ),
             "widen-changes" => (object(json!({"goals": list, "paths": list})), json!(true)),
+            "refine-targets" => (object(json!({"targets": list})), list),
+            "compute-call" => (json!(true), json!(true)),
             "rehearse" => (object(json!({"targets": list, "files": list})), json!(true)),
             "validate-dependencies" => (
                 object(json!({"target": any_object, "dependencies": list})),
@@ -43,6 +45,15 @@ impl Signature {
         Some(Self { input, output })
     }
 }
+
+macro_rules! with_schemas {
+    ($($name:literal),*) => {
+        &[$(($name, include_str!(concat!("../../../wit/hooks/", $name, ".json")))),*]
+    };
+}
+
+/// The hooks that the host owns, each with its file of `wit/hooks/`.
+pub(crate) const HOST_HOOKS: &[(&str, &str)] = with_schemas!("after-goals", "compute-call", "generate-targets", "infer-dependencies", "refine-targets", "rehearse", "synthesize-targets", "validate-dependencies", "widen-changes");
 
 fn fits(written: &Value, read: &Value, place: &str) -> Result<(), String> {
     let alternatives = |schema: &'_ Value| {

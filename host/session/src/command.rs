@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use tenon_diagnostic::{Diagnostic, IoContext, Result, text};
 use tenon_engine::Fingerprint;
 use tenon_options::{CONVENTIONS, CommandLine, Conventions, Invocation, Options, TENON_CONFIG};
-use tenon_plugins::{Effort, Pins, Plugins};
+use tenon_plugins::{Asker, Effort, Pins, Plugins};
 use tenon_process::{Allowance, Executor, Remote, Settings};
 use tenon_remote::Client;
 use tenon_runtime::Setup;
@@ -66,12 +66,22 @@ impl Command {
 
     /// Switches the backends on, and reads the arguments again with their goals and options.
     /// Plugins that do not load are left out, and no goal may run until they are mended.
-    pub async fn load(&self, mut options: Options, args: &[String]) -> Result<Loaded> {
+    pub async fn load(
+        &self,
+        mut options: Options,
+        args: &[String],
+        announce: &(dyn Fn(&str) + Sync),
+    ) -> Result<Loaded> {
         let pins = Pins::read(&self.invocation.root)?;
         let catalog = &self.host.catalog;
-        let mut plugins = catalog
-            .load(&self.invocation, &options, &pins.all, Effort::Download)
-            .await?;
+        let asker = Asker {
+            invocation: &self.invocation,
+            options: &options,
+            effort: Effort::Download,
+            announce,
+        };
+        let mut plugins = catalog.load(asker, &pins.all).await?;
+        catalog.add_own(asker, &pins, &mut plugins).await?;
         if options.get(LOOPS)? {
             for file in plugins
                 .files
@@ -83,7 +93,7 @@ impl Command {
             }
         }
         let setup = match self.host.setup(&plugins, &plugins.wishes(&options)?) {
-            Err(clash) if !pins.all.is_empty() => {
+            Err(clash) if plugins.has_installed() => {
                 plugins.set_aside_installed(clash);
                 self.host.setup(&plugins, &plugins.wishes(&options)?)?
             }

@@ -81,8 +81,8 @@ pub fn declared() -> Vec<Scope> {
         honoured()
             .without_effect("It tunes or debugs Pants' own engine.", ONLY_FOR_PANTS)
             .without_effect(
-                "It finds Pants' plugins, each of which counts as a missing backend.",
-                &["plugins", "plugins_force_resolve", "pythonpath"],
+                "It installs Pants' plugins, each of which counts as a missing backend.",
+                &["plugins", "plugins_force_resolve"],
             ),
         Scope::new("anonymous-telemetry", "", Vec::new())
             .without_effect("Tenon sends no telemetry.", &["*"]),

@@ -4,6 +4,7 @@
 //! processes can share a store without locks. Every read is checked against its hash. What fails
 //! the check is deleted, so that the next run makes it again.
 
+mod archive;
 mod collect;
 mod digest;
 mod directory;

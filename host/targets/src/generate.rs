@@ -14,7 +14,7 @@ use crate::address::{AddressParts, Parameters};
 use crate::build::{BuildFiles, BuildPatterns, Declaration, effective_defaults};
 use crate::fields::{check_extensions, check_value, is_list, unknown_field};
 use crate::options::unmatched_in_build_file;
-use crate::registry::{GENERATE, SYNTHESIZE};
+use crate::registry::{GENERATE, REFINE, SYNTHESIZE};
 use crate::target::strings;
 use crate::{FieldKind, FieldType, Fields, Registry, Target, TargetType, parametrize, registry};
 
@@ -118,8 +118,8 @@ impl Query for Declared {
                 declaration,
                 target_type: registry.type_of(&declaration.type_name),
             };
-            family
-                .targets()
+            let targets = async { family.refined(family.targets().await?).await };
+            targets
                 .await
                 .map_err(|error| error.at(declaration.location.clone()))
         });
@@ -209,6 +209,40 @@ impl Family<'_> {
                 fields,
                 sources,
             ));
+        }
+        Ok(targets)
+    }
+
+    /// Lets plugins check the targets, and set some of their fields.
+    async fn refined(&self, mut targets: Vec<Target>) -> Result<Vec<Target>> {
+        let registry = self.registry;
+        for rule in registry.implementations.get(REFINE).into_iter().flatten() {
+            let applies = |it: &&mut Target| registry.type_of(&it.type_name).matches(&rule.applies_to);
+            let own = Vec::from_iter(targets.iter_mut().filter(applies));
+            if own.is_empty() {
+                continue;
+            }
+            let views = Vec::from_iter(own.iter().map(|it| it.view(registry)));
+            let request = json!({"targets": views}).to_string();
+            let changes: Vec<Fields> = rule.call(self.cx, request).await?;
+
+            for (target, change) in own.into_iter().zip(changes) {
+                let target_type = registry.type_of(&target.type_name);
+                let kinds = change.keys().filter_map(|it| Some(target_type.field(it)?.kind));
+                let has_other_files = Vec::from_iter(kinds).iter().any(|it| matches!(it, FieldKind::Source | FieldKind::Sources));
+                if has_other_files && (target.generated.is_some() || target.address.file().is_some()) {
+                    return Err(Diagnostic::input(format!(
+                        "the rule `{}` cannot change the files of a generator or of its targets",
+                        rule.rule
+                    )));
+                }
+                if !change.is_empty() {
+                    Arc::make_mut(&mut target.fields).extend(change);
+                }
+                if has_other_files {
+                    target.sources = self.sources(target_type, &target.fields).await?;
+                }
+            }
         }
         Ok(targets)
     }

@@ -7,7 +7,7 @@ use futures::future::BoxFuture;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use tenon_diagnostic::{Diagnostic, Result};
+use tenon_diagnostic::{Diagnostic, Result, in_words_of_json};
 use tenon_engine::{Context, Fingerprint, Query};
 use tenon_options::Support;
 
@@ -17,6 +17,8 @@ pub const SEE_COMPAT: &str = "`tenon compat` lists all that is not supported";
 pub(crate) const GENERATE: &str = "generate-targets";
 pub(crate) const SYNTHESIZE: &str = "synthesize-targets";
 pub(crate) const INFER: &str = "infer-dependencies";
+pub(crate) const COMPUTE: &str = "compute-call";
+pub(crate) const REFINE: &str = "refine-targets";
 pub(crate) const REHEARSE: &str = "rehearse";
 pub(crate) const VALIDATE: &str = "validate-dependencies";
 pub(crate) const WIDEN: &str = "widen-changes";
@@ -114,6 +116,9 @@ pub struct TargetType {
     pub generates: Option<String>,
     pub fields: Vec<FieldType>,
     pub aliases: Vec<String>,
+    /// Required fields of the generated type that it accepts although a rule lists its targets.
+    #[serde(default)]
+    pub hands_on: Vec<String>,
 }
 
 impl TargetType {
@@ -156,6 +161,7 @@ impl TargetType {
             generates: None,
             fields: kinds.map(field).into(),
             aliases: Vec::new(),
+            hands_on: Vec::new(),
         }
     }
 }
@@ -168,6 +174,10 @@ pub enum FunctionKind {
     Directive,
     /// It returns its one argument, a string.
     Label,
+    /// It is a value, and cannot be called.
+    Constant,
+    /// A rule gives its result.
+    Computed,
 }
 
 /// A function in BUILD files that a plugin declares and that is not a target type.
@@ -176,6 +186,9 @@ pub struct BuildFunction {
     pub name: String,
     pub help: String,
     pub kind: FunctionKind,
+    /// That of a constant.
+    #[serde(default)]
+    pub value: Value,
 }
 
 /// A plugin's rule that implements a hook.
@@ -248,8 +261,11 @@ impl Registry {
             .iter()
             .flat_map(|name| &self.type_of(name).fields);
         let handed_on = |field: &&FieldType| {
+            let comes_from_rule = field.required
+                && !target_type.hands_on.contains(&field.name)
+                && (self.implementations_for(GENERATE, target_type).next()).is_some();
             field.kind != FieldKind::Source
-                && !field.required
+                && !comes_from_rule
                 && target_type.field(&field.name).is_none()
         };
         target_type.fields.iter().chain(generated.filter(handed_on))
@@ -360,8 +376,9 @@ impl Implementation {
         let output = cx.service::<Rules>().0.run(cx, &self.rule, input).await?;
         serde_json::from_str(&output).map_err(|error| {
             Diagnostic::bug(format!(
-                "the rule `{}` returned something that its hook does not allow: {error}",
-                self.rule
+                "the rule `{}` returned something that its hook does not allow: {}",
+                self.rule,
+                in_words_of_json(&error.to_string())
             ))
         })
     }

@@ -63,6 +63,14 @@ pub fn registries(image: &Target, options: &Docker) -> Result<Vec<(Option<String
     Ok(chosen)
 }
 
+/// Its `image_tags`, and those that plugins add, not yet filled in.
+pub async fn tags(image: &Target) -> Result<Vec<String>> {
+    let hooks = implementations::<hooks::ImageTags>().await?;
+    let own = hooks.iter().filter(|it| it.applies(image));
+    let added = all(own.map(|it| it.call(&image.address))).await?;
+    Ok([image.strings("image_tags"), added.concat()].concat())
+}
+
 /// Pants' description of an image, which is its `docker-info.json`.
 pub fn describe(id: &str, names: &[Name]) -> Value {
     let mut names = Vec::from_iter(names);
@@ -217,9 +225,9 @@ impl<'a> Placeholders<'a> {
         .hint(hint)
     }
 
-    pub fn names(&self, options: &Docker) -> Result<Vec<Name>> {
-        let (image, mut names, mut registries) =
-            (self.image, Vec::new(), registries(self.image, options)?);
+    pub fn names(&self, tags: &[String], options: &Docker) -> Result<Vec<Name>> {
+        let mut names = Vec::new();
+        let mut registries = registries(self.image, options)?;
         registries.extend(registries.is_empty().then(Default::default));
         for (alias, registry) in registries {
             let template = registry
@@ -229,12 +237,8 @@ impl<'a> Placeholders<'a> {
                 .unwrap_or("{target_repository}");
             let repository = self.fill(template, "repository")?.to_lowercase();
             let local = alias.as_ref().filter(|_| registry.use_local_alias);
-            for template in image
-                .strings("image_tags")
-                .into_iter()
-                .chain(registry.extra_image_tags.clone())
-            {
-                let tag = self.fill(&template, "image_tags")?;
+            for template in tags.iter().chain(&registry.extra_image_tags) {
+                let tag = self.fill(template, "image_tags")?;
                 for (host, uses_local_alias) in [(&registry.address, false)]
                     .into_iter()
                     .chain(local.map(|alias| (alias, true)))

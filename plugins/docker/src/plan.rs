@@ -43,14 +43,15 @@ pub struct Plan {
 impl Inputs {
     pub async fn plan(&self, destination: Destination) -> Result<Plan> {
         let (image, recipe, options) = (&self.image, &self.recipe, &self.options);
+        let tags = crate::names::tags(image).await?;
         let mut placeholders = Placeholders::new(image, recipe, options);
         let (mut flags, warnings) =
             fields::all_flags(image, recipe, options, &placeholders).await?;
-        let mut names = placeholders.names(options)?;
+        let mut names = placeholders.names(&tags, options)?;
         if placeholders.was_hash_used() {
             placeholders.set_hash(self.hash_for_tags(&flags).await?);
             (flags, _) = fields::all_flags(image, recipe, options, &placeholders).await?;
-            names = placeholders.names(options)?;
+            names = placeholders.names(&tags, options)?;
         }
         all(warnings.into_iter().map(Error::warn)).await?;
 

@@ -1,6 +1,6 @@
 """Write Tenon plugins in Python. docs/plugins.md is the guide, and wit/ documents each call."""
 
-from tenon_sdk import effects, files, host, targets
+from tenon_sdk import contract, effects, files, host, targets, tools
 from tenon_sdk.hooks import Inference, Inferred, InferredEdge, Validation
 from tenon_sdk.manifest import Field, Plugin
 from tenon_sdk.targets import Target
@@ -18,9 +18,11 @@ __all__ = [
     "TestPlan",
     "TestRequest",
     "Validation",
+    "contract",
     "effects",
     "files",
     "gather",
     "host",
     "targets",
+    "tools",
 ]

@@ -1,6 +1,6 @@
 """Options, processes, warnings and other plugins' rules.
 
-For any other function of wit/, `await reply(wit_world.imports.INTERFACE.FUNCTION(...))`.
+`contract` has every other function of wit/.
 """
 
 from dataclasses import dataclass

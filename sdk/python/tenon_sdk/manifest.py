@@ -46,6 +46,10 @@ class Field:
         return Field("core.dependencies", "dependencies", "What it needs, beyond the inferred.")
 
     @staticmethod
+    def overrides() -> "Field":
+        return Field("core.overrides", "overrides", "Fields for some of a generator's targets.")
+
+    @staticmethod
     def for_tests() -> list["Field"]:
         """The fields that the goal `test` obeys."""
         return [
@@ -71,8 +75,16 @@ COMMON_FIELDS = (
 )
 
 
+def _traceback(error: Exception) -> str:
+    """Without the frames of this SDK, unless they are all there is."""
+    told = traceback.TracebackException.from_exception(error)
+    own = [frame for frame in told.stack if "tenon_sdk" not in frame.filename]
+    told.stack[:] = own or told.stack
+    return "".join(told.format()).rstrip()
+
+
 class Plugin:
-    """A plugin with one backend. End its module with `WitWorld = plugin.world()`."""
+    """A plugin with one backend."""
 
     def __init__(
         self,
@@ -216,9 +228,9 @@ class Plugin:
                     return encode(block_on(plugin._runners[rule](json.loads(input))))
                 except Error as error:
                     failure = error.diagnostic
-                except Exception:
+                except Exception as error:
                     place = f"the plugin `{plugin._manifest.name}` failed in its rule `{rule}`"
-                    failure = {"message": f"{place}:\n{traceback.format_exc()}", "blame": "bug"}
+                    failure = {"message": f"{place}:\n{_traceback(error)}", "blame": "bug"}
                 raise Err(encode(failure))
 
         return WitWorld

@@ -10,6 +10,7 @@ from wit_world.imports import tasks
 T = TypeVar("T")
 
 _replies: dict[int, tasks.Reply] = {}
+_rounds = 0
 
 
 class Error(Exception):
@@ -61,16 +62,27 @@ def gather(*awaitables: Awaitable[T]) -> Generator[None, None, list[T]]:
     return [values[index] for index in range(len(values))]
 
 
-def block_on(awaitable: Awaitable[T]) -> T:
-    _replies.clear()
+def wait_for(awaitable: Awaitable[T]) -> T:
+    """Awaits from plain code inside a rule. Nothing else of the rule goes on meanwhile."""
+    global _rounds
     coroutine = _awaited(awaitable)
     while True:
+        before = _rounds
         try:
             coroutine.send(None)
         except StopIteration as finished:
             value: T = finished.value
             return value
+        # An inner wait may have taken replies that the coroutine has not looked for since.
+        if _rounds != before:
+            continue
         replies = tasks.wait()
         if not replies:
             raise RuntimeError("a rule awaits something other than the host, such as asyncio")
         _replies.update(replies)
+        _rounds += 1
+
+
+def block_on(awaitable: Awaitable[T]) -> T:
+    _replies.clear()
+    return wait_for(awaitable)

@@ -17,6 +17,10 @@ def decode(value: Any, hint: Any) -> Any:
     kind, parts = typing.get_origin(hint) or hint, typing.get_args(hint)
     if kind in (Any, object) or (value is None and (hint is None or type(None) in (hint, *parts))):
         return value
+    if typing.is_typeddict(kind) and isinstance(value, dict):
+        return value
+    if kind is typing.Literal and value in parts:
+        return value
     if kind in (typing.Union, types.UnionType):
         for alternative in parts:
             try:

@@ -187,6 +187,12 @@ pub async fn download(url: &str, sha256: &str, size: Option<u64>) -> Result<Dige
     Task::new(trees::download(&to_json(&request))).value().await
 }
 
+/// A tree with what a zip or a tar holds, which may be compressed with gzip, bzip2 or xz. Anything
+/// else becomes one executable file called `name`.
+pub async fn unpack(blob: &Digest, name: &str) -> Result<Digest> {
+    Task::new(trees::unpack(&blob.0, name)).value().await
+}
+
 /// As [`merge`], but where trees disagree about a path the first one wins.
 pub async fn overlay(trees: impl IntoIterator<Item = Digest>) -> Result<Digest> {
     let trees: Vec<_> = trees.into_iter().collect();

@@ -14,6 +14,3 @@ async def count() -> int:
     paths = [path for target in await targets.selected() for path in target.sources]
     effects.print_line(str(sum(await gather(*map(lines_in, paths)))))
     return 0
-
-
-WitWorld = plugin.world()

@@ -20,6 +20,6 @@ fn plugin() -> Plugin {
         .backend("acme.yamllint")
         .aliases(&["pants.backend.experimental.tools.yamllint"]);
     Plugin::new("yamllint", "1.0.0", "Checks YAML files with yamllint.")
-        .needs(&python::CAPABILITIES)
+        .needs(&[python::PYPI])
         .backend(backend)
 }

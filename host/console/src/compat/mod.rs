@@ -3,8 +3,9 @@
 mod report;
 mod settings;
 
-use tenon_diagnostic::{Diagnostic, Result};
+use tenon_diagnostic::{Diagnostic, Location, Result};
 use tenon_options::{GLOBAL, Options, options};
+use tenon_runtime::Gap;
 use tenon_session::{BOOTSTRAP_SCRIPT, Loaded, has_undecided_script};
 use tenon_targets::SEE_COMPAT;
 
@@ -70,6 +71,8 @@ pub fn check(loaded: &Loaded, console: &Console) -> Result<()> {
         console.warn(&warning.hint(SEE_COMPAT));
     }
     refuse_unsupported_options(options)?;
+    refuse_gaps(&setup.gaps, options)?;
+    setup.misspellings.iter().for_each(|it| console.warn(it));
     for unmet in &setup.unmet {
         console.warn(&unmet.warning());
     }
@@ -120,6 +123,19 @@ fn refuse_unsupported_options(options: &Options) -> Result<()> {
                 option.unset_value()
             ));
             return Err(options.blame_named(&scope.name, &option.name, error));
+        }
+    }
+    Ok(())
+}
+
+fn refuse_gaps(gaps: &[Gap], options: &Options) -> Result<()> {
+    for goal in &options.command_line.goals {
+        let stops = |gap: &&Gap| gap.stops.iter().any(|it| it == goal || it == "*");
+        if let Some(gap) = gaps.iter().find(stops) {
+            let error = Diagnostic::input(format!("`{goal}` cannot run, since {}", gap.message));
+            return Err(error.at(Location::line(&gap.path, gap.line)).hint(SEE_COMPAT).hint(
+                "to leave that work out, list the backend in `[GLOBAL].allow_missing_backends` in tenon.toml",
+            ));
         }
     }
     Ok(())

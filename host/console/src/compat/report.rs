@@ -31,6 +31,7 @@ options! {
 #[serde(rename_all = "kebab-case")]
 enum Kind {
     MissingBackend,
+    PluginGap,
     UnmetRequirement,
     UnknownSetting,
     UnsupportedOption,
@@ -43,6 +44,7 @@ impl Kind {
     fn heading(self) -> &'static str {
         match self {
             Self::MissingBackend => "Backends that Tenon lacks",
+            Self::PluginGap => "What the repository's plugins need and Tenon lacks",
             Self::UnmetRequirement => "Backends that a plugin needs",
             Self::UnknownSetting => "Settings that are ignored",
             Self::UnsupportedOption => "Options that stop a goal",
@@ -154,6 +156,15 @@ pub async fn report(run: &Run, loaded: &Loaded) -> Result<(String, i32)> {
 fn in_configuration(findings: &Findings, Loaded { setup, options, .. }: &Loaded) -> Result<()> {
     for backend in &setup.missing_backends {
         findings.add(Kind::MissingBackend, backend.clone(), None);
+    }
+    for gap in &setup.gaps {
+        let stopped = match &gap.stops[..] {
+            [] => String::new(),
+            [all] if all == "*" => "; that stops every goal".into(),
+            goals => format!("; that stops {}", quoted_list(goals)),
+        };
+        let place = Location::line(&gap.path, gap.line);
+        findings.add(Kind::PluginGap, format!("{}{stopped}", gap.message), Some(&place));
     }
     for unmet in &setup.unmet {
         findings.add(

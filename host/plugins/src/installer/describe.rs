@@ -43,7 +43,7 @@ impl Installer<'_> {
         let mut out = String::new();
         let bundled = self
             .catalog
-            .load(self.invocation, self.options, &[], Effort::OnlyLocal);
+            .load(self.asker(Effort::OnlyLocal), &[]);
         for (plugin, _) in bundled.await?.all {
             let Manifest { name, version, .. } = &plugin.manifest;
             let _ = writeln!(out, "{name} {version} bundled");
@@ -51,7 +51,7 @@ impl Installer<'_> {
         for pin in &self.pins.all {
             let plugin = self
                 .catalog
-                .pinned(self.invocation, self.options, pin, Effort::Download);
+                .pinned(self.asker(Effort::Download), pin);
             let plugin = plugin.await.inspect_err(warn);
             let version = plugin.as_ref().map_or("broken", |it| &it.manifest.version);
             let _ = writeln!(out, "{} {} {}", pin.name, harmless(version), pin.source);
@@ -72,7 +72,7 @@ impl Installer<'_> {
         if self.pins.find(which).is_none() {
             let bundled = self
                 .catalog
-                .load(self.invocation, self.options, &[], Effort::OnlyLocal);
+                .load(self.asker(Effort::OnlyLocal), &[]);
             let mut bundled = bundled.await?.all.into_iter();
             if let Some((plugin, _)) = bundled.find(|(it, _)| it.manifest.name == which) {
                 return Ok(describe(&plugin.manifest) + "source: bundled\n");
@@ -82,7 +82,7 @@ impl Installer<'_> {
         let pin = self.pins.named(which)?;
         let plugin = self
             .catalog
-            .pinned(self.invocation, self.options, pin, Effort::Download);
+            .pinned(self.asker(Effort::Download), pin);
         let about = self.about(&*plugin.await?).await?;
         let source = &pin.source;
         let hash = pin.sha256.as_deref().unwrap_or("not pinned");

@@ -31,10 +31,9 @@ impl Installer<'_> {
             }
         }
 
-        let plugins = self
-            .catalog
-            .load(self.invocation, self.options, &kept, Effort::OnlyLocal)
-            .await?;
+        let asker = self.asker(Effort::OnlyLocal);
+        let mut plugins = self.catalog.load(asker, &kept).await?;
+        self.catalog.add_own(asker, &self.pins, &mut plugins).await?;
         failures.extend(plugins.failures);
         for (plugin, _) in &plugins.all {
             let announce = |message: &str| tell(format!("{}: {message}", plugin.manifest.name));
@@ -57,6 +56,10 @@ impl Installer<'_> {
     }
 
     async fn keep(&self, pin: &Pin, to: Option<&Path>) -> Result<()> {
+        let source = Source::parse(&pin.source, &self.invocation.root);
+        if source.is_ok_and(|it| it.folder().is_some()) {
+            return Ok(());
+        }
         let bytes = verified_bytes(self.invocation, self.options, pin, Effort::Download).await?;
         if !Source::parse(&pin.source, &self.invocation.root)?.is_remote() {
             return Ok(());
@@ -86,7 +89,7 @@ impl Installer<'_> {
             fs::read(self.invocation.cwd.join(component)).on("read the plugin", component)?;
         let plugin = self
             .catalog
-            .open(self.invocation, component, bytes.clone())
+            .open(self.asker(Effort::Download), component, bytes.clone())
             .await?;
         Registry::new(&reference, self.options)?
             .push(&bytes)

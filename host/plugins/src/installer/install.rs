@@ -10,8 +10,8 @@ use super::consent::{end_grants, report_unasked};
 use super::describe::describe;
 use super::versions::is_lower;
 use super::{Installer, conclude};
-use crate::pin::{Pin, meaning};
-use crate::source::Source;
+use crate::pin::{OWN_BACKENDS, Pin, meaning};
+use crate::source::{Source, folder_inside};
 use crate::{Effort, Pins, harmless, tell, warn};
 
 impl Installer<'_> {
@@ -44,7 +44,7 @@ impl Installer<'_> {
     async fn install(&self, text: &str, base: &Path, old: Option<&Pin>) -> Result<()> {
         let source = Source::parse(text, base)?;
         let earlier = self.earlier_manifest(old).await;
-        let plugin = Arc::new(self.open(text, base).await?);
+        let plugin = self.open(text, base).await?;
         let Manifest {
             name,
             version,
@@ -139,13 +139,21 @@ impl Installer<'_> {
         }
         let plugin = self
             .catalog
-            .pinned(self.invocation, self.options, old, effort)
+            .pinned(self.asker(effort), old)
             .await;
         Some(plugin.ok()?.manifest.clone())
     }
 
     fn pointed_at(&self, pin: Pin, source: &Source, text: &str, hash: &str) -> Pin {
-        let inside = source.inside(&self.invocation.root);
+        let root = &self.invocation.root;
+        if let Some(Ok(source)) = source.folder().map(|it| folder_inside(it, root)) {
+            return Pin {
+                source,
+                sha256: None,
+                ..pin
+            };
+        }
+        let inside = source.inside(root);
         let wants_hash = self.choices.pin || self.choices.sha256.is_some() || pin.sha256.is_some();
         Pin {
             sha256: (inside.is_none() || wants_hash).then(|| hash.to_owned()),
@@ -198,7 +206,13 @@ impl Installer<'_> {
     pub fn set_grants(&self, name: &str, capabilities: &[String], is_granted: bool) -> Result<()> {
         let mut lines = Vec::new();
         Pins::edit(&self.invocation.root, name, |pins| {
-            let mut pin = pins.named(name)?.clone();
+            let mut pin = match pins.named(name) {
+                Err(_) if name == OWN_BACKENDS => Pin {
+                    name: name.to_owned(),
+                    ..Pin::default()
+                },
+                pin => pin?.clone(),
+            };
             lines.clear();
             for capability in capabilities {
                 let meaning = match meaning(capability) {

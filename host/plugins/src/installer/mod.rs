@@ -10,6 +10,8 @@ mod install;
 mod remove;
 mod versions;
 
+use std::sync::Arc;
+
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_options::{Invocation, Options};
 use tenon_runtime::Plugin;
@@ -17,8 +19,8 @@ use tenon_runtime::Plugin;
 use crate::downloads::Downloads;
 use crate::http::sha256;
 use crate::pin::meaning;
-use crate::source::Source;
-use crate::{Builtins, Catalog, Effort, Pins, Plugins, warn};
+use crate::source::{Source, no_hash_for_folder};
+use crate::{Asker, Builtins, Catalog, Effort, Pins, Plugins, tell, warn};
 pub use consent::Choices;
 
 /// Changes and describes the pins of one repository.
@@ -49,8 +51,25 @@ impl<'a> Installer<'a> {
         })
     }
 
+    fn asker(&self, effort: Effort) -> Asker<'a> {
+        Asker {
+            invocation: self.invocation,
+            options: self.options,
+            effort,
+            announce: &|message| tell(message),
+        }
+    }
+
     /// Opens what is at a source now. A relative path starts from `base`.
-    async fn open(&self, text: &str, base: &std::path::Path) -> Result<Plugin> {
+    async fn open(&self, text: &str, base: &std::path::Path) -> Result<Arc<Plugin>> {
+        let asker = self.asker(Effort::Download);
+        if let Some(folder) = Source::parse(text, base)?.folder() {
+            if self.choices.pin || self.choices.sha256.is_some() {
+                return Err(no_hash_for_folder());
+            }
+            return self.catalog.open_folder(asker, folder, &mut Vec::new()).await;
+        }
+
         let bytes = Source::mirrored(text, base, self.options)?
             .fetch(self.options, None)
             .await?;
@@ -65,7 +84,7 @@ impl<'a> Installer<'a> {
         {
             warn(&error.hint("each command will have to download it"));
         }
-        self.catalog.open(self.invocation, text, bytes).await
+        self.catalog.open(asker, text, bytes).await.map(Arc::new)
     }
 
     /// All the plugins at hand but the installed one of this name.
@@ -73,7 +92,7 @@ impl<'a> Installer<'a> {
         let mut pins = self.pins.all.clone();
         pins.retain(|pin| pin.name != name);
         self.catalog
-            .load(self.invocation, self.options, &pins, Effort::OnlyLocal)
+            .load(self.asker(Effort::OnlyLocal), &pins)
             .await
     }
 }

@@ -31,12 +31,7 @@ impl Installer<'_> {
         let after = without.setup(&wishes)?;
         let all = self
             .catalog
-            .load(
-                self.invocation,
-                self.options,
-                &self.pins.all,
-                Effort::OnlyLocal,
-            )
+            .load(self.asker(Effort::OnlyLocal), &self.pins.all)
             .await?;
         let before = all.setup(&all.wishes(self.options)?).ok();
         let before = before.filter(|_| all.failures.len() == without.failures.len());

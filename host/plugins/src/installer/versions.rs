@@ -86,12 +86,7 @@ impl Installer<'_> {
         let present = match parse(&named.version) {
             Some(_) => named.version.clone(),
             None => {
-                let plugin = self.catalog.pinned(
-                    self.invocation,
-                    self.options,
-                    pin,
-                    crate::Effort::Download,
-                );
+                let plugin = self.catalog.pinned(self.asker(crate::Effort::Download), pin);
                 plugin.await?.manifest.version.clone()
             }
         };

@@ -224,6 +224,14 @@ impl trees::Host for Guest {
         })
     }
 
+    fn unpack(&mut self, blob: String, name: String) -> Started {
+        self.start(|caller| async move {
+            let blob = caller.blame(blob.parse())?;
+            let store = store(&caller.cx()).await?;
+            value(&tenon_engine::task::blocking(move || store.tree_of_archive(blob, &name)).await?)
+        })
+    }
+
     fn download(&mut self, request: String) -> Started {
         self.start(|caller| async move {
             caller.require("network", "download files")?;

@@ -4,6 +4,7 @@ mod effects;
 mod files;
 mod plugin;
 mod processes;
+pub(crate) mod sources;
 mod targets;
 
 use serde::Serialize;

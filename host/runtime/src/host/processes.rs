@@ -14,6 +14,7 @@ use tenon_workspace::{FileState, Glob, paths, store};
 use super::{Started, value};
 use crate::bindings::tenon::plugin::{processes, system};
 use crate::caller::Caller;
+use crate::grants::Holder;
 use crate::guest::Guest;
 
 impl Caller {
@@ -41,6 +42,14 @@ impl Caller {
         if process.confinement.is_some()
             && let Err(reason) = self.facilities.executor.can_confine().await
         {
+            let is_trusted = |holder: &Holder| {
+                let grants = self.facilities.grants.get(&holder.name);
+                holder.is_own || grants.is_some_and(|it| !it.is_confined())
+            };
+            if self.grants.holders().all(is_trusted) {
+                process.confinement = None;
+                return Ok(());
+            }
             let action =
                 format!("run a process unconfined, and this system cannot confine it: {reason}");
             return Err(self

@@ -1,6 +1,7 @@
 //! Evaluates BUILD files into declarations of targets.
 
 mod bridges;
+mod computed;
 mod defaults;
 mod evaluated;
 mod interpreter;

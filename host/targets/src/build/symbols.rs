@@ -11,6 +11,7 @@ use tenon_engine::Context;
 use tenon_options::{EnvVar, GLOBAL, OptionValue};
 use tenon_workspace::paths;
 
+use super::computed;
 use super::defaults::{Defaults, DefaultsCall};
 use super::evaluated::{Declaration, Directive, Evaluated};
 use super::script::Statement;
@@ -126,6 +127,10 @@ impl<'a> DirectoryState<'a> {
                 .flat_map(|target_type| &target_type.fields)
         };
         let Some(owner) = owner else {
+            let function = registry.functions.get(name);
+            if let Some(constant) = function.filter(|it| it.kind == FunctionKind::Constant) {
+                return Some(from_json(&constant.value));
+            }
             if BUILT_IN.contains(&name) || registry.functions.contains_key(name) {
                 return Some(MontyObject::Function {
                     name: name.to_owned(),
@@ -241,6 +246,26 @@ impl<'a> DirectoryState<'a> {
             ("parametrize", _) => parametrize::marked(args, kwargs)?,
             (_, Some(FunctionKind::Value)) => {
                 json!({"function": name, "args": args, "kwargs": kwargs})
+            }
+            (_, Some(FunctionKind::Computed)) => {
+                let request = computed::Request {
+                    function: &name,
+                    args,
+                    kwargs,
+                    directory: self.directory,
+                };
+                let result = self.wait(request.send(self.cx, self.registry))?;
+                for inner in &result.calls {
+                    let found = self.call(Call {
+                        function: &inner.function,
+                        receiver: None,
+                        args: inner.args.iter().map(from_json).collect(),
+                        kwargs: inner.keywords(),
+                        statement: call.statement,
+                    })?;
+                    found.ok_or_else(|| self.registry.unknown_type(&inner.function))?;
+                }
+                result.value
             }
             (_, Some(FunctionKind::Label)) => match &args[..] {
                 [text @ Value::String(_)] if kwargs.is_empty() => text.clone(),

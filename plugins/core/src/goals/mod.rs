@@ -4,6 +4,7 @@
 mod dependencies;
 mod dependents;
 mod drawing;
+mod export_codegen;
 mod filedeps;
 mod init;
 mod list;
@@ -26,6 +27,7 @@ pub fn declare(backend: Backend) -> Backend {
     let modules = [
         dependencies::declare,
         dependents::declare,
+        export_codegen::declare,
         filedeps::declare,
         list::declare,
         paths::declare,

@@ -148,6 +148,8 @@ async fn goals_by_trait() -> Result<Vec<(&'static str, Vec<String>)>> {
 /// A target of an unknown type has no `target_type` to go by.
 async fn fields(target: &Target, target_type: Option<&TypeInfo>, options: &Peek) -> Result<Fields> {
     let (mut keys, mut has_sources) = (target.fields.clone(), !target.sources.is_empty());
+    // What a plugin has noted on the target is no field of it.
+    keys.retain(|name, _| target_type.is_none() || !name.starts_with("__"));
     for field in target_type.into_iter().flat_map(|it| &it.fields) {
         let value = keys.remove(&field.name).unwrap_or_default();
         has_sources |= field.kind.starts_with("source");

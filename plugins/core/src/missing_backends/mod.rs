@@ -8,6 +8,8 @@ options! {
     struct Missing in "GLOBAL" {
         /// Backends that Tenon lacks, and whose work the goals may leave out.
         allow_missing_backends: Vec<String>,
+        /// The folders in which the repository's own Pants plugins are looked for.
+        pythonpath: Vec<String>,
     }
 }
 

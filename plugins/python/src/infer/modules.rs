@@ -5,12 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use tenon_sdk::hooks::source_root;
 use tenon_sdk::prelude::*;
-use tenon_sdk::python::SOURCE;
+use tenon_sdk::python::{ListModules, SOURCE};
 
 use super::known;
 use crate::entry_point::module_name;
 use crate::requirements::{REQUIREMENT, file_of, origins_of, read_requirements, requirements_of};
-use crate::settings::resolves;
+use crate::settings::{self, resolves};
 
 /// There is one for every file, so it is written as a list rather than with the names of its parts.
 #[derive(Clone, Serialize, Deserialize)]
@@ -42,7 +42,10 @@ impl From<Provider> for Compact {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.rule::<modules_in>().rule::<module_table>()
+    backend
+        .rule::<modules_in>()
+        .rule::<module_table>()
+        .hook::<ListModules>("Names the targets that provide modules without a Python file.")
 }
 
 /// The modules of one directory's targets.
@@ -182,6 +185,13 @@ async fn module_table() -> Result<BTreeMap<String, Vec<Provider>>> {
         }
         spare.extend(provided.spare);
     }
+    for (module, provider) in from_plugins().await? {
+        let known = table.entry(module).or_default();
+        let is_same = |it: &Provider| it.address == provider.address && it.resolve == provider.resolve;
+        if !known.iter().any(is_same) {
+            known.push(provider);
+        }
+    }
     for (module, provider) in spare {
         let known: &mut Vec<Provider> = table.entry(module).or_default();
         let is_rival =
@@ -197,6 +207,25 @@ async fn module_table() -> Result<BTreeMap<String, Vec<Provider>>> {
         }
     }
     Ok(table)
+}
+
+async fn from_plugins() -> Result<Vec<(String, Provider)>> {
+    let hooks = implementations::<ListModules>().await?;
+    let listed = all(hooks.iter().map(|it| it.call(&()))).await?;
+    all(listed.into_iter().flatten().map(async |it| {
+        let resolve = match it.resolve {
+            Some(resolve) if settings::Python::enable_resolves().await? => resolve,
+            _ => resolves().await?.of(&targets::one(&it.address).await?)?.into(),
+        };
+        let provider = Provider {
+            address: it.address,
+            resolve,
+            is_stub: it.is_stub,
+            is_third_party: false,
+        };
+        Ok((it.module, provider))
+    }))
+    .await
 }
 
 /// A dotted name, and then each shorter one that it starts with.

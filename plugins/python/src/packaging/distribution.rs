@@ -7,7 +7,7 @@ use tenon_sdk::hooks::{FILE, Package, Packaged, RESOURCE, sources_of};
 use tenon_sdk::options::Scope;
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
-use tenon_sdk::python::{Interpreter, Packages, PythonTool, SOURCE, SOURCE_ROOTS_VARIABLE};
+use tenon_sdk::python::{Interpreter, Packages, PythonTool, SOURCE, SOURCE_ROOTS_VARIABLE, Setup, SetupKwargs, SetupRequest};
 
 use super::layout::strip_source_roots;
 use super::ownership;
@@ -48,6 +48,7 @@ pub fn declare(backend: Backend) -> Backend {
             "The backend that builds a distribution which names no other.",
         )))
         .options(Generation::scope())
+        .hook::<SetupKwargs>("Gives the arguments of `setup()` for a distribution.")
         .implement::<Package, package_distribution>(&["python_distribution"], ())
 }
 
@@ -161,8 +162,8 @@ pub async fn build(
     let is_unversioned =
         |leaf: &Entry| leaf.path.contains("-0.0.0-") || leaf.path.ends_with("-0.0.0.tar.gz");
     if trees::leaves(&built).await?.iter().any(is_unversioned)
-        && provided(target)?["version"] != "0.0.0"
         && document["project"]["version"] != "0.0.0"
+        && provided(target).await?.kwargs.get("version") != Some(&"0.0.0".into())
     {
         return Err(no_version(target).hint(
             "give one in the project's own files; if it is 0.0.0, give it in `provides` too",
@@ -175,22 +176,34 @@ fn no_version(target: &Target) -> Error {
     Error::new(format!("{} has no version", target.address)).at_field(&target.address, "provides")
 }
 
-fn provided(target: &Target) -> Result<Value> {
-    let arguments = target
-        .value("provides")
-        .map(|call| call["kwargs"].clone())
-        .unwrap_or_default();
-    let missing = || {
-        Error::new(format!(
-            "the `provides` of {} must be a `python_artifact(name=...)`",
-            target.address
-        ))
-        .at_field(&target.address, "provides")
+/// The arguments of its `python_artifact`, or those that a plugin makes of them.
+async fn provided(target: &Target) -> Result<Setup> {
+    let address = &target.address;
+    let mut written = Setup::default();
+    let arguments = target.value("provides").map(|call| call["kwargs"].clone());
+    written.kwargs = serde_json::from_value(arguments.unwrap_or_default()).unwrap_or_default();
+
+    let hooks = implementations::<SetupKwargs>().await?;
+    let hooks = Vec::from_iter(hooks.iter().filter(|it| it.applies(target)));
+    let request = SetupRequest::new(address.clone(), written.kwargs.clone());
+    let answers = all(hooks.iter().map(|it| it.call(&request))).await?;
+    let mut given = hooks.iter().zip(answers).filter_map(|(hook, it)| Some((hook, it?)));
+    let setup = match (given.next(), given.next()) {
+        (Some((first, _)), Some((second, _))) => {
+            return Err(Error::new(format!(
+                "both `{}` and `{}` give the arguments of `setup()` for {address}",
+                first.rule, second.rule
+            ))
+            .at_field(address, "provides"));
+        }
+        (only, _) => only.map_or(written, |it| it.1),
     };
-    arguments["name"]
-        .is_string()
-        .then_some(arguments)
-        .ok_or_else(missing)
+
+    if !setup.kwargs.get("name").is_some_and(Value::is_string) {
+        let problem = format!("the `provides` of {address} must be a `python_artifact(name=...)`");
+        return Err(Error::new(problem).at_field(address, "provides"));
+    }
+    Ok(setup)
 }
 
 /// The files that the distribution ships, without their source roots, and a `setup.py`.
@@ -208,13 +221,14 @@ async fn generated_project(members: &[Target], options: &Generation) -> Result<D
     let mut entries = strip_source_roots(&trees::merge([code, inits]).await?).await?;
     entries.extend(trees::leaves(&loose).await?);
 
-    let mut setup = provided(target)?;
+    let Setup { kwargs, replaces, .. } = provided(target).await?;
+    let mut setup = json!(kwargs);
     if setup["version"].is_null() || setup["version"] == "" {
-        return Err(no_version(target).hint("add `version=` to its `python_artifact`. Tenon does not run a Pants plugin that would supply it"));
+        return Err(no_version(target).hint("add `version=` to its `python_artifact`"));
     }
     let mut requirements = contents.requirements;
     for sibling in &contents.siblings {
-        let other = provided(sibling)?;
+        let other = json!(provided(sibling).await?.kwargs);
         let version = match (
             options.first_party_dependency_version_scheme,
             other["version"].as_str(),
@@ -223,15 +237,18 @@ async fn generated_project(members: &[Target], options: &Generation) -> Result<D
             (Scheme::Compatible, Some(version)) => format!("~={version}"),
             _ => String::new(),
         };
+        // One that a plugin read from a file may end in a line break.
         requirements.insert(format!(
-            "{}{version}",
-            other["name"].as_str().unwrap_or_default()
+            "{}{}",
+            other["name"].as_str().unwrap_or_default(),
+            version.trim_end()
         ));
     }
     let mut found = layout(&entries);
     found["install_requires"] = json!(requirements);
     for (key, value) in found.as_object().into_iter().flatten() {
         match (&mut setup[key], value.clone()) {
+            (own, _) if replaces.contains(key) && !own.is_null() => {}
             (Value::Array(own), Value::Array(more)) => own.extend(more),
             (Value::Object(own), Value::Object(more)) => {
                 *own = more.into_iter().chain(own.clone()).collect()
@@ -258,7 +275,10 @@ async fn generated_project(members: &[Target], options: &Generation) -> Result<D
             .map_err(|error| error.at_field(&target.address, "long_description_path"))?
             .into();
     }
-    setup["entry_points"] = entry_points(target).await?;
+    let declared = entry_points(target).await?;
+    if declared != json!({}) || setup["entry_points"].is_null() {
+        setup["entry_points"] = declared;
+    }
     // A JSON string is also a Python string, as long as it needs no surrogate pair.
     let text = format!(
         "import json\n\nfrom setuptools import setup\n\nsetup(**json.loads({}))\n",

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use tenon_sdk::hooks::{TestPlan, TestRequest, TestRunner};
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
-use tenon_sdk::python::{Packages, PythonTool, SOURCE_ROOTS_VARIABLE};
+use tenon_sdk::python::{Packages, PytestSetup, PythonTool, SOURCE_ROOTS_VARIABLE, TestSetup};
 
 use super::coverage;
 use crate::closure::closure_and_distributions;
@@ -74,6 +74,7 @@ pub fn declare(backend: Backend) -> Backend {
         .declare(backend.options(crate::runtime::with_fixed_program(Pytest::scope(), "test")))
         .rule::<pytest_config>()
         .rule::<pytest_files_above>()
+        .hook::<PytestSetup>("Prepares the run of a file of tests.")
         .test_runner(&["python_test"], runner(), plan)
 }
 
@@ -135,6 +136,15 @@ pub fn by_precedence(code: Packages, pytest: Packages) -> Vec<Packages> {
     }
 }
 
+async fn setups(tests: &[Target]) -> Result<Vec<TestSetup>> {
+    let hooks = implementations::<PytestSetup>().await?;
+    let calls = tests.iter().flat_map(|test| {
+        let own = hooks.iter().filter(|it| it.applies(test));
+        own.map(|it| it.call(&test.address))
+    });
+    all(calls).await
+}
+
 async fn plan(request: &TestRequest) -> Result<TestPlan> {
     let (options, tests, (closure, _), variables) = try_join!(
         Pytest::read(),
@@ -177,6 +187,12 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
             .map(|config| Entry::tree("", config.files.clone())),
     );
     let mut search_path = closure.search_path(SANDBOX);
+    for setup in setups(&tests).await? {
+        inputs.extend(setup.files.map(|tree| Entry::tree("", tree)));
+        for folder in &setup.sys_path {
+            search_path += &format!(":{}", files::join(SANDBOX, folder));
+        }
+    }
     let metadata = metadata_for(&tests, ENTRY_POINTS).await?;
     if !metadata.is_empty() {
         inputs.extend(metadata);

@@ -2,7 +2,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::hook;
-use crate::targets::{Address, Fields, Origin, Target};
+use crate::targets::{Address, Call, Fields, Origin, Target};
 
 hook! {
     /// Lists the targets of a generator that does not simply have one for each file.
@@ -76,6 +76,54 @@ pub struct Synthesized {
     pub r#type: String,
     #[serde(default)]
     pub fields: Fields,
+}
+
+hook! {
+    /// Checks the targets of one declaration, and gives the fields to set on each, in order. It may
+    /// not ask the host for targets.
+    pub RefineTargets = "refine-targets": Refinement => Vec<Fields>, details ()
+}
+
+/// Targets that have just been made.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Refinement {
+    /// Those that the implementation applies to.
+    pub targets: Vec<Target>,
+}
+
+hook! {
+    /// Gives the result of a BUILD function of the kind `computed`.
+    pub ComputeCall = "compute-call": CallInBuildFile => Computed, details ComputedFunctions
+}
+
+/// The BUILD functions that a rule computes.
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct ComputedFunctions {
+    /// Their names.
+    pub functions: Vec<String>,
+}
+
+/// A call, and where it was made.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct CallInBuildFile {
+    /// The function and its arguments.
+    #[serde(flatten)]
+    pub call: Call,
+    /// That of the BUILD file.
+    pub directory: String,
+}
+
+/// What comes of a call.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Computed {
+    /// What it returns.
+    pub value: serde_json::Value,
+    /// Calls that are made as if the BUILD file had them, such as those of target types.
+    pub calls: Vec<Call>,
 }
 
 hook! {

@@ -162,3 +162,8 @@ impl Published {
         }
     }
 }
+
+hook! {
+    /// Gives more tags for a `docker_image`. They are filled in as those of `image_tags` are.
+    pub ImageTags = "docker.tags": Address => Vec<String>, details ()
+}

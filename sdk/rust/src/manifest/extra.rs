@@ -3,7 +3,17 @@
 use schemars::JsonSchema;
 use serde::Serialize;
 
-/// What a target type or a scope of options may add.
+/// What a target type may add.
+#[derive(Default, Serialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct TargetTypeExtra {
+    /// Older names for it.
+    pub aliases: Vec<String>,
+    /// Required fields of the generated type that it accepts although a rule lists its targets.
+    pub hands_on: Vec<String>,
+}
+
+/// What a scope of options may add.
 #[derive(Default, Serialize, JsonSchema)]
 #[serde(default)]
 pub(crate) struct OlderNames {

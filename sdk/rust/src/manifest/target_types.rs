@@ -1,6 +1,6 @@
 use serde::Serialize;
 
-use super::extra::{FieldExtra, OlderNames, Support};
+use super::extra::{FieldExtra, Support, TargetTypeExtra};
 use crate::executor::to_json;
 use crate::host::manifest as wit;
 use crate::texts::owned;
@@ -281,8 +281,9 @@ impl TargetType {
 
     /// Accepts an older name too.
     pub fn alias(mut self, alias: &str) -> Self {
-        self.0.extra = to_json(&OlderNames {
+        self.0.extra = to_json(&TargetTypeExtra {
             aliases: vec![alias.into()],
+            hands_on: Vec::new(),
         });
         self
     }

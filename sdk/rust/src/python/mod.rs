@@ -1,8 +1,9 @@
 //! Interpreters and packages, from the Python plugin.
 //!
 //! Any plugin can use these to run a tool that is published as a Python package. Its backend must
-//! [`require`](crate::Backend::requires) [`BACKEND`], and the plugin needs [`CAPABILITIES`].
+//! [`require`](crate::Backend::requires) [`BACKEND`], and the plugin needs [`PYPI`].
 
+mod hooks;
 mod pins;
 mod tool;
 mod worker;
@@ -12,6 +13,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use hooks::{ListModules, Module, PytestSetup, Setup, SetupKwargs, SetupRequest, TestSetup};
 pub use pins::pants_release;
 pub use tool::{ListTool, PythonTool, ToolPackages, ToolScope};
 pub use worker::WORKER_SCRIPT;
@@ -25,8 +27,11 @@ use crate::{Result, files};
 /// The backend that finds interpreters and installs packages. It adds no target types.
 pub const BACKEND: &str = "tenon.python_runtime";
 
-/// What it usually takes to find an interpreter and to install packages. The Python plugin does
-/// without the variables and folders that its caller was not granted.
+/// The capability to install and run tools from PyPI.
+pub const PYPI: &str = "pypi";
+
+/// What [`PYPI`] stands for. The Python plugin does without the variables and folders that its
+/// caller was not granted.
 pub const CAPABILITIES: [&str; 9] = [
     "process",
     "network",

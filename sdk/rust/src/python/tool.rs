@@ -38,6 +38,7 @@ pub struct PythonTool {
     scope: &'static str,
     project: &'static str,
     default: DefaultVersion,
+    beside: &'static [&'static str],
 }
 
 #[derive(Clone)]
@@ -53,6 +54,7 @@ impl PythonTool {
             scope,
             project,
             default: DefaultVersion::Exactly(version),
+            beside: &[],
         }
     }
 
@@ -62,7 +64,13 @@ impl PythonTool {
             scope,
             project,
             default: DefaultVersion::Pins(pins),
+            beside: &[],
         }
+    }
+
+    /// Installs these requirements too, beside a tool from [`PythonTool::new`].
+    pub const fn with(self, beside: &'static [&'static str]) -> Self {
+        Self { beside, ..self }
     }
 
     /// The scope of its options.
@@ -140,7 +148,8 @@ impl PythonTool {
     pub async fn default_packages(&self) -> Result<ToolPackages> {
         Ok(match self.default {
             DefaultVersion::Exactly(version) => {
-                let requirements = vec![format!("{}=={version}", self.project)];
+                let mut requirements = vec![format!("{}=={version}", self.project)];
+                requirements.extend(crate::texts::owned(self.beside));
                 let packages = Packages::Resolved {
                     requirements: requirements.clone(),
                     constraints_file: None,

@@ -8,7 +8,7 @@ use super::Document;
 use crate::Hook;
 use crate::hooks::*;
 use crate::python::{
-    Closure, Constraint, Interpreter, ListTool, Packages, Partition, ToolPackages, Virtualenv,
+    Closure, Constraint, Interpreter, ListModules, ListTool, Packages, Partition, PytestSetup, SetupKwargs, ToolPackages, Virtualenv,
 };
 use crate::targets::{Address, Target};
 use crate::trees::Digest;
@@ -18,6 +18,8 @@ pub(super) fn hooks() -> Vec<Document> {
     vec![
         hook::<GenerateTargets>(),
         hook::<SynthesizeTargets>(),
+        hook::<RefineTargets>(),
+        hook::<ComputeCall>(),
         hook::<InferDependencies>(),
         hook::<Rehearse>(),
         hook::<Widen>(),
@@ -48,7 +50,11 @@ pub(super) fn hooks() -> Vec<Document> {
         hook::<Test>(),
         hook::<UpToDate>(),
         hook::<Predicate>(),
+        hook::<ImageTags>(),
+        hook::<ListModules>(),
         hook::<ListTool>(),
+        hook::<PytestSetup>(),
+        hook::<SetupKwargs>(),
     ]
 }
 

@@ -10,7 +10,7 @@ use crate::effects::{Attached, Command, Write};
 use crate::error::{Details as Diagnostic, Location};
 use crate::files::Kind;
 use crate::hook;
-use crate::manifest::extra::{FieldExtra, GoalExtra, OlderNames, OptionExtra};
+use crate::manifest::extra::{FieldExtra, GoalExtra, OlderNames, OptionExtra, TargetTypeExtra};
 use crate::process::{Process, ProcessResult};
 use crate::rules::Implementation;
 use crate::system::{Found, Platform};
@@ -27,6 +27,35 @@ hook! {
 /// Nothing is defined here yet.
 #[derive(JsonSchema)]
 struct NoExtra {}
+
+/// What a BUILD function may add.
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "this SDK declares no constants")]
+struct FunctionExtra {
+    /// The value of one of the kind `constant`.
+    value: Option<Value>,
+}
+
+/// What a plugin may add.
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "only an interpreter writes it")]
+struct PluginExtra {
+    /// What its sources ask for and cannot have.
+    gaps: Option<Vec<Gap>>,
+}
+
+/// Something that a plugin's sources ask for and cannot have.
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "only an interpreter writes it")]
+struct Gap {
+    message: String,
+    path: String,
+    line: u32,
+    /// The goals that the host refuses. `*` is any.
+    stops: Vec<String>,
+    /// Whether a BUILD file may then use a target type or a field that nothing declares.
+    hides_declarations: Option<bool>,
+}
 
 /// Each function that takes JSON or replies with it. An argument's part has the argument's name.
 pub(super) fn functions() -> Vec<Document> {
@@ -78,6 +107,7 @@ pub(super) fn functions() -> Vec<Document> {
         replying::<Option<Entry>>("trees.entry"),
         replying::<Vec<Entry>>("trees.leaves"),
         replying::<Digest>("trees.put-blob"),
+        replying::<Digest>("trees.unpack"),
         // It always replies with bytes.
         function("trees.read-blob"),
         Document::new(
@@ -101,16 +131,16 @@ fn replying<Reply: JsonSchema>(name: &str) -> Document {
 pub(super) fn manifest() -> Vec<Document> {
     vec![
         extra::<NoExtra>("backend"),
-        extra::<NoExtra>("build-function"),
+        extra::<FunctionExtra>("build-function"),
         extra::<FieldExtra>("field"),
         extra::<GoalExtra>("goal"),
         extra::<NoExtra>("hook"),
         extra::<NoExtra>("implementation"),
         extra::<OptionExtra>("option-declaration"),
         extra::<OlderNames>("option-scope"),
-        extra::<NoExtra>("plugin-manifest"),
+        extra::<PluginExtra>("plugin-manifest"),
         extra::<NoExtra>("rule"),
-        extra::<OlderNames>("target-type"),
+        extra::<TargetTypeExtra>("target-type"),
     ]
 }
 

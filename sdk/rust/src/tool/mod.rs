@@ -1,4 +1,4 @@
-//! Declares a linter, formatter, fixer or checker that is published as a Python package.
+//! Declares a linter, formatter, fixer or checker, which comes from any [`Source`].
 //!
 //! ```no_run
 //! use tenon_sdk::prelude::*;
@@ -18,6 +18,7 @@
 //! its version, a `skip_yamllint` field, batching, caching, `--only` and skipping by tag. A tool
 //! of another kind implements [`Lint`], [`Fmt`], [`Fix`] or [`Check`] itself.
 
+mod source;
 mod surroundings;
 
 use std::collections::BTreeSet;
@@ -25,6 +26,7 @@ use std::rc::Rc;
 
 use serde_json::json;
 
+pub use self::source::{Download, NPM, Source};
 pub use self::surroundings::{SETTINGS_FILES, Surroundings};
 use crate::hooks::{
     ChangedPaths, Check, Fix, Fmt, Lint, Readers, ToolInfo, ToolOutput, ToolRequest, ToolRun, Widen,
@@ -88,8 +90,10 @@ type Prepare = for<'a> fn(&'a ToolSpec, Job) -> crate::Boxed<'a, Process>;
 #[derive(Clone)]
 #[must_use]
 pub struct ToolSpec {
-    /// Where it comes from.
+    /// Its package. For a tool from another [`Source`], this has only its scope.
     pub package: PythonTool,
+    /// Set unless it comes from `package`.
+    source: Option<Source>,
     role: Role,
     name: &'static str,
     help: &'static str,
@@ -126,6 +130,7 @@ impl ToolSpec {
             name: package.scope(),
             program: package.scope(),
             package,
+            source: None,
             role,
             help,
             traits: &[],
@@ -143,6 +148,17 @@ impl ToolSpec {
             by_resolve: role == Role::Checker,
             until_stable: false,
             prepare: None,
+        }
+    }
+
+    /// As [`ToolSpec::new`], for a tool from anywhere. One from PyPI has the scope of its package.
+    pub fn from_source(role: Role, scope: &'static str, source: Source, help: &'static str) -> Self {
+        match source {
+            Source::PyPi(package) => Self::new(role, package, help),
+            source => Self {
+                source: Some(source),
+                ..Self::new(role, PythonTool::new(scope, "", ""), help)
+            },
         }
     }
 
@@ -213,24 +229,24 @@ impl ToolSpec {
                 Some(json!(true)),
                 "Give it the configuration files that are beside and above the sources.",
                 &[],
-            )
-            .option::<String>(
-                "console_script",
-                None,
-                "Another program of its packages to run.",
-                &[],
             );
+        let with_config = |scope: Scope| match self.config_is_list {
+            true => scope.option::<Vec<String>>("config", None, config, &[]),
+            false => scope.option::<String>("config", None, config, &[]),
+        };
+        if self.source.is_some() {
+            return backend.options(with_config(scope));
+        }
+
+        let help = "Another program of its packages to run.";
+        let scope = scope.option::<String>("console_script", None, help, &[]);
         let goals: &[&str] = match self.role {
             Role::Checker => &["check"],
             _ => &["lint", "fmt", "fix"],
         };
         let scope =
             scope.unsupported::<String>("entry_point", None, "Use `console_script`.", goals);
-        let scope = match self.config_is_list {
-            true => scope.option::<Vec<String>>("config", None, config, &[]),
-            false => scope.option::<String>("config", None, config, &[]),
-        };
-        self.package.declare(backend.options(scope))
+        self.package.declare(backend.options(with_config(scope)))
     }
 
     /// Adds the tool, with its options and fields, to a backend.
@@ -311,7 +327,7 @@ impl ToolSpec {
             Partition::of(request.targets.clone()),
             request.files.clone(),
         )];
-        if self.traits.contains(&python::SOURCE) && !self.is_native {
+        if self.traits.contains(&python::SOURCE) && !self.is_native && self.source.is_none() {
             let partitions =
                 python::partition(&request.targets, self.by_resolve, self.role == Role::Linter)
                     .await?;
@@ -490,6 +506,23 @@ impl ToolSpec {
         constraints: &[Constraint],
         more: &[Packages],
     ) -> Result<Process> {
+        let mut process = match &self.source {
+            Some(source) => source.process(&job.description, self.program, job.input.clone()).await?,
+            None => self.packaged_process(job, constraints, more).await?,
+        };
+        process.relative_paths = true;
+        // What a tool would keep in the user's home is not in its cache key.
+        let process = process.env("HOME", "{chroot}/.home");
+        let with = |process: Process, (name, value): &(&str, &str)| process.env(*name, *value);
+        Ok(self.env.iter().fold(process, with).args(&job.args))
+    }
+
+    async fn packaged_process(
+        &self,
+        job: &Job,
+        constraints: &[Constraint],
+        more: &[Packages],
+    ) -> Result<Process> {
         let (script, variables) = try_join!(
             crate::options::get::<Option<String>>(self.package.scope(), "console_script"),
             python::subprocess_environment()
@@ -515,18 +548,9 @@ impl ToolSpec {
             }
         };
         process.env.extend(variables);
-        process.relative_paths = true;
-        // What a tool would keep in the user's home is not in its cache key.
-        let fixed = [
-            ("HOME", "{chroot}/.home"),
-            ("PYTHONDONTWRITEBYTECODE", "1"),
-            (python::SHORT_LIVED_VARIABLE, "1"),
-        ];
-        Ok(fixed
-            .iter()
-            .chain(self.env)
-            .fold(process, |process, (name, value)| process.env(*name, *value))
-            .args(&job.args))
+        Ok(process
+            .env("PYTHONDONTWRITEBYTECODE", "1")
+            .env(python::SHORT_LIVED_VARIABLE, "1"))
     }
 }
 

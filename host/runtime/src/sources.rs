@@ -1,0 +1,103 @@
+//! The sources from which an interpreter makes a plugin. `wit/sources.wit` is the contract.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use tenon_diagnostic::Result;
+use tenon_engine::Context;
+use tenon_workspace::{Aspect, Checkout, EntryKind, Look, Sight, paths};
+
+/// What was found for each of some looks.
+pub(crate) type Sights = BTreeMap<Look, Sight>;
+
+/// The files that one plugin can look at.
+pub struct Sources {
+    folder: String,
+    place: Place,
+}
+
+enum Place {
+    Checkout(Checkout),
+    /// By their paths inside the folder.
+    Packed(BTreeMap<String, Vec<u8>>),
+}
+
+impl Sources {
+    pub fn in_checkout(root: &Path, folder: &str) -> Result<Self> {
+        Ok(Self {
+            folder: folder.to_owned(),
+            place: Place::Checkout(Checkout::open(root)?),
+        })
+    }
+
+    pub fn packed(folder: &str, files: BTreeMap<String, Vec<u8>>) -> Self {
+        Self {
+            folder: folder.to_owned(),
+            place: Place::Packed(files),
+        }
+    }
+
+    /// With a context, its query comes to depend on the answer.
+    pub(crate) async fn look(&self, cx: Option<&Context>, look: &Look) -> Result<Sight> {
+        let is_plain = paths::normalize(&look.path).is_some_and(|it| it == look.path);
+        let Some(inside) = paths::relative(&look.path, &self.folder).filter(|_| is_plain) else {
+            return Ok(Sight::Nothing);
+        };
+        match (&self.place, cx) {
+            (Place::Packed(files), _) => Ok(look_among(files, look.aspect, inside)),
+            (Place::Checkout(checkout), Some(cx)) => checkout.look(cx, look).await,
+            (Place::Checkout(checkout), None) => checkout.look_now(look),
+        }
+    }
+
+    /// Whether each look still finds what it did.
+    pub(crate) async fn agree_with(&self, cx: Option<&Context>, sights: &Sights) -> bool {
+        for (look, sight) in sights {
+            if !self.look(cx, look).await.is_ok_and(|now| now == *sight) {
+                return false;
+            }
+        }
+        true
+    }
+}
+
+fn look_among(files: &BTreeMap<String, Vec<u8>>, aspect: Aspect, path: &str) -> Sight {
+    let entry = |file: &String| match paths::relative(file, path)?.split_once('/') {
+        Some((folder, _)) => Some((folder.to_owned(), EntryKind::Directory)),
+        None => Some((paths::split(file).1.to_owned(), EntryKind::File)),
+    };
+    let entries = BTreeMap::from_iter(files.keys().filter_map(entry));
+    match (aspect, files.get(path)) {
+        (Aspect::Content, Some(content)) => Sight::Content(content.clone()),
+        (Aspect::Kind, Some(_)) => Sight::Kind(EntryKind::File),
+        (Aspect::Kind, None) if !entries.is_empty() => Sight::Kind(EntryKind::Directory),
+        (Aspect::Entries, None) if !entries.is_empty() => Sight::Entries(entries),
+        _ => Sight::Nothing,
+    }
+}
+
+/// What makes an instance of an interpreter into one plugin.
+pub(crate) struct Program {
+    pub request: String,
+    pub sources: Arc<Sources>,
+    /// Part of the plugin's identity. Every instance gets these answers, so that all are alike.
+    pub at_load: Sights,
+}
+
+/// One instance's program, and what it has seen beyond that.
+pub(crate) struct Reader {
+    pub program: Arc<Program>,
+    pub seen: Sights,
+}
+
+impl Reader {
+    pub async fn look(&mut self, cx: Option<&Context>, look: Look) -> Result<Sight> {
+        if let Some(sight) = (self.program.at_load.get(&look)).or(self.seen.get(&look)) {
+            return Ok(sight.clone());
+        }
+        let sight = self.program.sources.look(cx, &look).await?;
+        self.seen.insert(look, sight.clone());
+        Ok(sight)
+    }
+}

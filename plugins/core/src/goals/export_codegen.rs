@@ -1,0 +1,45 @@
+//! `export-codegen`.
+
+use tenon_sdk::effects::{Write, output_directory};
+use tenon_sdk::hooks::GenerateSources;
+use tenon_sdk::prelude::*;
+
+use super::replies;
+use crate::environments::require_local;
+use crate::missing_backends::require_dependencies;
+
+const GOAL: &str = "export-codegen";
+
+pub fn declare(backend: Backend) -> Backend {
+    let help = "Write the files that the selected targets generate to `dist/codegen/`.";
+    backend.goal::<export_codegen>(Goal::new(GOAL, help))
+}
+
+#[rule(effect)]
+async fn export_codegen() -> Result<i32> {
+    let (generators, mut selected, directory) = try_join!(
+        implementations::<GenerateSources>(),
+        targets::selected().expanded().targets(),
+        output_directory("{distdir}/codegen")
+    )?;
+    // A target of a backend that Tenon lacks may be one that generates files.
+    let addresses = Vec::from_iter(selected.iter().map(|it| it.address.clone()));
+    require_dependencies(GOAL, &addresses).await?;
+
+    selected.retain(|target| !target.is_generator && generators.iter().any(|it| it.applies(target)));
+    if selected.is_empty() {
+        replies::nothing_to_do(GOAL, "one that generates files").await?;
+        return Ok(0);
+    }
+    require_local(&selected).await?;
+
+    let calls = selected.iter().flat_map(|target| {
+        let own = generators.iter().filter(|it| it.applies(target));
+        own.map(|it| it.call(&target.address))
+    });
+    let tree = trees::merge(all(calls).await?).await?;
+    let write = Write::new(tree).into_directory(&directory).as_output();
+    write.apply().await?;
+    effects::report(format!("Wrote the generated files to {directory}"));
+    Ok(0)
+}
