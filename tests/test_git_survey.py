@@ -43,7 +43,10 @@ def settle(whole_walks):
 def test_git_is_spared_its_walk_after_an_edit_and_a_new_file(checkout, whole_walks):
     settle(whole_walks)
     checkout.write({"a/one.txt": "2", "b/two.txt": "", "quiet/one.txt": ""})
-    assert whole_walks() == (["//a/one.txt:../all", "//b/two.txt:../all", "//quiet/one.txt:../all"], 0)
+    assert whole_walks() == (
+        ["//a/one.txt:../all", "//b/two.txt:../all", "//quiet/one.txt:../all"],
+        0,
+    )
     (checkout / "b/two.txt").unlink()
     assert whole_walks() == (["//a/one.txt:../all", "//quiet/one.txt:../all"], 0)
 

@@ -103,9 +103,17 @@ fn built_by_their_scripts(workspace: &Path, target_dir: &Path) -> Vec<(PathBuf, 
     let mut folders = Vec::from_iter(folders.flatten().map(|it| it.path()));
     folders.sort();
     let build = |folder: PathBuf| {
-        let place = (target_dir.join("interpreters")).join(folder.file_name().expect("it has a name"));
-        let status = Command::new("sh").arg(folder.join("build")).arg(&place).status();
-        assert!(status.expect("sh starts").success(), "{} did not build", folder.display());
+        let place =
+            (target_dir.join("interpreters")).join(folder.file_name().expect("it has a name"));
+        let status = Command::new("sh")
+            .arg(folder.join("build"))
+            .arg(&place)
+            .status();
+        assert!(
+            status.expect("sh starts").success(),
+            "{} did not build",
+            folder.display()
+        );
         (folder, place.join("interpreter.wasm"))
     };
     folders.into_iter().map(build).collect()

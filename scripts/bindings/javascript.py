@@ -7,7 +7,13 @@ from bindings.contract import VERSION
 from bindings.shapes import NOTICE, Shapes, Syntax, summary, title
 
 SYNTAX = Syntax(
-    {"string": "string", "boolean": "boolean", "integer": "number", "number": "number", "null": "null"},
+    {
+        "string": "string",
+        "boolean": "boolean",
+        "integer": "number",
+        "number": "number",
+        "null": "null",
+    },
     any="any",
     list="Array<%s>",
     tuple="[%s]",
@@ -49,7 +55,10 @@ def files() -> dict[str, str]:
     signatures, calls = [], []
     for function, arguments, reply in shapes.calls(BYTES):
         name, own = camel(f"{function.interface}.{function.name}"), camel(function.name)
-        raw = [(camel(it), "string" if kind == "json" else arguments[it]) for it, kind in function.parameters]
+        raw = [
+            (camel(it), "string" if kind == "json" else arguments[it])
+            for it, kind in function.parameters
+        ]
         modules.setdefault(function.interface, []).append(
             f"{own}({', '.join(f'{it}: {kind}' for it, kind in raw)}): number"
         )
@@ -66,11 +75,16 @@ def files() -> dict[str, str]:
     for name, (help, keys) in shapes.records.items():
         types += ["", *comment(help), f"export interface {name} {{"]
         for key in keys:
-            types += [*comment(key.help, "  "), f"  {key.name}{'?' * (not key.is_required)}: {key.type};"]
+            types += [
+                *comment(key.help, "  "),
+                f"  {key.name}{'?' * (not key.is_required)}: {key.type};",
+            ]
         types.append("}")
     types += ["", "export interface Hooks {"]
     for hook, parts in hooks.items():
-        types.append(f'  "{hook}": {{ {"; ".join(f"{it}: {kind}" for it, kind in parts.items())} }};')
+        types.append(
+            f'  "{hook}": {{ {"; ".join(f"{it}: {kind}" for it, kind in parts.items())} }};'
+        )
     types += ["}", "", "export interface Calls {", *signatures, "}"]
 
     declared = [f"// The interfaces of wit/. {NOTICE}"]

@@ -69,7 +69,13 @@ def example(schema: Schema, name: str) -> object:
     if keys_of(schema):
         required = schema.get("required", [])
         return {key: example(schema["properties"][key], key) for key in required}
-    values: dict[str, object] = {"array": [], "boolean": False, "integer": 0, "object": {}, "null": None}
+    values: dict[str, object] = {
+        "array": [],
+        "boolean": False,
+        "integer": 0,
+        "object": {},
+        "null": None,
+    }
     return values.get(kind, f"<{name}>")
 
 
@@ -111,7 +117,10 @@ def page(hook: str) -> str:
 
 def index() -> str:
     lines = ["# Hooks", "", f"<!-- {NOTICE} -->", ""]
-    lines += ["[Plugins](../plugins.md) says how to implement one. A key with `?` may be left out.", ""]
+    lines += [
+        "[Plugins](../plugins.md) says how to implement one. A key with `?` may be left out.",
+        "",
+    ]
     lines += ["| Hook | |", "|---|---|"]
     for hook in hooks():
         first = plain(document(hook)["description"]).split(". ")[0].removesuffix(".")

@@ -72,7 +72,9 @@ class Shapes:
         if alternatives(schema):
             return self.either(alternatives(schema), name)
         if choices := schema.get("enum", [schema["const"]] if "const" in schema else []):
-            return " | ".join(syntax.literal(it) if it else syntax.primitives["null"] for it in choices)
+            return " | ".join(
+                syntax.literal(it) if it else syntax.primitives["null"] for it in choices
+            )
         if "prefixItems" in schema:
             items = enumerate(schema["prefixItems"])
             return syntax.tuple % ", ".join(self.of(it, f"{name}{index}") for index, it in items)
@@ -84,12 +86,16 @@ class Shapes:
 
     def either(self, schemas: list[Schema], name: str) -> str:
         has_several = sum(bool(keys_of(it)) and it.get("type") != "null" for it in schemas) > 1
-        names = (name + (title(next(iter(keys_of(it)), "")) if has_several else "") for it in schemas)
+        names = (
+            name + (title(next(iter(keys_of(it)), "")) if has_several else "") for it in schemas
+        )
         return " | ".join(dict.fromkeys(map(self.of, schemas, names)))
 
     def record(self, schema: Schema, name: str) -> str:
         keys = keys_of(schema)
-        shared = next((it for it, known in SHARED.items() if keys_of(known).keys() == keys.keys()), None)
+        shared = next(
+            (it for it, known in SHARED.items() if keys_of(known).keys() == keys.keys()), None
+        )
         if shared:
             name, schema = shared, SHARED[shared]
         if name not in self.records:
@@ -117,7 +123,9 @@ class Shapes:
             name = f"{function.interface}.{function.name}"
             parts = document(f"host/{name}").get("$defs", {})
             arguments = {
-                argument: self.argument(kind, parts.get(f"{argument}.write"), title(f"{name}.{argument}"), as_bytes)
+                argument: self.argument(
+                    kind, parts.get(f"{argument}.write"), title(f"{name}.{argument}"), as_bytes
+                )
                 for argument, kind in function.parameters
             }
             reply = self.of(parts.get("reply.read"), f"{title(name)}Reply")

@@ -80,10 +80,21 @@ async fn plugin(
             component,
             destination,
         } => installer()?.push(&component, &destination).await?,
-        Plugin::New { folder } => KIT.new_project(builtins(), invocation, &folder, language.as_deref())?,
-        Plugin::Pack { module, component } => KIT.pack(builtins(), invocation, &module, &component)?,
+        Plugin::New { folder } => {
+            KIT.new_project(builtins(), invocation, &folder, language.as_deref())?
+        }
+        Plugin::Pack { module, component } => {
+            KIT.pack(builtins(), invocation, &module, &component)?
+        }
         Plugin::Test { component, cases } => {
-            return run_cases(builtins(), invocation, options, component.as_deref(), &cases).await;
+            return run_cases(
+                builtins(),
+                invocation,
+                options,
+                component.as_deref(),
+                &cases,
+            )
+            .await;
         }
     }
     Ok(0)

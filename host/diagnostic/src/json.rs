@@ -53,6 +53,9 @@ mod tests {
             in_words_of_json("x: data did not match any variant of untagged enum Content"),
             "x: it has none of the forms that are allowed"
         );
-        assert_eq!(in_words_of_json("got 1, expected u32"), "got 1, expected u32");
+        assert_eq!(
+            in_words_of_json("got 1, expected u32"),
+            "got 1, expected u32"
+        );
     }
 }

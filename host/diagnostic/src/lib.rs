@@ -13,8 +13,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-pub use render::{Severity, render};
 pub use json::in_words_of_json;
+pub use render::{Severity, render};
 pub use suggest::nearest;
 
 /// The result of anything in the host that can fail in a way that a user must be told.

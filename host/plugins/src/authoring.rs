@@ -135,7 +135,13 @@ impl Kit {
 
     /// Makes a core module into a component. What it imports of WASI preview 1 is adapted. A
     /// folder of sources is joined to its interpreter.
-    pub fn pack(&self, builtins: &'static Builtins, invocation: &Invocation, module: &str, component: &str) -> Result<()> {
+    pub fn pack(
+        &self,
+        builtins: &'static Builtins,
+        invocation: &Invocation,
+        module: &str,
+        component: &str,
+    ) -> Result<()> {
         let encoded = match Path::new(module).is_dir() {
             true => packed::pack(builtins, module.as_ref())?,
             false => self.component_of(module)?,

@@ -13,7 +13,8 @@ use tenon_engine::Fingerprint;
 use tenon_options::{Invocation, Options};
 use tenon_process::build_id;
 use tenon_runtime::{
-    Code, Interpretation, Interpreted, Limits, Manifest, Plugin, PluginSource, Runtime, Sources,
+    Code, Grants, Interpretation, Interpreted, Limits, Manifest, Plugin, PluginSource, Runtime,
+    Sources,
 };
 use tenon_workspace::Stamp;
 use tokio::sync::OnceCell;
@@ -74,7 +75,9 @@ impl Catalog {
 
     async fn interpreters(&self, invocation: &Invocation) -> Result<&[Interpreter]> {
         let runtime = self.runtime(invocation).await?;
-        Ok(self.interpreters.get_or_init(|| interpreters::all(self.builtins, runtime)))
+        Ok(self
+            .interpreters
+            .get_or_init(|| interpreters::all(self.builtins, runtime)))
     }
 
     /// A pin that does not load is left out, and is among the failures of the result.
@@ -100,7 +103,12 @@ impl Catalog {
     }
 
     /// Adds the plugins that the repository's configuration makes with no pin.
-    pub async fn add_own(&self, asker: Asker<'_>, pins: &Pins, plugins: &mut Plugins) -> Result<()> {
+    pub async fn add_own(
+        &self,
+        asker: Asker<'_>,
+        pins: &Pins,
+        plugins: &mut Plugins,
+    ) -> Result<()> {
         let root = &asker.invocation.root;
         for interpreter in self.interpreters(asker.invocation).await? {
             let takes = &interpreter.takes;
@@ -109,16 +117,27 @@ impl Catalog {
             };
             let others = Vec::from_iter(plugins.all.iter().map(|(it, _)| it.clone()));
             let digests = Vec::from_iter(others.iter().map(|it| it.digest()));
-            let key = Fingerprint::of(&(&request, digests));
+            let granted = pins.own.iter().flat_map(|it| &it.grants);
+            let granted = Grants::new(granted.cloned());
+            let key = Fingerprint::of(&(&request, digests, &granted));
             let request = || {
                 let backends = others.iter().flat_map(|it| &it.manifest.backends);
-                request["target_types"] = json!(Vec::from_iter(backends.flat_map(|it| &it.target_types)));
+                request["target_types"] =
+                    json!(Vec::from_iter(backends.flat_map(|it| &it.target_types)));
                 request
             };
-            let sources = Sources::in_checkout(root, "")?;
+            let environment = asker.options.environment.clone();
+            let sources = Sources::in_checkout(root, "")?.with_variables(environment, granted);
             // No pin can have such a name.
             let slot = (format!("<{}>", interpreter.bundled.name), key);
-            let opened = self.interpreted(asker, slot, &interpreter.code, request, sources, &mut plugins.files);
+            let opened = self.interpreted(
+                asker,
+                slot,
+                &interpreter.code,
+                request,
+                sources,
+                &mut plugins.files,
+            );
             match opened.await {
                 Ok(plugin) => plugins.add_own(asker.invocation, plugin, &takes.grants, pins),
                 Err(error) => plugins.failures.push(error),
@@ -139,7 +158,7 @@ impl Catalog {
     ) -> Result<Arc<Plugin>> {
         let known = self.installed.lock().get(&slot).cloned();
         if let Some((_, plugin)) = known.filter(|(known, _)| *known == Some(key))
-            && plugin.has_current_sources().await
+            && plugin.is_made_from(&sources).await
         {
             files.extend(plugin.source_paths());
             return Ok(plugin);
@@ -147,7 +166,9 @@ impl Catalog {
         let (plugin, paths) = interpret(asker, interpreter, &request(), sources).await?;
         files.extend(paths);
         let plugin = Arc::new(plugin?);
-        self.installed.lock().insert(slot, (Some(key), plugin.clone()));
+        self.installed
+            .lock()
+            .insert(slot, (Some(key), plugin.clone()));
         Ok(plugin)
     }
 
@@ -162,7 +183,9 @@ impl Catalog {
         let folder = folder_inside(path, root)?;
         let wanted = self.builtins.interpreter_of(path)?.name;
         let mut all = self.interpreters(asker.invocation).await?.iter();
-        let interpreter = all.find(|it| it.bundled.name == wanted).expect("it is bundled");
+        let interpreter = all
+            .find(|it| it.bundled.name == wanted)
+            .expect("it is bundled");
 
         let slot = (format!("{folder}/"), Fingerprint::of(&wanted));
         let sources = Sources::in_checkout(root, &folder)?;
@@ -199,7 +222,12 @@ impl Catalog {
         Ok(plugin)
     }
 
-    async fn open_component(&self, asker: Asker<'_>, pin: &Pin, source: &Source) -> Result<Arc<Plugin>> {
+    async fn open_component(
+        &self,
+        asker: Asker<'_>,
+        pin: &Pin,
+        source: &Source,
+    ) -> Result<Arc<Plugin>> {
         let name = &pin.name;
         let stamp = match source {
             Source::File(path) => {

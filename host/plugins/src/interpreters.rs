@@ -74,15 +74,21 @@ impl Builtins {
         let found = self.entries().find(|(name, _)| folder.join(name).is_file());
         found.map(|it| it.1).ok_or_else(|| {
             let names = tenon_diagnostic::quoted_list(self.entries().map(|it| it.0));
-            Diagnostic::input(format!("the folder `{}` has no {names}", folder.display()))
-                .hint("a plugin in another language is built first, and installed as its `.wasm` file")
+            Diagnostic::input(format!("the folder `{}` has no {names}", folder.display())).hint(
+                "a plugin in another language is built first, and installed as its `.wasm` file",
+            )
         })
     }
 }
 
 impl Takes {
     /// The request for the repository's own plugin, less the target types, if there is any.
-    pub fn own_request(&self, options: &Options, pins: &Pins, plugins: &Plugins) -> Result<Option<Value>> {
+    pub fn own_request(
+        &self,
+        options: &Options,
+        pins: &Pins,
+        plugins: &Plugins,
+    ) -> Result<Option<Value>> {
         let backends = || plugins.all.iter().flat_map(|(it, _)| &it.manifest.backends);
         let mut wanted = Vec::new();
         if self.search_option.is_some() {
@@ -114,6 +120,8 @@ impl Takes {
         let mut options = options.clone();
         let scope = Scope::new(GLOBAL, "", names().map(declare).collect());
         Arc::make_mut(&mut options.schema).add(scope)?;
-        names().map(|name| Ok((name, options.get_named(GLOBAL, name)?))).collect()
+        names()
+            .map(|name| Ok((name, options.get_named(GLOBAL, name)?)))
+            .collect()
     }
 }

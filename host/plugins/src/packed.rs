@@ -41,7 +41,11 @@ pub(crate) fn pack(builtins: &'static Builtins, folder: &Path) -> Result<Vec<u8>
         files: BTreeMap::new(),
     };
     gather(folder, "", &mut section.files)?;
-    let content = [SECTION, &serde_json::to_vec(&section).map_err(Diagnostic::bug)?].concat();
+    let content = [
+        SECTION,
+        &serde_json::to_vec(&section).map_err(Diagnostic::bug)?,
+    ]
+    .concat();
 
     bytes.push(CUSTOM);
     let mut size = content.len();
@@ -98,7 +102,8 @@ fn last_section(bytes: &[u8]) -> Option<(usize, &[u8])> {
     loop {
         let (kind, sized) = bytes.get(start..)?.split_first()?;
         let digits = sized.iter().take(5).position(|byte| *byte < 0x80)? + 1;
-        let size = (sized[..digits].iter().rev()).fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f));
+        let size = (sized[..digits].iter().rev())
+            .fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f));
         if digits + size == sized.len() {
             let content = sized[digits..].strip_prefix(SECTION);
             return content.filter(|_| *kind == CUSTOM).map(|it| (start, it));

@@ -65,7 +65,10 @@ impl Pins {
     }
 
     pub fn find(&self, name: &str) -> Option<&Pin> {
-        self.all.iter().chain(&self.own).find(|pin| pin.name == name)
+        self.all
+            .iter()
+            .chain(&self.own)
+            .find(|pin| pin.name == name)
     }
 
     pub fn named(&self, name: &str) -> Result<&Pin> {

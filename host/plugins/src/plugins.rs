@@ -58,7 +58,10 @@ impl Plugins {
     ) -> Self {
         let with_grants = |plugin: &Arc<Plugin>| {
             let asked = &plugin.manifest.capabilities;
-            (plugin.clone(), grants(invocation, asked, holder(plugin, "", false)))
+            (
+                plugin.clone(),
+                grants(invocation, asked, holder(plugin, "", false)),
+            )
         };
         Self {
             all: bundled.iter().map(with_grants).collect(),
@@ -90,22 +93,31 @@ impl Plugins {
         let origin = pin.sha256.as_ref().unwrap_or(&pin.source);
         let source = Source::parse(&pin.source, &invocation.root)?;
         let holder = holder(&plugin, origin, source.folder().is_some());
-        self.all.push((plugin, grants(invocation, &pin.grants, holder)));
+        self.all
+            .push((plugin, grants(invocation, &pin.grants, holder)));
         self.files.extend(source.inside(&invocation.root));
         Ok(())
     }
 
     /// Adds one that the configuration makes. It holds `given`, as far as its table does not say more.
-    pub(crate) fn add_own(&mut self, invocation: &Invocation, plugin: Arc<Plugin>, given: &[String], pins: &Pins) {
+    pub(crate) fn add_own(
+        &mut self,
+        invocation: &Invocation,
+        plugin: Arc<Plugin>,
+        given: &[String],
+        pins: &Pins,
+    ) {
         let name = &plugin.manifest.name;
         if self.all.iter().any(|(it, _)| it.manifest.name == *name) {
-            let error = format!("the installed plugin `{name}` has the name of the repository's own");
+            let error =
+                format!("the installed plugin `{name}` has the name of the repository's own");
             return self.failures.push(Diagnostic::input(error));
         }
         let root = invocation.root.to_string_lossy();
         let mut list = Vec::from_iter(given.iter().map(|it| it.replace("{root}", &root)));
         if let Some(pin) = pins.own.as_ref().filter(|it| it.name == *name) {
-            self.failures.extend(pin.flaw.clone().map(|it| pin.blame(it)));
+            self.failures
+                .extend(pin.flaw.clone().map(|it| pin.blame(it)));
             list.retain(|it| !pin.denied.contains(it));
             list.extend_from_slice(&pin.grants);
         }

@@ -49,9 +49,15 @@ impl Runtime {
         rmp_serde::from_slice(&self.cache.read(&self.manifest_file(digest, host_id))?).ok()
     }
 
-    pub(crate) fn keep_manifest(&self, digest: &str, host_id: &str, manifest: &Manifest) -> Result<()> {
+    pub(crate) fn keep_manifest(
+        &self,
+        digest: &str,
+        host_id: &str,
+        manifest: &Manifest,
+    ) -> Result<()> {
         let bytes = rmp_serde::to_vec(manifest).map_err(Diagnostic::bug)?;
-        self.cache.write(&self.manifest_file(digest, host_id), &bytes);
+        self.cache
+            .write(&self.manifest_file(digest, host_id), &bytes);
         Ok(())
     }
 }

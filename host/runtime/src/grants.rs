@@ -67,7 +67,10 @@ pub fn describe_capability(capability: &str) -> Option<String> {
 
 impl Grants {
     pub fn new(capabilities: impl IntoIterator<Item = String>) -> Self {
-        let all: BTreeSet<_> = capabilities.into_iter().flat_map(|it| spelt_out(&it)).collect();
+        let all: BTreeSet<_> = capabilities
+            .into_iter()
+            .flat_map(|it| spelt_out(&it))
+            .collect();
         // Of two spellings that cover each other, the first stays.
         let is_implied = |capability: &String| {
             let is_wider = |other: &String| other < capability || !covers(capability, other);
@@ -95,7 +98,8 @@ impl Grants {
     pub fn allows(&self, capability: &str) -> bool {
         let is_held = |wanted: &str| self.list.iter().any(|granted| covers(granted, wanted));
         is_held(capability)
-            || (BUNDLES.get(capability)).is_some_and(|it| it.stands_for.iter().all(|it| is_held(it)))
+            || (BUNDLES.get(capability))
+                .is_some_and(|it| it.stands_for.iter().all(|it| is_held(it)))
     }
 
     /// What both allow.

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use tenon_diagnostic::{Diagnostic, Result};
 use tenon_engine::Fingerprint;
-use tenon_workspace::Look;
 
 use crate::instance::Instance;
-use crate::sources::{Program, Sights};
+use crate::sources::{Program, Question, Sights};
 use crate::{Code, Limits, Manifest, Plugin, Sources};
 
 /// An interpreter, and what it is asked to load.
@@ -34,7 +33,7 @@ impl Interpretation<'_> {
         }
         let mut sights = Sights::new();
         let plugin = self.load(&mut sights).await;
-        (plugin, sights.into_keys().map(|it| it.path).collect())
+        (plugin, sights.keys().filter_map(Question::path).collect())
     }
 
     fn key(&self) -> Fingerprint {
@@ -63,19 +62,25 @@ impl Interpretation<'_> {
         let runtime = &self.interpreter.runtime;
         let looks = runtime.cache.read(&self.file_of_looks())?;
         let mut sights = Sights::new();
-        for look in rmp_serde::from_slice::<Vec<Look>>(&looks).ok()? {
+        for look in rmp_serde::from_slice::<Vec<Question>>(&looks).ok()? {
             let sight = self.sources.look(None, &look).await.ok()?;
             sights.insert(look, sight);
         }
         let digest = self.digest(&sights);
         let manifest = runtime.known_manifest(&digest, self.host_id)?;
         let program = Some(self.program(sights));
-        Some(Plugin::new(manifest, digest, self.interpreter.clone(), program))
+        Some(Plugin::new(
+            manifest,
+            digest,
+            self.interpreter.clone(),
+            program,
+        ))
     }
 
     async fn load(&self, sights: &mut Sights) -> Result<Plugin> {
         let code = self.interpreter;
-        let announce = |message: &str| (self.announce)(&format!("{}: {message}", code.source.label));
+        let announce =
+            |message: &str| (self.announce)(&format!("{}: {message}", code.source.label));
         let linked = code.linked(announce).await?;
         let _ticks = code.runtime.tick_while_running();
         let mut instance = Instance::new(linked, self.limits).await?;
@@ -92,7 +97,8 @@ impl Interpretation<'_> {
         let manifest = Manifest::from_wit(instance.describe().await?)?;
         let digest = self.digest(sights);
         let looks = rmp_serde::to_vec(&Vec::from_iter(sights.keys())).map_err(Diagnostic::bug)?;
-        code.runtime.keep_manifest(&digest, self.host_id, &manifest)?;
+        code.runtime
+            .keep_manifest(&digest, self.host_id, &manifest)?;
         code.runtime.cache.write(&self.file_of_looks(), &looks);
 
         let program = self.program(sights.clone());
@@ -109,13 +115,13 @@ impl Plugin {
     /// The paths that were looked at to load it, whether or not anything is there.
     pub fn source_paths(&self) -> Vec<String> {
         let looks = self.program.iter().flat_map(|it| it.at_load.keys());
-        looks.map(|look| look.path.clone()).collect()
+        looks.filter_map(Question::path).collect()
     }
 
-    /// Whether loading it again would give the same plugin.
-    pub async fn has_current_sources(&self) -> bool {
+    /// Whether loading it from these would give the same plugin.
+    pub async fn is_made_from(&self, sources: &Sources) -> bool {
         match &self.program {
-            Some(program) => program.sources.agree_with(None, &program.at_load).await,
+            Some(program) => sources.agree_with(None, &program.at_load).await,
             None => true,
         }
     }

@@ -22,7 +22,8 @@ pub(crate) fn misspellings(all: &[Member], on: &[Member]) -> Vec<Diagnostic> {
     };
     // The name of a target type says nothing of its owner, so it must be very like a known one.
     let is_slip = |name: &str| {
-        let is_alike = |it: &&str| it.len().abs_diff(name.len()) < 2 && it.get(..1) == name.get(..1);
+        let is_alike =
+            |it: &&str| it.len().abs_diff(name.len()) < 2 && it.get(..1) == name.get(..1);
         !name.contains('.') && nearest(name, &traits).is_some_and(is_alike)
     };
 
@@ -30,7 +31,8 @@ pub(crate) fn misspellings(all: &[Member], on: &[Member]) -> Vec<Diagnostic> {
     for member in on.iter().filter(|it| it.rank != Rank::Bundled) {
         let mut warn = |what: &str, name: &str, known: &BTreeSet<&str>| {
             let plugin = member.plugin;
-            let text = format!("the plugin `{plugin}` names the {what} `{name}`, which does not exist");
+            let text =
+                format!("the plugin `{plugin}` names the {what} `{name}`, which does not exist");
             let warning = Diagnostic::input(text).suggest(name, known);
             if !warnings.contains(&warning) {
                 warnings.push(warning);
@@ -69,8 +71,13 @@ pub(crate) fn unknown_key(value: &Value, schema: &Value, place: &str) -> Option<
         }
         Value::Object(entries) => entries.iter().find_map(|(key, value)| {
             let place = format!("{place}.{key}");
-            let others = schema.get("additionalProperties").filter(|it| **it != false);
-            match (schema["properties"].get(key).or(others), &schema["properties"]) {
+            let others = schema
+                .get("additionalProperties")
+                .filter(|it| **it != false);
+            match (
+                schema["properties"].get(key).or(others),
+                &schema["properties"],
+            ) {
                 (Some(inner), _) => unknown_key(value, inner, &place),
                 (None, Value::Object(known)) => {
                     Some(Diagnostic::bug(format!("`{place}`")).suggest(key, known.keys()))

@@ -110,7 +110,8 @@ impl RuleCall {
                 .await?
             {
                 Ok(output) => {
-                    serde_json::from_str::<IgnoredAny>(&output).map_err(|error| self.garbage(&error))?;
+                    serde_json::from_str::<IgnoredAny>(&output)
+                        .map_err(|error| self.garbage(&error))?;
                     if caller.facilities.limits.checks_results {
                         self.check_keys(cx.service(), &output)?;
                     }
@@ -133,7 +134,10 @@ impl RuleCall {
             return Ok(());
         };
         let rule = &self.rule;
-        error.message = format!("the rule `{rule}` gave {}, which `{hook}` does not have", error.message);
+        error.message = format!(
+            "the rule `{rule}` gave {}, which `{hook}` does not have",
+            error.message
+        );
         Err(error)
     }
 

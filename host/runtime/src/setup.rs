@@ -244,7 +244,9 @@ impl Named<'_> {
 
 fn results(on: &[Member]) -> HashMap<String, (String, Value)> {
     let schema = |hook: &str| match HOST_HOOKS.iter().find(|it| it.0 == hook) {
-        Some((_, file)) => Some(serde_json::from_str::<Value>(file).ok()?["$defs"]["output.write"].take()),
+        Some((_, file)) => {
+            Some(serde_json::from_str::<Value>(file).ok()?["$defs"]["output.write"].take())
+        }
         None => {
             let mut hooks = on.iter().flat_map(|it| &it.backend.hooks);
             hooks.find(|it| it.0 == hook).map(|it| it.1.output.clone())

@@ -53,7 +53,17 @@ macro_rules! with_schemas {
 }
 
 /// The hooks that the host owns, each with its file of `wit/hooks/`.
-pub(crate) const HOST_HOOKS: &[(&str, &str)] = with_schemas!("after-goals", "compute-call", "generate-targets", "infer-dependencies", "refine-targets", "rehearse", "synthesize-targets", "validate-dependencies", "widen-changes");
+pub(crate) const HOST_HOOKS: &[(&str, &str)] = with_schemas!(
+    "after-goals",
+    "compute-call",
+    "generate-targets",
+    "infer-dependencies",
+    "refine-targets",
+    "rehearse",
+    "synthesize-targets",
+    "validate-dependencies",
+    "widen-changes"
+);
 
 fn fits(written: &Value, read: &Value, place: &str) -> Result<(), String> {
     let alternatives = |schema: &'_ Value| {

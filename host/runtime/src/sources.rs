@@ -4,17 +4,40 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+use serde_json::json;
 use tenon_diagnostic::Result;
 use tenon_engine::Context;
+use tenon_options::{EnvVar, Environment};
 use tenon_workspace::{Aspect, Checkout, EntryKind, Look, Sight, paths};
 
-/// What was found for each of some looks.
-pub(crate) type Sights = BTreeMap<Look, Sight>;
+use crate::Grants;
+
+/// What an instance can ask at once.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Question {
+    File(Look),
+    Variable(String),
+}
+
+impl Question {
+    pub fn path(&self) -> Option<String> {
+        match self {
+            Self::File(look) => Some(look.path.clone()),
+            Self::Variable(_) => None,
+        }
+    }
+}
+
+/// What was found for each of some questions.
+pub(crate) type Sights = BTreeMap<Question, Sight>;
 
 /// The files that one plugin can look at.
 pub struct Sources {
     folder: String,
     place: Place,
+    /// The variables of the command that loads it, and which of them it may read.
+    variables: Option<(Arc<Environment>, Grants)>,
 }
 
 enum Place {
@@ -28,6 +51,7 @@ impl Sources {
         Ok(Self {
             folder: folder.to_owned(),
             place: Place::Checkout(Checkout::open(root)?),
+            variables: None,
         })
     }
 
@@ -35,11 +59,40 @@ impl Sources {
         Self {
             folder: folder.to_owned(),
             place: Place::Packed(files),
+            variables: None,
+        }
+    }
+
+    /// Lets the plugin learn whether a variable is set, and the values of those that it was granted.
+    pub fn with_variables(self, environment: Arc<Environment>, grants: Grants) -> Self {
+        Self {
+            variables: Some((environment, grants)),
+            ..self
         }
     }
 
     /// With a context, its query comes to depend on the answer.
-    pub(crate) async fn look(&self, cx: Option<&Context>, look: &Look) -> Result<Sight> {
+    pub(crate) async fn look(&self, cx: Option<&Context>, question: &Question) -> Result<Sight> {
+        match question {
+            Question::File(look) => self.file(cx, look).await,
+            Question::Variable(name) => self.variable(cx, name).await,
+        }
+    }
+
+    async fn variable(&self, cx: Option<&Context>, name: &str) -> Result<Sight> {
+        let Some((environment, grants)) = &self.variables else {
+            return Ok(Sight::Nothing);
+        };
+        let value = match cx {
+            Some(cx) => Option::clone(&*cx.get(EnvVar(name.to_owned())).await?),
+            None => environment.get(name).cloned(),
+        };
+        let is_granted = grants.allows(&format!("env:{name}"));
+        let told = |value| Sight::Content(json!(is_granted.then_some(value)).to_string().into());
+        Ok(value.map_or(Sight::Nothing, told))
+    }
+
+    async fn file(&self, cx: Option<&Context>, look: &Look) -> Result<Sight> {
         let is_plain = paths::normalize(&look.path).is_some_and(|it| it == look.path);
         let Some(inside) = paths::relative(&look.path, &self.folder).filter(|_| is_plain) else {
             return Ok(Sight::Nothing);
@@ -92,7 +145,7 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    pub async fn look(&mut self, cx: Option<&Context>, look: Look) -> Result<Sight> {
+    pub async fn look(&mut self, cx: Option<&Context>, look: Question) -> Result<Sight> {
         if let Some(sight) = (self.program.at_load.get(&look)).or(self.seen.get(&look)) {
             return Ok(sight.clone());
         }

@@ -44,7 +44,9 @@ impl Store {
             }
             [0x1f, 0x8b, ..] => Box::new(flate2::read::MultiGzDecoder::new(file)),
             [b'B', b'Z', b'h', ..] => Box::new(bzip2::read::MultiBzDecoder::new(file)),
-            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Box::new(lzma_rust2::XzReader::new(file, true)),
+            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => {
+                Box::new(lzma_rust2::XzReader::new(file, true))
+            }
             [0x28, 0xb5, 0x2f, 0xfd, ..] => return Err(damaged("zstd is not supported")),
             _ => Box::new(file),
         };

@@ -217,7 +217,8 @@ impl Family<'_> {
     async fn refined(&self, mut targets: Vec<Target>) -> Result<Vec<Target>> {
         let registry = self.registry;
         for rule in registry.implementations.get(REFINE).into_iter().flatten() {
-            let applies = |it: &&mut Target| registry.type_of(&it.type_name).matches(&rule.applies_to);
+            let applies =
+                |it: &&mut Target| registry.type_of(&it.type_name).matches(&rule.applies_to);
             let own = Vec::from_iter(targets.iter_mut().filter(applies));
             if own.is_empty() {
                 continue;
@@ -228,9 +229,15 @@ impl Family<'_> {
 
             for (target, change) in own.into_iter().zip(changes) {
                 let target_type = registry.type_of(&target.type_name);
-                let kinds = change.keys().filter_map(|it| Some(target_type.field(it)?.kind));
-                let has_other_files = Vec::from_iter(kinds).iter().any(|it| matches!(it, FieldKind::Source | FieldKind::Sources));
-                if has_other_files && (target.generated.is_some() || target.address.file().is_some()) {
+                let kinds = change
+                    .keys()
+                    .filter_map(|it| Some(target_type.field(it)?.kind));
+                let has_other_files = Vec::from_iter(kinds)
+                    .iter()
+                    .any(|it| matches!(it, FieldKind::Source | FieldKind::Sources));
+                if has_other_files
+                    && (target.generated.is_some() || target.address.file().is_some())
+                {
                     return Err(Diagnostic::input(format!(
                         "the rule `{}` cannot change the files of a generator or of its targets",
                         rule.rule

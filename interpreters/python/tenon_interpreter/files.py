@@ -174,7 +174,9 @@ class _Scan:
     def __init__(self, path: Any = ".") -> None:
         inside = _inside(path)
         if inside is None and _is_the_machines(path):
-            raise Error(f"a plugin cannot list `{os.fspath(path)}`, which is outside the repository")
+            raise Error(
+                f"a plugin cannot list `{os.fspath(path)}`, which is outside the repository"
+            )
         listing = None if inside is None else look("entries", inside)
         if listing is None:
             raise _failure(errno.ENOTDIR if _kind_of(path) else errno.ENOENT, path)

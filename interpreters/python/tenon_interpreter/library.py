@@ -12,7 +12,16 @@ from typing import Any
 FOLDER = "/python"
 
 # They need a screen or a machine, or are no library.
-LEFT_OUT = {"ensurepip", "idlelib", "pydoc_data", "test", "tkinter", "turtledemo", "venv", "_pyrepl"}
+LEFT_OUT = {
+    "ensurepip",
+    "idlelib",
+    "pydoc_data",
+    "test",
+    "tkinter",
+    "turtledemo",
+    "venv",
+    "_pyrepl",
+}
 
 # Plugins often import these, and compiling one takes longer than most rules do.
 PRELOADED = """

@@ -1,57 +1,74 @@
 """Makes `os.environ`, `subprocess` and `logging` ask the host, within the plugin's grants."""
 
+import json
 import logging
 import os
 import posixpath
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator, MutableMapping
 from typing import Any
 
 from wit_world.imports import diagnostics, effects, options, processes, system, trees
 
-from tenon_interpreter.files import root
+from tenon_interpreter.files import look, root
 from tenon_interpreter.frames import own_frame, state
 from tenon_sdk.tasks import Error, reply, wait_for
 from tenon_sdk.values import encode
 
 SYSTEM_PATH = "/usr/local/bin:/usr/bin:/bin"
 
-# Each is told the name of a variable that is read on import, when there are none.
-early_readers: list[Callable[[str], None]] = []
+# Gives the present time, if the plugin may know that.
+clocks: list[Callable[[], float]] = []
 
 
 def is_granted(capability: str) -> bool:
     return bool(wait_for(reply(system.granted([capability])))[0])
 
 
-def _variables(pattern: str) -> dict[str, str]:
-    return dict(wait_for(reply(options.environment([pattern]))))
+def _variable(name: str) -> str | None:
+    """One that is set and was not granted is an error, since a default would hide that."""
+    found = look("variable", name)
+    if found is None:
+        return None
+    value: str | None = json.loads(found)
+    if value is None:
+        raise Withheld(
+            f"the plugin `pants-plugins` may not read the environment variable {name}",
+            hints=[f"to allow that, run `tenon plugin grant pants-plugins env:{name}`"],
+        )
+    return value
+
+
+class Withheld(Error):
+    pass
 
 
 class _Environment(MutableMapping[str, str]):
-    """A variable that was not granted is an error, since a default would hide that it is set."""
-
     def __init__(self) -> None:
         self._own: dict[str, str] = {}
 
-    def _read(self, pattern: str) -> dict[str, str]:
-        # The standard library asks for many, and does well without.
-        if not own_frame(skipping=("os", "collections", "_collections_abc")):
+    @staticmethod
+    def _is_for_plugin() -> bool:
+        """The standard library asks for many variables, and does well without."""
+        return bool(own_frame(skipping=("os", "collections", "_collections_abc")))
+
+    def _all(self) -> dict[str, str]:
+        if state.is_loading or not self._is_for_plugin():
             return self._own
-        if state.is_loading:
-            for reader in early_readers:
-                reader(pattern)
-            return self._own
-        if pattern == "*" and not is_granted("env:*"):
-            return {"PATH": search_path(), **self._own}
-        return _variables(pattern) | self._own
+        granted = wait_for(reply(options.environment(["*"]))) if is_granted("env:*") else {}
+        return {"PATH": search_path(), **granted, **self._own}
 
     def __getitem__(self, name: str) -> str:
-        if name == "PATH" and name not in self._own and not state.is_loading:
+        if name in self._own or not self._is_for_plugin():
+            return self._own[name]
+        if name == "PATH":
             return search_path()
-        return self._own[name] if name in self._own else self._read(name)[name]
+        if (value := _variable(name)) is None:
+            raise KeyError(name)
+        return value
 
     def __setitem__(self, name: str, value: str) -> None:
         self._own[name] = value
@@ -60,17 +77,17 @@ class _Environment(MutableMapping[str, str]):
         del self._own[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._read("*"))
+        return iter(self._all())
 
     def __len__(self) -> int:
-        return len(self._read("*"))
+        return len(self._all())
 
     def copy(self) -> dict[str, str]:
         return dict(self)
 
 
 def search_path() -> str:
-    return _variables("PATH").get("PATH", "") if is_granted("env:PATH") else SYSTEM_PATH
+    return json.loads(look("variable", "PATH") or "null") or SYSTEM_PATH
 
 
 def _which(name: str, mode: int = 0, path: str | None = None) -> str | None:
@@ -152,7 +169,9 @@ def _captured(
             getattr(how[name], "buffer", how[name]).write(content)
         return None
 
-    return subprocess.CompletedProcess(args, result["exit_code"], stream("stdout"), stream("stderr"))
+    return subprocess.CompletedProcess(
+        args, result["exit_code"], stream("stdout"), stream("stderr")
+    )
 
 
 def _refuse_popen(*_: Any, **__: Any) -> None:
@@ -170,10 +189,33 @@ class _Handler(logging.Handler):
             diagnostics.log("info" if record.levelno >= logging.INFO else "debug", message)
 
 
+def _clock(real: Callable[[], Any], scale: int) -> Callable[[], Any]:
+    """A date that a plugin puts in a version must be today's, and not the sandbox's."""
+
+    def read() -> Any:
+        if not clocks or not own_frame(skipping=("datetime", "_pydatetime")):
+            return real()
+        return type(real())(clocks[0]() * scale)
+
+    return read
+
+
+def _at_now(convert: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda seconds=None: convert(time.time() if seconds is None else seconds)
+
+
 def install() -> None:
+    # The `datetime` that is written in Python asks `time`.
+    sys.modules["_datetime"] = None  # type: ignore[assignment]
+    strftime = time.strftime
     replacements: list[tuple[Any, str, Any]] = [
         (os, "environ", _Environment()),
         (os, "system", lambda line: _run(line, shell=True).returncode),
+        (time, "time", _clock(time.time, 1)),
+        (time, "time_ns", _clock(time.time_ns, 10**9)),
+        (time, "gmtime", _at_now(time.gmtime)),
+        (time, "localtime", _at_now(time.localtime)),
+        (time, "strftime", lambda form, moment=None: strftime(form, moment or time.localtime())),
         (shutil, "which", _which),
         (subprocess, "run", _run),
         (subprocess, "call", lambda args, **how: _run(args, **how).returncode),

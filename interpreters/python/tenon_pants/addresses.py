@@ -75,7 +75,9 @@ class Address:
         path = self.filename if self.is_file_target else self.spec_path
         climb = "../" * (self.relative_file_path or "").count("/")
         is_bare = not self.is_generated_target and not self.parameters and self.target_name
-        name = f":{climb}{self.target_name}" if climb or is_bare or not self.is_default_target else ""
+        name = (
+            f":{climb}{self.target_name}" if climb or is_bare or not self.is_default_target else ""
+        )
         generated = f"#{self.generated_name}" if self.generated_name else ""
         return f"{'' if self.spec_path else '//'}{path}{name}{generated}{self.parameters_repr}"
 

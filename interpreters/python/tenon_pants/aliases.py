@@ -1,6 +1,9 @@
 """The names that `build_file_aliases` gives to BUILD files."""
 
-from collections.abc import Callable
+import contextlib
+import functools
+import inspect
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +12,9 @@ from wit_world.imports import manifest
 from tenon_pants.targets import revived, types
 from tenon_pants.values import NotJson, to_json
 from tenon_sdk.values import encode
+
+# How deep the attributes of an object are followed.
+MAX_ATTRIBUTES = 2
 
 
 @dataclass
@@ -31,10 +37,15 @@ class ParseContext:
     # The calls that the host is to make.
     calls: list[dict[str, Any]] = field(default_factory=list)
 
-    def function(self, name: str) -> Any:
-        if factory := (self.aliases.context_aware_object_factories or {}).get(name):
-            return factory(self)
-        return (self.aliases.objects or {}).get(name) or types.makers.get(name)
+    def function(self, dotted: str) -> Any:
+        name, *attributes = dotted.split(".")
+        factory = (self.aliases.context_aware_object_factories or {}).get(name)
+        found = (
+            factory(self)
+            if factory
+            else (self.aliases.objects or {}).get(name, types.makers.get(name))
+        )
+        return functools.reduce(getattr, attributes, found)
 
     def create_object(self, alias: str, *args: Any, **kwargs: Any) -> Any:
         if function := self.function(alias):
@@ -43,25 +54,51 @@ class ParseContext:
         return None
 
 
-def functions(aliases: BuildFileAliases) -> list[manifest.BuildFunction]:
-    def declared(name: str, value: Any, kind: str) -> manifest.BuildFunction:
-        extra = {"value": to_json(value)} if kind == "constant" else {}
-        help = (value.__doc__ if kind == "computed" else None) or "From a plugin of the repository."
-        return manifest.BuildFunction(name, help.strip(), kind, encode(extra))
+def _for_build_file(value: Any) -> Any:
+    """As `to_json`, with tuples marked, since a BUILD file may add one to another."""
+    if isinstance(value, list | tuple):
+        items = [_for_build_file(it) for it in value]
+        return {"__tuple__": items} if isinstance(value, tuple) else items
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {key: _for_build_file(it) for key, it in value.items()}
+    return to_json(value)
 
-    objects, factories = aliases.objects or {}, aliases.context_aware_object_factories or {}
-    types.makers.update({name: it for name, it in objects.items() if callable(it)})
-    return [
-        *(declared(name, it, "computed" if callable(it) else "constant") for name, it in objects.items()),
-        *(declared(name, it, "computed") for name, it in factories.items()),
-    ]
+
+def _declared(name: str, value: Any, has_context: bool) -> Iterator[manifest.BuildFunction]:
+    """An object that is no plain value is offered by its attributes."""
+    help = "From a plugin of the repository."
+    if callable(value):
+        types.makers.update({} if has_context else {name: value})
+        yield manifest.BuildFunction(name, (value.__doc__ or help).strip(), "computed", "{}")
+        if not isinstance(value, type):
+            return
+    elif not has_context and not (isinstance(value, tuple) and hasattr(value, "_fields")):
+        with contextlib.suppress(NotJson):
+            yield manifest.BuildFunction(
+                name, help, "constant", encode({"value": _for_build_file(value)})
+            )
+            return
+    if name.count(".") < MAX_ATTRIBUTES:
+        for attribute, inner in inspect.getmembers_static(value):
+            # A property of an object with a context has no value outside a BUILD file.
+            if not attribute.startswith("_") and not (has_context and isinstance(inner, property)):
+                yield from _declared(
+                    f"{name}.{attribute}", getattr(value, attribute, None), has_context
+                )
+
+
+def functions(aliases: BuildFileAliases) -> Iterator[manifest.BuildFunction]:
+    for name, value in (aliases.objects or {}).items():
+        yield from _declared(name, value, has_context=False)
+    for name, factory in (aliases.context_aware_object_factories or {}).items():
+        yield from _declared(name, factory(ParseContext("", aliases)), has_context=True)
 
 
 def compute(aliases: BuildFileAliases, call: dict[str, Any]) -> dict[str, Any]:
     context = ParseContext(call["directory"], aliases)
     result = context.function(call["function"])(*revived(call["args"]), **revived(call["kwargs"]))
     try:
-        value = to_json(result)
+        value = _for_build_file(result)
     except NotJson:
         if call["function"] not in types.makers:
             raise

@@ -20,6 +20,7 @@ from tenon_pants import (
     options,
     processes,
     requests,
+    specs,
     targets,
 )
 from tenon_pants.lacking import gaps, stand_in
@@ -55,6 +56,8 @@ OFFERED = {
     "base.build_root": "BuildRoot",
     "base.glob_match_error_behavior": "GlobMatchErrorBehavior",
     "base.parse_context": "ParseContext",
+    "base.specs": """AddressLiteralSpec AncestorGlobSpec DirGlobSpec DirLiteralSpec FileGlobSpec
+        FileLiteralSpec RawSpecs RecursiveGlobSpec""",
     "build_graph.address": "Address",
     "build_graph.build_file_aliases": "BuildFileAliases",
     "core.goals.package": "BuiltPackage BuiltPackageArtifact OutputPathField PackageFieldSet",
@@ -102,7 +105,7 @@ OFFERED = {
         ProcessExecutionFailure ProcessResult ProductDescription execute_process_or_raise
         fallible_to_exec_result_or_raise=execute_process_or_raise""",
     "engine.rules": """Effect=Get Get MultiGet=concurrently QueryRule Rule SubsystemRule UnionRule
-        collect_rules concurrently goal_rule implicitly rule rule_helper""",
+        collect_rules concurrently goal_rule implicitly rule rule_helper _uncacheable_rule=rule""",
     "engine.target": """AllTargets AllUnexpandedTargets AlwaysTraverseDeps AsyncFieldMixin BoolField
         COMMON_TARGET_FIELDS Dependencies DependenciesRequest DescriptionField
         DictStringToStringField DictStringToStringSequenceField ExplicitlyProvidedDependencies
@@ -128,6 +131,7 @@ OFFERED = {
     "option.subsystem": "Subsystem",
     "source.source_root": "SourceRoot SourceRootRequest get_source_root",
     "util.dirutil": "fast_relpath fast_relpath_optional group_by_dir",
+    "util.docutil": "bin_name doc_url",
     "util.frozendict": "FrozenDict",
     "util.logging": "LogLevel",
     "util.memo": "memoized memoized_method memoized_property",
@@ -147,7 +151,7 @@ OURS: dict[str, Any] = {
     name: value
     for module in (
         *(addresses, aliases, containers, engine, fields, files, goals, options, processes),
-        *(targets, graph, requests, bundled),
+        *(targets, graph, requests, specs, bundled),
     )
     for name, value in vars(module).items()
 }

@@ -10,25 +10,29 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from componentize_py_types import Err
-from wit_world.imports import manifest
+from wit_world.imports import diagnostics, effects, manifest, rules
 
 from tenon_interpreter import errors, files, importing, machine
-from tenon_interpreter.frames import own_frame
+from tenon_interpreter.frames import own_frame, state
 from tenon_pants import aliases, api, bundled, declaring, hooks, processes
-from tenon_pants.containers import help_text
+from tenon_pants.declaring import help_text
 from tenon_pants.engine import SHARED_RULE, Rule, UnionRule, registry, share
 from tenon_pants.goals import Goal, Outputting
 from tenon_pants.hooks import Implementation
-from tenon_pants.lacking import BUILDING, EVERY_GOAL, Gap, Lacking, gaps
+from tenon_pants.lacking import BUILDING, EVERY_GOAL, Gap, Lacking, check_text, gaps
 from tenon_pants.options import Subsystem
 from tenon_pants.targets import PluginField, plugin_fields, types
-from tenon_sdk.tasks import block_on
+from tenon_sdk import Error
+from tenon_sdk.tasks import block_on, reply, wait_for
 from tenon_sdk.values import encode
 
 DESCRIPTION = "The repository's own Pants plugins"
+CLOCK_RULE = "clock"
 
 # A backend that does not load may change the graph if its files have one of these.
-OF_THE_GRAPH = re.compile(r"(InferDependencies|InjectDependencies|GenerateTargets|SyntheticTargets)Request")
+OF_THE_GRAPH = re.compile(
+    r"(InferDependencies|InjectDependencies|GenerateTargets|SyntheticTargets)Request"
+)
 
 
 @dataclass
@@ -72,10 +76,16 @@ def _register(name: str) -> Backend:
 
 def _is_our_fault(error: Exception, name: str) -> bool:
     """Whether Pants might have loaded the backend."""
+    if isinstance(error, machine.Withheld):
+        return False
     if any(it.backend == name for it in gaps.all) or "Tenon lacks" in str(error):
         return True
     if isinstance(error, ImportError):
-        return (error.name or "").partition(".")[0] in {"pants", *api.BESIDE_PANTS, *sys.stdlib_module_names}
+        return (error.name or "").partition(".")[0] in {
+            "pants",
+            *api.BESIDE_PANTS,
+            *sys.stdlib_module_names,
+        }
     if isinstance(error, AttributeError):
         owner = error.obj if isinstance(error.obj, type) else type(error.obj)
         return any(it.__module__.startswith("tenon_pants") for it in owner.__mro__)
@@ -91,11 +101,21 @@ def _give_up(error: Exception, name: str, texts: list[str]) -> None:
     gap.stop(EVERY_GOAL if any(map(OF_THE_GRAPH.search, texts)) else BUILDING)
 
 
-def _note_variable(name: str) -> None:
-    if frame := own_frame(skipping=("os", "collections", "_collections_abc")):
-        problem = "which is not set while a plugin is imported"
+def _now() -> float:
+    """A rule that asks runs again in each command."""
+    if not state.is_loading:
+        return float(wait_for(reply(rules.call(CLOCK_RULE, "null"))) / 1000)
+    if frame := own_frame(skipping=("datetime", "_pydatetime")):
         place = (frame.f_code.co_filename, frame.f_lineno)
-        gaps.add(Gap(name, *place, gaps.backend, problem=problem, verb="reads the variable"))
+        problem = "which only a rule can do"
+        gaps.add(
+            Gap("time", *place, gaps.backend, problem=problem, verb="asks on import for the")
+        ).stop(BUILDING)
+    return 0
+
+
+async def _clock(_: None) -> int:
+    return int(await reply(effects.now()))
 
 
 def load(request: dict[str, Any]) -> "Plugin":
@@ -105,7 +125,7 @@ def load(request: dict[str, Any]) -> "Plugin":
     importing.start(root, folders)
     api.install()
     api.libraries.has_requirements = bool(options["plugins"])
-    machine.early_readers.append(_note_variable)
+    machine.clocks.append(_now)
     processes.describe_machine(request["os"], request["arch"])
     bundled.declared.update((it["name"], it) for it in request["target_types"])
 
@@ -142,6 +162,7 @@ class Plugin:
         # Any backend may need it, and they are all switched on.
         for first in self._backends[:1]:
             self._add_rule(first, SHARED_RULE, share)
+            self._add_rule(first, CLOCK_RULE, _clock, "volatile")
 
     def _gather(self, backend: Backend) -> None:
         """Each backend's declarations can depend on the types and fields of all."""
@@ -172,7 +193,9 @@ class Plugin:
                     members.append(each.union_member)
                 if isinstance(each.union_base, Lacking):
                     each.union_base._gap.stop_all_it_could_affect()
-            elif isinstance(each, Lacking) and each._owner:
+            elif isinstance(each, Lacking) and each._is_derived:
+                each._gap.stop_all_it_could_affect()
+            elif isinstance(each, Lacking) and each._is_inherited:
                 # The rules of a plugin's own request type, such as that of a linter.
                 each._gap.stop(each._gap.own_goals() or [])
 
@@ -185,9 +208,22 @@ class Plugin:
         return name
 
     def _implement(self, to: manifest.Backend, name: str, it: Implementation) -> None:
+        async def without_gaps(given: Any) -> Any:
+            try:
+                result = await it.body(given)
+                check_text(encode(result))
+                return result
+            except Error as error:
+                # It may have come from another call, as a plain error.
+                if not any(str(error) == gap.message for gap in gaps.all):
+                    raise
+                await reply(diagnostics.warn(encode(errors.diagnostic(error))))
+                return hooks.NOTHING[it.hook]
+
         if it.applies_to != []:
             anything = manifest.Signature("true", "true")
-            rule = self._add_rule(to, name, it.body)
+            is_optional = to.name in self._allowed_gaps and it.hook in hooks.NOTHING
+            rule = self._add_rule(to, name, without_gaps if is_optional else it.body)
             to.implementations.append(
                 manifest.Implementation(
                     it.hook, rule, it.applies_to or [], anything, encode(it.details), "{}"
@@ -209,7 +245,7 @@ class Plugin:
                 for it in added
                 if not it.is_moved
             ],
-            build_functions=aliases.functions(backend.aliases),
+            build_functions=list(aliases.functions(backend.aliases)),
             option_scopes=[],
             goals=[],
             hooks=[],
@@ -218,15 +254,24 @@ class Plugin:
             extra="{}",
         )
         checked = [it.alias for it in own_types if _has_checks(it)]
-        checked += [name for it in added if declaring.needs_checks(it.field) for name in hooks.types_with([it.field])]
-        self._implement(declared, "refine", Implementation("refine-targets", declaring.refine, checked))
+        checked += [
+            name
+            for it in added
+            if declaring.needs_checks(it.field)
+            for name in hooks.types_with([it.field])
+        ]
+        self._implement(
+            declared, "refine", Implementation("refine-targets", declaring.refine, checked)
+        )
 
         async def compute(call: dict[str, Any]) -> Any:
             return aliases.compute(backend.aliases, call)
 
         if computed := [it.name for it in declared.build_functions if it.kind == "computed"]:
             details = {"functions": computed}
-            self._implement(declared, "compute", Implementation("compute-call", compute, None, details))
+            self._implement(
+                declared, "compute", Implementation("compute-call", compute, None, details)
+            )
 
         for each in backend.rules:
             if type(each) is UnionRule and each.union_base in hooks.UNIONS:
@@ -241,7 +286,11 @@ class Plugin:
     def _declare_rule(self, to: manifest.Backend, rule: Rule) -> None:
         for kind in rule.parameters.values():
             self._declare_options(to, kind)
-        if not rule.is_goal or not issubclass(rule.output, Goal) or isinstance(rule.output, Lacking):
+        if (
+            not rule.is_goal
+            or not issubclass(rule.output, Goal)
+            or isinstance(rule.output, Lacking)
+        ):
             return
         subsystem = rule.output.subsystem_cls
         if any(it.name == subsystem.name for it in to.goals):
@@ -256,7 +305,9 @@ class Plugin:
         to.goals.append(manifest.Goal(subsystem.name, help_text(subsystem.help), name, extra))
 
     def _declare_options(self, to: manifest.Backend, cls: Any) -> None:
-        is_subsystem = isinstance(cls, type) and not isinstance(cls, Lacking) and issubclass(cls, Subsystem)
+        is_subsystem = (
+            isinstance(cls, type) and not isinstance(cls, Lacking) and issubclass(cls, Subsystem)
+        )
         if not is_subsystem or cls in self._subsystems:
             return
         self._subsystems.add(cls)
@@ -286,7 +337,7 @@ class Plugin:
 
     def run(self, rule: str, input: str) -> str:
         try:
-            return encode(block_on(self._bodies[rule](json.loads(input))))
+            return check_text(encode(block_on(self._bodies[rule](json.loads(input)))))
         except (Exception, SystemExit) as error:
             raise Err(encode(errors.diagnostic(error))) from None
         finally:

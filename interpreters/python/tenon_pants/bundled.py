@@ -253,7 +253,9 @@ SHARED_FIELDS = (
     *(ModuleMappingField, TypeStubsModuleMappingField),
 )
 
-FileSourceField = _field("FileSourceField", SingleSourceField, _like="file", uses_source_roots=False)
+FileSourceField = _field(
+    "FileSourceField", SingleSourceField, _like="file", uses_source_roots=False
+)
 ResourceSourceField = _source("ResourceSourceField", "resource")
 PythonSourceField = _source("PythonSourceField", "python_source")
 PythonTestSourceField = _source("PythonTestSourceField", "python_test", PythonSourceField)
@@ -283,7 +285,10 @@ FilesGeneratorTarget = _type(
     "FilesGeneratorTarget", "files", FilesGeneratingSourcesField, generates=FileTarget
 )
 ResourcesGeneratorTarget = _type(
-    "ResourcesGeneratorTarget", "resources", ResourcesGeneratingSourcesField, generates=ResourceTarget
+    "ResourcesGeneratorTarget",
+    "resources",
+    ResourcesGeneratingSourcesField,
+    generates=ResourceTarget,
 )
 TargetGeneratorSourcesHelperTarget = _type(
     "TargetGeneratorSourcesHelperTarget",

@@ -158,6 +158,14 @@ def help_text(text: str | Callable[[], str]) -> str:
     return softwrap(text() if callable(text) else text)
 
 
+def bin_name() -> str:
+    return "tenon"
+
+
+def doc_url(slug: str) -> str:
+    return f"Pants' page `{slug}`"
+
+
 def bullet_list(elements: Iterable[str], max_elements: int = -1) -> str:
     items = list(elements)
     if 0 < max_elements < len(items):

@@ -4,9 +4,9 @@ from typing import Any
 
 from wit_world.imports import manifest
 
-from tenon_pants import bundled
-from tenon_pants.containers import help_text
+from tenon_pants import bundled, containers
 from tenon_pants.fields import Field, SourcesField
+from tenon_pants.lacking import as_help
 from tenon_pants.targets import WRITTEN, Target, target_of
 from tenon_pants.values import NotJson, to_json
 from tenon_sdk.values import encode
@@ -16,6 +16,10 @@ PLUGIN = "pants-plugins"
 # The host reads fields of these kinds itself, so they keep their kind whatever a plugin computes.
 HOST_KINDS = {"addresses", "dependencies", "overrides", "source", "sources"}
 INHERITED = ("default_unless", "fallback_option", "support", "transitive_excludes", "aliases")
+
+
+def help_text(text: Any) -> str:
+    return as_help(containers.help_text(text))
 
 
 def overrides(cls: type, method: str) -> bool:

@@ -70,7 +70,17 @@ class Rule:
             if name not in values:
                 values[name] = await _parameter(kind, scope)
         result = self.func(**values)
-        return await result if inspect.isawaitable(result) else result
+        result = await result if inspect.isawaitable(result) else result
+        if type(self.output) is type and not isinstance(result, self.output):
+            raise Error(
+                f"the rule `{self.name}` gave a `{type(result).__name__}`, "
+                f"and promises a `{self.output.__name__}`",
+                location={
+                    "path": self.func.__code__.co_filename,
+                    "line": self.func.__code__.co_firstlineno,
+                },
+            )
+        return result
 
 
 def _decorator(is_goal: bool) -> Callable[..., Any]:
@@ -164,7 +174,6 @@ class Registry:
         if added not in known and not added.is_polymorphic:
             known.append(added)
             # Rules that a function makes may have one name.
-            added.name += "'" * (self.by_name.setdefault(added.name, added) is not added)
             while self.by_name.setdefault(added.name, added) is not added:
                 added.name += "'"
 

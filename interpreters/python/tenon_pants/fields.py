@@ -83,7 +83,9 @@ class Field:
             raise InvalidFieldTypeException(address, cls.alias, value, expected_type=expected)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Field) and type(self) is type(other) and self._key() == other._key()
+        return (
+            isinstance(other, Field) and type(self) is type(other) and self._key() == other._key()
+        )
 
     def _key(self) -> Any:
         return (self.value, self.address) if isinstance(self, AsyncFieldMixin) else self.value

@@ -16,6 +16,7 @@ from wit_world.imports import diagnostics, effects, files, options, trees
 from tenon_interpreter.files import root
 from tenon_pants.containers import Collection, fast_relpath_optional
 from tenon_pants.engine import builtin
+from tenon_pants.lacking import MARK, check_text
 from tenon_sdk import Error, gather
 from tenon_sdk.tasks import reply, wait_for
 from tenon_sdk.values import encode
@@ -210,7 +211,9 @@ def _is_excluded(path: str, excluded: list[str]) -> bool:
     """As in `.gitignore`, a pattern with no slash holds at any depth, and for all in a folder."""
     patterns = [it[1:].rstrip("/") for it in excluded]
     patterns = [it.lstrip("/") if "/" in it else f"**/{it}" for it in patterns]
-    return any(_matches(it, pattern) for it in {path, *_folders_above([path])} for pattern in patterns)
+    return any(
+        _matches(it, pattern) for it in {path, *_folders_above([path])} for pattern in patterns
+    )
 
 
 async def _report_unmatched(globs: PathGlobs, unmatched: list[str]) -> None:
@@ -234,7 +237,9 @@ async def path_globs_to_paths(path_globs: PathGlobs) -> Paths:
     matches = await gather(*(reply(files.glob("", [f"./{it}"])) for it in included))
     if path_globs.glob_match_error_behavior is not GlobMatchErrorBehavior.ignore:
         empty = [pattern for pattern, found in zip(included, matches, strict=True) if not found]
-        await _report_unmatched(path_globs, [it for it in empty if not await _folders("", it.split("/"))])
+        await _report_unmatched(
+            path_globs, [it for it in empty if not await _folders("", it.split("/"))]
+        )
     found = {it for each in matches for it in each if not _is_excluded(it, excluded)}
     return Paths(tuple(sorted(found)), path_globs)
 
@@ -290,6 +295,8 @@ async def create_digest(create_digest: CreateDigest) -> Digest:
         if isinstance(given, FileEntry):
             blob = given.file_digest.fingerprint
         else:
+            if MARK.encode() in given.content:
+                check_text(encode(given.content.decode(errors="replace")))
             blob = await reply(trees.put_blob(given.content))
         return {"path": path, "file": blob, "executable": given.is_executable}
 
@@ -322,8 +329,12 @@ async def remove_prefix(remove_prefix: RemovePrefix) -> Digest:
 @builtin
 async def digest_subset_to_digest(digest_subset: DigestSubset) -> Digest:
     included, excluded = digest_subset.globs.split()
-    found = [it for it in await leaves(digest_subset.digest) if not _is_excluded(it["path"], excluded)]
-    matches = {pattern: [it for it in found if _matches(it["path"], pattern)] for pattern in included}
+    found = [
+        it for it in await leaves(digest_subset.digest) if not _is_excluded(it["path"], excluded)
+    ]
+    matches = {
+        pattern: [it for it in found if _matches(it["path"], pattern)] for pattern in included
+    }
     await _report_unmatched(digest_subset.globs, [it for it in included if not matches[it]])
     return await build([it for each in matches.values() for it in each])
 

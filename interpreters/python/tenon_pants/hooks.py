@@ -84,7 +84,8 @@ def _target_generation(member: Any) -> Implementation:
         each = generator.get(OverridesField).flatten()
         given = {key: {address: revived(to_json(fields))} for key, fields in each.items()}
         found = await _answer(
-            requests.GeneratedTargets, member(generator, address, revived(request["template"]), given)
+            requests.GeneratedTargets,
+            member(generator, address, revived(request["template"]), given),
         )
         # The host would lay the template under each, where the rule has left it out.
         unset = dict.fromkeys(request["template"])
@@ -229,4 +230,18 @@ UNIONS: dict[type, Callable[[Any], Implementation]] = {
     requests.SetupKwargsRequest: _setup_kwargs,
     requests.SyntheticTargetsRequest: _synthesis,
     requests.ValidateDependenciesRequest: _validation,
+}
+
+# What a member gives that needs something which Tenon lacks, if the user has chosen to do without.
+NOTHING: dict[str, Any] = {
+    "core.package": {},
+    "core.tailor": [],
+    "docker.tags": [],
+    "generate-targets": [],
+    "infer-dependencies": {},
+    "python.modules": [],
+    "python.pytest-setup": {},
+    "python.setup-kwargs": None,
+    "synthesize-targets": [],
+    "validate-dependencies": None,
 }

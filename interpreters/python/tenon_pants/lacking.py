@@ -1,17 +1,34 @@
 """Stands in for what a plugin imports and Tenon lacks, so that the rest of it still loads."""
 
 import dis
+import re
+import sys
 from abc import ABCMeta
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-from tenon_interpreter.frames import own_frame, state
+from tenon_interpreter.frames import own_files, own_frame, state
 from tenon_sdk import Error
 
 # The goals that build or check something, as opposed to those that describe the graph.
-BUILDING = "check export export-codegen fix fmt lint package publish repl run test".split()
+BUILDING = [
+    "check",
+    "export",
+    "export-codegen",
+    "fix",
+    "fmt",
+    "lint",
+    "package",
+    "publish",
+    "repl",
+    "run",
+    "test",
+]
 EVERY_GOAL = ["*"]
+
+# A character that Unicode keeps for a program's own use, and the pattern for it in JSON.
+MARK, ESCAPED_MARK = "\ufdd0", r"\\ufdd0"
 
 # The goals that a request type from each of these modules takes part in.
 GOALS_OF_MODULES = {
@@ -32,7 +49,7 @@ GOALS_OF_MODULES = {
 }
 OF_THE_GRAPH = ("pants.engine.target", "pants.backend.python.dependency_inference")
 OF_OUR_BACKENDS = (
-    *("pants.backend.docker", "pants.backend.python", "pants.backend.shell"),
+    *("pants.backend.adhoc", "pants.backend.docker", "pants.backend.python", "pants.backend.shell"),
     *("pants.core", "pants.engine"),
 )
 
@@ -73,7 +90,10 @@ class Gap:
         raise Error(
             self.message,
             location={"path": self.path, "line": self.line},
-            hints=["`tenon compat` lists all that is not supported"],
+            hints=[
+                "`tenon compat` lists all that is not supported",
+                "to leave that work out, list the backend in `[GLOBAL].allow_missing_backends`",
+            ],
         )
 
 
@@ -109,21 +129,41 @@ class Lacking(ABCMeta):
     """The type of a stand-in. On import it can be used in any way, and later in none."""
 
     _gap: Gap
-    # The plugin's own subclass of a stand-in, if this is an attribute of one.
-    _owner: "Lacking | None"
+    # Whether it was made from something of the plugin's own, by a subclass or a call.
+    _is_derived: bool
+    # Whether it is no more than an attribute of such a subclass.
+    _is_inherited: bool
+
+    def _on_import(cls) -> None:
+        if not state.is_loading:
+            cls._gap.refuse()
+
+    def _decides(cls) -> None:
+        """What the plugin does on import now rests on a made-up answer."""
+        if sys._getframe(2).f_code.co_filename in own_files:
+            cls._on_import()
+            cls._gap.stop(BUILDING)
+            cls._gap.stop_all_it_could_affect()
 
     def __getattr__(cls, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        if not state.is_loading:
-            cls._gap.refuse()
-        return stand_in(cls._gap, cls._owner if "_gap" in vars(cls) else cls)
+        cls._on_import()
+        return stand_in(cls._gap, cls._is_derived, cls._is_inherited or "_gap" not in vars(cls))
 
-    def __call__(cls, *_: Any, **__: Any) -> Any:
-        return cls if state.is_loading else cls._gap.refuse()
+    def __setattr__(cls, name: str, value: Any) -> None:
+        if "_gap" in vars(cls) and not name.startswith("_abc") and name != "__abstractmethods__":
+            cls._decides()
+        super().__setattr__(name, value)
+
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        cls._on_import()
+        is_derived = cls._is_derived or bool(args or kwargs)
+        return stand_in(cls._gap, is_derived, cls._is_inherited or "_gap" not in vars(cls))
 
     def __instancecheck__(cls, instance: Any) -> bool:
-        return False if state.is_loading else cls._gap.refuse()
+        cls._on_import()
+        return False
 
     def __iter__(cls) -> Iterator[Any]:
         yield cls()
@@ -131,12 +171,39 @@ class Lacking(ABCMeta):
     def __getitem__(cls, _: Any) -> Any:
         return cls
 
+    def __bool__(cls) -> bool:
+        cls._decides()
+        return True
+
+    def __eq__(cls, other: object) -> bool:
+        cls._decides()
+        return cls is other
+
+    __hash__ = type.__hash__
+
+    def __repr__(cls) -> str:
+        """It is often for a help text. `check_text` finds it anywhere else."""
+        cls._on_import()
+        return f"{MARK}{gaps.all.index(cls._gap)}{MARK}"
+
     def __format__(cls, _: str) -> str:
-        return cls._gap.name if state.is_loading else cls._gap.refuse()
+        return repr(cls)
 
 
-def stand_in(gap: Gap, owner: Lacking | None = None) -> Lacking:
-    return Lacking(gap.name.rpartition(".")[2], (), {"_gap": gap, "_owner": owner})
+def stand_in(gap: Gap, is_derived: bool = False, is_inherited: bool = False) -> Lacking:
+    attributes = {"_gap": gap, "_is_derived": is_derived, "_is_inherited": is_inherited}
+    return Lacking(gap.name.rpartition(".")[2], (), attributes)
+
+
+def check_text(text: str) -> str:
+    """Refuses JSON into which a stand-in was formatted on import."""
+    if found := re.search(f"{ESCAPED_MARK}(\\d+){ESCAPED_MARK}", text):
+        gaps.all[int(found[1])].refuse()
+    return text
+
+
+def as_help(text: str) -> str:
+    return re.sub(f"{MARK}(\\d+){MARK}", lambda it: gaps.all[int(it[1])].name, text)
 
 
 def require(value: object) -> None:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 from wit_world.imports import effects, manifest, options
 
 from tenon_pants.containers import FrozenDict
-from tenon_pants.lacking import Lacking
+from tenon_pants.lacking import Lacking, as_help
 from tenon_sdk import Error
 from tenon_sdk.tasks import reply, wait_for
 from tenon_sdk.values import encode
@@ -61,7 +61,7 @@ class Option:
             self.names[0],
             name,
             None if default is None else encode(dict(default) if kind is dict else default),
-            str(self._given("help", owner) or ""),
+            as_help(str(self._given("help", owner) or "")),
             encode({"choices": [str(it) for it in choices], "aliases": self.names[1:]}),
         )
 

@@ -21,6 +21,7 @@ from tenon_pants.files import (
     plain,
     tree_of,
 )
+from tenon_pants.lacking import check_text
 from tenon_sdk import Error, gather
 from tenon_sdk.tasks import reply
 from tenon_sdk.values import encode
@@ -55,7 +56,9 @@ def describe_machine(system_name: str, processor: str) -> None:
     machine.update(os=system_name, arch=processor)
     is_mac = system_name == "macos"
     vars(platform)["system"] = lambda: "Darwin" if is_mac else system_name.capitalize()
-    vars(platform)["machine"] = lambda: processor.replace("aarch64", "arm64" if is_mac else "aarch64")
+    vars(platform)["machine"] = lambda: processor.replace(
+        "aarch64", "arm64" if is_mac else "aarch64"
+    )
 
 
 class ProcessCacheScope(Enum):
@@ -163,8 +166,10 @@ async def execute_process(process: Process) -> FallibleProcessResult:
     request = await _request(process)
     # Also one that may use the network is keyed by what it reads of the machine.
     request["observe"] = request["cache"] != "never"
-    result = await reply(processes.run(encode(request)))
-    stdout, stderr = await gather(*(reply(trees.read_blob(result[it])) for it in ("stdout", "stderr")))
+    result = await reply(processes.run(check_text(encode(request))))
+    stdout, stderr = await gather(
+        *(reply(trees.read_blob(result[it])) for it in ("stdout", "stderr"))
+    )
     return FallibleProcessResult(
         stdout,
         FileDigest(result["stdout"]),
@@ -186,7 +191,9 @@ def execute_process_or_raise(
 ) -> ProcessResult:
     parts = dict(vars(fallible_result))
     if exit_code := parts.pop("exit_code"):
-        raise ProcessExecutionFailure(exit_code, parts["stdout"], parts["stderr"], description.value)
+        raise ProcessExecutionFailure(
+            exit_code, parts["stdout"], parts["stderr"], description.value
+        )
     return ProcessResult(**parts)
 
 
@@ -266,7 +273,9 @@ class BinaryPaths:
     def first_path_or_raise(self, request: BinaryPathRequest, *, rationale: str) -> BinaryPath:
         if not self.paths:
             folders = ", ".join(request.search_path)
-            raise BinaryNotFoundError(f"`{self.binary_name}` is needed to {rationale}, and is not in {folders}")
+            raise BinaryNotFoundError(
+                f"`{self.binary_name}` is needed to {rationale}, and is not in {folders}"
+            )
         return self.paths[0]
 
 
@@ -284,7 +293,9 @@ async def find_binary(request: BinaryPathRequest) -> BinaryPaths:
             return denial
 
     answers = await gather(*map(look, dict.fromkeys(places)))
-    found = [it for each in answers if isinstance(each, list) for it in each[0] if it["is_executable"]]
+    found = [
+        it for each in answers if isinstance(each, list) for it in each[0] if it["is_executable"]
+    ]
     # A folder that was not granted matters only if no other has the program.
     if not found and (denials := [it for it in answers if isinstance(it, Error)]):
         raise denials[0]

@@ -93,7 +93,11 @@ class Target:
     def _field_type(cls, wanted: type[Field]) -> type[Field] | None:
         require(wanted)
         kinds = cls.class_field_types()
-        return wanted if wanted in kinds else next((it for it in kinds if issubclass(it, wanted)), None)
+        return (
+            wanted
+            if wanted in kinds
+            else next((it for it in kinds if issubclass(it, wanted)), None)
+        )
 
     @property
     def field_types(self) -> tuple[type[Field], ...]:
@@ -131,7 +135,9 @@ class Target:
         return cls._field_type(wanted) is not None
 
     @classmethod
-    def class_has_fields(cls, wanted: Iterable[type[Field]], union_membership: object = None) -> bool:
+    def class_has_fields(
+        cls, wanted: Iterable[type[Field]], union_membership: object = None
+    ) -> bool:
         return all(map(cls.class_has_field, wanted))
 
     @classmethod
@@ -147,7 +153,10 @@ class Target:
         return PluginField(cls, field, as_moved_field)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Target) and (self.address, self._raw) == (other.address, other._raw)
+        return isinstance(other, Target) and (self.address, self._raw) == (
+            other.address,
+            other._raw,
+        )
 
     def __hash__(self) -> int:
         return hash(self.address)

@@ -64,6 +64,19 @@ async fn checked(members: &[Target]) -> Result<Closure> {
 pub async fn gather(members: &[Target]) -> Result<Closure> {
     let (python, resolves) = try_join!(Python::read(), resolves())?;
     let packages = packages(members, &python, &resolves).await?;
+    gather_with(members, packages, &python).await
+}
+
+/// As [`gather`] with no packages, so the members need not share a resolve.
+pub async fn gather_code(members: &[Target]) -> Result<Closure> {
+    let packages = Packages::Resolved {
+        requirements: Vec::new(),
+        constraints_file: None,
+    };
+    gather_with(members, packages, &Python::read().await?).await
+}
+
+async fn gather_with(members: &[Target], packages: Packages, python: &Python) -> Result<Closure> {
     let (importable, plain, inits) = try_join!(
         sources_of(members, &[SOURCE, RESOURCE]),
         sources_of(members, &[FILE]),
@@ -87,7 +100,7 @@ pub async fn gather(members: &[Target]) -> Result<Closure> {
         sources,
         source_roots,
         packages,
-        constraints: constraints(members, &python)?,
+        constraints: constraints(members, python)?,
     })
 }
 

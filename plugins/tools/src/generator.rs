@@ -15,8 +15,14 @@ const DIRECTORY: &str = "{directory}";
 pub fn declare(backend: Backend, tool: &'static Tool) -> Backend {
     let type_name = tool.name.replace('-', "_");
     let fields = [Field::sources().default(tool.files), Field::dependencies()];
-    let scope = Scope::new(tool.name, tool.help).option::<Words>("args", None, "More arguments for it.", &[]);
-    let backend = (backend.options(scope)).target_type(TargetType::new(&type_name, tool.help).fields(fields));
+    let scope = Scope::new(tool.name, tool.help).option::<Words>(
+        "args",
+        None,
+        "More arguments for it.",
+        &[],
+    );
+    let backend =
+        (backend.options(scope)).target_type(TargetType::new(&type_name, tool.help).fields(fields));
     let backend = match &tool.source {
         Source::PyPi(package) => package.declare(backend),
         _ => backend,
@@ -24,7 +30,9 @@ pub fn declare(backend: Backend, tool: &'static Tool) -> Backend {
     backend.implement_with::<GenerateSources, Pure>(
         &format!("generate_with_{}", tool.name),
         &[&type_name],
-        Produces { like: tool.like.into() },
+        Produces {
+            like: tool.like.into(),
+        },
         async move |address| generate(tool, address).await,
     )
 }
@@ -45,17 +53,31 @@ async fn generate(tool: &Tool, address: Address) -> Result<Digest> {
     let filled = |text: &str| text.replace(DIRECTORY, directory.unwrap_or("."));
     let outputs = tool.outputs.iter().map(|it| {
         let path = files::normalize(&filled(it));
-        path.ok_or_else(|| Error::new(format!("the output `{it}` of `{}` leads out of the repository", tool.name)))
+        path.ok_or_else(|| {
+            Error::new(format!(
+                "the output `{it}` of `{}` leads out of the repository",
+                tool.name
+            ))
+        })
     });
     let outputs = outputs.collect::<Result<Vec<_>>>()?;
 
     let description = format!("Run {} on {address}", tool.name);
-    let mut process = (tool.source.process(&description, tool.program, input.clone()).await?)
+    let mut process = (tool
+        .source
+        .process(&description, tool.program, input.clone())
+        .await?)
         .env("HOME", format!("{SANDBOX}/.home"))
         .env("PYTHONDONTWRITEBYTECODE", "1")
         .args(tool.args.iter().map(|it| filled(it)))
         .args(more.0)
-        .args(target.sources.iter().map(|it| if it.starts_with('-') { format!("./{it}") } else { it.clone() }))
+        .args(target.sources.iter().map(|it| {
+            if it.starts_with('-') {
+                format!("./{it}")
+            } else {
+                it.clone()
+            }
+        }))
         .outputs(outputs.clone());
     for (name, value) in tool.env {
         process = process.env(*name, filled(value));
@@ -66,9 +88,17 @@ async fn generate(tool: &Tool, address: Address) -> Result<Digest> {
     let given = trees::leaves(process.input.as_ref().unwrap_or(&input)).await?;
     let mut made = trees::leaves(&process.succeed().await?.output).await?;
     made.retain(|leaf| !given.contains(leaf));
-    let is_absent = |output: &&String| !made.iter().any(|it| files::relative(&it.path, output).is_some());
+    let is_absent = |output: &&String| {
+        !made
+            .iter()
+            .any(|it| files::relative(&it.path, output).is_some())
+    };
     match outputs.iter().find(is_absent) {
-        Some(output) => Err(Error::new(format!("`{}` wrote nothing at `{output}` for {address}", tool.name)).at_target(&address)),
+        Some(output) => Err(Error::new(format!(
+            "`{}` wrote nothing at `{output}` for {address}",
+            tool.name
+        ))
+        .at_target(&address)),
         None => trees::build(&made).await,
     }
 }

@@ -54,9 +54,12 @@ export_plugin!(plugin);
 fn plugin() -> Plugin {
     let description = env!("CARGO_PKG_DESCRIPTION");
     let section = Scope::new("tools", "").without_effect("Each table is a tool.", &["*"]);
-    let backend = Backend::new("tenon.tools", description).always_on().options(section);
+    let backend = Backend::new("tenon.tools", description)
+        .always_on()
+        .options(section);
     let tools = TOOLS.get().into_iter().flatten();
-    Plugin::new("tenon-tools", env!("CARGO_PKG_VERSION"), description).backend(tools.fold(backend, declare))
+    Plugin::new("tenon-tools", env!("CARGO_PKG_VERSION"), description)
+        .backend(tools.fold(backend, declare))
 }
 
 fn declare(backend: Backend, tool: &'static Tool) -> Backend {

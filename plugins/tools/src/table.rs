@@ -106,7 +106,9 @@ impl Texts {
 /// The host has read the file before, so it is TOML in UTF-8 or UTF-16.
 fn decode(bytes: &[u8]) -> String {
     let from_utf16 = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&Vec::from_iter(rest.as_chunks().0.iter().map(|it| unit(*it))))
+        String::from_utf16_lossy(&Vec::from_iter(
+            rest.as_chunks().0.iter().map(|it| unit(*it)),
+        ))
     };
     let text = match bytes {
         [0xff, 0xfe, rest @ ..] => from_utf16(rest, u16::from_le_bytes),
@@ -118,7 +120,8 @@ fn decode(bytes: &[u8]) -> String {
 
 pub fn parse(bytes: &[u8]) -> Result<Vec<Tool>> {
     let text = decode(bytes);
-    let line_at = |offset: usize| text.bytes().take(offset).filter(|it| *it == b'\n').count() as u32 + 1;
+    let line_at =
+        |offset: usize| text.bytes().take(offset).filter(|it| *it == b'\n').count() as u32 + 1;
     let document: Document = toml::from_str(&text).map_err(|error| {
         let problem = (error.message().replace("unknown field", "unknown key"))
             .replace("unknown variant", "unknown kind")
@@ -157,7 +160,10 @@ impl Table {
         let pair = |(name, value)| (lasting(name), lasting(value));
         Ok(Tool {
             name,
-            help: lasting(self.help.unwrap_or(format!("The tool of `[tools.{name}]`."))),
+            help: lasting(
+                self.help
+                    .unwrap_or(format!("The tool of `[tools.{name}]`.")),
+            ),
             role,
             source,
             program: self.program.map_or(name, lasting),
@@ -181,7 +187,10 @@ impl Table {
                 ("config_flag", self.config_flag.is_some()),
                 ("reads", !self.reads.is_empty()),
             ],
-            _ => vec![("outputs", !self.outputs.is_empty()), ("like", self.like.is_some())],
+            _ => vec![
+                ("outputs", !self.outputs.is_empty()),
+                ("like", self.like.is_some()),
+            ],
         };
         if let Some((key, _)) = others.iter().find(|it| it.1) {
             return Err(format!("has `{key}`, which its `kind` does not take"));
@@ -194,9 +203,13 @@ impl Table {
         }
         // Such a pattern would match nothing, and the tool would seem to have passed.
         let mut names = self.files.iter().chain(&self.config).chain(&self.reads);
-        let is_wrong = |it: &&String| it.contains(['/', '{']) || it.starts_with('!') || glob::Pattern::new(it).is_err();
+        let is_wrong = |it: &&String| {
+            it.contains(['/', '{']) || it.starts_with('!') || glob::Pattern::new(it).is_err()
+        };
         match names.find(is_wrong) {
-            Some(it) => Err(format!("has `{it}`, which is no pattern for a file's name, as `*.yaml` is")),
+            Some(it) => Err(format!(
+                "has `{it}`, which is no pattern for a file's name, as `*.yaml` is"
+            )),
             None => Ok(()),
         }
     }
@@ -210,13 +223,15 @@ impl Table {
                     let (project, version) = first.split_once("==")?;
                     Some(PythonTool::new(name, project.trim(), version.trim()).with(others))
                 });
-                tool.map(Source::PyPi).ok_or("needs an exact version in `pypi`, as in `name==1.2.3`".into())
+                tool.map(Source::PyPi)
+                    .ok_or("needs an exact version in `pypi`, as in `name==1.2.3`".into())
             }
             (None, Some(packages), true) => {
                 let packages = packages.lasting();
                 let has_version = |it: &&str| it.rfind('@').is_some_and(|at| at > 0);
                 let is_pinned = !packages.is_empty() && packages.iter().all(has_version);
-                (is_pinned.then_some(Source::Npm(packages))).ok_or("needs a version in `npm`, as in `name@1.2.3`".into())
+                (is_pinned.then_some(Source::Npm(packages)))
+                    .ok_or("needs a version in `npm`, as in `name@1.2.3`".into())
             }
             (None, None, false) => Ok(Source::Download(downloads.leak())),
             (None, None, true) => Ok(Source::Machine),
@@ -228,7 +243,12 @@ impl Table {
         let mut files = Vec::new();
         for (platform, file) in std::mem::take(&mut self.platforms) {
             let known = PLATFORMS.into_iter().find(|it| *it == platform);
-            let unknown = || format!("has the platform `{platform}`, which is none of {}", PLATFORMS.join(", "));
+            let unknown = || {
+                format!(
+                    "has the platform `{platform}`, which is none of {}",
+                    PLATFORMS.join(", ")
+                )
+            };
             files.push((Some(known.ok_or_else(unknown)?), file));
         }
         match (self.url.take(), self.sha256.take()) {

@@ -164,7 +164,11 @@ fn in_configuration(findings: &Findings, Loaded { setup, options, .. }: &Loaded)
             goals => format!("; that stops {}", quoted_list(goals)),
         };
         let place = Location::line(&gap.path, gap.line);
-        findings.add(Kind::PluginGap, format!("{}{stopped}", gap.message), Some(&place));
+        findings.add(
+            Kind::PluginGap,
+            format!("{}{stopped}", gap.message),
+            Some(&place),
+        );
     }
     for unmet in &setup.unmet {
         findings.add(

@@ -41,17 +41,13 @@ impl Installer<'_> {
     /// A pin that does not load has `broken` for its version, and the reason is a warning.
     pub async fn list(&self) -> Result<String> {
         let mut out = String::new();
-        let bundled = self
-            .catalog
-            .load(self.asker(Effort::OnlyLocal), &[]);
+        let bundled = self.catalog.load(self.asker(Effort::OnlyLocal), &[]);
         for (plugin, _) in bundled.await?.all {
             let Manifest { name, version, .. } = &plugin.manifest;
             let _ = writeln!(out, "{name} {version} bundled");
         }
         for pin in &self.pins.all {
-            let plugin = self
-                .catalog
-                .pinned(self.asker(Effort::Download), pin);
+            let plugin = self.catalog.pinned(self.asker(Effort::Download), pin);
             let plugin = plugin.await.inspect_err(warn);
             let version = plugin.as_ref().map_or("broken", |it| &it.manifest.version);
             let _ = writeln!(out, "{} {} {}", pin.name, harmless(version), pin.source);
@@ -70,9 +66,7 @@ impl Installer<'_> {
             ));
         }
         if self.pins.find(which).is_none() {
-            let bundled = self
-                .catalog
-                .load(self.asker(Effort::OnlyLocal), &[]);
+            let bundled = self.catalog.load(self.asker(Effort::OnlyLocal), &[]);
             let mut bundled = bundled.await?.all.into_iter();
             if let Some((plugin, _)) = bundled.find(|(it, _)| it.manifest.name == which) {
                 return Ok(describe(&plugin.manifest) + "source: bundled\n");
@@ -80,9 +74,7 @@ impl Installer<'_> {
         }
 
         let pin = self.pins.named(which)?;
-        let plugin = self
-            .catalog
-            .pinned(self.asker(Effort::Download), pin);
+        let plugin = self.catalog.pinned(self.asker(Effort::Download), pin);
         let about = self.about(&*plugin.await?).await?;
         let source = &pin.source;
         let hash = pin.sha256.as_deref().unwrap_or("not pinned");

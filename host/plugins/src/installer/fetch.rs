@@ -33,7 +33,9 @@ impl Installer<'_> {
 
         let asker = self.asker(Effort::OnlyLocal);
         let mut plugins = self.catalog.load(asker, &kept).await?;
-        self.catalog.add_own(asker, &self.pins, &mut plugins).await?;
+        self.catalog
+            .add_own(asker, &self.pins, &mut plugins)
+            .await?;
         failures.extend(plugins.failures);
         for (plugin, _) in &plugins.all {
             let announce = |message: &str| tell(format!("{}: {message}", plugin.manifest.name));

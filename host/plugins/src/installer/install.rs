@@ -137,10 +137,7 @@ impl Installer<'_> {
         if let Some(known) = self.catalog.known_manifest(self.invocation, hash).await {
             return Some(known);
         }
-        let plugin = self
-            .catalog
-            .pinned(self.asker(effort), old)
-            .await;
+        let plugin = self.catalog.pinned(self.asker(effort), old).await;
         Some(plugin.ok()?.manifest.clone())
     }
 

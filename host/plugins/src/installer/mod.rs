@@ -67,7 +67,10 @@ impl<'a> Installer<'a> {
             if self.choices.pin || self.choices.sha256.is_some() {
                 return Err(no_hash_for_folder());
             }
-            return self.catalog.open_folder(asker, folder, &mut Vec::new()).await;
+            return self
+                .catalog
+                .open_folder(asker, folder, &mut Vec::new())
+                .await;
         }
 
         let bytes = Source::mirrored(text, base, self.options)?

@@ -86,7 +86,9 @@ impl Installer<'_> {
         let present = match parse(&named.version) {
             Some(_) => named.version.clone(),
             None => {
-                let plugin = self.catalog.pinned(self.asker(crate::Effort::Download), pin);
+                let plugin = self
+                    .catalog
+                    .pinned(self.asker(crate::Effort::Download), pin);
                 plugin.await?.manifest.version.clone()
             }
         };

@@ -8,6 +8,7 @@ use wasmtime::component::Linker;
 
 use crate::CONTRACT_VERSION;
 use crate::guest::Guest;
+use crate::sources::Question;
 
 pub(crate) fn add_to_linker(linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
     let mut interface = linker.instance(&format!("tenon:plugin/sources@{CONTRACT_VERSION}"))?;
@@ -23,12 +24,18 @@ pub(crate) fn add_to_linker(linker: &mut Linker<Guest>) -> wasmtime::Result<()> 
 }
 
 async fn look(guest: &mut Guest, what: String, path: String) -> Result<Option<Vec<u8>>> {
-    let aspect = Aspect::deserialize(Value::String(what)).map_err(Diagnostic::bug)?;
+    let question = match what.as_str() {
+        "variable" => Question::Variable(path),
+        _ => Question::File(Look {
+            aspect: Aspect::deserialize(Value::String(what)).map_err(Diagnostic::bug)?,
+            path,
+        }),
+    };
     let cx = guest.call().ok().map(|call| call.caller.cx());
     let Some(reader) = &mut guest.reader else {
         return Ok(None);
     };
-    let sight = reader.look(cx.as_ref(), Look { aspect, path }).await;
+    let sight = reader.look(cx.as_ref(), question).await;
     if let (Err(error), Some(cx)) = (&sight, &cx)
         && error.blame != Blame::Input
     {

@@ -38,7 +38,8 @@ pub(super) struct InnerCall {
 
 impl InnerCall {
     pub fn keywords(&self) -> Vec<(MontyObject, MontyObject)> {
-        let pair = |(key, value): (&String, _)| (MontyObject::String(key.clone()), from_json(value));
+        let pair =
+            |(key, value): (&String, _)| (MontyObject::String(key.clone()), from_json(value));
         self.kwargs.iter().map(pair).collect()
     }
 }
@@ -51,11 +52,17 @@ impl Request<'_> {
         let rule = rule.ok_or_else(|| Diagnostic::bug(format!("no rule computes `{name}`")))?;
         let request = serde_json::to_string(self).map_err(Diagnostic::bug)?;
         // The error is shown at the call.
-        let computed = rule.call::<Computed>(cx, request).await.map_err(|mut error| {
-            let raised = error.location.take().map(|place| format!("raised at {place}"));
-            error.context.splice(..0, raised);
-            error
-        })?;
+        let computed = rule
+            .call::<Computed>(cx, request)
+            .await
+            .map_err(|mut error| {
+                let raised = error
+                    .location
+                    .take()
+                    .map(|place| format!("raised at {place}"));
+                error.context.splice(..0, raised);
+                error
+            })?;
 
         // Such calls could go on for ever.
         let is_computed = |call: &&InnerCall| {

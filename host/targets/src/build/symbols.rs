@@ -15,7 +15,7 @@ use super::computed;
 use super::defaults::{Defaults, DefaultsCall};
 use super::evaluated::{Declaration, Directive, Evaluated};
 use super::script::Statement;
-use super::values::{from_json, keys_of, to_json};
+use super::values::{from_computed, from_json, keys_of, to_json};
 use crate::reference::is_valid_name;
 use crate::{Fields, FunctionKind, Registry, parametrize};
 
@@ -127,9 +127,8 @@ impl<'a> DirectoryState<'a> {
                 .flat_map(|target_type| &target_type.fields)
         };
         let Some(owner) = owner else {
-            let function = registry.functions.get(name);
-            if let Some(constant) = function.filter(|it| it.kind == FunctionKind::Constant) {
-                return Some(from_json(&constant.value));
+            if let Some(found) = self.constant_or_holder(name) {
+                return Some(found);
             }
             if BUILT_IN.contains(&name) || registry.functions.contains_key(name) {
                 return Some(MontyObject::Function {
@@ -144,7 +143,10 @@ impl<'a> DirectoryState<'a> {
         };
         let owner = self.object_named(owner)?;
         let id = format!("{owner}.{name}");
-        if fields().any(|field| field.id == id) {
+        if let Some(found) = self.constant_or_holder(&id) {
+            return Some(found);
+        }
+        if registry.functions.contains_key(&id) || fields().any(|field| field.id == id) {
             return Some(self.object(&id));
         }
         let Some(target_type) = registry.find_type(&owner) else {
@@ -168,6 +170,19 @@ impl<'a> DirectoryState<'a> {
             instance_id,
             attrs: attrs.into(),
         })))
+    }
+
+    /// A plugin's constant, or what has its functions with dotted names as attributes.
+    fn constant_or_holder(&mut self, name: &str) -> Option<MontyObject> {
+        let functions = &self.registry.functions;
+        if let Some(constant) = functions
+            .get(name)
+            .filter(|it| it.kind == FunctionKind::Constant)
+        {
+            return Some(from_computed(&constant.value));
+        }
+        let is_inside = |it: &String| it.strip_prefix(name).is_some_and(|it| it.starts_with('.'));
+        functions.keys().any(is_inside).then(|| self.object(name))
     }
 
     /// Types are the only objects from outside that can be called and also be keys of a dict.
@@ -265,7 +280,7 @@ impl<'a> DirectoryState<'a> {
                     })?;
                     found.ok_or_else(|| self.registry.unknown_type(&inner.function))?;
                 }
-                result.value
+                return Ok(Some(from_computed(&result.value)));
             }
             (_, Some(FunctionKind::Label)) => match &args[..] {
                 [text @ Value::String(_)] if kwargs.is_empty() => text.clone(),

@@ -129,3 +129,23 @@ pub(super) fn from_json(value: &Value) -> MontyObject {
         ),
     }
 }
+
+/// The only key of an object that stands for a tuple in what a plugin computes.
+const TUPLE: &str = "__tuple__";
+
+/// As [`from_json`], where a list is a list.
+pub(super) fn from_computed(value: &Value) -> MontyObject {
+    let each = |items: &[Value]| items.iter().map(from_computed).collect();
+    match value {
+        Value::Array(items) => MontyObject::List(each(items)),
+        Value::Object(entries) => match entries.get(TUPLE) {
+            Some(Value::Array(items)) => MontyObject::Tuple(each(items)),
+            _ => {
+                let pair =
+                    |(key, it): (&String, _)| (MontyObject::String(key.clone()), from_computed(it));
+                MontyObject::Dict(Vec::from_iter(entries.iter().map(pair)).into())
+            }
+        },
+        scalar => from_json(scalar),
+    }
+}

@@ -34,7 +34,12 @@ pub struct Changes {
 }
 
 impl Changes {
-    pub async fn find(cx: &Context, options: Arc<Options>, workspace: Arc<Workspace>, wanted: Comparison) -> Result<Self> {
+    pub async fn find(
+        cx: &Context,
+        options: Arc<Options>,
+        workspace: Arc<Workspace>,
+        wanted: Comparison,
+    ) -> Result<Self> {
         let for_git = options.clone();
         let (difference, tracked, links) = task::blocking(move || {
             let (difference, tracked) = wanted.ask(&for_git, &workspace)?;

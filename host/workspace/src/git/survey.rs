@@ -90,7 +90,10 @@ impl Question<'_> {
                 }
             }
             Some(mut survey) => {
-                if touched.and_then(|it| self.update(&mut survey, it)).is_none() {
+                if touched
+                    .and_then(|it| self.update(&mut survey, it))
+                    .is_none()
+                {
                     self.walk_and_watch(observer, &mut survey)?;
                 }
                 survey
@@ -166,7 +169,13 @@ impl Question<'_> {
     fn unwatched(&self, tracked: &Tracked) -> Option<BTreeSet<String>> {
         let mut unwatched = BTreeSet::from_iter(tracked.submodules.iter().cloned());
         if self.with_untracked {
-            let args = ["ls-files", "--others", "--directory", "--exclude-standard", "-z"];
+            let args = [
+                "ls-files",
+                "--others",
+                "--directory",
+                "--exclude-standard",
+                "-z",
+            ];
             let entries = self.git.records(&args).ok()?;
             let folders = entries.iter().filter_map(|it| it.strip_suffix('/'));
             unwatched.extend(folders.map(str::to_owned));

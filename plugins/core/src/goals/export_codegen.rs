@@ -6,7 +6,7 @@ use tenon_sdk::prelude::*;
 
 use super::replies;
 use crate::environments::require_local;
-use crate::missing_backends::require_dependencies;
+use crate::missing_backends::require_backends;
 
 const GOAL: &str = "export-codegen";
 
@@ -22,11 +22,13 @@ async fn export_codegen() -> Result<i32> {
         targets::selected().expanded().targets(),
         output_directory("{distdir}/codegen")
     )?;
-    // A target of a backend that Tenon lacks may be one that generates files.
-    let addresses = Vec::from_iter(selected.iter().map(|it| it.address.clone()));
-    require_dependencies(GOAL, &addresses).await?;
-
-    selected.retain(|target| !target.is_generator && generators.iter().any(|it| it.applies(target)));
+    selected
+        .retain(|target| !target.is_generator && generators.iter().any(|it| it.applies(target)));
+    require_backends(
+        GOAL,
+        &Vec::from_iter(selected.iter().map(|it| it.address.clone())),
+    )
+    .await?;
     if selected.is_empty() {
         replies::nothing_to_do(GOAL, "one that generates files").await?;
         return Ok(0);

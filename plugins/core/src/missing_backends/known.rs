@@ -121,6 +121,16 @@ const PASSIVE: [&str; 12] = [
     "document",
 ];
 
+/// How the names of types start from which code is generated.
+const GENERATING: [&str; 6] = [
+    "avro",
+    "node_build",
+    "openapi",
+    "protobuf",
+    "thrift",
+    "wsdl",
+];
+
 fn has_part(backend: &str, wanted: &str) -> bool {
     backend.split('.').any(|part| part == wanted)
 }
@@ -156,6 +166,7 @@ pub fn takes_type(goal: &str, type_name: &str) -> bool {
     match goal {
         "test" => type_name.contains("test") || ["go_package", "go_mod"].contains(&type_name),
         "package" | "publish" => !PASSIVE.iter().any(|it| type_name.ends_with(it)),
+        "export-codegen" => GENERATING.iter().any(|it| type_name.starts_with(it)),
         _ => false,
     }
 }

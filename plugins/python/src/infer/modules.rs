@@ -187,7 +187,8 @@ async fn module_table() -> Result<BTreeMap<String, Vec<Provider>>> {
     }
     for (module, provider) in from_plugins().await? {
         let known = table.entry(module).or_default();
-        let is_same = |it: &Provider| it.address == provider.address && it.resolve == provider.resolve;
+        let is_same =
+            |it: &Provider| it.address == provider.address && it.resolve == provider.resolve;
         if !known.iter().any(is_same) {
             known.push(provider);
         }
@@ -215,7 +216,10 @@ async fn from_plugins() -> Result<Vec<(String, Provider)>> {
     all(listed.into_iter().flatten().map(async |it| {
         let resolve = match it.resolve {
             Some(resolve) if settings::Python::enable_resolves().await? => resolve,
-            _ => resolves().await?.of(&targets::one(&it.address).await?)?.into(),
+            _ => resolves()
+                .await?
+                .of(&targets::one(&it.address).await?)?
+                .into(),
         };
         let provider = Provider {
             address: it.address,

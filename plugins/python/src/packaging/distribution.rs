@@ -7,11 +7,14 @@ use tenon_sdk::hooks::{FILE, Package, Packaged, RESOURCE, sources_of};
 use tenon_sdk::options::Scope;
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
-use tenon_sdk::python::{Interpreter, Packages, PythonTool, SOURCE, SOURCE_ROOTS_VARIABLE, Setup, SetupKwargs, SetupRequest};
+use tenon_sdk::python::{
+    Interpreter, Packages, PythonTool, SOURCE, SOURCE_ROOTS_VARIABLE, Setup, SetupKwargs,
+    SetupRequest,
+};
 
 use super::layout::strip_source_roots;
 use super::ownership;
-use crate::closure::{ancestor_inits, gather};
+use crate::closure::{ancestor_inits, gather_code};
 use crate::infer::{distribution_entry_points, entry_as_module};
 use crate::requirements::parse_toml;
 use crate::runtime::{PINS, compiler_environment, interpreter, subprocess_environment, virtualenv};
@@ -83,7 +86,7 @@ pub async fn build(
     let members = targets::with_closure(std::slice::from_ref(address), Traversal::USUAL).await?;
     let target = &members[0];
     let (closure, options, ()) = try_join!(
-        gather(&members),
+        gather_code(&members),
         Generation::read(),
         target.refuse_unsupported()
     )?;
@@ -187,7 +190,10 @@ async fn provided(target: &Target) -> Result<Setup> {
     let hooks = Vec::from_iter(hooks.iter().filter(|it| it.applies(target)));
     let request = SetupRequest::new(address.clone(), written.kwargs.clone());
     let answers = all(hooks.iter().map(|it| it.call(&request))).await?;
-    let mut given = hooks.iter().zip(answers).filter_map(|(hook, it)| Some((hook, it?)));
+    let mut given = hooks
+        .iter()
+        .zip(answers)
+        .filter_map(|(hook, it)| Some((hook, it?)));
     let setup = match (given.next(), given.next()) {
         (Some((first, _)), Some((second, _))) => {
             return Err(Error::new(format!(
@@ -221,7 +227,9 @@ async fn generated_project(members: &[Target], options: &Generation) -> Result<D
     let mut entries = strip_source_roots(&trees::merge([code, inits]).await?).await?;
     entries.extend(trees::leaves(&loose).await?);
 
-    let Setup { kwargs, replaces, .. } = provided(target).await?;
+    let Setup {
+        kwargs, replaces, ..
+    } = provided(target).await?;
     let mut setup = json!(kwargs);
     if setup["version"].is_null() || setup["version"] == "" {
         return Err(no_version(target).hint("add `version=` to its `python_artifact`"));

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tenon_sdk::hooks::{FILE, RESOURCE};
+use tenon_sdk::hooks::{FILE, GenerateSources, RESOURCE};
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::SOURCE;
 
@@ -62,17 +62,11 @@ fn owner<'a>(
 
 /// `members` are the distribution and then all that it depends on.
 pub async fn contents(members: &[Target]) -> Result<Contents> {
+    let mut generators = implementations::<GenerateSources>().await?;
+    generators.retain(|it| [SOURCE, RESOURCE].contains(&it.details.like.as_str()));
     let is_code = |target: &&Target| {
-        [
-            SOURCE,
-            RESOURCE,
-            DISTRIBUTION,
-            "vcs_version",
-            "experimental_wrap_as_python_sources",
-            "experimental_wrap_as_resources",
-        ]
-        .iter()
-        .any(|kind| target.is(kind))
+        let mut kinds = [SOURCE, RESOURCE, DISTRIBUTION].into_iter();
+        kinds.any(|kind| target.is(kind)) || generators.iter().any(|it| it.applies(target))
     };
     let directories: BTreeSet<_> = members
         .iter()

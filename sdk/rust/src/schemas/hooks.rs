@@ -8,7 +8,8 @@ use super::Document;
 use crate::Hook;
 use crate::hooks::*;
 use crate::python::{
-    Closure, Constraint, Interpreter, ListModules, ListTool, Packages, Partition, PytestSetup, SetupKwargs, ToolPackages, Virtualenv,
+    Closure, Constraint, Interpreter, ListModules, ListTool, Packages, Partition, PytestSetup,
+    SetupKwargs, ToolPackages, Virtualenv,
 };
 use crate::targets::{Address, Target};
 use crate::trees::Digest;

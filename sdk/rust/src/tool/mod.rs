@@ -152,7 +152,12 @@ impl ToolSpec {
     }
 
     /// As [`ToolSpec::new`], for a tool from anywhere. One from PyPI has the scope of its package.
-    pub fn from_source(role: Role, scope: &'static str, source: Source, help: &'static str) -> Self {
+    pub fn from_source(
+        role: Role,
+        scope: &'static str,
+        source: Source,
+        help: &'static str,
+    ) -> Self {
         match source {
             Source::PyPi(package) => Self::new(role, package, help),
             source => Self {
@@ -507,7 +512,11 @@ impl ToolSpec {
         more: &[Packages],
     ) -> Result<Process> {
         let mut process = match &self.source {
-            Some(source) => source.process(&job.description, self.program, job.input.clone()).await?,
+            Some(source) => {
+                source
+                    .process(&job.description, self.program, job.input.clone())
+                    .await?
+            }
             None => self.packaged_process(job, constraints, more).await?,
         };
         process.relative_paths = true;

@@ -50,10 +50,17 @@ pub struct Download {
 impl Source {
     /// A process that runs one of the tool's programs. For a download, that is its path in the
     /// archive, or its name if only one file has that.
-    pub async fn process(&self, description: &str, program: &str, input: Digest) -> Result<Process> {
+    pub async fn process(
+        &self,
+        description: &str,
+        program: &str,
+        input: Digest,
+    ) -> Result<Process> {
         let installed = |tree, path: &str| {
             let argv = [format!("{SANDBOX}/{INSTALLED}/{path}")];
-            Process::new(description, argv).expands_sandbox().mount(INSTALLED, tree)
+            Process::new(description, argv)
+                .expands_sandbox()
+                .mount(INSTALLED, tree)
         };
         let mut inputs = vec![input];
         let mut process = match self {
@@ -115,7 +122,12 @@ async fn from_npm(packages: &[&str]) -> Result<Digest> {
     let (npm, node) = crate::try_join!(on_machine("npm"), on_machine("node"))?;
     let description = format!("Install {}", packages.join(" "));
     let mut process = Process::new(description, [npm.path.as_str(), "install"])
-        .args(["--prefix=.", "--no-audit", "--no-fund", "--no-update-notifier"])
+        .args([
+            "--prefix=.",
+            "--no-audit",
+            "--no-fund",
+            "--no-update-notifier",
+        ])
         .args([format!("--cache={SANDBOX}/.cache"), "--".into()])
         .args(packages.iter().copied())
         .expands_sandbox()
@@ -140,10 +152,17 @@ fn has_own_config(process: &Process) -> bool {
 /// The tree, and the program's path in it.
 async fn downloaded(downloads: &[Download], program: &str) -> Result<(Digest, String)> {
     let machine = system::platform().await?;
-    let platform = format!("{}_{}", machine.os, machine.arch.replace("aarch64", "arm64"));
+    let platform = format!(
+        "{}_{}",
+        machine.os,
+        machine.arch.replace("aarch64", "arm64")
+    );
     let fits = |it: &&Download| it.platform.is_none_or(|it| it == platform);
-    let Download { url, sha256, .. } = (downloads.iter().find(fits))
-        .ok_or_else(|| Error::new(format!("there is no download of `{program}` for {platform}")))?;
+    let Download { url, sha256, .. } = (downloads.iter().find(fits)).ok_or_else(|| {
+        Error::new(format!(
+            "there is no download of `{program}` for {platform}"
+        ))
+    })?;
 
     let blob = trees::download(url, sha256, None).await?;
     let tree = trees::unpack(&blob, program).await?;

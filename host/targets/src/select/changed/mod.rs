@@ -70,7 +70,8 @@ impl Query for Changed {
         let Some(comparison) = comparison(options)? else {
             return Ok(None);
         };
-        let changes = Changes::find(cx, cx.shared_service(), cx.shared_service(), comparison).await?;
+        let changes =
+            Changes::find(cx, cx.shared_service(), cx.shared_service(), comparison).await?;
         if changes.is_incomplete() || setup::differs(options, cx.service(), &changes).await? {
             return everything(cx).await.map(Some);
         }
