@@ -16,7 +16,7 @@ PROJECT = Path(__file__).parent.parent
 
 # The compiler finds an option of the host that nothing reads.
 HOST_SCOPES = {"", "changed", "cli", "compat", "complete", "filter", "stats"}
-HOST_OPTIONS = {"output_file"}
+HOST_OPTIONS = {"output_file", "pythonpath"}
 
 # The host reads the fields of these kinds.
 HOST_KINDS = {"source", "sources", "dependencies", "overrides"}

@@ -56,7 +56,8 @@ DISTRIBUTION = {
     "src/BUILD": """
         python_sources()
         python_distribution(
-            name="dist", dependencies=[":src"], sdist=False, provides=python_artifact(name="a", version="1")
+            name="dist", dependencies=[":src"], sdist=False,
+            provides=python_artifact(name="a", version="1"),
         )
     """,
     "src/a.py": "",
@@ -296,9 +297,9 @@ def test_a_generator_with_a_rule_and_a_required_field(repo):
         def generate(request: Request) -> GeneratedTargets:
             own = request.require_unparametrized_overrides()
             names = open(request.generator[SingleSourceField].file_path).read().split()
+            address = request.template_address.create_generated
             return GeneratedTargets(request.generator, (
-                Part({**request.template, **own.get(it, {})}, request.template_address.create_generated(it))
-                for it in names
+                Part({**request.template, **own.get(it, {})}, address(it)) for it in names
             ))
 
         MORE = [UnionRule(GenerateTargetsRequest, Request)]
@@ -325,7 +326,8 @@ def test_generated_code_is_in_a_wheel_and_a_plugin_packages_its_own_type(repo):
 
         @rule
         async def generate(request: Request) -> GeneratedSources:
-            return GeneratedSources(await Get(Snapshot, CreateDigest([FileContent("src/made.py", b"")])))
+            made = CreateDigest([FileContent("src/made.py", b"")])
+            return GeneratedSources(await Get(Snapshot, made))
 
         @dataclass(frozen=True)
         class Bundle(PackageFieldSet):
@@ -427,8 +429,12 @@ def test_a_linter_that_cannot_run_stops_lint_and_no_other_goal(repo):
 
         MORE = Request.rules()
     """
-    plugin(repo, code, goal("say(softwrap('a\\n b'.replace(' ', '')))")).write({"BUILD": "target(name='a')"})
+    plugin(repo, code, goal("say(softwrap('a\\n b'.replace(' ', '')))")).write(
+        {"BUILD": "target(name='a')"}
+    )
     assert "`pants.core.goals.lint.LintTargetsRequest`" in repo.fails("lint ::")
+    assert "pants-plugins 0 configuration" in repo.run("plugin list").lines
+    assert "goals: show" in repo.run("plugin info pants-plugins").out
     assert repo.run("fmt show ::").lines == ["a b"]
     [finding] = json.loads(repo.run("compat --format=json").out)["findings"]
     assert finding["message"].endswith("that stops `lint`")

@@ -36,8 +36,12 @@ def test_modules_data_and_the_standard_library_go_into_a_packed_plugin(repo, new
         from helpers import numbers
         NOTE = pathlib.Path(__file__).with_name("note.txt")
     """
-    repo.write({"mine/helpers/numbers.py": "N = '0.1'", "mine/note.txt": "a", "mine/.env": "secret"})
-    install(repo, code, GOAL.format(expression="(decimal.Decimal(numbers.N) * 3, NOTE.read_text())"))
+    repo.write(
+        {"mine/helpers/numbers.py": "N = '0.1'", "mine/note.txt": "a", "mine/.env": "secret"}
+    )
+    install(
+        repo, code, GOAL.format(expression="(decimal.Decimal(numbers.N) * 3, NOTE.read_text())")
+    )
     assert repo.run("mine").lines == ["(Decimal('0.3'), 'a')"]
     repo.write({"mine/helpers/numbers.py": "N = '0.2'", "mine/note.txt": "b"})
     assert repo.run("mine").lines == ["(Decimal('0.6'), 'b')"]
@@ -74,10 +78,10 @@ def test_an_error_on_import_shows_its_line_and_an_edit_mends_it(repo):
 @pytest.mark.parametrize(
     ("expression", "said"),
     [
-        ("open('note.txt').read()", "may not look at"),
-        ("open('mine/../.env').read()", "may not look at"),
+        ("open('note.txt').read()", "only its own files"),
+        ("open('mine/../.env').read()", "only its own files"),
         ("open('mine/link').read()", "mine/link"),
-        ("open('/etc/passwd').read()", "may not look at"),
+        ("open('/etc/passwd').read()", "only its own files"),
         ("await files.text('.env')", "does not exist, or is ignored"),
         ("open('mine/made', 'w')", "may not write"),
         ("__import__('os').environ['TOKEN']", "KeyError"),
@@ -98,22 +102,27 @@ def test_it_has_no_more_than_any_component(repo, tmp_path, expression, said):
 def test_its_processes_are_confined(repo, tmp_path, web):
     (tmp_path / "key").write_text("private")
     port = web.server_port
-    script = f"cat {tmp_path}/key {repo.root}/note.txt; echo >/dev/tcp/127.0.0.1/{port} && echo open; echo ran"
+    script = f"cat {tmp_path}/key {repo.root}/note.txt; "
+    script += f"echo >/dev/tcp/127.0.0.1/{port} && echo open; echo ran"
     expression = f"await host.read_blob((await host.run(['/bin/bash', '-c', {script!r}])).stdout)"
-    install(repo.write({"note.txt": "private"}), GOAL.format(expression=expression), needs=["process"])
+    install(
+        repo.write({"note.txt": "private"}), GOAL.format(expression=expression), needs=["process"]
+    )
     assert repo.run("mine").lines == [r"b'ran\n'"]
 
 
 def test_a_loop_is_stopped_on_import_and_in_a_rule(repo):
     install(repo, GOAL.format(expression="sum(1 for _ in iter(int, 1))"))
     assert "plugin_time_limit" in repo.fails("--plugin-time-limit=1 mine")
-    assert "plugin_time_limit" in write(repo, "while True: pass").fails("--plugin-time-limit=1 mine")
+    assert "plugin_time_limit" in write(repo, "while True: pass").fails(
+        "--plugin-time-limit=1 mine"
+    )
 
 
 @pytest.mark.parametrize(
     ("names", "said"),
     [
-        ("'core.lnit'", "did you mean `core.lint`?"),
+        ("'core.lintt'", "did you mean `core.lint`?"),
         ("'infer-dependencies', 'python.sorce'", "did you mean `python.source`?"),
         ("'infer-dependencies', 'pyhton_source'", "did you mean `python_source`?"),
         ("'absent.hook'", None),
@@ -143,7 +152,8 @@ def test_a_linter_with_one_grant(repo):
         @plugin.implements("core.lint", details={"name": "flakes", "files": ["*.py"]})
         async def lint(batch: contract.CoreLintInput) -> contract.CoreLintOutput:
             argv = ["pyflakes", *batch["files"]]
-            return await tools.outcome(batch, await tools.from_pypi(["pyflakes==3.2.0"], argv, batch["tree"]))
+            process = await tools.from_pypi(["pyflakes==3.2.0"], argv, batch["tree"])
+            return await tools.outcome(batch, process)
     """
     write(repo.configure(), code, needs=["pypi"], requires=["tenon.python_runtime"])
     assert "install and run tools from PyPI" in repo.fails("plugin add mine")
@@ -160,6 +170,8 @@ def test_the_example_runs_from_its_folder(repo):
 def test_the_example_on_each_hooks_page_loads(repo):
     pages = [it for it in sorted(PROJECT.glob("docs/hooks/*.md")) if it.stem != "README"]
     examples = [it.read_text().split("```python\n")[1].split("```")[0] for it in pages]
-    install(repo, *(it.replace("def mine", f"def mine{number}") for number, it in enumerate(examples)))
+    install(
+        repo, *(it.replace("def mine", f"def mine{number}") for number, it in enumerate(examples))
+    )
     assert repo.run("plugin info mine").out.count(",") >= len(pages) - 1 > 30
     assert "does not exist" not in repo.run("roots").err

@@ -142,7 +142,11 @@ def test_a_generator(repo):
         outputs = ["{directory}"]
         like = "python.source"
     """
-    script(repo.configure(PYTHON, more=table), "upper.sh", 'for f; do tr a-z A-Z <"$f" >"${f%.in}.py"; done')
+    script(
+        repo.configure(PYTHON, more=table),
+        "upper.sh",
+        'for f; do tr a-z A-Z <"$f" >"${f%.in}.py"; done',
+    )
     build = "upper(name='made')\npython_tests(dependencies=[':made'])"
     test = "def test():\n    from src import limit\n    assert limit.N == 1"
     repo.write({"src/BUILD": build, "src/limit.in": "n = 1", "src/a_test.py": test})

@@ -1,6 +1,6 @@
 """The component that runs Python plugins from their sources. wit/sources.wit is its contract.
 
-What this module imports is run once, when the component is built, and is in every instance's memory.
+What this module imports runs once, when the component is built, and is in every instance.
 """
 
 import gc

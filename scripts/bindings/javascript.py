@@ -31,7 +31,8 @@ IMMEDIATE = {
         "progress(done: number, total: number): void",
     ],
     "tasks": [
-        f'wait(): [number, {{ tag: "value" | "failure"; val: string }} | {{ tag: "bytes"; val: {BYTES} }}][]',
+        'wait(): [number, { tag: "value" | "failure"; val: string }'
+        f' | {{ tag: "bytes"; val: {BYTES} }}][]',
         "cancel(task: number): void",
     ],
 }

@@ -94,6 +94,7 @@ def page(hook: str) -> str:
     how += ['kind="effect"'] * (hook in EFFECTS)
     result = example(parts["output"], "digest")
     how_in_js = {"rule": "mine", "details": details, "kind": hook in EFFECTS and "effect"}
+    how_in_js = {key: it for key, it in how_in_js.items() if it or it == {}}
     lines += [
         "## Example",
         "",
@@ -107,7 +108,7 @@ def page(hook: str) -> str:
         "```",
         "",
         "```js",
-        f'plugin.implement("{hook}", {json.dumps({key: it for key, it in how_in_js.items() if it or it == {}})}, async (given) => {{',
+        f'plugin.implement("{hook}", {json.dumps(how_in_js)}, async (given) => {{',
         f"  return {json.dumps(result)};",
         "});",
         "```",

@@ -37,7 +37,8 @@ def calls(shapes: Shapes) -> list[str]:
             "",
             f"async def {function.interface}_{snake(function.name)}({listed}) -> {reply}:",
             f"    {json.dumps(summary(function))}",
-            f"    answer: {reply} = await reply(_{function.interface}.{snake(function.name)}({passed}))",
+            f"    task = _{function.interface}.{snake(function.name)}({passed})",
+            f"    answer: {reply} = await reply(task)",
             "    return answer",
         ]
     return lines
@@ -49,7 +50,8 @@ def files() -> dict[str, str]:
     interfaces = sorted({function.interface for function, _, _ in shapes.calls("bytes")})
 
     lines = [
-        f'"""A type for each hook and reply, and a call for each function of the host.\n\n{NOTICE}\n"""',
+        '"""A type for each hook and reply, and a call for each function of the host.\n',
+        f'{NOTICE}\n"""',
         "",
         HEAD,
         "from typing import Any, Literal, NotRequired, TypeAlias, TypedDict",

@@ -63,8 +63,9 @@ export const tools = {
    * @type {(requirements: string[], argv: string[], input: string) => Promise<Process>}
    */
   async fromPypi(requirements, [program, ...args], input) {
-    const python = await calls.rulesCall("python.interpreter", []);
     const packages = { resolved: { requirements, constraints_file: null } };
+    const tool = { packages, requirements, pythons: [] };
+    const python = await calls.rulesCall("python.interpreter_for_tool", [tool, []]);
     const installed = await calls.rulesCall("python.virtualenv", [python, [packages]]);
     const skeleton = await calls.treesBuild([{ path: ".venv", tree: installed.skeleton }]);
     return {

@@ -68,6 +68,3 @@ async def sitemap() -> int:
     for path, page in zip(paths, await gather(*map(read_page, paths)), strict=True):
         effects.print_line(f"{path}: {page.title}")
     return 0
-
-
-WitWorld = plugin.world()

@@ -113,6 +113,7 @@ impl Kit {
                 .try_for_each(|(path, text)| write(&folder.join(to).join(path), text))?;
         }
         for template in ["any", language.name].map(|kind| format!("sdk/templates/{kind}")) {
+            // A language's own file takes the place of the common one.
             for (path, text) in self.files_in(&template) {
                 // Under their own names, git, cargo and go would act on these in Tenon's repository.
                 let path = path

@@ -95,6 +95,10 @@ impl Grants {
         }
     }
 
+    pub fn listed(&self) -> &[String] {
+        &self.list
+    }
+
     pub fn allows(&self, capability: &str) -> bool {
         let is_held = |wanted: &str| self.list.iter().any(|granted| covers(granted, wanted));
         is_held(capability)

@@ -24,7 +24,9 @@ def summary(error: BaseException) -> str:
 
 
 def diagnostic(error: BaseException, activity: str | None = None) -> dict[str, Any]:
-    found = dict(error.diagnostic) if isinstance(error, Error) else {"message": summary(error)}
+    found: dict[str, Any] = (
+        dict(error.diagnostic) if isinstance(error, Error) else {"message": summary(error)}
+    )
     context = list(found.get("context") or ())
     lines = places(error)
     if lines and not found.get("location") and not found.get("target"):

@@ -26,6 +26,8 @@ OWN_FOLDERS = ("/python", "/world", "/bundled", "/0/", "/1/")
 class Root:
     # `None` while the component is built, when the real files are read.
     path: str | None = None
+    # The only folder that can be read, if it is not the whole repository.
+    folder: str = ""
 
 
 root = Root()
@@ -54,7 +56,16 @@ def _beneath(path: str, folder: str) -> str | None:
 
 
 def _inside(path: Any) -> str | None:
-    return _beneath(_absolute(path), root.path or "/")
+    whole = _absolute(path)
+    own = _absolute(root.folder)
+    is_near = _beneath(whole, own) is not None or _beneath(own, whole) is not None
+    if root.folder and not is_near and not whole.startswith(OWN_FOLDERS):
+        # Else it would seem not to exist.
+        raise Error(
+            f"a plugin can open only its own files, and `{os.fspath(path)}` is none",
+            hints=["`await files.text(path)` reads a file of the repository"],
+        )
+    return _beneath(whole, root.path or "/")
 
 
 def _is_the_machines(path: Any) -> bool:

@@ -81,10 +81,10 @@ OFFERED = {
     "engine.env_vars": "EnvironmentVars EnvironmentVarsRequest",
     "engine.environment": """Environment=EnvironmentVars EnvironmentName
         EnvironmentRequest=EnvironmentVarsRequest""",
-    "engine.fs": """AddPrefix CreateDigest Digest DigestContents DigestEntries DigestSubset Directory
-        EMPTY_DIGEST EMPTY_SNAPSHOT FileContent FileDigest FileEntry GlobExpansionConjunction
-        GlobMatchErrorBehavior MergeDigests PathGlobs Paths RemovePrefix Snapshot SymlinkEntry
-        Workspace""",
+    "engine.fs": """AddPrefix CreateDigest Digest DigestContents DigestEntries DigestSubset
+        Directory EMPTY_DIGEST EMPTY_SNAPSHOT FileContent FileDigest FileEntry
+        GlobExpansionConjunction GlobMatchErrorBehavior MergeDigests PathGlobs Paths RemovePrefix
+        Snapshot SymlinkEntry Workspace""",
     "engine.goal": "Goal GoalSubsystem LineOriented Outputting",
     "engine.internals.graph": """determine_explicitly_provided_dependencies find_all_targets
         find_all_unexpanded_targets hydrate_sources resolve_dependencies resolve_source_paths

@@ -305,6 +305,8 @@ class Plugin:
         to.goals.append(manifest.Goal(subsystem.name, help_text(subsystem.help), name, extra))
 
     def _declare_options(self, to: manifest.Backend, cls: Any) -> None:
+        if isinstance(cls, type) and issubclass(cls, Subsystem.EnvironmentAware):
+            cls = cls.subsystem
         is_subsystem = (
             isinstance(cls, type) and not isinstance(cls, Lacking) and issubclass(cls, Subsystem)
         )

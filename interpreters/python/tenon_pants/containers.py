@@ -1,6 +1,7 @@
 """Immutable collections, and the helpers for text that plugins take from Pants."""
 
 import functools
+import itertools
 import logging
 import os
 import re
@@ -12,7 +13,7 @@ from typing import Any, ClassVar, Self
 
 class FrozenDict[K, V](Mapping[K, V]):
     def __init__(self, *item: Any, **kwargs: V) -> None:
-        self._data: dict[K, V] = dict(*item, **kwargs)  # type: ignore[assignment]
+        self._data: dict[K, V] = dict(*item, **kwargs)
 
     @classmethod
     def deep_freeze(cls, data: Mapping[K, V]) -> Self:
@@ -70,7 +71,7 @@ class _Ordered[T](Set[T]):
         return f"{type(self).__name__}({list(self)!r})"
 
     def union(self, *others: Iterable[T]) -> Self:
-        return type(self)(it for each in (self, *others) for it in each)
+        return type(self)(itertools.chain(self, *others))
 
     def intersection(self, *others: Iterable[T]) -> Self:
         sets = [set(it) for it in others]

@@ -1,7 +1,7 @@
 """Rules, unions, and the search for the rules that lead from some values to a type.
 
-A rule's values are Python objects, so it runs inside the call of the hook or goal that needs it. One
-that takes no input runs in a call of its own, whose result the host remembers.
+A rule's values are Python objects, so it runs inside the call of the hook or goal that needs it.
+One that takes no input runs in a call of its own, whose result the host remembers.
 """
 
 import functools
@@ -98,13 +98,16 @@ def rule_helper[F](func: F | None = None, **_: Any) -> Any:
     return func or rule_helper
 
 
-def builtin(func: Any = None, /, **how: Any) -> Any:
+def builtin(func: Callable[..., Any], *, shared: bool = False) -> Rule:
     """Makes a rule that every plugin can use."""
-    if func is None:
-        return functools.partial(builtin, **how)
-    made = rule(func, **how)
+    made = Rule(func, is_goal=False, shared=shared)
     registry.add(made)
     return made
+
+
+def shared_builtin(func: Callable[..., Any]) -> Rule:
+    """As `builtin`, for one that takes no input and is worth remembering."""
+    return builtin(func, shared=True)
 
 
 def collect_rules(*namespaces: ModuleType | Mapping[str, Any]) -> list[Rule]:

@@ -338,7 +338,7 @@ class OptionalSingleSourceField(SourcesField, StringField):
     alias, _kind, _id = "source", "source", "core.source"
     help = "The file that this target owns."
     # It may be the call of a BUILD function, such as `http_source`.
-    expected_type = str | Mapping
+    expected_type = (str, Mapping)
 
     @property
     def file_path(self) -> Any:

@@ -76,7 +76,7 @@ class GoalSubsystem(Subsystem):
     name: ClassVar[str]
 
     @classproperty
-    def options_scope(cls) -> str:  # type: ignore[override]
+    def options_scope(cls) -> str:
         return cls.name
 
     @classmethod

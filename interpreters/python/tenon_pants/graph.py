@@ -11,7 +11,7 @@ from wit_world.imports import rules, targets
 from tenon_pants import bundled, files
 from tenon_pants.addresses import Address, Addresses, UnparsedAddressInputs
 from tenon_pants.containers import DeduplicatedCollection, FrozenOrderedSet, fast_relpath
-from tenon_pants.engine import builtin
+from tenon_pants.engine import builtin, shared_builtin
 from tenon_pants.fields import Dependencies, SourcesField
 from tenon_pants.files import EMPTY_SNAPSHOT, Digest, MergeDigests, Snapshot, as_tuple
 from tenon_pants.targets import (
@@ -54,12 +54,12 @@ async def selected_targets() -> FilteredTargets:
     return FilteredTargets(await _selected(expand=True))
 
 
-@builtin(shared=True)
+@shared_builtin
 async def find_all_targets() -> AllTargets:
     return AllTargets(await _selected(specs=["::"], expand=True))
 
 
-@builtin(shared=True)
+@shared_builtin
 async def find_all_unexpanded_targets() -> AllUnexpandedTargets:
     return AllUnexpandedTargets(await _selected(specs=["::"]))
 

@@ -24,7 +24,7 @@ class Implementation:
     details: Any = None
 
 
-def types_with(wanted: Iterable[type[Field]]) -> list[str]:
+def types_with(wanted: Iterable[Any]) -> list[str]:
     fields = list(wanted)
     for lacking in (it for it in fields if isinstance(it, Lacking)):
         lacking._gap.stop_all_it_could_affect()
@@ -35,7 +35,7 @@ def types_with(wanted: Iterable[type[Field]]) -> list[str]:
 
 def _types_for(field_set: Any) -> list[str] | None:
     if isinstance(field_set, Lacking):
-        return types_with([field_set])  # type: ignore[list-item]
+        return types_with([field_set])
     return None if overrides(field_set, "is_applicable") else types_with(field_set.required_fields)
 
 

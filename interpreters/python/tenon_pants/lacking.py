@@ -78,7 +78,7 @@ class Gap:
         return GOALS_OF_MODULES.get(self.name.rpartition(".")[0])
 
     def stop_all_it_could_affect(self) -> None:
-        """For one that a plugin extends. The work of a backend that is missing is refused anyway."""
+        """For one that a plugin extends. The work of a missing backend is refused anyway."""
         if (goals := self.own_goals()) is not None:
             self.stop(goals)
         elif self.name.startswith(OF_THE_GRAPH):

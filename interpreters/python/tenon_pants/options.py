@@ -142,6 +142,24 @@ class Subsystem:
     help: ClassVar[Any] = ""
     deprecated_options_scope: ClassVar[str | None] = None
 
+    class EnvironmentAware:
+        """More options of the subsystem around it."""
+
+        subsystem: ClassVar[Any]
+
+        @classmethod
+        def _tenon_instance(cls) -> Self:
+            return cls()
+
+        @property
+        def options_scope(self) -> str:
+            return str(self.subsystem.options_scope)
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "EnvironmentAware" in vars(cls):
+            cls.EnvironmentAware.subsystem = cls
+
     @classmethod
     def _tenon_instance(cls) -> Self:
         return object.__new__(cls)
@@ -157,7 +175,8 @@ class Subsystem:
     @classmethod
     @functools.cache
     def _options(cls) -> dict[str, Option]:
-        attributes = {name: it for base in reversed(cls.__mro__) for name, it in vars(base).items()}
+        bases = reversed((*cls.__mro__, *cls.EnvironmentAware.__mro__))
+        attributes = {name: it for base in bases for name, it in vars(base).items()}
         found = [it for it in attributes.values() if issubclass(type(it), Option)]
 
         def register(*flags: str, **how: Any) -> None:

@@ -118,7 +118,7 @@ class FirstPartyPythonMappingImpl(FrozenDict[str, FrozenDict[str, tuple[ModulePr
 
 
 def module_from_stripped_path(path: Any) -> str:
-    return posixpath.splitext(path)[0].replace("/", ".").removesuffix(".__init__")
+    return posixpath.splitext(str(path))[0].replace("/", ".").removesuffix(".__init__")
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ class PluginField:
     """What `register_plugin_field` returns."""
 
     target_type: "type[Target]"
-    field: type[Field]
+    field: Any
     is_moved: bool
 
 
@@ -90,7 +90,7 @@ class Target:
 
     @classmethod
     @functools.cache
-    def _field_type(cls, wanted: type[Field]) -> type[Field] | None:
+    def _field_type(cls, wanted: Any) -> type[Field] | None:
         require(wanted)
         kinds = cls.class_field_types()
         return (
@@ -107,7 +107,7 @@ class Target:
     def field_values(self) -> FrozenDict[type[Field], Field]:
         return FrozenDict({kind: self[kind] for kind in self.field_types})
 
-    def __getitem__(self, wanted: type[Field]) -> Any:
+    def __getitem__(self, wanted: Any) -> Any:
         kind = self._field_type(wanted)
         if kind is None:
             raise KeyError(f"{self.address}, a `{self.alias}`, has no field {wanted.__name__}")
@@ -124,14 +124,14 @@ class Target:
         is_open = issubclass(kind, OptionalSingleSourceField) and default_raw_value is None
         return (OptionalSingleSourceField if is_open else kind)(default_raw_value, self.address)
 
-    def has_field(self, wanted: type[Field]) -> bool:
+    def has_field(self, wanted: Any) -> bool:
         return self._field_type(wanted) is not None
 
     def has_fields(self, wanted: Iterable[type[Field]]) -> bool:
         return all(map(self.has_field, wanted))
 
     @classmethod
-    def class_has_field(cls, wanted: type[Field], union_membership: object = None) -> bool:
+    def class_has_field(cls, wanted: Any, union_membership: object = None) -> bool:
         return cls._field_type(wanted) is not None
 
     @classmethod
@@ -141,7 +141,7 @@ class Target:
         return all(map(cls.class_has_field, wanted))
 
     @classmethod
-    def class_get_field(cls, wanted: type[Field], union_membership: object = None) -> type[Field]:
+    def class_get_field(cls, wanted: Any, union_membership: object = None) -> type[Field]:
         if (kind := cls._field_type(wanted)) is None:
             raise KeyError(f"`{cls.alias}` has no field {wanted.__name__}")
         return kind

@@ -1279,287 +1279,335 @@ WidenChangesDetails: TypeAlias = WidenChangesDetailsRecord
 
 async def effects_command() -> EffectsCommandReply:
     "Replies with"
-    answer: EffectsCommandReply = await reply(_effects.command())
+    task = _effects.command()
+    answer: EffectsCommandReply = await reply(task)
     return answer
 
 
 async def effects_now() -> int:
     "Replies with the milliseconds since the start of 1970, UTC."
-    answer: int = await reply(_effects.now())
+    task = _effects.now()
+    answer: int = await reply(task)
     return answer
 
 
 async def effects_load(key: str) -> Any:
     "Replies with what this plugin saved under a key in this checkout, or null."
-    answer: Any = await reply(_effects.load(key))
+    task = _effects.load(key)
+    answer: Any = await reply(task)
     return answer
 
 
 async def effects_save(key: str, value: Any) -> None:
     "Saves a value, which outlives restarts and the collection of caches. Null removes it."
-    answer: None = await reply(_effects.save(key, encode(value)))
+    task = _effects.save(key, encode(value))
+    answer: None = await reply(task)
     return answer
 
 
 async def effects_claim(key: str) -> None:
     "Waits until no other command in this checkout holds this plugin's key, and holds it until `release` or the end of the goals. A command that holds it already does not wait."
-    answer: None = await reply(_effects.claim(key))
+    task = _effects.claim(key)
+    answer: None = await reply(task)
     return answer
 
 
 async def effects_release(key: str) -> None:
     "Lets go of a key, if this command holds it."
-    answer: None = await reply(_effects.release(key))
+    task = _effects.release(key)
+    answer: None = await reply(task)
     return answer
 
 
 async def effects_write(request: EffectsWriteRequest) -> list[str]:
     "Writes a tree into the repository, each file atomically. Needs the capability `write`."
-    answer: list[str] = await reply(_effects.write(encode(request)))
+    task = _effects.write(encode(request))
+    answer: list[str] = await reply(task)
     return answer
 
 
 async def effects_run_attached(process: EffectsRunAttachedProcess) -> int:
     "Runs a `Process` with the user's terminal, and replies with its exit code. It is never cached, and keeps no outputs. These keys are added"
-    answer: int = await reply(_effects.run_attached(encode(process)))
+    task = _effects.run_attached(encode(process))
+    answer: int = await reply(task)
     return answer
 
 
 async def files_read(path: str) -> bytes | None:
     "Replies with the file's bytes, or with the value null if there is no such file."
-    answer: bytes | None = await reply(_files.read(path))
+    task = _files.read(path)
+    answer: bytes | None = await reply(task)
     return answer
 
 
 async def files_read_text(path: str) -> str | None:
     "Replies with the file's text, or null. It understands UTF-8 and byte-order marks, and every line ends in `\\n`."
-    answer: str | None = await reply(_files.read_text(path))
+    task = _files.read_text(path)
+    answer: str | None = await reply(task)
     return answer
 
 
 async def files_kinds(paths: list[str]) -> list[Literal["file"] | Literal["directory"] | None]:
     "Replies with `\"file\"`, `\"directory\"` or null for each path."
-    answer: list[Literal["file"] | Literal["directory"] | None] = await reply(_files.kinds(paths))
+    task = _files.kinds(paths)
+    answer: list[Literal["file"] | Literal["directory"] | None] = await reply(task)
     return answer
 
 
 async def files_entries(directory: str) -> dict[str, Literal["file"] | Literal["directory"]]:
     "Replies with an object that has `\"file\"` or `\"directory\"` for each name in a directory."
-    answer: dict[str, Literal["file"] | Literal["directory"]] = await reply(_files.entries(directory))
+    task = _files.entries(directory)
+    answer: dict[str, Literal["file"] | Literal["directory"]] = await reply(task)
     return answer
 
 
 async def files_glob(directory: str, patterns: list[str]) -> list[str]:
     "Replies with the sorted paths of the files that match. Patterns are relative to `directory`, and may hold `*`, `?`, `[...]` and `**`. One that starts with `!` excludes."
-    answer: list[str] = await reply(_files.glob(directory, patterns))
+    task = _files.glob(directory, patterns)
+    answer: list[str] = await reply(task)
     return answer
 
 
 async def files_fingerprints(paths: list[str]) -> list[str | None]:
     "Replies with a string for each file that changes exactly when its content or its executable bit does, and is the same on every machine. It is null for no file."
-    answer: list[str | None] = await reply(_files.fingerprints(paths))
+    task = _files.fingerprints(paths)
+    answer: list[str | None] = await reply(task)
     return answer
 
 
 async def files_snapshot(paths: list[str]) -> str:
     "Replies with the digest of a tree that has these files at their paths."
-    answer: str = await reply(_files.snapshot(paths))
+    task = _files.snapshot(paths)
+    answer: str = await reply(task)
     return answer
 
 
 async def trees_put_blob(content: bytes) -> str:
     "Replies with the digest of a blob with this content."
-    answer: str = await reply(_trees.put_blob(content))
+    task = _trees.put_blob(content)
+    answer: str = await reply(task)
     return answer
 
 
 async def trees_read_blob(blob: str) -> bytes:
     "Replies with a blob's bytes."
-    answer: bytes = await reply(_trees.read_blob(blob))
+    task = _trees.read_blob(blob)
+    answer: bytes = await reply(task)
     return answer
 
 
 async def trees_build(entries: list[Entry]) -> str:
     "Takes `[Entry]` and replies with the digest of a tree that has them all. A tree may be at the path `\"\"`. Trees that overlap are merged, and it is an error if they disagree."
-    answer: str = await reply(_trees.build(encode(entries)))
+    task = _trees.build(encode(entries))
+    answer: str = await reply(task)
     return answer
 
 
 async def trees_leaves(tree: str) -> list[Entry]:
     "Replies with `[Entry]`, sorted: every file, symbolic link and empty directory of a tree."
-    answer: list[Entry] = await reply(_trees.leaves(tree))
+    task = _trees.leaves(tree)
+    answer: list[Entry] = await reply(task)
     return answer
 
 
 async def trees_entry(tree: str, path: str) -> Entry | None:
     "Replies with the `Entry` at a path in a tree, or null."
-    answer: Entry | None = await reply(_trees.entry(tree, path))
+    task = _trees.entry(tree, path)
+    answer: Entry | None = await reply(task)
     return answer
 
 
 async def trees_download(request: TreesDownloadRequest) -> str:
     "Takes `{ url, sha256: hex string, size?: number }` and replies with the digest of a blob. It is an error if the content differs. Needs the capability `network`."
-    answer: str = await reply(_trees.download(encode(request)))
+    task = _trees.download(encode(request))
+    answer: str = await reply(task)
     return answer
 
 
 async def trees_unpack(blob: str, name: str) -> str:
     "Replies with the digest of a tree that has what an archive holds, with its symbolic links. That is a zip, or a tar that is plain or compressed with gzip, bzip2 or xz. A compressed file that is no tar becomes one executable file called `name`, and so does any other blob."
-    answer: str = await reply(_trees.unpack(blob, name))
+    task = _trees.unpack(blob, name)
+    answer: str = await reply(task)
     return answer
 
 
 async def rules_call(rule: str, input: Any) -> Any:
     "Replies with the rule's output. Calls with the same input text share one result, so write keys in a fixed order. A rule that comes to wait for itself is an error."
-    answer: Any = await reply(_rules.call(rule, encode(input)))
+    task = _rules.call(rule, encode(input))
+    answer: Any = await reply(task)
     return answer
 
 
 async def rules_lookup(rule: str, input: Any, keys: list[str]) -> list[Any]:
     "Looks keys up in the output of a table rule, and depends on those entries alone. Replies with a list that has the entry, or null, for each key."
-    answer: list[Any] = await reply(_rules.lookup(rule, encode(input), keys))
+    task = _rules.lookup(rule, encode(input), keys)
+    answer: list[Any] = await reply(task)
     return answer
 
 
 async def rules_implementations(hook: str) -> list[RulesImplementationsReplyItem]:
     "The rules that implement a hook, in the order in which their backends were enabled: `[{ rule: string, backend: string, applies_to: [string], details: any }]`. Use `call` on those whose `applies_to` is empty or has one of the target's traits."
-    answer: list[RulesImplementationsReplyItem] = await reply(_rules.implementations(hook))
+    task = _rules.implementations(hook)
+    answer: list[RulesImplementationsReplyItem] = await reply(task)
     return answer
 
 
 async def options_get(scope: str, names: list[str]) -> dict[str, Any]:
     "Replies with an object that has the value of each named option of a scope, which may be any plugin's or `GLOBAL`. An option with no default and no value is null."
-    answer: dict[str, Any] = await reply(_options.get(scope, names))
+    task = _options.get(scope, names)
+    answer: dict[str, Any] = await reply(task)
     return answer
 
 
 async def options_environment(names: list[str]) -> dict[str, str]:
     "Replies with an object that has each variable that is set. A name may hold `*` and `?`. Needs the capability `env:NAME` for each name."
-    answer: dict[str, str] = await reply(_options.environment(names))
+    task = _options.environment(names)
+    answer: dict[str, str] = await reply(task)
     return answer
 
 
 async def diagnostics_warn(diagnostic: Diagnostic) -> None:
     "Shows a `Diagnostic` as a warning, now and whenever the rule's result is used again. Replies with null."
-    answer: None = await reply(_diagnostics.warn(encode(diagnostic)))
+    task = _diagnostics.warn(encode(diagnostic))
+    answer: None = await reply(task)
     return answer
 
 
 async def processes_run(process: Process) -> ProcessResult:
     "Takes a `Process`, and replies with its result. A process that fails is still a value. It is a failure only if it cannot be started."
-    answer: ProcessResult = await reply(_processes.run(encode(process)))
+    task = _processes.run(encode(process))
+    answer: ProcessResult = await reply(task)
     return answer
 
 
 async def system_platform() -> SystemPlatformReply:
     "Replies with `{ os: string, arch: string }`, such as `linux` and `x86_64`, and with `remote: bool`, which says whether processes that are not `local` run on remote workers. `rehearsal: bool` says whether the rule runs for the hook `rehearse`, and `observes: bool` whether this plugin may use views, and they are observed."
-    answer: SystemPlatformReply = await reply(_system.platform())
+    task = _system.platform()
+    answer: SystemPlatformReply = await reply(task)
     return answer
 
 
 async def system_granted(capabilities: list[str]) -> list[bool]:
     "Replies with a bool for each capability: whether the running rule holds it. A rule that serves other plugins can so do without what its caller lacks."
-    answer: list[bool] = await reply(_system.granted(capabilities))
+    task = _system.granted(capabilities)
+    answer: list[bool] = await reply(task)
     return answer
 
 
 async def system_build_root() -> str:
     "Replies with the absolute path of the build root. A process that mentions it shares no result with other checkouts."
-    answer: str = await reply(_system.build_root())
+    task = _system.build_root()
+    answer: str = await reply(task)
     return answer
 
 
 async def system_find(patterns: list[str]) -> list[list[SystemFindReplyItemItem]]:
     "Takes absolute paths that may hold `*`, `?` and `[...]`, and replies with a list for each: `[{ path, real_path, is_directory, is_executable, identity }]`. `identity` changes when the file does. Needs `process` for the system's own folders, and `path:` for any other."
-    answer: list[list[SystemFindReplyItemItem]] = await reply(_system.find(patterns))
+    task = _system.find(patterns)
+    answer: list[list[SystemFindReplyItemItem]] = await reply(task)
     return answer
 
 
 async def system_read_text(path: str) -> str | None:
     "Replies with the text of a small file at an absolute path, or null. Needs what `find` does."
-    answer: str | None = await reply(_system.read_text(path))
+    task = _system.read_text(path)
+    answer: str | None = await reply(task)
     return answer
 
 
 async def targets_select(request: TargetsSelectRequest) -> list[str]:
     "Replies with `[address]` for"
-    answer: list[str] = await reply(_targets.select(encode(request)))
+    task = _targets.select(encode(request))
+    answer: list[str] = await reply(task)
     return answer
 
 
 async def targets_get(addresses: list[str]) -> list[Target]:
     "Replies with a `Target` for each address."
-    answer: list[Target] = await reply(_targets.get(addresses))
+    task = _targets.get(addresses)
+    answer: list[Target] = await reply(task)
     return answer
 
 
 async def targets_sort(addresses: list[str]) -> list[str]:
     "Replies with `[address]`: the same ones, in order and without repeats."
-    answer: list[str] = await reply(_targets.sort(addresses))
+    task = _targets.sort(addresses)
+    answer: list[str] = await reply(task)
     return answer
 
 
 async def targets_directories() -> list[str]:
     "Replies with `[path]`: every directory in which targets are declared."
-    answer: list[str] = await reply(_targets.directories())
+    task = _targets.directories()
+    answer: list[str] = await reply(task)
     return answer
 
 
 async def targets_declared_in(directory: str) -> list[Target]:
     "Replies with `[Target]`: those that a directory declares, and those that they generate."
-    answer: list[Target] = await reply(_targets.declared_in(directory))
+    task = _targets.declared_in(directory)
+    answer: list[Target] = await reply(task)
     return answer
 
 
 async def targets_resolve(references: list[str], relative_to: str) -> list[str]:
     "Replies with an address for each reference, written as in the BUILD file of `relative-to`, such as `:lib`. Parameters that are left out are taken from that target."
-    answer: list[str] = await reply(_targets.resolve(references, relative_to))
+    task = _targets.resolve(references, relative_to)
+    answer: list[str] = await reply(task)
     return answer
 
 
 async def targets_owners(paths: list[str]) -> list[list[str]]:
     "Replies with `[address]` for each file: the targets that own it, less generators."
-    answer: list[list[str]] = await reply(_targets.owners(paths))
+    task = _targets.owners(paths)
+    answer: list[list[str]] = await reply(task)
     return answer
 
 
 async def targets_dependencies(addresses: list[str], traversal: Traversal) -> list[list[str]]:
     "Replies with `[address]` for each target: what it depends on directly."
-    answer: list[list[str]] = await reply(_targets.dependencies(addresses, encode(traversal)))
+    task = _targets.dependencies(addresses, encode(traversal))
+    answer: list[list[str]] = await reply(task)
     return answer
 
 
 async def targets_edges(addresses: list[str], traversal: Traversal) -> list[list[TargetsEdgesReplyItemItem]]:
     "As `dependencies`, but with `[{ address, origins: [Origin] }]` for each target."
-    answer: list[list[TargetsEdgesReplyItemItem]] = await reply(_targets.edges(addresses, encode(traversal)))
+    task = _targets.edges(addresses, encode(traversal))
+    answer: list[list[TargetsEdgesReplyItemItem]] = await reply(task)
     return answer
 
 
 async def targets_closure(addresses: list[str], traversal: Traversal) -> list[str]:
     "Replies with `[address]`: all that the targets depend on, however indirectly, less what `!!` excludes. One of the targets is in it only if it is depended on. Cycles are fine."
-    answer: list[str] = await reply(_targets.closure(addresses, encode(traversal)))
+    task = _targets.closure(addresses, encode(traversal))
+    answer: list[str] = await reply(task)
     return answer
 
 
 async def targets_dependents(addresses: list[str], request: TargetsDependentsRequest) -> list[list[str]]:
     "Replies with `[address]` for each target: those that depend on it directly, or also indirectly. With `merged`, it is one list for them all. The request is `{ transitive?: bool, merged?: bool }`."
-    answer: list[list[str]] = await reply(_targets.dependents(addresses, encode(request)))
+    task = _targets.dependents(addresses, encode(request))
+    answer: list[list[str]] = await reply(task)
     return answer
 
 
 async def targets_locate(target: str, field: str | None) -> Location | None:
     "Replies with where a target, or one of its fields, is written: `{ path, line }`. It is null for a synthesized target."
-    answer: Location | None = await reply(_targets.locate(target, field))
+    task = _targets.locate(target, field)
+    answer: Location | None = await reply(task)
     return answer
 
 
 async def targets_directives(directory: str) -> list[TargetsDirectivesReplyItem]:
     "Replies with the calls of directive BUILD functions in a directory and those above it, outermost first: `[{ function, args, kwargs, directory, path, line }]`."
-    answer: list[TargetsDirectivesReplyItem] = await reply(_targets.directives(directory))
+    task = _targets.directives(directory)
+    answer: list[TargetsDirectivesReplyItem] = await reply(task)
     return answer
 
 
 async def targets_target_types() -> list[TargetsTargetTypesReplyItem]:
     "Replies with every target type, with the fields that other plugins added: `[{ name, help, aliases, traits, generates?, fields: [{ id, name, aliases, kind, default?, required, help, fallback_option? }] }]`."
-    answer: list[TargetsTargetTypesReplyItem] = await reply(_targets.target_types())
+    task = _targets.target_types()
+    answer: list[TargetsTargetTypesReplyItem] = await reply(task)
     return answer

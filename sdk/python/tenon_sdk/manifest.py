@@ -78,7 +78,7 @@ COMMON_FIELDS = (
 def _traceback(error: Exception) -> str:
     """Without the frames of this SDK, unless they are all there is."""
     told = traceback.TracebackException.from_exception(error)
-    own = [frame for frame in told.stack if "tenon_sdk" not in frame.filename]
+    own = [frame for frame in told.stack if "/tenon_" not in frame.filename]
     told.stack[:] = own or told.stack
     return "".join(told.format()).rstrip()
 

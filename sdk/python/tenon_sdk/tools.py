@@ -30,7 +30,7 @@ async def source_root(directory: str) -> str | None:
 
 
 async def sources_of(targets: Sequence[Target], *traits: str) -> str:
-    """A tree with the files, written or generated, of the targets with one of the traits, or all."""
+    """The files, written or generated, of the targets with one of the traits, or of all."""
     generators = await contract.rules_implementations("core.generate-sources")
     generators = [it for it in generators if not traits or it["details"]["like"] in traits]
     written: list[str] = []
@@ -51,8 +51,9 @@ async def from_pypi(requirements: Sequence[str], argv: Sequence[str], input: str
 
     The plugin `needs` `pypi`, and `requires` the backend `tenon.python_runtime`.
     """
-    python = await contract.rules_call("python.interpreter", [])
     packages = {"resolved": {"requirements": [*requirements], "constraints_file": None}}
+    tool = {"packages": packages, "requirements": [*requirements], "pythons": []}
+    python = await contract.rules_call("python.interpreter_for_tool", [tool, []])
     installed = await contract.rules_call("python.virtualenv", [python, [packages]])
     skeleton = await contract.trees_build([{"path": ".venv", "tree": installed["skeleton"]}])
     return {

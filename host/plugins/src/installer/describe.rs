@@ -1,9 +1,10 @@
 //! `plugin list` and `plugin info`.
 
 use std::fmt::Write;
+use std::sync::Arc;
 
 use tenon_diagnostic::Result;
-use tenon_runtime::{Manifest, Plugin, describe_capability};
+use tenon_runtime::{Grants, Manifest, Plugin, describe_capability};
 
 use super::Installer;
 use crate::{Effort, harmless, warn};
@@ -52,6 +53,10 @@ impl Installer<'_> {
             let version = plugin.as_ref().map_or("broken", |it| &it.manifest.version);
             let _ = writeln!(out, "{} {} {}", pin.name, harmless(version), pin.source);
         }
+        for (plugin, _) in self.own().await? {
+            let Manifest { name, version, .. } = &plugin.manifest;
+            let _ = writeln!(out, "{name} {version} configuration");
+        }
         Ok(out)
     }
 
@@ -65,11 +70,16 @@ impl Installer<'_> {
                 plugin.digest()
             ));
         }
-        if self.pins.find(which).is_none() {
+        if !self.pins.all.iter().any(|it| it.name == which) {
             let bundled = self.catalog.load(self.asker(Effort::OnlyLocal), &[]);
             let mut bundled = bundled.await?.all.into_iter();
             if let Some((plugin, _)) = bundled.find(|(it, _)| it.manifest.name == which) {
                 return Ok(describe(&plugin.manifest) + "source: bundled\n");
+            }
+            let mut own = self.own().await?.into_iter();
+            if let Some((plugin, grants)) = own.find(|(it, _)| it.manifest.name == which) {
+                let (about, grants) = (describe(&plugin.manifest), grants.listed().join(" "));
+                return Ok(format!("{about}source: configuration\ngrants: {grants}\n"));
             }
         }
 
@@ -82,6 +92,19 @@ impl Installer<'_> {
         Ok(format!(
             "{about}source: {source}\nsha256: {hash}\ngrants: {grants}\n"
         ))
+    }
+
+    /// The plugins that the configuration makes. One that does not load gets a warning.
+    async fn own(&self) -> Result<Vec<(Arc<Plugin>, Grants)>> {
+        let asker = self.asker(Effort::OnlyLocal);
+        let mut plugins = self.catalog.load(asker, &self.pins.all).await?;
+        let others = plugins.all.len();
+        plugins.failures.clear();
+        self.catalog
+            .add_own(asker, &self.pins, &mut plugins)
+            .await?;
+        plugins.failures.iter().for_each(warn);
+        Ok(plugins.all.split_off(others))
     }
 
     /// What it declares, and which of the backends that it requires are missing here.

@@ -22,6 +22,11 @@ impl Installer<'_> {
 
     pub async fn update(&self, name: &str, source: Option<&str>) -> Result<()> {
         let old = self.pins.named(name)?;
+        if self.pins.own.as_ref().is_some_and(|it| it.name == name) {
+            return Err(Diagnostic::input(format!(
+                "`{name}` runs from the repository's sources, so there is nothing to update"
+            )));
+        }
         match (source, &old.flaw) {
             (Some(source), _) => self.install(source, &self.invocation.cwd, Some(old)).await,
             (None, Some(flaw)) if old.source.is_empty() => Err(old.blame(flaw.clone())),

@@ -8,13 +8,13 @@ options! {
     struct Missing in "GLOBAL" {
         /// Backends that Tenon lacks, and whose work the goals may leave out.
         allow_missing_backends: Vec<String>,
-        /// The folders in which the repository's own Pants plugins are looked for.
-        pythonpath: Vec<String>,
     }
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.options(Missing::scope())
+    // The interpreter of those plugins is told it, before any rule runs.
+    let help = "The folders in which the repository's own Pants plugins are looked for.";
+    backend.options(Missing::scope().option::<Vec<String>>("pythonpath", None, help, &[]))
 }
 
 struct Gaps {
