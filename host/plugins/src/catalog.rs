@@ -90,7 +90,7 @@ impl Catalog {
         };
         let bundled = self
             .bundled
-            .get_or_try_init(|| try_join_all(self.builtins.plugins.iter().map(|it| open(it))))
+            .get_or_try_init(|| try_join_all(self.builtins.plugins.iter().map(open)))
             .await?;
         let mut plugins = Plugins::new(self.builtins, invocation, bundled);
         for pin in pins {

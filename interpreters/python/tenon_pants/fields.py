@@ -171,7 +171,8 @@ class _WithChoices(Field):
 
 
 class StringField(ScalarField, _WithChoices):
-    expected_type, expected_type_description = str, "a string"
+    expected_type: ClassVar[Any] = str
+    expected_type_description = "a string"
     _kind, _checks_more = "string", False
 
     @classmethod
