@@ -188,6 +188,7 @@ def test_every_real_reply_fits_its_schema(host, web):
         ["system.read-text", str(host.repo / "a.txt")],
         ["targets.locate", "//:all", "dependencies"],
         ["trees.download", {"url": f"{web.url}/file", "sha256": hashlib.sha256(b"hi").hexdigest()}],
+        ["trees.unpack", blob, "program"],
         *(["trees.entry", built, path] for path in ("file", "folder", "link", "none")),
     )
     replying = {name for name, it in DOCUMENTS.items() if "reply.read" in it["$defs"]}

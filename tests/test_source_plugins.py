@@ -125,6 +125,8 @@ def test_a_loop_is_stopped_on_import_and_in_a_rule(repo):
         ("'core.lintt'", "did you mean `core.lint`?"),
         ("'infer-dependencies', 'python.sorce'", "did you mean `python.source`?"),
         ("'infer-dependencies', 'pyhton_source'", "did you mean `python_source`?"),
+        ("'cor.lint'", "did you mean `core.lint`?"),
+        ("'infer-dependencies', 'pyhton.source'", "did you mean `python.source`?"),
         ("'absent.hook'", None),
         ("'docker.tags', 'absent.trait', 'go_package'", None),
     ],
@@ -139,12 +141,35 @@ def test_a_wrong_result_is_refused_in_the_words_of_json(repo):
     code = "@plugin.implements('infer-dependencies')\nasync def infer(given): return {}\n"
     case = "-- BUILD --\ntarget(name='a')\n-- steps --\n$ tenon dependencies :a\n"
     repo.write({"mine/tests/a.txt": case, "BUILD": "target(name='a')"})
-    install(repo, code.replace("{}", "{'includes': []}")).run("dependencies :a")
-    said = repo.fails("plugin test", cwd="mine")
-    assert "`result.includes`" in said and "did you mean `include`?" in said
+    install(repo, code.replace("{}", "{'includes': []}"))
+    for said in (repo.fails("dependencies :a"), repo.fails("plugin test", cwd="mine")):
+        assert "`result.includes`" in said and "did you mean `include`?" in said
+    repo.write({"mine/tests/a.txt": case + "[fails]\n"})
+    assert "`result.includes`" in repo.fails("plugin test", cwd="mine")
 
     said = write(repo, code.replace("{}", "{'include': ['a']}")).fails("dependencies :a")
     assert 'found string "a", expected an object' in said
+
+
+@pytest.mark.parametrize(
+    ("declared", "result", "said"),
+    [
+        ("'core.lint'", "{}", "the rule `mine.lint` has `details` that `core.lint` cannot use"),
+        ("'core.lint', details=DETAILS", "{'findings': 1}", "result of the rule `mine.lint`"),
+        ("'core.lint', details=DETAILS", "__import__('sys').exit(0)", "SystemExit"),
+        ("'core.lint', ['core.file']", "{}", "each as a string"),
+    ],
+)
+def test_a_slip_in_a_linter_is_named(repo, declared, result, said):
+    code = "DETAILS = {'name': 'mine', 'files': ['*.md']}\n"
+    install(repo.write({"a.md": ""}), code)
+    write(repo, code + f"@plugin.implements({declared})\ndef lint(batch): return {result}\n")
+    failure = repo.fails("lint ::")
+    assert said in failure and "::" not in failure
+
+
+def test_no_count_of_problems_wraps_round_to_success(repo):
+    install(repo, "@plugin.goal('count', '')\ndef count(): return 256\n").fails("count")
 
 
 def test_a_linter_with_one_grant(repo):

@@ -133,6 +133,20 @@ def test_a_program_of_the_machine_is_in_the_key(repo, tmp_path):
     script(repo, "../bin/mine", "exit 1").fails("check ::")
 
 
+def test_files_are_chosen_by_name_and_by_path(repo):
+    files = '["*.md", "docs/**/*.txt", "./top.cfg", "!vendor/**", "!skip.*"]'
+    repo.configure(more=f'[tools.mine]\nprogram = "./mine.sh"\nfiles = {files}')
+    wanted = ["a.md", "docs/b.txt", "docs/deep/c.txt", "src/d.md", "top.cfg"]
+    others = ["e.txt", "src/docs/f.txt", "src/top.cfg", "vendor/g.md", "vendor/h/i.md", "skip.md"]
+    script(repo, "mine.sh", 'echo "given $*."; exit 1').write(dict.fromkeys(wanted + others, ""))
+    assert f"given {' '.join(wanted)}." in repo.fails("lint ::")
+
+
+def test_a_kind_of_target_that_does_not_exist_gets_a_warning(repo):
+    repo.configure(more='[tools.mine]\nprogram = "true"\ntargets = ["pages"]').write({"a.md": ""})
+    assert "the trait `pages`, which does not exist" in repo.run("lint ::").err
+
+
 def test_a_generator(repo):
     table = """
         [tools.upper]
@@ -163,7 +177,10 @@ def test_a_generator(repo):
     [
         ('files = ["*.md"]\nfilse = []', "unknown key `filse`"),
         ('files = "*.md"', "expected a list"),
-        ('files = ["docs/*.md"]', "no pattern for a file's name"),
+        ('files = ["docs/"]', "no pattern for files"),
+        ('files = ["*.{md,txt}"]', "no pattern for files"),
+        ('files = ["!*.md"]', "only leave files out"),
+        ('files = ["*"]\nconfig = ["etc/a.cfg"]', "no pattern for a file's name"),
         ("", "needs `files` or `targets`"),
         ('files = ["*"]\nkind = "lint"', "unknown kind `lint`"),
         ('files = ["*"]\npypi = "yamllint"', "exact version"),

@@ -385,15 +385,20 @@ type InferDependenciesInput struct {
 
 // InferDependenciesOutput: What a rule inferred.
 type InferDependenciesOutput struct {
+	// The dependencies to add.
 	Include []InferredDependency `json:"include,omitzero"`
-	Exclude []string             `json:"exclude,omitzero"`
+	// The dependencies to remove, though another rule or the user gave them.
+	Exclude []string `json:"exclude,omitzero"`
 }
 
 // InferredDependency: see wit/hooks/.
 type InferredDependency struct {
+	// The target that is needed.
 	Address string `json:"address"`
-	Path    string `json:"path,omitzero"`
-	Line    *int64 `json:"line,omitzero"`
+	// The file that calls for it, for messages.
+	Path string `json:"path,omitzero"`
+	// The line of that file, from 1.
+	Line *int64 `json:"line,omitzero"`
 }
 
 // InitOutput: A part of a repository's first configuration.
@@ -1005,7 +1010,8 @@ type ToolDetails struct {
 	// The fields that make it leave a target out.
 	SkipFields []string `json:"skip_fields,omitzero"`
 	// Patterns of file names. With any, it gets the selected files that match, whether or not a
-	// target owns them, instead of targets.
+	// target owns them, instead of targets. A pattern with a `/` is for the path from the build
+	// root, and one after a `!` leaves files out.
 	Files []string `json:"files,omitzero"`
 }
 

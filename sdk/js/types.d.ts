@@ -103,7 +103,8 @@ export interface ToolDetails {
   skip_fields?: Array<string>;
   /**
    * Patterns of file names. With any, it gets the selected files that match, whether or not a
-   * target owns them, instead of targets.
+   * target owns them, instead of targets. A pattern with a `/` is for the path from the build
+   * root, and one after a `!` leaves files out.
    */
   files?: Array<string>;
 }
@@ -701,14 +702,19 @@ export interface InferDependenciesInputRecord {
 }
 
 export interface InferredDependency {
+  /** The target that is needed. */
   address: string;
+  /** The file that calls for it, for messages. */
   path?: string | null;
+  /** The line of that file, from 1. */
   line?: number | null;
 }
 
 /** What a rule inferred. */
 export interface InferDependenciesOutputRecord {
+  /** The dependencies to add. */
   include?: Array<InferredDependency>;
+  /** The dependencies to remove, though another rule or the user gave them. */
   exclude?: Array<string>;
 }
 

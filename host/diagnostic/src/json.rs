@@ -20,6 +20,11 @@ const EXPECTATIONS: [(&str, &str); 14] = [
 
 /// Leaves any other message as it is.
 pub fn in_words_of_json(message: &str) -> String {
+    // Plugins that were built with the first Rust SDK say this.
+    let named = message.strip_prefix("a value is not a `");
+    if let Some((_, reason)) = named.and_then(|rest| rest.split_once("`: ")) {
+        return format!("a value is malformed: {}", in_words_of_json(reason));
+    }
     if let Some((before, _)) = message.split_once("data did not match any variant of") {
         return format!("{before}it has none of the forms that are allowed");
     }
@@ -52,6 +57,10 @@ mod tests {
         assert_eq!(
             in_words_of_json("x: data did not match any variant of untagged enum Content"),
             "x: it has none of the forms that are allowed"
+        );
+        assert_eq!(
+            in_words_of_json("a value is not a `alloc::vec::Vec<u8>`: missing field `a`"),
+            "a value is malformed: missing field `a`"
         );
         assert_eq!(
             in_words_of_json("got 1, expected u32"),

@@ -10,6 +10,7 @@ use std::process::{Command, Stdio};
 
 use tenon_diagnostic::{Diagnostic, IoContext, Location, Result, text};
 use tenon_options::{Invocation, Options};
+use tenon_runtime::GAVE_UNKNOWN_KEY;
 use tenon_store::check_relative_path;
 
 use crate::pin::Pin;
@@ -191,7 +192,10 @@ pub async fn run_cases(
                 format!(
                     "A rule keeps state between calls.\nWith instances reused:\n{printed}With fresh instances:\n{again}"
                 )
-            } else if printed != expected {
+            } else if printed != expected
+                // A step that should fail must not fail for this reason.
+                || [printed, said].iter().any(|it| it.contains(GAVE_UNKNOWN_KEY))
+            {
                 format!("Expected:\n{expected}Got:\n{printed}Standard error:\n{said}")
             } else {
                 passed += 1;

@@ -121,7 +121,7 @@ impl Plugins {
             list.retain(|it| !pin.denied.contains(it));
             list.extend_from_slice(&pin.grants);
         }
-        let grants = grants(invocation, &list, holder(&plugin, "own", true));
+        let grants = grants(invocation, &list, holder(&plugin, Holder::UNPINNED, true));
         self.all.push((plugin, grants));
     }
 

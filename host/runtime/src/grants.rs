@@ -44,6 +44,11 @@ pub struct Holder {
     pub is_own: bool,
 }
 
+impl Holder {
+    /// The origin of a plugin that the repository's configuration makes with no pin.
+    pub const UNPINNED: &str = "own";
+}
+
 /// Says what a capability allows, or `None` if there is no such capability.
 pub fn describe_capability(capability: &str) -> Option<String> {
     Some(match (capability, capability.split_once(':')) {

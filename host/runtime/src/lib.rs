@@ -36,6 +36,7 @@ pub use grants::{Grants, Holder, describe_capability, spelt_out};
 pub use interpret::{Interpretation, Interpreted};
 pub use limits::{Limits, declared};
 pub use manifest::{Backend, Gap, Goal, Manifest};
+pub use mistakes::GAVE_UNKNOWN_KEY;
 pub use plugin::{CALL_SPAN, Plugin};
 pub use precedence::Shadowing;
 pub use reads::ReadLog;

@@ -8,6 +8,9 @@ use tenon_diagnostic::{Diagnostic, nearest};
 use crate::precedence::{Member, Rank};
 use crate::signature::HOST_HOOKS;
 
+/// The words by which the error about a result's key is known.
+pub const GAVE_UNKNOWN_KEY: &str = "gave the unknown key";
+
 /// A warning for each hook and trait that an installed plugin names and that its owner lacks. If
 /// the owner is absent, that is how a plugin offers an optional feature.
 pub(crate) fn misspellings(all: &[Member], on: &[Member]) -> Vec<Diagnostic> {
@@ -16,9 +19,18 @@ pub(crate) fn misspellings(all: &[Member], on: &[Member]) -> Vec<Diagnostic> {
     let hooks = BTreeSet::from_iter(declared.chain(HOST_HOOKS.iter().map(|it| it.0)));
     let types = backends().flat_map(|it| &it.target_types);
     let traits = BTreeSet::from_iter(types.flat_map(|it| &it.traits).map(String::as_str));
+    // An owner that is misspelt counts too, if the rest of the name is one that it has.
     let has_owner = |name: &str| {
-        let owner = name.split_once('.').map(|it| it.0);
-        all.iter().any(|it| Some(it.plugin) == owner)
+        let Some((owner, rest)) = name.split_once('.') else {
+            return false;
+        };
+        let is_meant = |plugin: &str| {
+            let meant = format!("{plugin}.{rest}");
+            nearest(owner, [plugin]).is_some()
+                && (hooks.contains(meant.as_str()) || traits.contains(meant.as_str()))
+        };
+        all.iter()
+            .any(|it| it.plugin == owner || is_meant(it.plugin))
     };
     // The name of a target type says nothing of its owner, so it must be very like a known one.
     let is_slip = |name: &str| {
@@ -47,7 +59,8 @@ pub(crate) fn misspellings(all: &[Member], on: &[Member]) -> Vec<Diagnostic> {
         let served = implementations.iter().flat_map(|it| &it.2.applies_to);
         let extended = member.backend.added_fields.iter().flat_map(|it| &it.0);
         for name in served.chain(extended) {
-            if !traits.contains(name.as_str()) && (has_owner(name) || is_slip(name)) {
+            let must_exist = || member.is_unpinned || has_owner(name) || is_slip(name);
+            if !traits.contains(name.as_str()) && must_exist() {
                 warn("trait", name, &traits);
             }
         }
@@ -80,7 +93,7 @@ pub(crate) fn unknown_key(value: &Value, schema: &Value, place: &str) -> Option<
             ) {
                 (Some(inner), _) => unknown_key(value, inner, &place),
                 (None, Value::Object(known)) => {
-                    Some(Diagnostic::bug(format!("`{place}`")).suggest(key, known.keys()))
+                    Some(Diagnostic::input(format!("`{place}`")).suggest(key, known.keys()))
                 }
                 (None, _) => None,
             }

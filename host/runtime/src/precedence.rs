@@ -26,6 +26,8 @@ pub(crate) enum Rank {
 pub(crate) struct Member<'a> {
     pub plugin: &'a str,
     pub rank: Rank,
+    /// It was made for this repository alone, so it has no optional features.
+    pub is_unpinned: bool,
     pub backend: Cow<'a, Backend>,
 }
 

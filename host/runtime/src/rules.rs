@@ -7,14 +7,14 @@ use futures::future::BoxFuture;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
-use tenon_diagnostic::{Diagnostic, Result, in_words_of_json};
+use tenon_diagnostic::{Blame, Diagnostic, Result, in_words_of_json};
 use tenon_engine::{Context, Fingerprint, Query, table_parts};
 use tenon_options::Options;
 use tenon_targets::{Mode, RuleRunner};
 
 use crate::caller::{Caller, Reach};
 use crate::manifest::RuleKind;
-use crate::mistakes::unknown_key;
+use crate::mistakes::{GAVE_UNKNOWN_KEY, unknown_key};
 use crate::setup::Enabled;
 use crate::{Effects, Facilities, Goal, Grants, Setup};
 
@@ -94,6 +94,7 @@ impl RuleCall {
                 cx.mark_unrepeatable();
             }
             let (plugin, name) = self.rule.split_once('.').unwrap_or_default();
+            let is_own = enabled.grants.holders().any(|it| it.is_own);
             let caller = Arc::new(Caller {
                 plugin: plugin.to_owned(),
                 lost_options: enabled.lost_options.clone(),
@@ -104,7 +105,7 @@ impl RuleCall {
                 kind,
             });
 
-            match enabled
+            let mut error = match enabled
                 .plugin
                 .run(caller.clone(), name, &self.input)
                 .await?
@@ -112,16 +113,21 @@ impl RuleCall {
                 Ok(output) => {
                     serde_json::from_str::<IgnoredAny>(&output)
                         .map_err(|error| self.garbage(&error))?;
-                    if caller.facilities.limits.checks_results {
+                    if is_own || caller.facilities.limits.checks_results {
                         self.check_keys(cx.service(), &output)?;
                     }
-                    Ok(output)
+                    return Ok(output);
                 }
-                Err(failure) => Err(caller
+                Err(failure) => caller
                     .diagnostic(&failure)
                     .await
-                    .unwrap_or_else(|error| self.garbage(&error.message))),
+                    .unwrap_or_else(|error| self.garbage(&error.message)),
+            };
+            // A bug in the repository's own code is the user's to mend.
+            if is_own && error.blame == Blame::Bug {
+                error.blame = Blame::Input;
             }
+            Err(error)
         })
     }
 
@@ -135,7 +141,7 @@ impl RuleCall {
         };
         let rule = &self.rule;
         error.message = format!(
-            "the rule `{rule}` gave {}, which `{hook}` does not have",
+            "the rule `{rule}` {GAVE_UNKNOWN_KEY} {}, which `{hook}` does not have",
             error.message
         );
         Err(error)
@@ -226,8 +232,14 @@ pub async fn run_goal(goal: &Goal, effects: Arc<dyn Effects>) -> Result<i32> {
         input: "null".into(),
         limit: None,
     };
-    serde_json::from_str(&call.run(Reach::Goal(effects)).await?)
-        .map_err(|error| call.garbage(&error))
+    let code: i32 = serde_json::from_str(&call.run(Reach::Goal(effects)).await?)
+        .map_err(|error| call.garbage(&error))?;
+    // The system keeps only the low byte, so a goal that counts 256 problems would pass.
+    Ok(if code != 0 && code % 256 == 0 {
+        1
+    } else {
+        code
+    })
 }
 
 /// The implementations of the hook `after-goals` that are switched on.

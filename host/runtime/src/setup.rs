@@ -16,7 +16,7 @@ use crate::mistakes::misspellings;
 use crate::precedence::{Contest, Member, Rank};
 use crate::signature::HOST_HOOKS;
 use crate::switch::Switchboard;
-use crate::{Gap, Goal, Grants, Plugin, Shadowing, Unmet, registry};
+use crate::{Gap, Goal, Grants, Holder, Plugin, Shadowing, Unmet, registry};
 
 /// Ends the name by which a bundled plugin goes while an installed one has its own.
 const SET_ASIDE: &str = "@bundled";
@@ -219,6 +219,10 @@ impl Named<'_> {
             Member {
                 plugin: &self.name,
                 rank: self.rank,
+                is_unpinned: self
+                    .grants
+                    .holders()
+                    .any(|it| it.origin == Holder::UNPINNED),
                 backend,
             }
         })

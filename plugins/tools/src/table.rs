@@ -201,17 +201,37 @@ impl Table {
         if self.kind == Kind::Generator && self.outputs.is_empty() {
             return Err("needs `outputs`".into());
         }
-        // Such a pattern would match nothing, and the tool would seem to have passed.
-        let mut names = self.files.iter().chain(&self.config).chain(&self.reads);
-        let is_wrong = |it: &&String| {
-            it.contains(['/', '{']) || it.starts_with('!') || glob::Pattern::new(it).is_err()
-        };
-        match names.find(is_wrong) {
-            Some(it) => Err(format!(
+        self.check_patterns()
+    }
+
+    /// A pattern that can match nothing would make the tool seem to have passed.
+    fn check_patterns(&self) -> Result<(), String> {
+        let is_glob = |it: &str| !it.contains('{') && glob::Pattern::new(it).is_ok();
+        let is_name = |it: &str| is_glob(it) && !it.contains('/') && !it.starts_with('!');
+        if let Some(it) = self
+            .config
+            .iter()
+            .chain(&self.reads)
+            .find(|it| !is_name(it))
+        {
+            return Err(format!(
                 "has `{it}`, which is no pattern for a file's name, as `*.yaml` is"
-            )),
-            None => Ok(()),
+            ));
         }
+        let is_path = |it: &str| {
+            let path = it.strip_prefix('!').unwrap_or(it);
+            let mut parts = path.strip_prefix("./").unwrap_or(path).split('/');
+            is_glob(path) && parts.all(|part| !["", ".", ".."].contains(&part))
+        };
+        if let Some(it) = self.files.iter().find(|it| !is_path(it)) {
+            return Err(format!(
+                "has `{it}`, which is no pattern for files, as `*.yaml`, `docs/**/*.md` and `!vendor/**/*` are"
+            ));
+        }
+        if !self.files.is_empty() && self.files.iter().all(|it| it.starts_with('!')) {
+            return Err("has `files` that only leave files out".into());
+        }
+        Ok(())
     }
 
     fn source(&mut self, name: &'static str) -> Result<Source, String> {

@@ -121,7 +121,8 @@ class ToolDetails(TypedDict):
     # The fields that make it leave a target out.
     skip_fields: NotRequired[list[str]]
     # Patterns of file names. With any, it gets the selected files that match, whether or not a
-    # target owns them, instead of targets.
+    # target owns them, instead of targets. A pattern with a `/` is for the path from the build
+    # root, and one after a `!` leaves files out.
     files: NotRequired[list[str]]
 
 
@@ -673,14 +674,19 @@ class InferDependenciesInputRecord(TypedDict):
 
 
 class InferredDependency(TypedDict):
+    # The target that is needed.
     address: str
+    # The file that calls for it, for messages.
     path: NotRequired[str | None]
+    # The line of that file, from 1.
     line: NotRequired[int | None]
 
 
 # What a rule inferred.
 class InferDependenciesOutputRecord(TypedDict):
+    # The dependencies to add.
     include: NotRequired[list[InferredDependency]]
+    # The dependencies to remove, though another rule or the user gave them.
     exclude: NotRequired[list[str]]
 
 

@@ -75,7 +75,7 @@ COMMON_FIELDS = (
 )
 
 
-def _traceback(error: Exception) -> str:
+def _traceback(error: BaseException) -> str:
     """Without the frames of this SDK, unless they are all there is."""
     told = traceback.TracebackException.from_exception(error)
     own = [frame for frame in told.stack if "/tenon_" not in frame.filename]
@@ -155,10 +155,12 @@ class Plugin:
             result: R = decode(answer, hints.get("return", Any))
             return result
 
-        def run(given: Any) -> Awaitable[R]:
+        async def run(given: Any) -> object:
             values = zip(names, [given] if len(names) == 1 else given or [], strict=True)
-            untyped: Callable[..., Awaitable[R]] = body
-            return untyped(**{name: decode(value, hints.get(name, Any)) for name, value in values})
+            untyped: Callable[..., object] = body
+            made = untyped(**{name: decode(value, hints.get(name, Any)) for name, value in values})
+            # A plain `def` will do, if it asks the host nothing.
+            return await made if inspect.isawaitable(made) else made
 
         if self._runners.setdefault(body.__name__, run) is not run:
             raise ValueError(f"two rules are named `{body.__name__}`")
@@ -178,6 +180,8 @@ class Plugin:
         self, hook: str, *applies_to: str, details: object = None, kind: str = "pure"
     ) -> Callable[[Body[P, R]], Body[P, R]]:
         """Adds a rule to a hook, for the targets with one of the traits, or for all."""
+        if not all(isinstance(it, str) for it in (hook, *applies_to)):
+            raise TypeError("`implements` takes a hook and then traits, each as a string")
 
         def declare(body: Body[P, R]) -> Body[P, R]:
             anything = manifest.Signature("true", "true")
@@ -228,7 +232,7 @@ class Plugin:
                     return encode(block_on(plugin._runners[rule](json.loads(input))))
                 except Error as error:
                     failure = error.diagnostic
-                except Exception as error:
+                except (Exception, SystemExit) as error:
                     place = f"the plugin `{plugin._manifest.name}` failed in its rule `{rule}`"
                     failure = {"message": f"{place}:\n{_traceback(error)}", "blame": "bug"}
                 raise Err(encode(failure))

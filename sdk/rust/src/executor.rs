@@ -36,8 +36,17 @@ impl Task {
     }
 
     pub async fn value<T: DeserializeOwned>(self) -> Result<T> {
+        self.value_of(|| "a reply".into()).await
+    }
+
+    /// `subject` names the value, if it is malformed.
+    pub async fn value_of<T: DeserializeOwned>(
+        self,
+        subject: impl FnOnce() -> String,
+    ) -> Result<T> {
         match self.await? {
-            Payload::Json(json) => from_json(&json),
+            Payload::Json(json) => serde_json::from_str(&json)
+                .map_err(|error| Error::bug(format!("{} is malformed: {error}", subject()))),
             Payload::Bytes(_) => Err(Error::bug("the host replied with bytes instead of a value")),
         }
     }
@@ -140,10 +149,5 @@ pub(crate) fn to_json<T: Serialize + ?Sized>(value: &T) -> String {
 }
 
 pub(crate) fn from_json<T: DeserializeOwned>(json: &str) -> Result<T> {
-    serde_json::from_str(json).map_err(|error| {
-        Error::bug(format!(
-            "a value is not a `{}`: {error}",
-            std::any::type_name::<T>()
-        ))
-    })
+    serde_json::from_str(json).map_err(|error| Error::bug(format!("a value is malformed: {error}")))
 }

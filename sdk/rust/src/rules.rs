@@ -6,11 +6,12 @@ use std::marker::PhantomData;
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use crate::Result;
 use crate::executor::{Task, to_json};
 use crate::host::rules;
 use crate::targets::Target;
+use crate::{Error, Result};
 
 /// What [`#[rule]`](macro@crate::rule) implements, for a type with the function's name.
 pub trait Rule: 'static {
@@ -77,7 +78,9 @@ pub async fn call<R: Rule>(input: &R::Input) -> Result<R::Output> {
 
 /// Calls another plugin's rule, named `plugin.rule`. Nothing checks the types beforehand.
 pub async fn call_named<T: DeserializeOwned>(rule: &str, input: &impl Serialize) -> Result<T> {
-    Task::new(rules::call(rule, &to_json(input))).value().await
+    let task = Task::new(rules::call(rule, &to_json(input)));
+    task.value_of(|| format!("the result of the rule `{rule}`"))
+        .await
 }
 
 /// Looks keys up in a table rule. The caller runs again only if one of these entries changes.
@@ -142,5 +145,14 @@ impl<H: Hook> Implementation<H> {
 
 /// The implementations of a hook, in the order in which their backends were enabled.
 pub async fn implementations<H: Hook>() -> Result<Vec<Implementation<H>>> {
-    Task::new(rules::implementations(H::NAME)).value().await
+    let listed: Vec<Value> = Task::new(rules::implementations(H::NAME)).value().await?;
+    let read = |it: &Value| {
+        Implementation::deserialize(it).map_err(|error| {
+            let (rule, hook) = (it["rule"].as_str().unwrap_or_default(), H::NAME);
+            Error::new(format!(
+                "the rule `{rule}` has `details` that `{hook}` cannot use: {error}"
+            ))
+        })
+    };
+    listed.iter().map(read).collect()
 }

@@ -242,6 +242,7 @@ fn obey(order: &Value) -> Result<String, String> {
         "trees.leaves" => trees::leaves(text(1)),
         "trees.put-blob" => trees::put_blob(text(1).as_bytes()),
         "trees.read-blob" => trees::read_blob(text(1)),
+        "trees.unpack" => trees::unpack(text(1), text(2)),
         other => panic!("there is no order `{other}`"),
     })
 }

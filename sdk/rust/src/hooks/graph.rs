@@ -159,14 +159,19 @@ pub struct Inference {
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Inferred {
+    /// The dependencies to add.
     include: Vec<InferredEdge>,
+    /// The dependencies to remove, though another rule or the user gave them.
     exclude: Vec<Address>,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 struct InferredEdge {
+    /// The target that is needed.
     address: Address,
+    /// The file that calls for it, for messages.
     path: Option<String>,
+    /// The line of that file, from 1.
     line: Option<u32>,
 }
 

@@ -35,11 +35,14 @@ pub const BUILD_FILES: &str = "<BUILD>";
 
 /// Those of the paths that [`ToolInfo::files`] stands for.
 pub async fn select_files(patterns: &[String], paths: &[String]) -> Result<Vec<String>> {
-    let mut selected = BTreeSet::from_iter(named_like(patterns, paths));
+    let mut selected = BTreeSet::from_iter(matching(patterns.iter().map(String::as_str), paths));
     if patterns.iter().any(|pattern| pattern == BUILD_FILES) {
         let globs = options::get::<Vec<String>>("GLOBAL", "build_file_prelude_globs").await?;
         selected.extend(without_ignored(files::glob("", &globs).await?).await?);
         selected.extend(select_build_files(paths).await?);
+    }
+    for path in matching(patterns.iter().filter_map(|it| it.strip_prefix('!')), paths) {
+        selected.remove(&path);
     }
     let is_selected = |path: &&String| selected.contains(*path);
     Ok(paths.iter().filter(is_selected).cloned().collect())
@@ -49,6 +52,25 @@ pub async fn select_files(patterns: &[String], paths: &[String]) -> Result<Vec<S
 pub async fn select_build_files(paths: &[String]) -> Result<Vec<String>> {
     let names = options::get::<Vec<String>>("GLOBAL", "build_patterns").await?;
     without_ignored(named_like(&names, paths)).await
+}
+
+/// A pattern with a `/` is for the whole path, and any other for the name.
+fn matching<'a>(patterns: impl Iterator<Item = &'a str>, paths: &[String]) -> Vec<String> {
+    let options = glob::MatchOptions {
+        require_literal_separator: true,
+        ..glob::MatchOptions::new()
+    };
+    let parse = |text: &str| {
+        let pattern = glob::Pattern::new(text.strip_prefix("./").unwrap_or(text)).ok()?;
+        Some((pattern, text.contains('/')))
+    };
+    let patterns = Vec::from_iter(patterns.filter_map(parse));
+    let matches = |path: &&String| {
+        patterns.iter().any(|(pattern, is_whole)| {
+            pattern.matches_with(if *is_whole { path } else { files::name(path) }, options)
+        })
+    };
+    paths.iter().filter(matches).cloned().collect()
 }
 
 fn named_like(patterns: &[String], paths: &[String]) -> Vec<String> {
@@ -80,7 +102,8 @@ pub struct ToolInfo {
     /// The fields that make it leave a target out.
     pub skip_fields: Vec<String>,
     /// Patterns of file names. With any, it gets the selected files that match, whether or not
-    /// a target owns them, instead of targets.
+    /// a target owns them, instead of targets. A pattern with a `/` is for the path from the build
+    /// root, and one after a `!` leaves files out.
     pub files: Vec<String>,
 }
 
