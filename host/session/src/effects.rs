@@ -29,7 +29,10 @@ pub const GOAL_SPAN: &str = "goal";
 pub const PROGRESS: &str = "progress";
 
 /// Each attempt at a goal finds at least one more file of the store that has to be made again.
-const MAX_ATTEMPTS: u32 = 8;
+const MAX_ATTEMPTS: usize = 200;
+
+/// Of those, how many may find a file that an earlier one had found.
+const MAX_VAIN_ATTEMPTS: usize = 8;
 
 impl Run {
     /// Runs the goals in order until one fails, and returns the exit code.
@@ -61,7 +64,7 @@ impl Run {
         } = &self.parts;
         let path = goal.output_path(options)?;
 
-        let mut attempts = 1;
+        let (mut attempts, mut found) = (1, std::collections::BTreeSet::new());
         let (effects, exit_code) = loop {
             let effects = GoalEffects::new(self, &goal.name, path.is_some());
             let losses = store.losses();
@@ -72,13 +75,14 @@ impl Run {
             match run_goal(goal, effects.clone()).await {
                 Err(error)
                     if (store.losses() > losses || is_late_loss(&error))
-                        && attempts < MAX_ATTEMPTS
+                        && attempts < MAX_ATTEMPTS.min(found.len() + MAX_VAIN_ATTEMPTS)
                         && !effects.was_seen.load(Relaxed) =>
                 {
                     let warning = Diagnostic::environment(
                         "a cached file was gone or damaged, so the goal starts again",
                     );
                     log::warning(&warning.context(&error.message));
+                    found.insert(error.message.clone());
                     self.after_writing()?;
                 }
                 exit_code => break (effects, exit_code?),
