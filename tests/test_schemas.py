@@ -62,7 +62,7 @@ def test_every_extra_has_a_schema():
 
 def test_every_rule_that_the_sdk_calls_by_name_has_a_schema():
     sources = "".join(path.read_text() for path in (PROJECT / "sdk/rust/src").rglob("*.rs"))
-    called = set(re.findall(r'call_named\(\s*"([^"]+)"', sources))
+    called = set(re.findall(r'(?:call_named\(|call_in\(None,)\s*"([^"]+)"', sources))
     # Plugins that were built with an earlier SDK still call the rules of its time.
     released = {path.stem for path in PROJECT.glob("tests/released/*/schemas/rules/*.json")}
     assert called | released == names_under("rules/")
@@ -183,12 +183,14 @@ def test_every_real_reply_fits_its_schema(host, web):
         ["processes.run", TRUE],
         ["processes.run", defaults_of("processes.run", "process") | TRUE],
         ["rules.call", "table", {}],
+        ["rules.call-in", {"name": "elsewhere"}, "table", {}],
         ["system.build-root"],
         ["system.platform"],
         ["system.read-text", str(host.repo / "a.txt")],
         ["targets.locate", "//:all", "dependencies"],
         ["trees.download", {"url": f"{web.url}/file", "sha256": hashlib.sha256(b"hi").hexdigest()}],
         ["trees.unpack", blob, "program"],
+        ["trees.zip", built],
         *(["trees.entry", built, path] for path in ("file", "folder", "link", "none")),
     )
     replying = {name for name, it in DOCUMENTS.items() if "reply.read" in it["$defs"]}
@@ -240,6 +242,10 @@ def test_the_rules_that_the_sdk_calls_fit_their_schemas(host):
     call("python.subprocess_environment", None)
     assert call("core.source_root", "") == ""
     assert call("core.find_environment", "__local__") is None
+    assert call("core.environment", "__local__") is None
+    [[target]] = host(["targets.get", ["//main.py:code"]])
+    inference = {"target": target, "included": [], "excluded": []}
+    assert call("python.owners", [inference, "main"]) == {"known": ["//main.py:code"]}
     planned = {"request": {"targets": ["//:all"]}, "process": TRUE}
     assert call("core.run_test", planned)["process"]["exit_code"] == 0
     assert call("core.debug_test", planned) == 0

@@ -135,10 +135,22 @@ static inline tenon_task tenon_trees_unpack(tenon_text blob, tenon_text name) {
     return tenon_trees_unpack_raw(blob.start, blob.length, name.start, name.length);
 }
 
+TENON_IMPORT("trees", "zip")
+tenon_task tenon_trees_zip_raw(const void *, size_t);
+static inline tenon_task tenon_trees_zip(tenon_text tree) {
+    return tenon_trees_zip_raw(tree.start, tree.length);
+}
+
 TENON_IMPORT("rules", "call")
 tenon_task tenon_rules_call_raw(const void *, size_t, const void *, size_t);
 static inline tenon_task tenon_rules_call(tenon_text rule, tenon_text input) {
     return tenon_rules_call_raw(rule.start, rule.length, input.start, input.length);
+}
+
+TENON_IMPORT("rules", "call-in")
+tenon_task tenon_rules_call_in_raw(const void *, size_t, const void *, size_t, const void *, size_t);
+static inline tenon_task tenon_rules_call_in(tenon_text environment, tenon_text rule, tenon_text input) {
+    return tenon_rules_call_in_raw(environment.start, environment.length, rule.start, rule.length, input.start, input.length);
 }
 
 TENON_IMPORT("rules", "lookup")

@@ -79,6 +79,10 @@ var RunHook = Hook[RunInput, int64, Null]{Name: "core.run"}
 // tool. The process's own paths start with `SANDBOX`.
 var RunnableHook = Hook[string, Process, Null]{Name: "core.runnable"}
 
+// RunnerHook: Says what runs the processes of an environment that is another machine, such as a
+// container.
+var RunnerHook = Hook[string, RunnerOutput, Null]{Name: "core.runner"}
+
 // SkipHook: Says for each target whether a tool or a test runner skips it, or nil for no opinion.
 // An opinion outranks the tool's own field and option.
 var SkipHook = Hook[SkipInput, []*bool, SkipDetails]{Name: "core.skip"}

@@ -240,6 +240,14 @@ func (TreesCalls) Unpack(blob string, name string) *Task[string] {
 //go:wasmimport tenon:plugin/trees@1.0.0 unpack
 func treesUnpack(blob string, name string) uint32
 
+// Replies with the digest of a blob that is a zip of the tree. Equal trees give equal zips.
+func (TreesCalls) Zip(tree string) *Task[string] {
+	return newTask[string](treesZip(tree))
+}
+
+//go:wasmimport tenon:plugin/trees@1.0.0 zip
+func treesZip(tree string) uint32
+
 // Rules has the functions of the interface `rules` in wit/.
 var Rules RulesCalls
 
@@ -255,6 +263,20 @@ func (RulesCalls) Call(rule string, input any) *Task[json.RawMessage] {
 
 //go:wasmimport tenon:plugin/rules@1.0.0 call
 func rulesCall(rule string, input string) uint32
+
+//	As `call`, in an environment, which the rules that it calls are in too. `null` is the  default
+//
+// one. Any other is `{ name: string, runner?: { rule, settings, os, arch: string } }`.   A runner
+// stands for another machine. Its rule is called in the default environment, with  `{ settings,
+// errand }`, and replies in place of the host. An errand is `{ run: process }`,  `{ find: patterns
+// }`, `{ read-text: path }` or `{ variables: names }`, for `processes.run`,  `system.find`,
+// `system.read-text` and `options.environment`. No effect can run there.
+func (RulesCalls) CallIn(environment RulesCallInEnvironment, rule string, input any) *Task[json.RawMessage] {
+	return newTask[json.RawMessage](rulesCallIn(encode(environment), rule, encode(input)))
+}
+
+//go:wasmimport tenon:plugin/rules@1.0.0 call-in
+func rulesCallIn(environment string, rule string, input string) uint32
 
 //	Looks keys up in the output of a table rule, and depends on those entries alone.  Replies with
 //
@@ -345,7 +367,8 @@ type SystemCalls struct{}
 //
 // bool`, which says whether processes that are not `local` run on remote workers.  `rehearsal:
 // bool` says whether the rule runs for the hook `rehearse`, and `observes: bool`  whether this
-// plugin may use views, and they are observed.
+// plugin may use views, and they are observed. `environment: string` is the name  that was given
+// to `rules.call-in`, or null.
 func (SystemCalls) Platform() *Task[SystemPlatformReply] {
 	return newTask[SystemPlatformReply](systemPlatform())
 }

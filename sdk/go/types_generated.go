@@ -732,6 +732,27 @@ type ReportCoverageOutput struct {
 	Shortfall string `json:"shortfall,omitzero"`
 }
 
+// RulesCallInEnvironment: Where processes run.
+type RulesCallInEnvironment struct {
+	// Its entry in `[environments-preview].names`.
+	Name string `json:"name"`
+	// Without one, it is this machine.
+	Runner *RulesCallInEnvironmentRunner `json:"runner,omitzero"`
+}
+
+// RulesCallInEnvironmentRunner: Without one, it is this machine.
+type RulesCallInEnvironmentRunner struct {
+	// As `plugin.rule`. It takes `{ settings, errand }`, as `rules.call-in` describes.
+	Rule string `json:"rule"`
+	// What tells that machine from any other, such as the id of an image. It is in the key of
+	// every rule there.
+	Settings string `json:"settings"`
+	// Such as `linux`.
+	OS string `json:"os"`
+	// Such as `x86_64` or `aarch64`.
+	Arch string `json:"arch"`
+}
+
 // RulesImplementationsReplyItem: A rule, of any plugin, that implements the hook `H`.
 type RulesImplementationsReplyItem struct {
 	// As `plugin.name`.
@@ -753,6 +774,19 @@ type RunInput struct {
 	// Whether the caller only ends with the exit code, so that the program may be one that
 	// `replaces` Tenon.
 	IsLast bool `json:"is_last,omitzero"`
+}
+
+// RunnerOutput: A rule that stands for another machine.
+type RunnerOutput struct {
+	// As `plugin.rule`. It takes `{ settings, errand }`, as `rules.call-in` describes.
+	Rule string `json:"rule"`
+	// What tells that machine from any other, such as the id of an image. It is in the key of
+	// every rule there.
+	Settings string `json:"settings"`
+	// Such as `linux`.
+	OS string `json:"os"`
+	// Such as `x86_64` or `aarch64`.
+	Arch string `json:"arch"`
 }
 
 // SkipDetails: Among several opinions, the one with the highest rank wins.
@@ -807,6 +841,8 @@ type SystemPlatformReply struct {
 	// Whether a process of this plugin may have a `view` and be keyed by only what it uses of
 	// that.
 	Observes bool `json:"observes"`
+	// The name of the environment that the rule is in, unless that is the default one.
+	Environment string `json:"environment,omitzero"`
 }
 
 // TailorInput: The files to look at.
@@ -892,12 +928,14 @@ type TargetsSelectRequest struct {
 
 // TargetsTargetTypesReplyItem: A target type, with the fields that other plugins added.
 type TargetsTargetTypesReplyItem struct {
-	Name      string                                      `json:"name"`
-	Help      string                                      `json:"help"`
-	Traits    List[string]                                `json:"traits"`
-	Generates string                                      `json:"generates,omitzero"`
-	Aliases   List[string]                                `json:"aliases"`
-	Fields    List[TargetsTargetTypesReplyItemFieldsItem] `json:"fields"`
+	Name      string       `json:"name"`
+	Help      string       `json:"help"`
+	Traits    List[string] `json:"traits"`
+	Generates string       `json:"generates,omitzero"`
+	Aliases   List[string] `json:"aliases"`
+	// Required fields of the generated type that it accepts although a rule lists its targets.
+	HandsOn List[string]                                `json:"hands_on"`
+	Fields  List[TargetsTargetTypesReplyItemFieldsItem] `json:"fields"`
 }
 
 // TargetsTargetTypesReplyItemFieldsItem: A field of a target type. `Field` explains its parts.
@@ -1013,6 +1051,9 @@ type ToolDetails struct {
 	// target owns them, instead of targets. A pattern with a `/` is for the path from the build
 	// root, and one after a `!` leaves files out.
 	Files []string `json:"files,omitzero"`
+	// A rule, as `plugin.rule`, that takes the sorted paths of the files that the tool would get,
+	// and gives those that it wants.
+	Chooser string `json:"chooser,omitzero"`
 }
 
 // ToolOutcome: What a tool made of a batch.

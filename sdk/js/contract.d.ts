@@ -40,6 +40,7 @@ declare module "tenon:plugin/processes@1.0.0" {
 
 declare module "tenon:plugin/rules@1.0.0" {
   export function call(rule: string, input: string): number;
+  export function callIn(environment: string, rule: string, input: string): number;
   export function lookup(rule: string, input: string, keys: Array<string>): number;
   export function implementations(hook: string): number;
 }
@@ -82,4 +83,5 @@ declare module "tenon:plugin/trees@1.0.0" {
   export function entry(tree: string, path: string): number;
   export function download(request: string): number;
   export function unpack(blob: string, name: string): number;
+  export function zip(tree: string): number;
 }

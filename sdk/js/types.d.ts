@@ -107,6 +107,11 @@ export interface ToolDetails {
    * root, and one after a `!` leaves files out.
    */
   files?: Array<string>;
+  /**
+   * A rule, as `plugin.rule`, that takes the sorted paths of the files that the tool would get,
+   * and gives those that it wants.
+   */
+  chooser?: string | null;
 }
 
 /** Tests to run in one process. */
@@ -457,6 +462,21 @@ export interface Process {
    * result.
    */
   warm_worker?: Array<string>;
+}
+
+/** A rule that stands for another machine. */
+export interface CoreRunnerOutputRecord {
+  /** As `plugin.rule`. It takes `{ settings, errand }`, as `rules.call-in` describes. */
+  rule: string;
+  /**
+   * What tells that machine from any other, such as the id of an image. It is in the key of
+   * every rule there.
+   */
+  settings: string;
+  /** Such as `linux`. */
+  os: string;
+  /** Such as `x86_64` or `aarch64`. */
+  arch: string;
 }
 
 /** A tool that is about to run. */
@@ -1084,6 +1104,29 @@ export interface TreesDownloadRequest {
   size?: number | null;
 }
 
+/** Without one, it is this machine. */
+export interface RulesCallInEnvironmentRunner {
+  /** As `plugin.rule`. It takes `{ settings, errand }`, as `rules.call-in` describes. */
+  rule: string;
+  /**
+   * What tells that machine from any other, such as the id of an image. It is in the key of
+   * every rule there.
+   */
+  settings: string;
+  /** Such as `linux`. */
+  os: string;
+  /** Such as `x86_64` or `aarch64`. */
+  arch: string;
+}
+
+/** Where processes run. */
+export interface RulesCallInEnvironment {
+  /** Its entry in `[environments-preview].names`. */
+  name: string;
+  /** Without one, it is this machine. */
+  runner?: RulesCallInEnvironmentRunner | null;
+}
+
 /** A rule, of any plugin, that implements the hook `H`. */
 export interface RulesImplementationsReplyItem {
   /** As `plugin.name`. */
@@ -1145,6 +1188,8 @@ export interface SystemPlatformReply {
    * that.
    */
   observes: boolean;
+  /** The name of the environment that the rule is in, unless that is the default one. */
+  environment: string | null;
 }
 
 /** A file or folder of the machine. */
@@ -1232,6 +1277,8 @@ export interface TargetsTargetTypesReplyItem {
   traits: Array<string>;
   generates: string | null;
   aliases: Array<string>;
+  /** Required fields of the generated type that it accepts although a rule lists its targets. */
+  hands_on: Array<string>;
   fields: Array<TargetsTargetTypesReplyItemFieldsItem>;
 }
 
@@ -1257,6 +1304,7 @@ export interface Hooks {
   "core.report-coverage": { input: CoreReportCoverageInputRecord; output: CoreReportCoverageOutputRecord; details: CoreReportCoverageDetailsRecord };
   "core.run": { input: CoreRunInputRecord; output: number; details: null };
   "core.runnable": { input: string; output: Process; details: null };
+  "core.runner": { input: string; output: CoreRunnerOutputRecord; details: null };
   "core.skip": { input: CoreSkipInputRecord; output: Array<boolean | null>; details: CoreSkipDetailsRecord };
   "core.tailor": { input: CoreTailorInputRecord; output: Array<CoreTailorOutputRecordItem>; details: null };
   "core.test": { input: CoreTestInputRecord; output: CoreTestOutputRecord; details: CoreTestDetailsRecord };
@@ -1346,11 +1394,19 @@ export interface Calls {
    * file that is no tar becomes one executable file called `name`, and so does any other blob.
    */
   treesUnpack(blob: string, name: string): Promise<string>;
+  /** Replies with the digest of a blob that is a zip of the tree. Equal trees give equal zips. */
+  treesZip(tree: string): Promise<string>;
   /**
    * Replies with the rule's output. Calls with the same input text share one result, so write
    * keys in a fixed order. A rule that comes to wait for itself is an error.
    */
   rulesCall(rule: string, input: any): Promise<any>;
+  /**
+   * As `call`, in an environment, which the rules that it calls are in too. `null` is the
+   * default one. Any other is `{ name: string, runner?: { rule, settings, os, arch: string }
+   * }`.
+   */
+  rulesCallIn(environment: RulesCallInEnvironment | null, rule: string, input: any): Promise<any>;
   /**
    * Looks keys up in the output of a table rule, and depends on those entries alone. Replies
    * with a list that has the entry, or null, for each key.
@@ -1386,7 +1442,8 @@ export interface Calls {
    * Replies with `{ os: string, arch: string }`, such as `linux` and `x86_64`, and with
    * `remote: bool`, which says whether processes that are not `local` run on remote workers.
    * `rehearsal: bool` says whether the rule runs for the hook `rehearse`, and `observes: bool`
-   * whether this plugin may use views, and they are observed.
+   * whether this plugin may use views, and they are observed. `environment: string` is the name
+   * that was given to `rules.call-in`, or null.
    */
   systemPlatform(): Promise<SystemPlatformReply>;
   /**

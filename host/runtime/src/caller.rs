@@ -12,6 +12,7 @@ use tenon_process::Executor;
 use tenon_store::check_relative_path;
 use tenon_targets::{locate, target_named};
 
+use crate::environment::Environment;
 use crate::manifest::RuleKind;
 use crate::{Effects, Grants, Limits, SavedValues};
 
@@ -51,6 +52,7 @@ pub(crate) struct Caller {
     pub lost_options: Arc<BTreeMap<(String, String), serde_json::Value>>,
     pub reach: Reach,
     pub kind: RuleKind,
+    pub environment: Option<Arc<Environment>>,
     /// Whether the rule runs only to show what it reads.
     pub is_rehearsal: bool,
 }

@@ -7,6 +7,7 @@ mod code;
 mod compile;
 mod contract;
 mod effects;
+mod environment;
 mod grants;
 mod guest;
 mod host;

@@ -13,6 +13,7 @@ use tenon_options::Options;
 use tenon_targets::{Mode, RuleRunner};
 
 use crate::caller::{Caller, Reach};
+use crate::environment::Environment;
 use crate::manifest::RuleKind;
 use crate::mistakes::{GAVE_UNKNOWN_KEY, unknown_key};
 use crate::setup::Enabled;
@@ -46,6 +47,7 @@ pub(crate) struct RuleCall {
     pub input: String,
     /// Set if the caller lacks a capability that the rule's plugin has.
     pub limit: Option<Grants>,
+    pub environment: Option<Arc<Environment>>,
 }
 
 /// The plugin of a rule, and the rule's kind, as a dependency of the running query.
@@ -86,6 +88,15 @@ impl RuleCall {
                     self.rule
                 )));
             }
+            if let Some(environment) = &self.environment
+                && environment.runner.is_some()
+                && kind == RuleKind::Effect
+            {
+                return Err(Diagnostic::input(format!(
+                    "`{}` needs this machine, so it cannot run in the environment `{}`",
+                    self.rule, environment.name
+                )));
+            }
             let grants = self.limit.as_ref().map_or_else(
                 || enabled.grants.clone(),
                 |limit| enabled.grants.limited_to(limit),
@@ -103,6 +114,7 @@ impl RuleCall {
                 grants,
                 reach,
                 kind,
+                environment: self.environment.clone(),
             });
 
             let mut error = match enabled
@@ -218,6 +230,7 @@ impl RuleRunner for HookRunner {
                 rule: rule.to_owned(),
                 input,
                 limit: None,
+                environment: None,
             }
             .compute(cx)
             .await
@@ -231,6 +244,7 @@ pub async fn run_goal(goal: &Goal, effects: Arc<dyn Effects>) -> Result<i32> {
         rule: goal.rule.clone(),
         input: "null".into(),
         limit: None,
+        environment: None,
     };
     let code: i32 = serde_json::from_str(&call.run(Reach::Goal(effects)).await?)
         .map_err(|error| call.garbage(&error))?;
@@ -271,6 +285,7 @@ pub async fn run_after_goals(
             rule: hook.rule.clone(),
             input: "null".into(),
             limit: None,
+            environment: None,
         }
         .run(Reach::Goal(effects.clone()))
         .await?;

@@ -12,6 +12,7 @@ mod disk;
 mod generation;
 mod store;
 mod tree;
+mod zipping;
 
 pub use collect::{Collected, Lease, Usage, size_of};
 pub use digest::{Digest, HashFunction};

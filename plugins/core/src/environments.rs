@@ -1,37 +1,34 @@
-//! Pants' environment targets. Processes always run on this machine.
+//! Pants' environment targets, and which of them a name comes to.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tenon_sdk::hooks::COMMAND;
+use tenon_sdk::hooks::{Environment, FindRunner, call_in};
+use tenon_sdk::options::get;
 use tenon_sdk::prelude::*;
 
 const LOCAL: &str = "local_environment";
 const WORKSPACE: &str = "experimental_workspace_environment";
-const DOCKER: &str = "docker_environment";
+pub const DOCKER: &str = "docker_environment";
 const REMOTE: &str = "remote_environment";
 
-/// An environment can replace an option, through a field named `scope_option`. These count only
-/// in the default environment, since interpreters are found and packages are installed once.
-const REPLACED_ONCE: [&str; 5] = [
+/// An environment can replace an option, through a field named `scope_option`.
+const REPLACED: [&str; 9] = [
     "python_bootstrap_names",
     "python_bootstrap_search_path",
     "python_native_code_cpp_flags",
     "python_native_code_ld_flags",
-    "subprocess_environment_env_vars",
-];
-
-/// These count for each target that names the environment.
-const REPLACED: [&str; 3] = [
     "shell_setup_executable_search_paths",
+    "subprocess_environment_env_vars",
     "system_binaries_system_binary_paths",
     TEST_VARIABLES,
+    "uv_extra_env_vars",
 ];
 pub const TEST_VARIABLES: &str = "test_extra_env_vars";
 
 /// Images are built in the default environment, so only its values of these count.
 const FOR_DOCKER: [&str; 2] = ["docker_env_vars", "docker_executable_search_paths"];
 
-const NOT_REPLACED: [&str; 1] = ["uv_extra_env_vars"];
+const PLATFORMS: [&str; 4] = ["linux_arm64", "linux_x86_64", "macos_arm64", "macos_x86_64"];
 
 const FOR_OTHER_TOOLS: [&str; 7] = [
     "apache_thrift_thrift_search_paths",
@@ -51,6 +48,13 @@ options! {
     }
 }
 
+options! {
+    struct Switches in "GLOBAL" {
+        /// Whether a `docker_environment` is used, rather than its `fallback_environment`.
+        docker_execution: bool = true,
+    }
+}
+
 pub fn declare(backend: Backend) -> Backend {
     let platforms = || {
         Field::strings(
@@ -64,24 +68,32 @@ pub fn declare(backend: Backend) -> Backend {
             "The environment to use where this one cannot be.",
         )
     };
-    let never_used = "It describes machines on which Tenon runs nothing.";
-    let platform = || Field::string("core.platform", never_used).without_effect();
-    let image = Field::string(
-        "core.image",
-        "Run Tenon inside the container, with its name mapped to a `local_environment`.",
+    let platform = Field::string(
+        "core.platform",
+        "The platform of the image. By default it is Linux on this machine's processor.",
     )
-    .required()
-    .unsupported();
-    let properties = Field::strings("core.extra_platform_properties", never_used).without_effect();
-    let discovery = Field::bool("core.cache_binary_discovery", never_used)
-        .default(false)
-        .without_effect();
+    .choices(&PLATFORMS);
+    let image = Field::string("core.image", "The name or the id of its image.").required();
+    let workers_platform = Field::string(
+        "core.workers_platform",
+        "Tenon asks the workers what they are.",
+    )
+    .named("platform")
+    .without_effect();
+    let properties = Field::strings(
+        "core.extra_platform_properties",
+        "What its workers must have. It must equal `[GLOBAL].remote_execution_extra_platform_properties`.",
+    );
+    let discovery = Field::bool(
+        "core.cache_binary_discovery",
+        "Tenon looks for programs in each command.",
+    )
+    .default(false)
+    .without_effect();
     let field = |name: &str, help| Field::any(&format!("core.{name}"), help);
     let replaced = [
-        &REPLACED_ONCE.map(|name| field(name, "Replaces the option of this name."))[..],
-        &REPLACED.map(|name| field(name, "Replaces the option of this name.")),
+        &REPLACED.map(|name| field(name, "Replaces the option of this name."))[..],
         &FOR_DOCKER.map(|name| field(name, "Replaces the option of this name.")),
-        &NOT_REPLACED.map(|name| field(name, "Set the option itself instead.").unsupported()),
         &FOR_OTHER_TOOLS.map(|name| {
             field(name, "It is for programs that Tenon does not look for.").without_effect()
         }),
@@ -95,23 +107,25 @@ pub fn declare(backend: Backend) -> Backend {
             "The checkout itself, for shell and adhoc commands. All else still runs in a sandbox.",
         )
         .fields([platforms()]),
-        TargetType::new(DOCKER, "A container. Tenon cannot run goals inside one.").fields([
-            image,
-            platform(),
-            fallback(),
-        ]),
-        TargetType::new(REMOTE, "Remote workers. Tenon uses its fallback.").fields([
-            platform(),
-            properties,
-            fallback(),
-            discovery,
-        ]),
+        TargetType::new(
+            DOCKER,
+            "A container, in which tests, packages and commands can run.",
+        )
+        .fields([image, platform, fallback()]),
+        TargetType::new(
+            REMOTE,
+            "Remote workers, or its fallback while `remote_execution` is off.",
+        )
+        .fields([workers_platform, properties, fallback(), discovery]),
     ];
     types.into_iter().fold(
         backend
             .options(Environments::scope())
             .rule::<find_environment>()
-            .rule::<check_environment>()
+            .rule::<environment>()
+            .rule::<resolve_environment>()
+            .options(Switches::scope())
+            .hook::<FindRunner>("Says what runs the processes of a container.")
             .rule::<local_setting>(),
         |backend, it| backend.target_type(it.fields(replaced.clone())),
     )
@@ -131,24 +145,11 @@ pub fn environment_of(target: &Target) -> &str {
     target.string("environment").unwrap_or("__local__")
 }
 
-/// Fails if one of the targets must run somewhere other than on this machine.
-pub async fn require_local(targets: &[Target]) -> Result<()> {
+/// Fails before any work starts, if one of the targets names an environment that cannot be used.
+pub async fn require_usable(targets: &[Target]) -> Result<()> {
     let mut seen = BTreeSet::new();
-    for target in targets {
-        let name = environment_of(target);
-        // A command's plugin asks for itself, if the command starts Python.
-        let is_command = target.is(COMMAND);
-        if !seen.insert((name, is_command)) {
-            continue;
-        }
-        let Some(environment) = target.environment().await? else {
-            continue;
-        };
-        let checked = match is_command {
-            true => environment.refuse_unsupported().await,
-            false => check_environment(name.into()).await.map(drop),
-        };
-        checked.map_err(|error| error.context(format!("for {}", target.address)))?;
+    for target in targets.iter().filter(|it| seen.insert(environment_of(it))) {
+        Environment::of(target).await?;
     }
     Ok(())
 }
@@ -193,23 +194,29 @@ async fn workspace_environment() -> Result<Target> {
     )))
 }
 
-/// What the default environment has in place of an option, by the name of its field.
+/// What the caller's environment has in place of an option, by the name of its field.
 #[rule]
 async fn local_setting(field: String) -> Result<Option<Vec<String>>> {
-    match default_environment().await? {
-        Some(environment) => environment.field(&field),
-        None => Ok(None),
-    }
+    let current = match system::platform().await?.environment {
+        Some(name) => call_in::<Option<Named>>(None, "resolve_environment", &name)
+            .await?
+            .map(|it| it.1),
+        None => default_environment().await?,
+    };
+    current.map_or(Ok(None), |it| it.field(&field))
 }
 
-/// The target of an environment on this machine, if it has one.
+/// An environment's own name, and its target.
+type Named = (String, Target);
+
+/// Follows the fallbacks. It must run in the default environment, to know this machine.
 #[rule]
-pub async fn find_environment(mut name: String) -> Result<Option<Target>> {
-    let (names, platform) = try_join!(Environments::names(), platform())?;
+pub async fn resolve_environment(mut name: String) -> Result<Option<Named>> {
+    let names = Environments::names().await?;
     for _ in 0..=names.len() {
         match name.as_str() {
-            "__local__" => return default_environment().await,
-            "__local_workspace__" => return workspace_environment().await.map(Some),
+            "__local__" => return Ok(default_environment().await?.map(|it| (name, it))),
+            "__local_workspace__" => return Ok(Some((name, workspace_environment().await?))),
             _ => {}
         }
         let unknown = || {
@@ -217,29 +224,18 @@ pub async fn find_environment(mut name: String) -> Result<Option<Target>> {
                 .hint("add it to `[environments-preview].names`")
         };
         let environment = targets::one(names.get(&name).ok_or_else(unknown)?).await?;
-        let place = match environment.type_name.as_str() {
-            WORKSPACE => return Ok(Some(environment)),
-            LOCAL if suits(&environment, &platform) => return Ok(Some(environment)),
-            LOCAL | REMOTE => "on another kind of machine".into(),
-            DOCKER => {
-                let image = environment.string("image").unwrap_or_default();
-                format!("inside a container of `{image}`")
-            }
-            other => {
-                let address = &environment.address;
-                let error = Error::new(format!(
-                    "`{name}` names {address}, which is a `{other}` and no environment"
-                ));
-                return Err(error.at_option("environments-preview.names"));
-            }
+        let Some(obstacle) = obstacle(&name, &environment).await? else {
+            return Ok(Some((name, environment)));
         };
-        // A container that suits this machine would be used by Pants, so its fallback does not apply.
-        let fallback = environment
-            .string("fallback_environment")
-            .filter(|_| !environment.is(DOCKER));
+        let fallback = environment.string("fallback_environment");
         name = fallback.map(str::to_owned).ok_or_else(|| {
-            Error::new(format!("Tenon cannot run this {place}, as the environment `{name}` asks"))
-                .hint(format!("run Tenon there, with `{name}` mapped to a `local_environment` in `[environments-preview].names`"))
+            Error::new(format!(
+                "the environment `{name}` cannot be used, since {obstacle}"
+            ))
+            .hint(format!(
+                "give {} a `fallback_environment`",
+                environment.address
+            ))
         })?;
     }
     Err(Error::new(format!(
@@ -247,21 +243,91 @@ pub async fn find_environment(mut name: String) -> Result<Option<Target>> {
     )))
 }
 
-/// As [`find_environment`], but it fails if Tenon would pass over an option that it replaces.
+/// Why an environment cannot be used here, if it cannot.
+async fn obstacle(name: &str, environment: &Target) -> Result<Option<String>> {
+    let here = platform().await?;
+    let is_foreign = |wanted: &&str| here.starts_with("linux") && *wanted != here;
+    Ok(match environment.type_name.as_str() {
+        WORKSPACE => None,
+        LOCAL => (!suits(environment, &here))
+            .then(|| format!("it is for another kind of machine than {here}")),
+        REMOTE => {
+            let is_on: bool = get("GLOBAL", "remote_execution").await?;
+            (!is_on).then(|| "`[GLOBAL].remote_execution` is off".into())
+        }
+        DOCKER if !Switches::docker_execution().await? => {
+            Some("`[GLOBAL].docker_execution` is off".into())
+        }
+        DOCKER => (environment.string("platform").filter(is_foreign))
+            .map(|wanted| format!("its container is for {wanted}, and this machine is {here}")),
+        other => {
+            let address = &environment.address;
+            let error = Error::new(format!(
+                "`{name}` names {address}, which is a `{other}` and no environment"
+            ));
+            return Err(error.at_option("environments-preview.names"));
+        }
+    })
+}
+
+/// What `call_in` takes for an environment.
 #[rule]
-async fn check_environment(name: String) -> Result<Option<Target>> {
-    let Some(environment) = find_environment(name).await? else {
+async fn environment(name: String) -> Result<Option<Environment>> {
+    let Some((name, target)) = resolve_environment(name).await? else {
         return Ok(None);
     };
-    environment.refuse_unsupported().await?;
-    for field in REPLACED_ONCE {
-        if environment.field(field)? != local_setting(field.into()).await? {
-            let error = Error::new(format!(
-                "Tenon cannot give {} another `{field}` than the default environment has",
-                environment.address
-            ));
-            return Err(error.at_field(&environment.address, field));
-        }
+    // Its rules then share their results with those of the targets that name none.
+    if default_environment()
+        .await?
+        .is_some_and(|it| it.address == target.address)
+    {
+        return Ok(None);
     }
-    Ok(Some(environment))
+    if target.is(REMOTE) {
+        require_same_workers(&target).await?;
+    }
+    let mut runner = None;
+    if target.is(DOCKER) && !system::platform().await?.rehearsal {
+        // The last is that of an installed plugin, if there is one.
+        let finders = implementations::<FindRunner>().await?;
+        let finder = finders.iter().rfind(|it| it.applies(&target));
+        let finder = finder.ok_or_else(|| Error::new("no enabled backend runs containers"))?;
+        runner = Some(finder.call(&target.address).await?);
+    }
+    Ok(Some(Environment { name, runner }))
+}
+
+/// All remote processes of a command go to one kind of worker.
+async fn require_same_workers(environment: &Target) -> Result<()> {
+    const FIELD: &str = "extra_platform_properties";
+    let given: BTreeSet<String> =
+        get("GLOBAL", "remote_execution_extra_platform_properties").await?;
+    let wanted = BTreeSet::from_iter(environment.strings(FIELD));
+    if wanted.is_empty() || wanted == given {
+        return Ok(());
+    }
+    let error = Error::new(format!(
+        "Tenon cannot give {} workers of its own",
+        environment.address
+    ));
+    Err(error
+        .at_field(&environment.address, FIELD)
+        .hint("put the same properties in `[GLOBAL].remote_execution_extra_platform_properties`"))
+}
+
+/// The target of an environment, if it has one. A plugin that does not enter a container must not
+/// do that container's work here.
+#[rule]
+async fn find_environment(name: String) -> Result<Option<Target>> {
+    let Some((name, target)) = call_in::<Option<Named>>(None, "resolve_environment", &name).await?
+    else {
+        return Ok(None);
+    };
+    if target.is(DOCKER) && system::platform().await?.environment.as_ref() != Some(&name) {
+        let image = target.string("image").unwrap_or_default();
+        return Err(Error::new(format!(
+            "this cannot run inside a container of `{image}`, as the environment `{name}` asks"
+        )));
+    }
+    Ok(Some(target))
 }

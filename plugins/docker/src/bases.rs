@@ -62,7 +62,11 @@ impl Bases {
         let packagers = implementations::<Package>().await?;
         for package in &packages {
             if let Some(packager) = packagers.iter().find(|it| it.applies(&package.target))
-                && let Some(path) = packager.call(&package.target.address).await?.paths.first()
+                && let Some(path) = packager
+                    .call_for(&package.target, &package.target.address)
+                    .await?
+                    .paths
+                    .first()
             {
                 let inside = files::relative(path, &recipe.context_root).unwrap_or(path);
                 recipe.replace(&package.argument, inside)?;

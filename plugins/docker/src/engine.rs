@@ -26,7 +26,7 @@ const INHERITED: [&str; 13] = [
 
 /// The program `docker` or `podman`, with its environment.
 pub struct Client {
-    path: String,
+    pub path: String,
     pub variables: Variables,
 }
 
@@ -37,6 +37,9 @@ pub struct Stored {
     pub id: String,
     /// Such as `name@sha256:...`, for each registry that it came from or went to.
     pub repo_digests: Option<Vec<String>>,
+    /// Such as `amd64`.
+    #[serde(default)]
+    pub architecture: String,
     #[serde(default, rename = "RootFS")]
     layers: Value,
     #[serde(default)]
@@ -44,6 +47,12 @@ pub struct Stored {
 }
 
 impl Stored {
+    /// The variables that it sets, as `NAME=value`.
+    pub fn variables(&self) -> impl Iterator<Item = &str> {
+        let listed = self.config["Env"].as_array().into_iter().flatten();
+        listed.filter_map(Value::as_str)
+    }
+
     /// Stands for its layers and settings. An id may also cover when and how it was built.
     pub fn content(&self) -> String {
         hash(&json!([self.layers, self.config]))
@@ -62,12 +71,10 @@ impl Client {
             Engine::Auto if options.experimental_enable_podman => &["podman", "docker"],
             Engine::Auto => &["docker", "podman"],
         };
-        let owned = Vec::from_iter(names.iter().map(ToString::to_string));
-        let found = system::programs(&owned, &options.executable_search_paths).await?;
-        let program = found.into_iter().flatten().next();
-        let path = program.ok_or_else(|| missing(&names.join(" or ")))?.path;
-
-        let mut variables = environment(&INHERITED).await?;
+        let Self {
+            path,
+            mut variables,
+        } = Self::among(names, &options.executable_search_paths).await?;
         variables.extend(environment(&options.env_vars).await?);
         for folder in folders_of_tools(options).await? {
             let search_path = variables.entry("PATH".into()).or_default();
@@ -78,6 +85,21 @@ impl Client {
             }
         }
         Ok(Self { path, variables })
+    }
+
+    /// As the default options would find it.
+    pub async fn on_path() -> Result<Self> {
+        Self::among(&["docker", "podman"], &["<PATH>".into()]).await
+    }
+
+    async fn among(names: &[&str], search_path: &[String]) -> Result<Self> {
+        let owned = Vec::from_iter(names.iter().map(ToString::to_string));
+        let found = system::programs(&owned, search_path).await?;
+        let program = found.into_iter().flatten().next();
+        Ok(Self {
+            path: program.ok_or_else(|| missing(&names.join(" or ")))?.path,
+            variables: environment(&INHERITED).await?,
+        })
     }
 
     pub fn is_podman(&self) -> bool {

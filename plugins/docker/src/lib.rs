@@ -5,6 +5,7 @@ mod bases;
 mod build;
 mod built;
 mod capture;
+mod container;
 mod context;
 mod dockerfile;
 mod dockerignore;
@@ -64,6 +65,7 @@ fn plugin() -> Plugin {
         "path:/",
         "unconfined",
     ])
+    .backend(container::backend())
     .backend(docker)
     .backend(
         hadolint

@@ -139,6 +139,71 @@ pub fn pyright() -> ToolSpec {
         })
 }
 
+pub fn pyrefly() -> ToolSpec {
+    tool(Role::Checker, "pyrefly", "Checks types.")
+        .native()
+        .args(&["check"])
+        .config_flag("--config")
+        .surroundings(following_imports(&[
+            "pyrefly.toml",
+            "pyproject.toml",
+            "mypy.ini",
+            "pyrightconfig.json",
+        ]))
+        .prepare_with(|spec, job| {
+            Box::pin(natively(
+                spec,
+                job,
+                "--python-interpreter-path",
+                "--search-path",
+            ))
+        })
+}
+
+pub fn ty() -> ToolSpec {
+    tool(Role::Checker, "ty", "Checks types.")
+        .native()
+        .args(&["check"])
+        .config_flag("--config-file")
+        .surroundings(following_imports(&["ty.toml", "pyproject.toml"]))
+        .prepare_with(|spec, job| Box::pin(natively(spec, job, "--python", "--extra-search-path")))
+}
+
+/// A native type checker, with its flags for the code's Python and for a source root.
+async fn natively(
+    spec: &ToolSpec,
+    job: Job,
+    python_flag: &str,
+    root_flag: &str,
+) -> Result<Process> {
+    let code = python::closure(&job.partition.targets).await?;
+    let mut packages = code_virtualenv(&code, &[]).await?;
+    // It may read this file rather than start that Python.
+    let (home, version) = (
+        files::parent(&packages.interpreter.tool.path),
+        packages.interpreter.marker("python_version"),
+    );
+    let settings =
+        format!("home = {home}\nversion_info = {version}\ninclude-system-site-packages = false\n");
+    let settings = trees::of_texts(&[("pyvenv.cfg", &settings)]).await?;
+    packages.skeleton = trees::overlay([settings, packages.skeleton]).await?;
+
+    let process = spec.process(&job, &[], &[]).await?;
+    let process = packages
+        .add_to(process, CODE_VIRTUALENV, [code.sources.clone()])
+        .await?;
+    let roots = code
+        .source_roots
+        .iter()
+        .map(|root| format!("{root_flag}={SANDBOX}/{root}"));
+    Ok(process
+        .args([format!(
+            "{python_flag}={SANDBOX}/{CODE_VIRTUALENV}/bin/python"
+        )])
+        .args(roots)
+        .args(job.paths()))
+}
+
 /// The tool's plugins in the repository, if it has any.
 async fn source_plugins(spec: &ToolSpec) -> Result<Option<Closure>> {
     let scope = spec.package.scope();

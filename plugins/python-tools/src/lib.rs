@@ -29,12 +29,14 @@ fn plugin() -> Plugin {
         .args(&["check", "--fix", "--force-exclude"])
         .passing_codes(&[1]);
     let backends = [
+        for_code("lint.add_trailing_comma", tools::add_trailing_comma()),
         for_code("lint.autoflake", tools::autoflake()),
         for_code("lint.bandit", tools::bandit()),
         for_code("lint.black", tools::black()),
         for_code("lint.docformatter", tools::docformatter()),
         for_code("lint.flake8", analyzers::flake8()).options(analyzers::plugin_options("flake8")),
         for_code("lint.isort", tools::isort()),
+        for_code("lint.pydocstyle", tools::pydocstyle()),
         for_code("lint.pylint", analyzers::pylint()).options(analyzers::plugin_options("pylint")),
         for_code("lint.pyupgrade", tools::pyupgrade()),
         ruff_fix
@@ -49,6 +51,8 @@ fn plugin() -> Plugin {
             .options(analyzers::plugin_options("mypy"))
             .options(analyzers::Mypy::scope()),
         for_code("typecheck.pyright", analyzers::pyright()),
+        for_code("typecheck.pyrefly", analyzers::pyrefly()),
+        for_code("typecheck.ty", analyzers::ty()),
         for_build_files("black", tools::black()),
         for_build_files("ruff", tools::ruff_format()),
         for_build_files("yapf", tools::yapf()),

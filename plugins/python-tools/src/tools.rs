@@ -17,6 +17,16 @@ pub fn tool(role: Role, name: &'static str, help: &'static str) -> ToolSpec {
     .on_targets(&[SOURCE])
 }
 
+pub fn add_trailing_comma() -> ToolSpec {
+    tool(
+        Role::Formatter,
+        "add-trailing-comma",
+        "Adds trailing commas.",
+    )
+    .preloaded(&["add_trailing_comma._main"])
+    .args(&["--exit-zero-even-if-changed"])
+}
+
 pub fn autoflake() -> ToolSpec {
     tool(
         Role::Fixer,
@@ -101,6 +111,21 @@ pub fn isort() -> ToolSpec {
             ])
             .looks_for(MODULES),
         )
+}
+
+pub fn pydocstyle() -> ToolSpec {
+    tool(Role::Linter, "pydocstyle", "Checks docstrings.")
+        .preloaded(&["pydocstyle.cli"])
+        .config_flag("--config")
+        .surroundings(Surroundings::configured_per_file(&[
+            "setup.cfg",
+            "tox.ini",
+            ".pydocstyle",
+            ".pydocstyle.ini",
+            ".pydocstylerc",
+            ".pydocstylerc.ini",
+            "pyproject.toml",
+        ]))
 }
 
 pub fn pyupgrade() -> ToolSpec {

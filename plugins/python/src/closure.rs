@@ -9,8 +9,8 @@ use tenon_sdk::python::{Closure, Constraint, Packages, SOURCE};
 use crate::entry_point::required_source_root;
 use crate::lock::validity::check_lockfile;
 use crate::requirements::{REQUIREMENT, wanted_by};
-use crate::settings::{Python, Resolves, resolves};
-use crate::target_types::{CONSTRAINED, DISTRIBUTION};
+use crate::settings::{FOREIGN_CONSTRAINTS, Python, Resolves, resolves};
+use crate::target_types::{CONSTRAINED, DISTRIBUTION, FUNCTION};
 use crate::validate::parsed;
 
 pub fn declare(backend: Backend) -> Backend {
@@ -181,7 +181,9 @@ async fn source_roots(members: &[Target], importable: &Digest) -> Result<Vec<Str
 /// Each distinct constraint, with the first target that has it.
 fn constraints(members: &[Target], python: &Python) -> Result<Vec<Constraint>> {
     let mut constraints = Vec::<Constraint>::new();
-    for target in members.iter().filter(|target| target.is(CONSTRAINED)) {
+    let is_constrained =
+        |it: &&Target| it.is(CONSTRAINED) || it.fields.contains_key(FOREIGN_CONSTRAINTS);
+    for target in members.iter().filter(is_constrained) {
         let any_of = python.constraints_of(target);
         if !constraints.iter().any(|known| known.any_of == any_of) {
             parsed(target, &any_of)?;
@@ -202,10 +204,11 @@ fn constraints(members: &[Target], python: &Python) -> Result<Vec<Constraint>> {
 
 async fn packages(members: &[Target], python: &Python, resolves: &Resolves) -> Result<Packages> {
     let mut by_resolve = BTreeMap::new();
-    for target in members
-        .iter()
-        .filter(|target| target.is(SOURCE) || target.is(REQUIREMENT) || target.is("pex_binary"))
-    {
+    for target in members.iter().filter(|target| {
+        [SOURCE, REQUIREMENT, "pex_binary", FUNCTION]
+            .iter()
+            .any(|it| target.is(it))
+    }) {
         by_resolve
             .entry(resolves.of(target)?)
             .or_insert(&target.address);

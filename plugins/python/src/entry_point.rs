@@ -30,6 +30,8 @@ pub struct EntryPoint<'a> {
     /// A dotted name, or a file relative to the BUILD file.
     pub module: &'a str,
     pub function: Option<&'a str>,
+    /// The field that has it.
+    field: &'a str,
 }
 
 impl<'a> EntryPoint<'a> {
@@ -45,16 +47,24 @@ impl<'a> EntryPoint<'a> {
             return Err(Error::new(format!("`{text}` is not an entry point"))
                 .hint("write `module`, `module:function`, `file.py` or `file.py:function`"));
         }
-        Ok(Self { module, function })
+        Ok(Self {
+            module,
+            function,
+            field: "entry_point",
+        })
     }
 
     pub fn of(target: &'a Target) -> Result<Option<Self>> {
+        Self::in_field(target, "entry_point")
+    }
+
+    pub fn in_field(target: &'a Target, field: &'a str) -> Result<Option<Self>> {
         let text = target
-            .string("entry_point")
+            .string(field)
             .filter(|text| !matches!(*text, "<none>" | "<None>"));
-        text.map(Self::parse)
-            .transpose()
-            .map_err(|error| error.at_field(&target.address, "entry_point"))
+        let parsed = text.map(Self::parse).transpose();
+        let entry = parsed.map_err(|error| error.at_field(&target.address, field))?;
+        Ok(entry.map(|it| Self { field, ..it }))
     }
 
     pub fn is_file(&self) -> bool {
@@ -75,7 +85,7 @@ impl<'a> EntryPoint<'a> {
                 found.len()
             ));
             return Err(error
-                .at_field(&target.address, "entry_point")
+                .at_field(&target.address, self.field)
                 .hint("a file is written relative to the BUILD file"));
         };
         Ok(module_name(&required_source_root(path).await?, path))

@@ -65,6 +65,8 @@ fn plugin() -> Plugin {
     .backend(count_loc::backend())
     .backend(setup::init::backend())
     .backend(backend)
+    .backend(packaging::functions::aws_lambda())
+    .backend(packaging::functions::google_cloud())
     .backend(infer::django::backend())
     .backend(infer::test_entry_points::stevedore())
     .backend(requirements::pants::backend())

@@ -109,13 +109,23 @@ pub async fn resolves() -> Result<Resolves> {
     })
 }
 
+/// A target from which several languages are generated puts `python_` before Python's fields.
+pub const FOREIGN_CONSTRAINTS: &str = "python_interpreter_constraints";
+
+fn own_resolve(target: &Target) -> Option<&str> {
+    match target.fields.contains_key("python_resolve") {
+        true => target.string("python_resolve"),
+        false => target.string("resolve"),
+    }
+}
+
 impl Resolves {
     /// The resolve of a target, or `""` for every target if resolves are switched off.
     pub fn of<'a>(&'a self, target: &'a Target) -> Result<&'a str> {
         let Some(lockfiles) = &self.lockfiles else {
             return Ok("");
         };
-        let name = target.string("resolve").unwrap_or(&self.default);
+        let name = own_resolve(target).unwrap_or(&self.default);
         if lockfiles.contains_key(name) {
             return Ok(name);
         }
@@ -156,8 +166,11 @@ impl Python {
     }
 
     pub fn constraints_of(&self, target: &Target) -> Vec<String> {
-        let own = target.strings("interpreter_constraints");
-        let resolve = target.string("resolve").unwrap_or(&self.default_resolve);
+        let own = match target.fields.contains_key(FOREIGN_CONSTRAINTS) {
+            true => target.strings(FOREIGN_CONSTRAINTS),
+            false => target.strings("interpreter_constraints"),
+        };
+        let resolve = own_resolve(target).unwrap_or(&self.default_resolve);
         let of_resolve = self
             .resolves_to_interpreter_constraints
             .get(resolve)

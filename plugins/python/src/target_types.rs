@@ -11,6 +11,10 @@ const EXTENSIONS: [&str; 3] = ["", ".py", ".pyi"];
 
 pub const DISTRIBUTION: &str = "python_distribution";
 
+/// The trait of serverless functions and their layers.
+pub const FUNCTION: &str = "python.function";
+pub const LAYER: &str = "python_aws_lambda_layer";
+
 /// The trait of every target that has `interpreter_constraints`.
 pub const CONSTRAINED: &str = "python.constrained";
 

@@ -2,14 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use tenon_sdk::hooks::COMMAND;
 use tenon_sdk::outputs::Outputs;
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::{CacheSpan, SANDBOX};
-use tenon_sdk::rules::call_named;
 
 use crate::programs::SearchPaths;
-use crate::sandbox::{BASH, COMMANDS, SYSTEM_BINARY, Toolbox, inputs_of, is_reserved, runnable};
+use crate::sandbox::{BASH, COMMANDS, Toolbox, inputs_of, is_reserved, runnable};
 
 /// People list these in `tools`, though bash needs no program for them and may have none.
 const BUILT_INS: &str = "alias bind break builtin caller cd command continue declare echo enable \
@@ -107,7 +105,6 @@ impl Command {
             target.referenced("runnable_dependencies"),
             self.invalidation_salt()
         )?;
-        self.check_environment_for(&runnables).await?;
         process.description = format!("Run {}", target.address);
         process.input = Some(trees::merge(process.input.into_iter().chain([inputs])).await?);
         process.tools.insert(BASH.into(), bash.clone());
@@ -156,24 +153,12 @@ impl Command {
             if found[0].is_generator {
                 found = members_of(&found[0]).await?;
             }
-            self.check_environment_for(&found[..1]).await?;
             runnable(&found[0], &self.search).await
         };
         let process = started
             .await
             .map_err(|it| it.at_field(&target.address, "runnable"))?;
         Ok(process.args(target.strings("args")))
-    }
-
-    /// Another backend's program would not get the options that this environment replaces.
-    async fn check_environment_for(&self, runnables: &[Target]) -> Result<()> {
-        let is_foreign = |it: &Target| !it.is(SYSTEM_BINARY) && !it.is(COMMAND);
-        let name = self.target.string("environment");
-        if let Some(name) = name.filter(|it| *it != "__local__" && runnables.iter().any(is_foreign))
-        {
-            call_named::<Option<Target>>("core.check_environment", &name).await?;
-        }
-        Ok(())
     }
 
     async fn inputs(&self) -> Result<Digest> {

@@ -48,6 +48,7 @@ fn plugin() -> Plugin {
         "path:/",
         "unconfined",
     ])
+    .backend(programs::backend())
     .backend(shell)
     .backend(adhoc)
     .backend(

@@ -30,9 +30,17 @@ options! {
 }
 
 pub fn declare(backend: Backend) -> Backend {
-    backend
-        .options(ShellSetup::scope())
-        .options(SystemBinaries::scope())
+    backend.options(ShellSetup::scope())
+}
+
+/// Pants has these options with no backend.
+pub fn backend() -> Backend {
+    Backend::new(
+        "tenon.system_binaries",
+        "Says where the machine's programs are.",
+    )
+    .always_on()
+    .options(SystemBinaries::scope())
 }
 
 /// Where programs are looked for, in the environment of one target.

@@ -124,6 +124,9 @@ class ToolDetails(TypedDict):
     # target owns them, instead of targets. A pattern with a `/` is for the path from the build
     # root, and one after a `!` leaves files out.
     files: NotRequired[list[str]]
+    # A rule, as `plugin.rule`, that takes the sorted paths of the files that the tool would get,
+    # and gives those that it wants.
+    chooser: NotRequired[str | None]
 
 
 # Tests to run in one process.
@@ -437,6 +440,19 @@ class Process(TypedDict):
     # The arguments of a program that stays alive, and forks to do what `argv` would. It is not in
     # the key, and the host may run `argv` itself instead, so the two must give the same result.
     warm_worker: NotRequired[list[str]]
+
+
+# A rule that stands for another machine.
+class CoreRunnerOutputRecord(TypedDict):
+    # As `plugin.rule`. It takes `{ settings, errand }`, as `rules.call-in` describes.
+    rule: str
+    # What tells that machine from any other, such as the id of an image. It is in the key of every
+    # rule there.
+    settings: str
+    # Such as `linux`.
+    os: str
+    # Such as `x86_64` or `aarch64`.
+    arch: str
 
 
 # A tool that is about to run.
@@ -1021,6 +1037,27 @@ class TreesDownloadRequest(TypedDict):
     size: NotRequired[int | None]
 
 
+# Without one, it is this machine.
+class RulesCallInEnvironmentRunner(TypedDict):
+    # As `plugin.rule`. It takes `{ settings, errand }`, as `rules.call-in` describes.
+    rule: str
+    # What tells that machine from any other, such as the id of an image. It is in the key of every
+    # rule there.
+    settings: str
+    # Such as `linux`.
+    os: str
+    # Such as `x86_64` or `aarch64`.
+    arch: str
+
+
+# Where processes run.
+class RulesCallInEnvironment(TypedDict):
+    # Its entry in `[environments-preview].names`.
+    name: str
+    # Without one, it is this machine.
+    runner: NotRequired[RulesCallInEnvironmentRunner | None]
+
+
 # A rule, of any plugin, that implements the hook `H`.
 class RulesImplementationsReplyItem(TypedDict):
     # As `plugin.name`.
@@ -1077,6 +1114,8 @@ class SystemPlatformReply(TypedDict):
     rehearsal: bool
     # Whether a process of this plugin may have a `view` and be keyed by only what it uses of that.
     observes: bool
+    # The name of the environment that the rule is in, unless that is the default one.
+    environment: str | None
 
 
 # A file or folder of the machine.
@@ -1164,6 +1203,8 @@ class TargetsTargetTypesReplyItem(TypedDict):
     traits: list[str]
     generates: str | None
     aliases: list[str]
+    # Required fields of the generated type that it accepts although a rule lists its targets.
+    hands_on: list[str]
     fields: list[TargetsTargetTypesReplyItemFieldsItem]
 
 
@@ -1230,6 +1271,9 @@ CoreRunDetails: TypeAlias = None
 CoreRunnableInput: TypeAlias = str
 CoreRunnableOutput: TypeAlias = Process
 CoreRunnableDetails: TypeAlias = None
+CoreRunnerInput: TypeAlias = str
+CoreRunnerOutput: TypeAlias = CoreRunnerOutputRecord
+CoreRunnerDetails: TypeAlias = None
 CoreSkipInput: TypeAlias = CoreSkipInputRecord
 CoreSkipOutput: TypeAlias = list[bool | None]
 CoreSkipDetails: TypeAlias = CoreSkipDetailsRecord
@@ -1437,9 +1481,23 @@ async def trees_unpack(blob: str, name: str) -> str:
     return answer
 
 
+async def trees_zip(tree: str) -> str:
+    "Replies with the digest of a blob that is a zip of the tree. Equal trees give equal zips."
+    task = _trees.zip(tree)
+    answer: str = await reply(task)
+    return answer
+
+
 async def rules_call(rule: str, input: Any) -> Any:
     "Replies with the rule's output. Calls with the same input text share one result, so write keys in a fixed order. A rule that comes to wait for itself is an error."
     task = _rules.call(rule, encode(input))
+    answer: Any = await reply(task)
+    return answer
+
+
+async def rules_call_in(environment: RulesCallInEnvironment | None, rule: str, input: Any) -> Any:
+    "As `call`, in an environment, which the rules that it calls are in too. `null` is the default one. Any other is `{ name: string, runner?: { rule, settings, os, arch: string } }`."
+    task = _rules.call_in(encode(environment), rule, encode(input))
     answer: Any = await reply(task)
     return answer
 
@@ -1487,7 +1545,7 @@ async def processes_run(process: Process) -> ProcessResult:
 
 
 async def system_platform() -> SystemPlatformReply:
-    "Replies with `{ os: string, arch: string }`, such as `linux` and `x86_64`, and with `remote: bool`, which says whether processes that are not `local` run on remote workers. `rehearsal: bool` says whether the rule runs for the hook `rehearse`, and `observes: bool` whether this plugin may use views, and they are observed."
+    "Replies with `{ os: string, arch: string }`, such as `linux` and `x86_64`, and with `remote: bool`, which says whether processes that are not `local` run on remote workers. `rehearsal: bool` says whether the rule runs for the hook `rehearse`, and `observes: bool` whether this plugin may use views, and they are observed. `environment: string` is the name that was given to `rules.call-in`, or null."
     task = _system.platform()
     answer: SystemPlatformReply = await reply(task)
     return answer

@@ -26,6 +26,9 @@ pub struct Platform {
     /// Whether a process of this plugin may have a `view` and be keyed by only what it uses of that.
     #[serde(default)]
     pub observes: bool,
+    /// The name of the environment that the rule is in, unless that is the default one.
+    #[serde(default)]
+    pub environment: Option<String>,
 }
 
 /// A file or folder of the machine.
@@ -45,6 +48,17 @@ pub struct Found {
 }
 
 impl Found {
+    /// For a runner. `identity` must change when the file does.
+    pub fn new(path: String, real_path: String, identity: String) -> Self {
+        Self {
+            path,
+            real_path,
+            is_directory: false,
+            is_executable: false,
+            identity,
+        }
+    }
+
     /// It as a tool, identified by this very file, for want of a version.
     pub fn tool(&self) -> Tool {
         Tool {

@@ -143,8 +143,8 @@ impl Target {
         .await
     }
 
-    /// The target of the environment that it runs in, if that has one. It is an error if the
-    /// environment is not on this machine.
+    /// The target of the environment that it runs in, if that has one. It is an error if that is
+    /// a container, and the running rule was not [called there](crate::hooks::call_in).
     pub async fn environment(&self) -> Result<Option<Target>> {
         let name = self.string("environment").unwrap_or("__local__");
         let found = crate::rules::call_named("core.find_environment", &name).await;
@@ -370,6 +370,9 @@ pub struct TypeInfo {
     pub generates: Option<String>,
     #[serde(default)]
     pub aliases: Vec<String>,
+    /// Required fields of the generated type that it accepts although a rule lists its targets.
+    #[serde(default)]
+    pub hands_on: Vec<String>,
     pub fields: Vec<FieldInfo>,
 }
 

@@ -193,6 +193,11 @@ pub async fn unpack(blob: &Digest, name: &str) -> Result<Digest> {
     Task::new(trees::unpack(&blob.0, name)).value().await
 }
 
+/// A blob that is a zip of the tree. Equal trees give equal zips.
+pub async fn zip(tree: &Digest) -> Result<Digest> {
+    Task::new(trees::zip(&tree.0)).value().await
+}
+
 /// As [`merge`], but where trees disagree about a path the first one wins.
 pub async fn overlay(trees: impl IntoIterator<Item = Digest>) -> Result<Digest> {
     let trees: Vec<_> = trees.into_iter().collect();

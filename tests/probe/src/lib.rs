@@ -211,6 +211,7 @@ fn obey(order: &Value) -> Result<String, String> {
         "options.get" => options::get(text(1), &list(2)),
         "processes.run" => processes::run(&json(1)),
         "rules.call" => rules::call(text(1), &json(2)),
+        "rules.call-in" => rules::call_in(&json(1), text(2), &json(3)),
         "rules.implementations" => rules::implementations(text(1)),
         "rules.lookup" => rules::lookup(text(1), &json(2), &list(3)),
         "system.build-root" => system::build_root(),
@@ -243,6 +244,7 @@ fn obey(order: &Value) -> Result<String, String> {
         "trees.put-blob" => trees::put_blob(text(1).as_bytes()),
         "trees.read-blob" => trees::read_blob(text(1)),
         "trees.unpack" => trees::unpack(text(1), text(2)),
+        "trees.zip" => trees::zip(text(1)),
         other => panic!("there is no order `{other}`"),
     })
 }

@@ -232,6 +232,14 @@ impl trees::Host for Guest {
         })
     }
 
+    fn zip(&mut self, tree: String) -> Started {
+        self.start(|caller| async move {
+            let tree = caller.blame(tree.parse())?;
+            let store = store(&caller.cx()).await?;
+            value(&tenon_engine::task::blocking(move || store.zip_of_tree(tree)).await?)
+        })
+    }
+
     fn download(&mut self, request: String) -> Started {
         self.start(|caller| async move {
             caller.require("network", "download files")?;

@@ -1,6 +1,7 @@
 //! The interfaces `tasks`, `rules`, `options` and `diagnostics`.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use futures::{FutureExt, StreamExt};
 use tenon_diagnostic::{Diagnostic, Result};
@@ -12,6 +13,7 @@ use super::{Started, value};
 use crate::bindings::tenon::plugin::tasks::Reply;
 use crate::bindings::tenon::plugin::{diagnostics, options, rules, tasks};
 use crate::caller::{Caller, Reach};
+use crate::environment::Environment;
 use crate::guest::Guest;
 use crate::manifest::RuleKind;
 use crate::rules::{RuleCall, TableCall, find_rule, qualify};
@@ -48,7 +50,12 @@ impl tasks::Host for Guest {
 }
 
 impl Caller {
-    async fn rule_call(&self, rule: String, input: String) -> Result<(RuleCall, RuleKind)> {
+    pub(crate) async fn rule_call(
+        &self,
+        environment: Option<Arc<Environment>>,
+        rule: String,
+        input: String,
+    ) -> Result<(RuleCall, RuleKind)> {
         let rule = qualify(&self.cx(), self.name(), rule).await?;
         let (callee, kind) = find_rule(&self.cx(), &rule).await?;
         Ok((
@@ -56,36 +63,58 @@ impl Caller {
                 rule,
                 input,
                 limit: callee.grants.limit_for(&self.grants),
+                environment,
             },
             kind,
         ))
+    }
+
+    async fn call(
+        &self,
+        environment: Option<Arc<Environment>>,
+        rule: String,
+        input: String,
+    ) -> Result<Reply> {
+        let (call, kind) = self.rule_call(environment, rule, input).await?;
+        Ok(Reply::Value(match (kind, &self.reach) {
+            // A task of its own, so that the callee keeps running while its caller computes.
+            (RuleKind::Effect, Reach::Goal(_)) => {
+                let mut tasks = tokio::task::JoinSet::new();
+                let reach = self.reach.clone();
+                tasks.spawn(async move { call.run(reach).await }.with_current_subscriber());
+                tasks
+                    .join_next()
+                    .await
+                    .expect("one task was spawned")
+                    .map_err(Diagnostic::bug)??
+            }
+            _ => String::clone(&*self.cx().get(call).await?),
+        }))
     }
 }
 
 impl rules::Host for Guest {
     fn call(&mut self, rule: String, input: String) -> Started {
+        self.start(
+            |caller| async move { caller.call(caller.environment.clone(), rule, input).await },
+        )
+    }
+
+    fn call_in(&mut self, environment: String, rule: String, input: String) -> Started {
         self.start(|caller| async move {
-            let (call, kind) = caller.rule_call(rule, input).await?;
-            Ok(Reply::Value(match (kind, &caller.reach) {
-                // A task of its own, so that the callee keeps running while its caller computes.
-                (RuleKind::Effect, Reach::Goal(_)) => {
-                    let mut tasks = tokio::task::JoinSet::new();
-                    let reach = caller.reach.clone();
-                    tasks.spawn(async move { call.run(reach).await }.with_current_subscriber());
-                    tasks
-                        .join_next()
-                        .await
-                        .expect("one task was spawned")
-                        .map_err(Diagnostic::bug)??
-                }
-                _ => String::clone(&*caller.cx().get(call).await?),
-            }))
+            let mut environment: Option<Environment> = caller.parse(&environment)?;
+            if let Some(runner) = environment.as_mut().and_then(|it| it.runner.as_mut()) {
+                runner.rule = qualify(&caller.cx(), caller.name(), runner.rule.clone()).await?;
+            }
+            caller.call(environment.map(Arc::new), rule, input).await
         })
     }
 
     fn lookup(&mut self, rule: String, input: String, keys: Vec<String>) -> Started {
         self.start(|caller| async move {
-            let (call, kind) = caller.rule_call(rule, input).await?;
+            let (call, kind) = caller
+                .rule_call(caller.environment.clone(), rule, input)
+                .await?;
             if kind != RuleKind::Table {
                 return Err(caller.misuse(&Diagnostic::bug(format!(
                     "the rule `{}` is not a table",
@@ -141,12 +170,17 @@ impl options::Host for Guest {
     fn environment(&mut self, names: Vec<String>) -> Started {
         self.start(|caller| async move {
             let cx = caller.cx();
-            let mut found = BTreeMap::new();
-            for name in names {
+            for name in &names {
                 caller.require(
                     &format!("env:{name}"),
                     &format!("read the environment variable {name}"),
                 )?;
+            }
+            if let Some(reply) = caller.hand_over("variables", &names).await? {
+                return Ok(reply);
+            }
+            let mut found = BTreeMap::new();
+            for name in names {
                 if name.contains(['*', '?', '[']) {
                     found.extend(BTreeMap::clone(&*cx.get(EnvVarsMatching(name)).await?));
                 } else if let Some(value) = &*cx.get(EnvVar(name.clone())).await? {

@@ -154,6 +154,9 @@ impl processes::Host for Guest {
                 return value(&made_up_result(&*store(&caller.cx()).await?, &process)?);
             }
             caller.admit(&mut process).await?;
+            if let Some(reply) = caller.hand_over("run", &*process).await? {
+                return Ok(reply);
+            }
             if !process.view.is_empty() {
                 caller.require_views().await?;
             }
@@ -174,14 +177,18 @@ impl processes::Host for Guest {
 impl system::Host for Guest {
     fn platform(&mut self) -> Started {
         self.start(|caller| async move {
+            let runner = caller.runner();
             let remote = caller.facilities.executor.has_workers(&caller.cx()).await?
-                && !caller.grants.is_confined();
+                && !caller.grants.is_confined()
+                && runner.is_none();
             // Finding out takes a process, which only a plugin with views is worth.
-            let observes = caller.has_views().await?
+            let observes = runner.is_none()
+                && caller.has_views().await?
                 && caller.facilities.executor.observes(&caller.cx()).await?;
             value(&json!({
-                "os": std::env::consts::OS,
-                "arch": std::env::consts::ARCH,
+                "os": runner.map_or(std::env::consts::OS, |it| &it.os),
+                "arch": runner.map_or(std::env::consts::ARCH, |it| &it.arch),
+                "environment": caller.environment.as_ref().map(|it| &it.name),
                 "remote": remote,
                 "observes": observes,
                 "rehearsal": caller.cx().get(IsRehearsal::ToTell).await?,
@@ -208,6 +215,9 @@ impl system::Host for Guest {
             patterns
                 .iter()
                 .try_for_each(|pattern| caller.check_system_path(pattern))?;
+            if let Some(reply) = caller.hand_over("find", &patterns).await? {
+                return Ok(reply);
+            }
             for pattern in &patterns {
                 caller.note_look_at(pattern).await?;
             }
@@ -229,6 +239,9 @@ impl system::Host for Guest {
     fn read_text(&mut self, path: String) -> Started {
         self.start(|caller| async move {
             caller.check_system_file(Path::new(&path))?;
+            if let Some(reply) = caller.hand_over("read-text", &path).await? {
+                return Ok(reply);
+            }
             caller.note_look_at(&path).await?;
             value(&caller.cx().get(ReadFromSystem(path)).await?)
         })

@@ -5,7 +5,6 @@ use tenon_sdk::hooks::GenerateSources;
 use tenon_sdk::prelude::*;
 
 use super::replies;
-use crate::environments::require_local;
 use crate::missing_backends::require_backends;
 
 const GOAL: &str = "export-codegen";
@@ -33,11 +32,10 @@ async fn export_codegen() -> Result<i32> {
         replies::nothing_to_do(GOAL, "one that generates files").await?;
         return Ok(0);
     }
-    require_local(&selected).await?;
 
     let calls = selected.iter().flat_map(|target| {
         let own = generators.iter().filter(|it| it.applies(target));
-        own.map(|it| it.call(&target.address))
+        own.map(|it| it.generate(target))
     });
     let tree = trees::merge(all(calls).await?).await?;
     let write = Write::new(tree).into_directory(&directory).as_output();

@@ -11,7 +11,7 @@ use tenon_sdk::rules::Implementation;
 use tenon_sdk::trees::Content;
 
 use super::replies;
-use crate::environments::require_local;
+use crate::environments::require_usable;
 use crate::missing_backends::require_backends;
 
 options! {
@@ -55,7 +55,7 @@ async fn jobs<'a, H: Hook>(
     if selected.is_empty() {
         replies::nothing_to_do(goal, &format!("one that `{goal}` takes")).await?;
     }
-    require_local(&selected).await?;
+    require_usable(&selected).await?;
     Ok(selected
         .iter()
         .flat_map(|target| {
@@ -72,7 +72,7 @@ async fn package() -> Result<i32> {
     let (packagers, dist) = try_join!(implementations::<Package>(), output_directory("{distdir}"))?;
     let (jobs, done) = (jobs("package", &packagers).await?, Cell::new(0));
     let built = all(jobs.iter().map(async |(target, packager)| {
-        let packaged = packager.call(&target.address).await;
+        let packaged = packager.call_for(target, &target.address).await;
         done.set(done.get() + 1);
         effects::progress(done.get(), jobs.len());
         packaged.map_err(|error| error.context(format!("while packaging {}", target.address)))

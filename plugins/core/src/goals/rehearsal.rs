@@ -7,7 +7,7 @@ use tenon_sdk::hooks::{Fingerprint, GenerateSources, Package, Rehearsal, Rehears
 use tenon_sdk::prelude::*;
 
 use super::{test, tools};
-use crate::environments::require_local;
+use crate::environments::require_usable;
 
 pub fn declare(backend: Backend) -> Backend {
     backend.implement::<Rehearse, rehearse>(&[], ())
@@ -17,7 +17,7 @@ pub fn declare(backend: Backend) -> Backend {
 async fn rehearse(rehearsal: Rehearsal) -> Result<()> {
     let targets = targets::get(&rehearsal.targets).await?;
     try_join!(
-        async { Ok(require_local(&targets).await.is_ok()) },
+        async { Ok(require_usable(&targets).await.is_ok()) },
         test::rehearse(&targets),
         tools::rehearse(&targets, &rehearsal.files),
         call_for_each::<Package>(&targets),
@@ -31,7 +31,7 @@ async fn call_for_each<H: Hook<Input = Address>>(targets: &[Target]) -> Result<(
     let hooks = implementations::<H>().await?;
     let calls = hooks.iter().flat_map(|hook| {
         let own = targets.iter().filter(|target| hook.applies(target));
-        own.map(async |target| Ok(hook.call(&target.address).await.is_ok()))
+        own.map(async |target| Ok(hook.call_for(target, &target.address).await.is_ok()))
     });
     all(calls).await.map(drop)
 }

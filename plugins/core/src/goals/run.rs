@@ -1,7 +1,7 @@
 use tenon_sdk::hooks::{NAMED_PROGRAM, Run, RunRequest, Runnable, UpToDate, forget_last_run};
 use tenon_sdk::prelude::*;
 
-use crate::environments::require_local;
+use crate::environments::{DOCKER, environment_of, resolve_environment};
 use crate::missing_backends::require_dependencies;
 
 options! {
@@ -85,7 +85,6 @@ async fn run() -> Result<i32> {
                 .hint(format!("choose one, such as {}", names.join(", "))),
         });
     };
-    require_local(std::slice::from_ref(target)).await?;
     require_dependencies("run", std::slice::from_ref(&target.address)).await?;
     let (configured, command) = try_join!(RunOptions::args(), effects::command())?;
     let mut request = RunRequest::default();
@@ -97,5 +96,17 @@ async fn run() -> Result<i32> {
     if RunOptions::force().await? {
         forget_last_run(target).await?;
     }
-    runner.call(&request).await
+    // A program runs with the user's terminal and files, so never in a container.
+    let found = resolve_environment(environment_of(target).into()).await?;
+    match found.filter(|(_, it)| it.is(DOCKER)) {
+        None => runner.call_for(target, &request).await,
+        Some((name, _)) => {
+            let warning = format!("`run` uses this machine, and not the environment `{name}`");
+            Error::new(warning)
+                .at_field(&target.address, "environment")
+                .warn()
+                .await?;
+            runner.call(&request).await
+        }
+    }
 }

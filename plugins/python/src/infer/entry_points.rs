@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::Value;
 use tenon_sdk::hooks::{InferDependencies, Inference, Inferred};
 use tenon_sdk::prelude::*;
+use tenon_sdk::python;
 
 use super::choose::{Chooser, Owners};
 use super::modules::Modules;
@@ -14,39 +15,62 @@ use crate::entry_point::EntryPoint;
 pub fn declare(backend: Backend) -> Backend {
     backend
         .implement::<InferDependencies, infer_for_binary>(&["pex_binary"], ())
+        .rule::<owners>()
         .implement::<InferDependencies, infer_for_distribution>(&["python_distribution"], ())
 }
 
 #[rule]
+async fn owners(request: Inference, module: String) -> Result<python::Owners> {
+    let (settings, resolves) = infer_settings().await?;
+    let chooser = Chooser {
+        request: &request,
+        settings: &settings,
+        resolve: Some(resolves.of(&request.target)?),
+    };
+    let modules = Modules::concerning([module.as_str()].into_iter()).await?;
+    Ok(match chooser.owners(&modules, &module).await? {
+        Owners::Known(known) => python::Owners::Known(known),
+        Owners::Settled => python::Owners::Known(Vec::new()),
+        Owners::Ambiguous(rivals) => python::Owners::Ambiguous(rivals),
+        Owners::None => python::Owners::None,
+    })
+}
+
+#[rule]
 async fn infer_for_binary(request: Inference) -> Result<Inferred> {
+    infer_entry_point(&request, "entry_point").await
+}
+
+/// The dependency on the module that a field names.
+pub async fn infer_entry_point(request: &Inference, field: &'static str) -> Result<Inferred> {
     let ((settings, resolves), target, mut inferred) = (
         infer_settings().await?,
         &request.target,
         Inferred::default(),
     );
-    let Some(entry) = EntryPoint::of(target)?.filter(|_| settings.entry_points) else {
+    let Some(entry) = EntryPoint::in_field(target, field)?.filter(|_| settings.entry_points) else {
         return Ok(inferred);
     };
     let chooser = Chooser {
-        request: &request,
+        request,
         settings: &settings,
         resolve: Some(resolves.of(target)?),
     };
     let module = entry.module_for(target).await?;
     let modules = Modules::concerning([module.as_str()].into_iter()).await?;
-    let mut owners = chooser.owners(&modules, &module).await?;
-    if let (Owners::Ambiguous(candidates), true) = (&owners, entry.is_file()) {
+    let mut found = chooser.owners(&modules, &module).await?;
+    if let (Owners::Ambiguous(candidates), true) = (&found, entry.is_file()) {
         // The file was named, so a module of the same name elsewhere is not meant.
         let mut near = targets::get(candidates).await?;
         near.retain(|owner| files::relative(&target.directory, &owner.directory).is_some());
         if let [only] = &near[..] {
-            owners = Owners::Known(vec![only.address.clone()]);
+            found = Owners::Known(vec![only.address.clone()]);
         }
     }
-    let here = |error: Error| error.at_field(&target.address, "entry_point");
-    match owners {
-        Owners::Known(owners) => owners.into_iter().for_each(|owner| inferred.add(owner)),
-        Owners::Ambiguous(owners) => here(chooser.ambiguity(&module, &owners)).warn().await?,
+    let here = |error: Error| error.at_field(&target.address, field);
+    match found {
+        Owners::Known(known) => known.into_iter().for_each(|owner| inferred.add(owner)),
+        Owners::Ambiguous(rivals) => here(chooser.ambiguity(&module, &rivals)).warn().await?,
         Owners::None if chooser.needs_owner(&module) => {
             chooser
                 .complain(&modules, &[(&module, 0)], |error, _| here(error))
@@ -140,8 +164,8 @@ async fn infer_for_distribution(request: Inference) -> Result<Inferred> {
             .owners(&Modules::concerning([module].into_iter()).await?, module)
             .await?
         {
-            Owners::Known(owners) => owners.into_iter().for_each(|owner| inferred.add(owner)),
-            Owners::Ambiguous(owners) => here(chooser.ambiguity(module, &owners)).warn().await?,
+            Owners::Known(known) => known.into_iter().for_each(|owner| inferred.add(owner)),
+            Owners::Ambiguous(rivals) => here(chooser.ambiguity(module, &rivals)).warn().await?,
             _ => {}
         }
     }

@@ -13,7 +13,7 @@ pub mod test_entry_points;
 
 use tenon_sdk::prelude::*;
 
-pub use entry_points::{distribution_entry_points, entry_as_module};
+pub use entry_points::{distribution_entry_points, entry_as_module, infer_entry_point};
 
 pub fn declare(backend: Backend) -> Backend {
     backend

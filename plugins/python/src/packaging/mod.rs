@@ -2,6 +2,7 @@
 
 mod distribution;
 mod foreign;
+pub mod functions;
 mod layout;
 mod local;
 mod ownership;

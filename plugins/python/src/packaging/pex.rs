@@ -392,7 +392,7 @@ async fn flags(target: &Target, closure: &Closure) -> Result<Vec<String>> {
 }
 
 /// What to ask pex for. Code of the repository is on no index, though a lockfile may list it.
-async fn requirements(packages: &Packages) -> Result<Vec<String>> {
+pub(super) async fn requirements(packages: &Packages) -> Result<Vec<String>> {
     let (mut texts, origins) = declared(packages).await?;
     let mut absent = Vec::from_iter(origins.first_party);
     if let Packages::Locked {

@@ -22,7 +22,7 @@ use tenon_sdk::prelude::*;
 use tenon_sdk::python;
 
 pub use install::install_wheel;
-pub use interpreters::{all_interpreters, interpreter};
+pub use interpreters::{all_interpreters, best_interpreter, interpreter};
 pub use pinning::{pinned_packages, report_doubts, terms_of_resolve};
 pub use pins::PINS;
 pub use tools::with_fixed_program;

@@ -78,9 +78,11 @@ async fn tool_packages(scope: String, default: ToolPackages) -> Result<ToolPacka
     Ok(tool)
 }
 
-/// Pants has a requirement here for some tools, and `1.2`, `v1.2` or `name@1.2` for others.
+/// Pants has a requirement here for some tools, and `1.2`, `v1.2`, `name@1.2` or `BUILD+v1.2` for others.
 fn requirement(default: &str, given: &str) -> String {
     let number = given
+        .split_once("+v")
+        .map_or(given, |it| it.1)
         .rsplit('@')
         .next()
         .unwrap_or(given)

@@ -49,7 +49,7 @@ pub fn declare(backend: Backend) -> Backend {
         .rule::<installer_environment>()
 }
 
-/// An option's value, unless the field of the default environment replaces it.
+/// An option's value, unless a field of the environment replaces it.
 pub async fn in_environment(field: &str, value: Vec<String>) -> Result<Vec<String>> {
     let replaced: Option<Vec<String>> = call_named("core.local_setting", &field).await?;
     Ok(replaced.unwrap_or(value))
@@ -93,7 +93,8 @@ pub async fn compiler_environment() -> Result<BTreeMap<String, String>> {
 pub async fn installer_environment() -> Result<BTreeMap<String, String>> {
     let mut variables = compiler_environment().await?;
     variables.extend(subprocess_environment().await?);
-    variables.extend(readable_environment(&Uv::extra_env_vars().await?).await?);
+    let more = in_environment("uv_extra_env_vars", Uv::extra_env_vars().await?).await?;
+    variables.extend(readable_environment(&more).await?);
     Ok(variables)
 }
 

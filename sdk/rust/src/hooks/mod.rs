@@ -1,6 +1,7 @@
 //! The hooks of the host and of the core goals, through which backends join in.
 
 mod describe;
+mod environments;
 mod freshness;
 mod graph;
 mod package;
@@ -12,6 +13,7 @@ mod test;
 mod tools;
 
 pub use describe::*;
+pub use environments::*;
 pub use freshness::*;
 pub use graph::*;
 pub use package::*;

@@ -46,15 +46,7 @@ pub async fn packages_of(targets: &[Target]) -> Result<Digest> {
             packagers
                 .iter()
                 .filter(|it| it.applies(target))
-                .map(move |it| {
-                    built(async move {
-                        // Only the goal has checked those that were selected.
-                        if target.fields.contains_key("environment") {
-                            target.environment().await?;
-                        }
-                        it.call(&target.address).await
-                    })
-                })
+                .map(move |it| built(it.call_for(target, &target.address)))
         });
     trees::merge(
         all(builds)

@@ -1,7 +1,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::rules::{Pure, call_named, implementations};
+use super::{COMMAND, call_in};
+use crate::rules::{Implementation, Pure, call_named, implementations};
 use crate::targets::{self, Address, Target};
 use crate::trees::{self, Digest};
 use crate::{Backend, Field, Result, TargetType, all, files, hook, try_join};
@@ -25,6 +26,16 @@ pub struct Produces {
     pub like: String,
 }
 
+impl Implementation<GenerateSources> {
+    /// Calls it in a command's own environment, and for any other target in the default one.
+    pub async fn generate(&self, target: &Target) -> Result<Digest> {
+        if target.is(COMMAND) {
+            return self.call_for(target, &target.address).await;
+        }
+        call_in(None, &self.rule, &target.address).await
+    }
+}
+
 /// A tree with the files of those targets that have one of the traits, written or generated.
 /// No traits stand for any.
 pub async fn sources_of(targets: &[Target], traits: &[&str]) -> Result<Digest> {
@@ -42,7 +53,7 @@ pub async fn sources_of(targets: &[Target], traits: &[&str]) -> Result<Digest> {
                 generators
                     .iter()
                     .filter(|found| found.applies(target))
-                    .map(|found| found.call(&target.address)),
+                    .map(|found| found.generate(target)),
             );
         }
     }

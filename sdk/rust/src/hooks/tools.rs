@@ -105,6 +105,9 @@ pub struct ToolInfo {
     /// a target owns them, instead of targets. A pattern with a `/` is for the path from the build
     /// root, and one after a `!` leaves files out.
     pub files: Vec<String>,
+    /// A rule, as `plugin.rule`, that takes the sorted paths of the files that the tool would get,
+    /// and gives those that it wants.
+    pub chooser: Option<String>,
 }
 
 impl ToolInfo {

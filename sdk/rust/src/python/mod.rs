@@ -235,6 +235,23 @@ impl Closure {
     }
 }
 
+/// What provides a module.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Owners {
+    /// Its implementation and then its stubs. There are none if `dependencies` has settled it.
+    Known(Vec<Address>),
+    /// Several targets do.
+    Ambiguous(Vec<Address>),
+    /// Nothing does.
+    None,
+}
+
+/// Looks in the resolve that the target has in `resolve` or `python_resolve`.
+pub async fn owners(request: &crate::hooks::Inference, module: &str) -> Result<Owners> {
+    call_named("python.owners", &(request, module)).await
+}
+
 /// Targets that can be worked on together.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]

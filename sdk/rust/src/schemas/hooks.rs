@@ -8,8 +8,8 @@ use super::Document;
 use crate::Hook;
 use crate::hooks::*;
 use crate::python::{
-    Closure, Constraint, Interpreter, ListModules, ListTool, Packages, Partition, PytestSetup,
-    SetupKwargs, ToolPackages, Virtualenv,
+    Closure, Constraint, Interpreter, ListModules, ListTool, Owners, Packages, Partition,
+    PytestSetup, SetupKwargs, ToolPackages, Virtualenv,
 };
 use crate::targets::{Address, Target};
 use crate::trees::Digest;
@@ -30,6 +30,7 @@ pub(super) fn hooks() -> Vec<Document> {
         hook::<Check>(),
         hook::<DebugTest>(),
         hook::<Export>(),
+        hook::<FindRunner>(),
         hook::<FindTests>(),
         hook::<Fingerprint>(),
         hook::<Fix>(),
@@ -78,9 +79,13 @@ pub(super) fn rules() -> Vec<Document> {
             "core.debug_test",
             "An effect that runs a test runner's plan with the user's terminal, and gives its exit code.",
         ),
+        rule::<String, Option<Environment>>(
+            "core.environment",
+            "What `rules.call-in` takes for the environment with this name.",
+        ),
         rule::<String, Option<Target>>(
             "core.find_environment",
-            "The target of the environment with this name, if it has one. It fails unless that is on this machine.",
+            "The target of the environment with this name, if it has one. It fails for a container that the caller is not in.",
         ),
         rule::<PlannedTest, TestResult>(
             "core.run_test",
@@ -101,6 +106,10 @@ pub(super) fn rules() -> Vec<Document> {
         rule::<(Vec<String>, Vec<String>), Digest>(
             "python.missing_init_files",
             "Takes paths and source roots, and gives a tree with each `__init__.py` that they lack.",
+        ),
+        rule::<(Inference, String), Owners>(
+            "python.owners",
+            "The targets that provide a module, for a target whose dependencies are being inferred.",
         ),
         rule::<(Vec<Address>, bool, bool), Vec<Partition>>(
             "python.partition",

@@ -81,6 +81,9 @@ pub(super) fn functions() -> Vec<Document> {
         replying::<BTreeMap<String, Value>>("options.get"),
         replying::<ProcessResult>("processes.run").written::<Process>("process"),
         replying::<Value>("rules.call").written::<Value>("input"),
+        replying::<Value>("rules.call-in")
+            .written::<Option<crate::hooks::Environment>>("environment")
+            .written::<Value>("input"),
         replying::<Vec<Implementation<AnyHook>>>("rules.implementations"),
         replying::<Vec<Value>>("rules.lookup").written::<Value>("input"),
         replying::<String>("system.build-root"),
@@ -108,6 +111,7 @@ pub(super) fn functions() -> Vec<Document> {
         replying::<Vec<Entry>>("trees.leaves"),
         replying::<Digest>("trees.put-blob"),
         replying::<Digest>("trees.unpack"),
+        replying::<Digest>("trees.zip"),
         // It always replies with bytes.
         function("trees.read-blob"),
         Document::new(

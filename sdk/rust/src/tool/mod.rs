@@ -86,6 +86,8 @@ struct Configuration {
 
 type Prepare = for<'a> fn(&'a ToolSpec, Job) -> crate::Boxed<'a, Process>;
 
+type Group = fn(Vec<String>) -> crate::Boxed<'static, Vec<Vec<String>>>;
+
 /// The declaration of a tool.
 #[derive(Clone)]
 #[must_use]
@@ -113,6 +115,8 @@ pub struct ToolSpec {
     by_resolve: bool,
     until_stable: bool,
     prepare: Option<Prepare>,
+    chooser: Option<&'static str>,
+    group: Option<Group>,
 }
 
 macro_rules! setters {
@@ -148,6 +152,8 @@ impl ToolSpec {
             by_resolve: role == Role::Checker,
             until_stable: false,
             prepare: None,
+            chooser: None,
+            group: None,
         }
     }
 
@@ -208,6 +214,10 @@ impl ToolSpec {
         by_resolve() by_resolve = true;
         /// Runs it again for as long as it changes something.
         until_stable() until_stable = true;
+        /// Names a rule that narrows its files. See [`ToolInfo::chooser`].
+        chosen_by(rule: &'static str) chooser = Some(rule);
+        /// Has a function divide a batch into the files that can share a process.
+        grouped_by(group: Group) group = Some(group);
         /// Has a function make the process, instead of [`ToolSpec::process`].
         prepare_with(prepare: Prepare) prepare = Some(prepare);
     }
@@ -258,6 +268,7 @@ impl ToolSpec {
     pub fn declare(self, backend: Backend) -> Backend {
         let mut info = ToolInfo::new(self.name, self.package.scope());
         info.files = self.patterns.iter().map(ToString::to_string).collect();
+        info.chooser = self.chooser.map(Into::into);
         let mut backend = self.declare_options(backend);
         for name in BTreeSet::from([self.name, self.package.scope()])
             .into_iter()
@@ -342,12 +353,13 @@ impl ToolSpec {
             }))
             .await?;
         }
-        let Some(surroundings) = self.surroundings else {
-            return Ok(parts);
-        };
         let mut finer = Vec::new();
         for (partition, paths) in parts {
-            let batches = surroundings.batches(paths).await?;
+            let batches = match (self.group, self.surroundings) {
+                (Some(group), _) => group(paths).await?,
+                (None, Some(surroundings)) => surroundings.batches(paths).await?,
+                (None, None) => vec![paths],
+            };
             finer.extend(batches.into_iter().map(|it| (partition.clone(), it)));
         }
         Ok(finer)
@@ -424,7 +436,7 @@ impl ToolSpec {
         } else {
             vec![REPORTS.into()]
         };
-        process.cache = if request.force {
+        process.cache = if request.force || process.cache == CachePolicy::Never {
             CachePolicy::Never
         } else {
             CachePolicy::Success

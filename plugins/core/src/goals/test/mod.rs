@@ -169,7 +169,7 @@ pub async fn rehearse(targets: &[Target]) -> Result<()> {
             let mut request = TestRequest::default();
             request.targets = vec![target.address.clone()];
             request.coverage = TestOptions::use_coverage().await?;
-            Ok(runner.call(&request).await.is_ok())
+            Ok(runner.call_for(target, &request).await.is_ok())
         })
     });
     all(calls).await.map(drop)
@@ -178,11 +178,10 @@ pub async fn rehearse(targets: &[Target]) -> Result<()> {
 async fn attempt<'a>(job: &'a Job<'a>, most: u32) -> Result<Finished<'a>> {
     let mut request = job.request.clone();
     loop {
-        let result = job
-            .runner
-            .call(&request)
-            .await
-            .map_err(|error| error.context(format!("while testing {}", job.label)))?;
+        let result: hooks::TestResult =
+            hooks::call_in(job.environment.as_ref(), &job.runner.rule, &request)
+                .await
+                .map_err(|error| error.context(format!("while testing {}", job.label)))?;
         request.retries += 1;
         if result.process.exit_code == 0 || request.retries >= most {
             return Ok(Finished {
@@ -202,9 +201,10 @@ async fn debug(jobs: &[Job<'_>]) -> Result<i32> {
         let debugger = debugger.ok_or_else(|| {
             Error::new(format!("{tool} cannot run {} with a terminal", job.label))
         })?;
-        exit_code = Some(debugger.call(&job.request).await?)
-            .filter(|code| *code != 0)
-            .unwrap_or(exit_code);
+        exit_code =
+            Some(hooks::call_in(job.environment.as_ref(), &debugger.rule, &job.request).await?)
+                .filter(|code| *code != 0)
+                .unwrap_or(exit_code);
         if exit_code != 0 && job.stops_the_rest() {
             break;
         }

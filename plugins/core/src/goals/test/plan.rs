@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use tenon_sdk::effects::Command;
-use tenon_sdk::hooks::{Test, TestRequest, TestRunner};
+use tenon_sdk::hooks::{Environment, Test, TestRequest, TestRunner};
 use tenon_sdk::prelude::*;
 use tenon_sdk::rules::Implementation;
 
 use super::selection::{found_by, single_tests};
 use super::settings::{Output, ShardUnit, TestOptions};
 use crate::batches;
-use crate::environments::{TEST_VARIABLES, environment_of, find_environment, require_local};
+use crate::environments::{TEST_VARIABLES, environment_of, require_usable, resolve_environment};
 use crate::goals::replies::nothing_to_do;
 use crate::missing_backends::require_backends;
 use crate::skipping::Skipper;
@@ -28,6 +28,7 @@ pub struct Job<'a> {
     /// Its time limit and where that comes from.
     pub limit: String,
     pub runner: &'a Implementation<Test>,
+    pub environment: Option<Environment>,
     pub request: TestRequest,
 }
 
@@ -60,7 +61,7 @@ pub async fn plan<'a>(
     if selected.is_empty() || runners.is_empty() {
         nothing_to_do("test", "a test").await?;
     }
-    require_local(&selected).await?;
+    require_usable(&selected).await?;
     let mut variables = BTreeMap::new();
     for name in BTreeSet::from_iter(selected.iter().map(environment_of)) {
         variables.insert(name, shared_variables(name, options).await?);
@@ -167,6 +168,7 @@ pub async fn plan<'a>(
                 file_name: first.file_name(),
                 limit,
                 runner,
+                environment: Environment::of(first).await?,
                 request,
             });
         }
@@ -196,8 +198,8 @@ fn has_any(args: &[String], flags: &[String]) -> bool {
 }
 
 async fn shared_variables(name: &str, options: &TestOptions) -> Result<Vec<String>> {
-    let replaced = match find_environment(name.into()).await? {
-        Some(environment) => environment.field(TEST_VARIABLES)?,
+    let replaced = match resolve_environment(name.into()).await? {
+        Some((_, environment)) => environment.field(TEST_VARIABLES)?,
         None => None,
     };
     Ok(replaced.unwrap_or_else(|| options.extra_env_vars.clone()))

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use tenon_sdk::hooks::{Skip, ToolInfo, ToolRequest, select_files};
 use tenon_sdk::options::get;
 use tenon_sdk::prelude::*;
+use tenon_sdk::rules::call_named;
 
 use crate::goals::replies::nothing_to_do;
 use crate::missing_backends::require_backends;
@@ -81,6 +82,21 @@ impl Tool {
     }
 
     pub async fn items(
+        &self,
+        goal: &str,
+        selected: &[Target],
+        paths: &[String],
+    ) -> Result<Vec<Item>> {
+        let mut items = self.candidates(goal, selected, paths).await?;
+        if let Some(chooser) = self.info.chooser.as_ref().filter(|_| !items.is_empty()) {
+            let offered = BTreeSet::from_iter(items.iter().filter_map(|it| it.path.as_ref()));
+            let wanted: BTreeSet<String> = call_named(chooser, &offered).await?;
+            items.retain(|item| item.path.as_ref().is_some_and(|it| wanted.contains(it)));
+        }
+        Ok(items)
+    }
+
+    async fn candidates(
         &self,
         goal: &str,
         selected: &[Target],
