@@ -25,7 +25,8 @@ pub fn backend() -> Backend {
     ToolSpec::linter(pinned("semgrep"), "Finds patterns in code of any language.")
         .chosen_by("file-tools.files_for_semgrep")
         .grouped_by(|paths| Box::pin(by_rules(paths)))
-        .args(&["scan", "--error", "--jobs=1"])
+        // In a sandbox that lies in some repository, git would list none of the files.
+        .args(&["scan", "--error", "--jobs=1", "--no-git-ignore"])
         .default_args(&["--quiet"])
         .env(&[
             ("SEMGREP_ENABLE_VERSION_CHECK", "0"),
