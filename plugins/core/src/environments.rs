@@ -28,8 +28,6 @@ pub const TEST_VARIABLES: &str = "test_extra_env_vars";
 /// Images are built in the default environment, so only its values of these count.
 const FOR_DOCKER: [&str; 2] = ["docker_env_vars", "docker_executable_search_paths"];
 
-const PLATFORMS: [&str; 4] = ["linux_arm64", "linux_x86_64", "macos_arm64", "macos_x86_64"];
-
 const FOR_OTHER_TOOLS: [&str; 7] = [
     "apache_thrift_thrift_search_paths",
     "golang_go_search_paths",
@@ -71,15 +69,10 @@ pub fn declare(backend: Backend) -> Backend {
     let platform = Field::string(
         "core.platform",
         "The platform of the image. By default it is Linux on this machine's processor.",
-    )
-    .choices(&PLATFORMS);
+    );
     let image = Field::string("core.image", "The name or the id of its image.").required();
-    let workers_platform = Field::string(
-        "core.workers_platform",
-        "Tenon asks the workers what they are.",
-    )
-    .named("platform")
-    .without_effect();
+    let workers_platform =
+        Field::string("core.platform", "Tenon asks the workers what they are.").without_effect();
     let properties = Field::strings(
         "core.extra_platform_properties",
         "What its workers must have. It must equal `[GLOBAL].remote_execution_extra_platform_properties`.",
