@@ -32,10 +32,13 @@ pub(super) struct Search {
     redeclared: Trace,
     /// The options that name a changed file.
     settings: Vec<Setting>,
+    /// Whether every edge has been inferred already, so that dependents cost little to find.
+    has_edges: bool,
 }
 
 /// Some of the changed files.
 struct Sought {
+    is_empty: bool,
     reads: Trace,
     /// The targets with a field that names one.
     named_by: Vec<Address>,
@@ -50,7 +53,11 @@ impl Sought {
             files.push(&edit.path[..]);
         }
         let named_by = targets_naming(cx, &files).await?;
-        Ok(Self { reads, named_by })
+        Ok(Self {
+            is_empty: files.is_empty(),
+            reads,
+            named_by,
+        })
     }
 
     fn naming(&self) -> Vec<Rehearsal> {
@@ -115,6 +122,7 @@ impl Search {
             owned,
             redeclared,
             settings,
+            has_edges: !edits.are_to_owned_contents(),
         }))
     }
 
@@ -153,19 +161,27 @@ impl Search {
         cast: Rehearsal,
         affected: &Affected,
     ) -> Result<Vec<Rehearsal>> {
-        let batches = &cast.by_folder();
-        let mut seen = self.owned.readers(stage, batches).await?;
-        seen.extend(readers(stage, batches, &[&self.redeclared]).await?);
+        // `--changed-dependents` says whether these are wanted for what they depend on.
+        let dependents =
+            async || BTreeSet::from_iter(affected.dependents(cx, true).await.unwrap_or_default());
+        let mut others = cast.clone();
+        if self.has_edges {
+            let dependents = dependents().await;
+            others.targets.retain(|it| !dependents.contains(it));
+        }
+        let (batches, others) = (&cast.by_folder(), &others.by_folder());
+        let mut seen = self.owned.readers(stage, others).await?;
+        seen.extend(readers(stage, others, &[&self.redeclared]).await?);
         let mut found = self.owned.late_readers(stage).await?;
         if !seen.is_empty() || !found.is_empty() {
-            // `--changed-dependents` says whether these are wanted.
-            let dependents = affected.dependents(cx, true).await.unwrap_or_default();
-            let dependents = BTreeSet::from_iter(dependents);
+            let dependents = dependents().await;
             let is_other = |it: &Rehearsal| !it.targets.iter().any(|it| dependents.contains(it));
             seen.retain(is_other);
             found.retain(is_other);
         }
-        seen.extend(self.unowned.readers(stage, batches).await?);
+        if !self.unowned.is_empty {
+            seen.extend(self.unowned.readers(stage, batches).await?);
+        }
         found.extend(self.unowned.late_readers(stage).await?);
 
         if !seen.is_empty() {
@@ -183,6 +199,7 @@ impl Search {
         for setting in &self.settings {
             let mut option = beyond_the_graph();
             option.seek(&setting.query());
+            stage.get_all(batches.clone()).await?;
             // If no rule got as far as the option, any that is unfinished may read it later.
             let is_read = option.follow(stage, batches).contains(&true);
             let traces = [&unfinished(), &option];
