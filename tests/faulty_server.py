@@ -33,7 +33,7 @@ LOST = b"(lost)"
 class State:
     def __init__(self):
         self.blobs, self.results, self.partial, self.operations = {}, {}, {}, {}
-        self.calls, self.troubles = [], {}
+        self.calls, self.troubles, self.platforms = [], {}, []
         self.settings = {
             "functions": ["SHA256"],
             "updates": True,
@@ -67,6 +67,10 @@ class Control:
 
     def calls(self):
         return state.calls
+
+    def platforms(self):
+        """What each action asked of its worker."""
+        return state.platforms
 
     def damage(self, word, lose):
         """Spoils or loses the content of each blob with this word, and goes on listing it."""
@@ -255,6 +259,7 @@ def tree_of(folder):
 
 def run(action):
     command = api.Command.FromString(get(action.command_digest))
+    state.platforms.append([f"{it.name}={it.value}" for it in command.platform.properties])
     is_old = state.settings["version"] == [2, 0]
     names = [*command.output_files, *command.output_directories] if is_old else command.output_paths
     with tempfile.TemporaryDirectory(dir="/tmp") as root:

@@ -149,10 +149,10 @@ def test_a_local_environment_has_its_own_interpreters(repo):
     assert "no Python interpreter" in repo.fails("test app:")
 
 
-def test_remote_workers_are_those_of_the_options(repo):
+def test_a_remote_environment_needs_remote_execution_and_valid_properties(repo):
     build = """
         local_environment(name="other")
-        remote_environment(name="box", extra_platform_properties=["pool=large"])
+        remote_environment(name="box", extra_platform_properties=["large"])
         test_shell_command(name="t", command="true", environment="box")
     """
     repo.configure(SHELL, more=OPTIONS).write({"BUILD": build})
@@ -161,4 +161,4 @@ def test_remote_workers_are_those_of_the_options(repo):
     flags = (
         f"--remote-execution --remote-execution-address={address} --remote-store-address={address}"
     )
-    assert "workers of its own" in repo.fails(f"{flags} test :t")
+    assert "`large` is not `NAME=VALUE`" in repo.fails(f"{flags} test :t")

@@ -185,3 +185,9 @@ def test_an_export_can_be_changed_without_harm_and_stays_current(repo, web):
     repo.run("generate-lockfiles")
     repo.run("--export-refresh --export-py-editable list ::")
     assert repo.execute(python, cwd="dist").out == "2.0\n"
+
+
+def test_a_tools_program_is_exported(repo):
+    repo.configure(PYTHON, "pants.backend.python.lint.flake8").run("export --bin=flake8")
+    assert "pycodestyle" in repo.sh("dist/export/bin/flake8 --version").out
+    assert "flake8" in repo.fails("export --bin=flake9")

@@ -412,3 +412,18 @@ def test_mounts_and_odd_programs_work_on_a_worker(workers, probe, read_only):
     assert stranger.runs(script, mounts=mounts, outputs=["lib"]) == "from the mount"
     code, _, _ = stranger.does("run", {"argv": ["./a=b"], "cache": "never"})
     assert code == 127 and workers.count("Execute") == 2
+
+
+def test_an_environment_asks_for_workers_of_its_own(workers):
+    build = """
+        remote_environment(name="large", extra_platform_properties=["pool=large"])
+        remote_environment(name="usual")
+        test_shell_command(name="a", command="true", environment="large")
+        test_shell_command(name="b", command="true", environment="usual")
+    """
+    names = '[environments-preview.names]\nlarge = "//:large"\nusual = "//:usual"'
+    repo = workers.repo.configure(SHELL, more=names).write({"BUILD": build})
+    repo.own_store()
+    for target, wanted in {":a": "pool=large", ":b": "pool=small"}.items():
+        repo.passes(f"--remote-execution-extra-platform-properties=pool=small test {target}")
+        assert workers.server.platforms()[-1] == [wanted]

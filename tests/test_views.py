@@ -189,3 +189,36 @@ def test_a_confined_process_is_keyed_by_what_it_reads_on_the_machine(repo, probe
             data.write_text(expected[0])
             seen = viewer.sees(script, view=[], mounts={"big": linked})
             assert (seen, viewer.ran) == expected
+
+
+def outputs_of(viewer, script, flags="", **more):
+    order = ["processes.run", viewer.order(script, **more)]
+    result = json.loads(viewer.repo.run(f"{flags} viewer --", json.dumps(order)).out)
+    assert result["exit_code"] == 0
+    return [it["path"] for it in viewer.does("trees.leaves", result["output"])]
+
+
+@pytest.mark.parametrize("flags", ["", "--no-observe-inputs"])
+def test_what_it_wrote_is_kept_without_being_named(viewer, flags):
+    script = """
+        cat docs/a.txt >docs/deep/copy; echo more >>docs/a.txt; echo >src/elsewhere
+        mkdir docs/cache docs/draft; echo >docs/cache/x; echo >docs/draft/y; mv docs/draft docs/final
+        echo >docs/gone; rm docs/gone
+    """
+    kept = outputs_of(viewer, script, flags, keeps_writes=["docs", "!docs/cache"])
+    assert kept == ["docs/a.txt", "docs/deep/copy", "docs/final/y"]
+
+
+@pytest.mark.parametrize("flags", ["", "--no-observe-inputs"])
+def test_a_write_to_a_mount_goes_to_a_copy(viewer, flags):
+    mounts = {"big": viewer.tree("file", "first")}
+    script = "echo second >big/file && cat big/file"
+    assert viewer.sees(script, flags, mounts=mounts, writable_mounts=True) == "second\n"
+    assert viewer.sees("cat big/file", flags, mounts=mounts) == "first"
+
+
+def test_a_read_through_a_link_in_a_mount_is_in_the_key(viewer):
+    link = viewer.does("trees.build", [{"path": "it", "symlink": "../docs"}])
+    for text in ("one", "two"):
+        viewer.repo.write({"docs/a.txt": text})
+        assert viewer.sees("cat big/it/a.txt", mounts={"big": link}).strip() == text

@@ -270,7 +270,9 @@ func rulesCall(rule string, input string) uint32
 // stands for another machine. Its rule is called in the default environment, with  `{ settings,
 // errand }`, and replies in place of the host. An errand is `{ run: process }`,  `{ find: patterns
 // }`, `{ read-text: path }` or `{ variables: names }`, for `processes.run`,  `system.find`,
-// `system.read-text` and `options.environment`. No effect can run there.
+// `system.read-text` and `options.environment`. No effect can run there.   `worker_properties` are
+// pairs of a name and a value. If there are any, they take the place  of the platform properties
+// that the options ask of remote workers.
 func (RulesCalls) CallIn(environment RulesCallInEnvironment, rule string, input any) *Task[json.RawMessage] {
 	return newTask[json.RawMessage](rulesCallIn(encode(environment), rule, encode(input)))
 }

@@ -221,6 +221,13 @@ type EffectsRunAttachedProcess struct {
 	// The arguments of a program that stays alive, and forks to do what `argv` would. It is not in
 	// the key, and the host may run `argv` itself instead, so the two must give the same result.
 	WarmWorker []string `json:"warm_worker,omitzero"`
+	// Folders relative to `cwd`, in which each file that it writes is kept as an output too. One
+	// that starts with `!` is left out. Where nothing can be observed, those are the files that
+	// differ afterwards. It never runs on a remote worker.
+	KeepsWrites []string `json:"keeps_writes,omitzero"`
+	// Whether it may write in its `mounts`. If it tries to, it runs again with copies of them,
+	// which it always gets where nothing can be observed. It never runs on a remote worker.
+	WritableMounts bool `json:"writable_mounts,omitzero"`
 	// Whether its `cwd` is in the repository rather than the sandbox. Needs `write`.
 	InWorkspace bool `json:"in_workspace,omitzero"`
 	// Whether its `env` is laid over all of the user's environment. Needs `env:*`.
@@ -279,6 +286,9 @@ type ExportInput struct {
 	Directory string `json:"directory,omitzero"`
 	// Whether only to renew what has been exported before and is out of date.
 	OnlyStale bool `json:"only_stale,omitzero"`
+	// Those of `resolves` that are tools, and whose program should be linked in `bin` of
+	// `directory`.
+	Programs []string `json:"programs,omitzero"`
 }
 
 // FindTestsDetails: What a test runner says about itself.
@@ -548,6 +558,13 @@ type Process struct {
 	// The arguments of a program that stays alive, and forks to do what `argv` would. It is not in
 	// the key, and the host may run `argv` itself instead, so the two must give the same result.
 	WarmWorker []string `json:"warm_worker,omitzero"`
+	// Folders relative to `cwd`, in which each file that it writes is kept as an output too. One
+	// that starts with `!` is left out. Where nothing can be observed, those are the files that
+	// differ afterwards. It never runs on a remote worker.
+	KeepsWrites []string `json:"keeps_writes,omitzero"`
+	// Whether it may write in its `mounts`. If it tries to, it runs again with copies of them,
+	// which it always gets where nothing can be observed. It never runs on a remote worker.
+	WritableMounts bool `json:"writable_mounts,omitzero"`
 }
 
 // ProcessResult: What came of a process.
@@ -560,7 +577,7 @@ type ProcessResult struct {
 	Stdout string `json:"stdout"`
 	// A blob.
 	Stderr string `json:"stderr"`
-	// A tree with those of its `outputs` that exist.
+	// A tree with those of its `outputs` that exist, and what `keeps_writes` adds.
 	Output string `json:"output"`
 	// How long it ran.
 	ElapsedMs int64 `json:"elapsed_ms"`
@@ -738,6 +755,8 @@ type RulesCallInEnvironment struct {
 	Name string `json:"name"`
 	// Without one, it is this machine.
 	Runner *RulesCallInEnvironmentRunner `json:"runner,omitzero"`
+	// What its remote workers must have, as names and values, if not what the options say.
+	WorkerProperties [][]string `json:"worker_properties,omitzero"`
 }
 
 // RulesCallInEnvironmentRunner: Without one, it is this machine.

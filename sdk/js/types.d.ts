@@ -58,7 +58,7 @@ export interface ProcessResult {
   stdout: string;
   /** A blob. */
   stderr: string;
-  /** A tree with those of its `outputs` that exist. */
+  /** A tree with those of its `outputs` that exist, and what `keeps_writes` adds. */
   output: string;
   /** How long it ran. */
   elapsed_ms: number;
@@ -171,6 +171,11 @@ export interface CoreExportInputRecord {
   directory: string;
   /** Whether only to renew what has been exported before and is out of date. */
   only_stale: boolean;
+  /**
+   * Those of `resolves` that are tools, and whose program should be linked in `bin` of
+   * `directory`.
+   */
+  programs: Array<string>;
 }
 
 /** Targets that may be tests. */
@@ -462,6 +467,17 @@ export interface Process {
    * result.
    */
   warm_worker?: Array<string>;
+  /**
+   * Folders relative to `cwd`, in which each file that it writes is kept as an output too. One
+   * that starts with `!` is left out. Where nothing can be observed, those are the files that
+   * differ afterwards. It never runs on a remote worker.
+   */
+  keeps_writes?: Array<string>;
+  /**
+   * Whether it may write in its `mounts`. If it tries to, it runs again with copies of them,
+   * which it always gets where nothing can be observed. It never runs on a remote worker.
+   */
+  writable_mounts?: boolean;
 }
 
 /** A rule that stands for another machine. */
@@ -1069,6 +1085,17 @@ export interface EffectsRunAttachedProcess {
    * result.
    */
   warm_worker?: Array<string>;
+  /**
+   * Folders relative to `cwd`, in which each file that it writes is kept as an output too. One
+   * that starts with `!` is left out. Where nothing can be observed, those are the files that
+   * differ afterwards. It never runs on a remote worker.
+   */
+  keeps_writes?: Array<string>;
+  /**
+   * Whether it may write in its `mounts`. If it tries to, it runs again with copies of them,
+   * which it always gets where nothing can be observed. It never runs on a remote worker.
+   */
+  writable_mounts?: boolean;
   /** Whether its `cwd` is in the repository rather than the sandbox. Needs `write`. */
   in_workspace?: boolean;
   /** Whether its `env` is laid over all of the user's environment. Needs `env:*`. */
@@ -1125,6 +1152,8 @@ export interface RulesCallInEnvironment {
   name: string;
   /** Without one, it is this machine. */
   runner?: RulesCallInEnvironmentRunner | null;
+  /** What its remote workers must have, as names and values, if not what the options say. */
+  worker_properties?: Array<Array<string>>;
 }
 
 /** A rule, of any plugin, that implements the hook `H`. */

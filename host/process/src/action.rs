@@ -124,6 +124,7 @@ fn salt(process: &Process, namespace: &str) -> String {
         process.confinement,
         process.view.is_empty(),
         (process.ignores_sizes, &process.variables_folder),
+        (&process.keeps_writes, process.writable_mounts),
     ]);
     salt.to_string()
 }

@@ -15,7 +15,7 @@ use crate::cache_span;
 use crate::caches::Caches;
 use crate::history::History;
 use crate::observe::{Inputs, States, name_missed_files};
-use crate::sandbox::Filling;
+use crate::sandbox::{Filling, Mounting};
 use crate::site::Site;
 use crate::two_levels::{Outcome, Search};
 use crate::used::Footing;
@@ -99,9 +99,10 @@ impl Executor {
         settings: Settings,
         options: Arc<Options>,
     ) -> Result<Self> {
+        let settings = Arc::new(settings);
         Ok(Self {
-            history: Arc::new(History::new(store.clone(), options)?),
-            settings: Arc::new(settings),
+            history: Arc::new(History::new(store.clone(), options, settings.clone())?),
+            settings,
             machine,
             store,
             remote,
@@ -137,7 +138,11 @@ impl Executor {
     /// A sandbox for a process that the caller will run with a terminal.
     pub async fn prepare_attached(&self, cx: &Context, process: &Process) -> Result<Sandbox> {
         // A mount takes a namespace, in which `sudo` or another Tenon would see another machine.
-        let can_mount = process.confinement.is_some();
+        let mounting = match process.confinement {
+            _ if process.writable_mounts => Mounting::Copied,
+            Some(_) => Mounting::ReadOnly,
+            None => Mounting::Linked,
+        };
         let job = self.job(process.clone());
         let mut filling = Filling::Input;
         if !process.view.is_empty() {
@@ -152,7 +157,7 @@ impl Executor {
                 &job.store,
                 &job.settings,
                 filling,
-                can_mount,
+                mounting,
             )
         })
         .await
@@ -206,7 +211,7 @@ impl Executor {
 
     /// The state of some inputs, which the command depends on from now on.
     pub(crate) fn watch(&self, inputs: &Inputs) -> States {
-        let states = inputs.states(&self.store, &self.settings.environment);
+        let states = inputs.states(&self.store, &self.settings);
         let mut watched = self.watched.lock();
         watched
             .entry(Fingerprint::of(inputs))
@@ -216,7 +221,7 @@ impl Executor {
 
     /// Whether something that the command's processes took from the machine has changed since.
     pub fn has_machine_changed(&self) -> bool {
-        let now = |inputs: &Inputs| inputs.states(&self.store, &self.settings.environment);
+        let now = |inputs: &Inputs| inputs.states(&self.store, &self.settings);
         self.watched
             .lock()
             .values()

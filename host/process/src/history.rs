@@ -13,7 +13,7 @@ use tenon_store::{Digest, Store};
 
 use crate::spec::CacheSpan;
 use crate::used::Footing;
-use crate::{CachePolicy, Process};
+use crate::{CachePolicy, Process, Settings};
 
 options! {
     pub(crate) fn declared() in GLOBAL;
@@ -71,6 +71,7 @@ struct Observation {
 pub(crate) struct History {
     store: Arc<Store>,
     options: Arc<Options>,
+    settings: Arc<Settings>,
     explains: bool,
     hashed_options: OnceLock<BTreeMap<String, String>>,
 }
@@ -80,11 +81,12 @@ fn hashed(value: &impl Serialize) -> String {
 }
 
 impl History {
-    pub fn new(store: Arc<Store>, options: Arc<Options>) -> Result<Self> {
+    pub fn new(store: Arc<Store>, options: Arc<Options>, settings: Arc<Settings>) -> Result<Self> {
         Ok(Self {
             explains: options.get(EXPLAINS)?,
             store,
             options,
+            settings,
             hashed_options: OnceLock::new(),
         })
     }
@@ -162,8 +164,9 @@ impl History {
     fn observed_differences(&self, process: &Process, view: Option<Digest>) -> Option<Vec<Reason>> {
         let bytes = self.store.action_result(self.key("observation", process))?;
         let Observation { footing, flaw } = serde_json::from_slice(&bytes).ok()?;
-        let environment = &self.options.environment;
-        let changed = footing.differences(&self.store, environment, view).ok()?;
+        let changed = footing
+            .differences(&self.store, &self.settings, view)
+            .ok()?;
         let changed = changed
             .into_iter()
             .take(MAX_LISTED_FILES)

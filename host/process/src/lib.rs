@@ -42,6 +42,7 @@ mod view;
 mod vigil;
 mod visible;
 mod warm;
+mod written;
 
 pub use action::Action;
 pub use address_space::AddressSpace;

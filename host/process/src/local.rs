@@ -14,12 +14,12 @@ use crate::follow::following;
 use crate::machine::Slot;
 use crate::observe::Recording;
 use crate::order::{Order, Report};
-use crate::sandbox::Filling;
+use crate::sandbox::{Filling, Mounting};
 use crate::site::Site;
 use crate::spec::without_folder;
 use crate::view::{Pool, Shown};
 use crate::warm::{Served, Worker};
-use crate::{Job, KeepSandboxes, Machine, ProcessResult, Sandbox};
+use crate::{Job, KeepSandboxes, Machine, ProcessResult, Sandbox, written};
 
 /// More than this on standard output or standard error fails the process.
 const MAX_STREAM_BYTES: u64 = 256 << 20;
@@ -32,6 +32,22 @@ pub(crate) enum Run {
     Unobservable,
 }
 
+/// How one attempt is set up.
+#[derive(Clone, Copy)]
+struct Setup {
+    filling: Filling,
+    observes: bool,
+    copies_mounts: bool,
+}
+
+/// How one attempt went.
+enum Attempt {
+    Counts(Run),
+    /// It ran in a used folder that turned out not to hold what it should.
+    InDamagedFolder,
+    WroteInMounts,
+}
+
 impl Job {
     /// Runs it unobserved.
     pub(crate) async fn run_on(
@@ -39,9 +55,13 @@ impl Job {
         machine: &Arc<Machine>,
         shown: Option<Shown>,
     ) -> Result<ProcessResult> {
-        let filling = shown.map_or(Filling::Input, Filling::View);
-        match self.attempt(machine, filling, false).await? {
-            Some(Run::Ended(result, _)) => Ok(*result),
+        let setup = Setup {
+            filling: shown.map_or(Filling::Input, Filling::View),
+            observes: false,
+            copies_mounts: self.process.writable_mounts,
+        };
+        match self.attempt(machine, setup).await? {
+            Attempt::Counts(Run::Ended(result, _)) => Ok(*result),
             _ => Err(Diagnostic::bug("a process was observed unasked")),
         }
     }
@@ -51,26 +71,25 @@ impl Job {
         machine: &Arc<Machine>,
         shown: Option<Shown>,
     ) -> Result<Run> {
-        let mut filling = shown.map_or(Filling::Input, Filling::PatchedView);
+        let description = &self.process.description;
+        let mut setup = Setup {
+            filling: shown.map_or(Filling::Input, Filling::PatchedView),
+            observes: true,
+            copies_mounts: false,
+        };
         loop {
-            if let Some(run) = self.attempt(machine, filling, true).await? {
-                return Ok(run);
+            match self.attempt(machine, setup).await? {
+                Attempt::Counts(run) => return Ok(run),
+                Attempt::InDamagedFolder => {
+                    tracing::debug!("Running again, in a new folder: {description}");
+                    setup.filling = shown.map_or(Filling::Input, Filling::View);
+                }
+                Attempt::WroteInMounts => setup.copies_mounts = true,
             }
-            tracing::debug!(
-                "Running again, in a new folder: {}",
-                self.process.description
-            );
-            filling = shown.map_or(Filling::Input, Filling::View);
         }
     }
 
-    /// `None` if it ran in a used folder that turned out not to hold what it should.
-    async fn attempt(
-        self: &Arc<Self>,
-        machine: &Arc<Machine>,
-        filling: Filling,
-        observes: bool,
-    ) -> Result<Option<Run>> {
+    async fn attempt(self: &Arc<Self>, machine: &Arc<Machine>, setup: Setup) -> Result<Attempt> {
         let slot = Slot::take(machine, &self.settings).await;
         let unfinished = self.settings.unfinished.clone().read_owned().await;
         // A task of its own, so that when this future is dropped the process is stopped in order.
@@ -79,8 +98,7 @@ impl Job {
         let job = self.clone();
         let task = task::spawn(async move {
             let _unfinished = unfinished;
-            job.in_sandbox(&machine, slot, filling, observes, unwanted)
-                .await
+            job.in_sandbox(&machine, slot, setup, unwanted).await
         });
         task.await.map_err(Diagnostic::bug)?
     }
@@ -89,10 +107,14 @@ impl Job {
         self: Arc<Self>,
         machine: &Machine,
         slot: Slot,
-        filling: Filling,
-        observes: bool,
+        setup: Setup,
         unwanted: oneshot::Receiver<()>,
-    ) -> Result<Option<Run>> {
+    ) -> Result<Attempt> {
+        let Setup {
+            filling,
+            observes,
+            copies_mounts,
+        } = setup;
         let shown = match filling {
             Filling::Input => None,
             Filling::View(shown) | Filling::PatchedView(shown) => Some(shown),
@@ -100,8 +122,13 @@ impl Job {
         let running = self.start_with(shown.map(|it| it.view));
         let can_mount = self.process.confinement.is_some()
             || !self.process.mounts.is_empty() && machine.can_mount().await;
+        let mounting = match (copies_mounts, can_mount) {
+            (true, _) => Mounting::Copied,
+            (false, true) => Mounting::ReadOnly,
+            (false, false) => Mounting::Linked,
+        };
         // Only a tracer can tell what a worker has loaded.
-        let mut worker = match observes {
+        let mut worker = match observes && !copies_mounts {
             true => machine.warm_workers.take(&self, slot.number, can_mount)?,
             false => None,
         };
@@ -117,7 +144,7 @@ impl Job {
             } = &*job;
             let site = known_site.map_or_else(|| Site::make(settings), Ok)?;
             let mut sandbox =
-                Sandbox::prepare(site.clone(), process, store, settings, filling, can_mount)?;
+                Sandbox::prepare(site.clone(), process, store, settings, filling, mounting)?;
             let order = job.order(&site, &mut sandbox, number, observes)?;
             Ok((site, sandbox, order))
         })
@@ -136,7 +163,8 @@ impl Job {
         drop(running);
 
         let job = self.clone();
-        let run = blocking(move || job.collect(&site, sandbox, &order, shown, report)).await?;
+        let collect = move || job.collect(&site, sandbox, &order, shown, mounting, report);
+        let run = blocking(collect).await?;
         if let Some(worker) = worker {
             machine
                 .warm_workers
@@ -199,8 +227,9 @@ impl Job {
         mut sandbox: Sandbox,
         order: &Order,
         shown: Option<Shown>,
+        mounting: Mounting,
         report: Option<Report>,
-    ) -> Result<Option<Run>> {
+    ) -> Result<Attempt> {
         let streams = site.streams();
         let Self {
             process,
@@ -215,7 +244,7 @@ impl Job {
                 elapsed,
                 recording,
             }) => (exit_code, timed_out, elapsed, recording),
-            Some(Report::Unobservable) => return Ok(Some(Run::Unobservable)),
+            Some(Report::Unobservable) => return Ok(Attempt::Counts(Run::Unobservable)),
             Some(Report::NotStarted(reason)) => {
                 return Err(Diagnostic::environment(format!(
                     "cannot start `{}`: {reason}",
@@ -248,13 +277,24 @@ impl Job {
                 .iter_mut()
                 .for_each(|it| it.find_variables(&folder));
         }
+        let touches = recording.as_ref().map(|it| &it.touches);
+        if mounting != Mounting::Copied
+            && let Some(path) = touches.and_then(|it| written::in_mounts(process, it))
+        {
+            let description = &process.description;
+            tracing::debug!("Running again, with copies, to write `{path}`: {description}");
+            return Ok(Attempt::WroteInMounts);
+        }
+        let start = shown.map(|it| it.whole).or(process.input);
+        let writes = written::capture(process, store, sandbox.root(), start, touches)?;
+
         let mut left_behind = None;
         if let Some((shown, Recording { touches, .. })) = shown.zip(recording.as_mut()) {
             Shown::complete(process, touches);
             if shown.was_intact(store, sandbox.root(), touches)? {
                 left_behind = shown.after(store, touches)?;
             } else if sandbox.is_reused() {
-                return Ok(None);
+                return Ok(Attempt::InDamagedFolder);
             }
         }
 
@@ -271,7 +311,7 @@ impl Job {
             timed_out,
             stdout: keep(&streams[0])?,
             stderr: keep(&streams[1])?,
-            output: sandbox.capture_outputs(process, store)?,
+            output: store.overlay(sandbox.capture_outputs(process, store)?, writes)?,
             elapsed_ms: elapsed.as_millis() as u64,
             command_id: settings.command_id.clone(),
             missed: Vec::new(),
@@ -284,7 +324,7 @@ impl Job {
         } else if let Some(tree) = left_behind {
             Pool::open(process, store, settings)?.keep(sandbox.root(), tree);
         }
-        Ok(Some(Run::Ended(Box::new(result), recording)))
+        Ok(Attempt::Counts(Run::Ended(Box::new(result), recording)))
     }
 }
 

@@ -48,15 +48,23 @@ pub(crate) enum Filling {
     PatchedView(Shown),
 }
 
+/// How the trees of a process's `mounts` get into its sandbox.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Mounting {
+    ReadOnly,
+    /// As shared files, for a process that cannot have mounts.
+    Linked,
+    Copied,
+}
+
 impl Sandbox {
-    /// `can_mount` says whether the process will be able to have read-only mounts.
     pub(crate) fn prepare(
         site: Arc<Site>,
         process: &Process,
         store: &Store,
         settings: &Settings,
         filling: Filling,
-        can_mount: bool,
+        mounting: Mounting,
     ) -> Result<Self> {
         let mut sandbox = Self {
             root: site.folder.join("root"),
@@ -72,13 +80,14 @@ impl Sandbox {
         for (path, tree) in &process.mounts {
             let place = sandbox.vacant(path)?;
             fs::create_dir(&place).on("create", &place)?;
-            if can_mount {
+            if mounting == Mounting::ReadOnly {
                 let (unpacked, held) = store.unpacked(*tree)?;
                 sandbox.read_only.push((unpacked, place));
                 sandbox.held.push(held);
             } else {
                 // File permissions do not stop root from writing through a link.
-                let placement = if rustix::process::geteuid().is_root() {
+                let is_root = rustix::process::geteuid().is_root();
+                let placement = if is_root || mounting == Mounting::Copied {
                     Placement::Copy
                 } else {
                     Placement::Link
@@ -185,7 +194,7 @@ impl Sandbox {
     /// What the key of the process stands for without observation.
     pub(crate) fn scope(&self, process: &Process) -> Scope {
         let mut scope = Scope::new(&self.root);
-        scope.has_view = !process.view.is_empty();
+        scope.is_followed_inside = process.is_followed_inside();
         scope.visible = self.visible.clone();
         scope.cover(&self.site.folder);
         if process.variables_folder.is_some() {

@@ -21,6 +21,9 @@ pub struct Process {
     /// The host sets this, never the plugin.
     #[serde(skip)]
     pub confinement: Option<Confinement>,
+    /// What its environment asks of a remote worker. The host sets this too.
+    #[serde(skip)]
+    pub worker_properties: Vec<(String, String)>,
 }
 
 impl Deref for Process {
@@ -73,6 +76,10 @@ impl Process {
         self.attachments()
             .chain(optional)
             .try_for_each(|path| check_relative_path(path))?;
+        let kept = self.keeps_writes.iter();
+        kept.map(|it| it.strip_prefix('!').unwrap_or(it))
+            .filter(|path| !path.is_empty())
+            .try_for_each(check_relative_path)?;
         for name in self.caches.values() {
             check_relative_path(name)?;
         }
@@ -98,10 +105,15 @@ impl Process {
             .chain(self.caches.keys())
     }
 
+    /// Whether the host needs to know what it does inside its sandbox.
+    pub(crate) fn is_followed_inside(&self) -> bool {
+        !self.view.is_empty() || !self.keeps_writes.is_empty() || self.writable_mounts
+    }
+
     /// Whether its key holds what it is seen to use.
     pub(crate) fn is_observed(&self) -> bool {
         let by_default = !self.network && self.cache != CachePolicy::Never;
-        !self.view.is_empty()
+        self.is_followed_inside()
             || self.variables_folder.is_some()
             || self.observe.unwrap_or(by_default)
     }
@@ -114,7 +126,7 @@ impl Process {
             && !values.any(|value| is_escaped(value))
             && !self.network
             && self.confinement.is_none()
-            && self.view.is_empty()
+            && !self.is_followed_inside()
             && self.variables_folder.is_none()
             && self.tools.values().all(|tool| tool.remote_path.is_some())
     }

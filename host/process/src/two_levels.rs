@@ -194,7 +194,7 @@ impl Search<'_> {
         let result = job.run_on(self.machine, shown).await?;
 
         let footing = before.footing.clone();
-        let compare = move || footing.differences(&job.store, &job.settings.environment, None);
+        let compare = move || footing.differences(&job.store, &job.settings, None);
         let changed = blocking(compare).await?.pop_first();
         let flaw = changed.map(|it| format!("{it} changed while it ran"));
         self.keep(before, result, Source::Ran, flaw)
@@ -217,7 +217,7 @@ impl Search<'_> {
             }
         };
         let footing = blocking(move || {
-            let machine = used.machine.states(&job.store, &job.settings.environment);
+            let machine = used.machine.states(&job.store, &job.settings);
             Ok(Footing {
                 used,
                 machine,

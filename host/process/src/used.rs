@@ -5,12 +5,11 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::Result;
 use tenon_engine::Fingerprint;
-use tenon_options::Environment;
 use tenon_store::{Digest, Store};
 
-use crate::Process;
 use crate::observe::{Inputs, States};
 use crate::view::Viewed;
+use crate::{Process, Settings};
 
 /// What one run took from the machine and from its view.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -45,11 +44,11 @@ impl Footing {
     pub fn differences(
         &self,
         store: &Store,
-        environment: &Environment,
+        settings: &Settings,
         view: Option<Digest>,
     ) -> Result<BTreeSet<String>> {
         let used = &self.used;
-        let now = used.machine.states(store, environment);
+        let now = used.machine.states(store, settings);
         let mut changed = used.machine.differences(&self.machine, &now);
         if let Some(view) = view {
             let now = used.view.states_in(store, view)?;

@@ -23,8 +23,13 @@ pub(crate) fn action(job: &Job, pool: &Pool) -> Result<Action> {
         name: name.clone(),
         value: value.clone(),
     };
+    let mut properties = match process.worker_properties.is_empty() {
+        true => pool.properties.clone(),
+        false => process.worker_properties.clone(),
+    };
+    properties.sort();
     let platform = Some(reapi::Platform {
-        properties: pool.properties.iter().map(property).collect(),
+        properties: properties.iter().map(property).collect(),
     });
     let outputs = outermost_outputs(process).into_iter();
     let outputs = outputs.map(|output| paths::join(OUTPUTS, output));

@@ -13,6 +13,8 @@ pub(crate) struct Environment {
     pub name: String,
     #[serde(default)]
     pub runner: Option<Runner>,
+    #[serde(default)]
+    pub worker_properties: Vec<(String, String)>,
 }
 
 /// A rule that stands for another machine.

@@ -12,7 +12,9 @@ pub const DOCKER: &str = "docker_environment";
 const REMOTE: &str = "remote_environment";
 
 /// An environment can replace an option, through a field named `scope_option`.
-const REPLACED: [&str; 9] = [
+const REPLACED: [&str; 11] = [
+    "apache_thrift_thrift_search_paths",
+    "nodejs_search_path",
     "python_bootstrap_names",
     "python_bootstrap_search_path",
     "python_native_code_cpp_flags",
@@ -28,12 +30,10 @@ pub const TEST_VARIABLES: &str = "test_extra_env_vars";
 /// Images are built in the default environment, so only its values of these count.
 const FOR_DOCKER: [&str; 2] = ["docker_env_vars", "docker_executable_search_paths"];
 
-const FOR_OTHER_TOOLS: [&str; 7] = [
-    "apache_thrift_thrift_search_paths",
+const FOR_OTHER_TOOLS: [&str; 5] = [
     "golang_go_search_paths",
     "golang_subprocess_env_vars",
     "jvm_global_options",
-    "nodejs_search_path",
     "pex_executable_search_paths",
     "uv_executable_search_paths",
 ];
@@ -75,7 +75,7 @@ pub fn declare(backend: Backend) -> Backend {
         Field::string("core.platform", "Tenon asks the workers what they are.").without_effect();
     let properties = Field::strings(
         "core.extra_platform_properties",
-        "What its workers must have. It must equal `[GLOBAL].remote_execution_extra_platform_properties`.",
+        "What its workers must have, as `NAME=VALUE`. By default it is `[GLOBAL].remote_execution_extra_platform_properties`.",
     );
     let discovery = Field::bool(
         "core.cache_binary_discovery",
@@ -276,9 +276,6 @@ async fn environment(name: String) -> Result<Option<Environment>> {
     {
         return Ok(None);
     }
-    if target.is(REMOTE) {
-        require_same_workers(&target).await?;
-    }
     let mut runner = None;
     if target.is(DOCKER) && !system::platform().await?.rehearsal {
         // The last is that of an installed plugin, if there is one.
@@ -287,25 +284,23 @@ async fn environment(name: String) -> Result<Option<Environment>> {
         let finder = finder.ok_or_else(|| Error::new("no enabled backend runs containers"))?;
         runner = Some(finder.call(&target.address).await?);
     }
-    Ok(Some(Environment { name, runner }))
+    Ok(Some(Environment {
+        name,
+        runner,
+        worker_properties: worker_properties(&target)?,
+    }))
 }
 
-/// All remote processes of a command go to one kind of worker.
-async fn require_same_workers(environment: &Target) -> Result<()> {
+fn worker_properties(environment: &Target) -> Result<Vec<[String; 2]>> {
     const FIELD: &str = "extra_platform_properties";
-    let given: BTreeSet<String> =
-        get("GLOBAL", "remote_execution_extra_platform_properties").await?;
-    let wanted = BTreeSet::from_iter(environment.strings(FIELD));
-    if wanted.is_empty() || wanted == given {
-        return Ok(());
-    }
-    let error = Error::new(format!(
-        "Tenon cannot give {} workers of its own",
-        environment.address
-    ));
-    Err(error
-        .at_field(&environment.address, FIELD)
-        .hint("put the same properties in `[GLOBAL].remote_execution_extra_platform_properties`"))
+    let parse = |pair: &String| match pair.split_once('=') {
+        Some((name, value)) => Ok([name.into(), value.into()]),
+        None => {
+            let problem = format!("the platform property `{pair}` is not `NAME=VALUE`");
+            Err(Error::new(problem).at_field(&environment.address, FIELD))
+        }
+    };
+    environment.strings(FIELD).iter().map(parse).collect()
 }
 
 /// The target of an environment, if it has one. A plugin that does not enter a container must not

@@ -50,6 +50,7 @@ fn plugin() -> Plugin {
             "tenon.projects",
             "Finds projects by their own files, with no BUILD file. It is on where there is no configuration.",
         )
-        .requires("tenon.python_projects"),
+        .requires("tenon.python_projects")
+        .requires("tenon.nodejs_projects"),
     )
 }

@@ -4,11 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 use regex_lite::Regex;
-use serde::{Deserialize, Serialize};
-use tenon_sdk::hooks::{
-    InferDependencies, Inference, Inferred, Proposal, Tailor, TailorRequest, source_root,
-};
-use tenon_sdk::options::get;
+use tenon_sdk::hooks::{InferDependencies, Inference, Inferred, Proposal, Tailor, TailorRequest};
+use tenon_sdk::imports::{self, Importable};
 use tenon_sdk::prelude::*;
 
 use crate::protos::{BACKEND, PROTO};
@@ -53,96 +50,39 @@ pub fn backend() -> Backend {
         .implement::<Tailor, tailor>(&[], ())
 }
 
-/// A file that can be imported.
-#[derive(Serialize, Deserialize)]
-pub struct Proto {
-    pub address: Address,
-    pub generator: Option<Address>,
-    pub resolve: Option<String>,
-    pub has_grpc: bool,
-}
-
-/// Its Python resolve, if there are resolves. A file imports only those of its own.
-async fn resolve_of(target: &Target) -> Result<Option<String>> {
-    // These options exist only with the Python backend.
-    if !get("python", "enable_resolves").await.unwrap_or(false) {
-        return Ok(None);
-    }
-    match target.string("python_resolve") {
-        Some(own) => Ok(Some(own.into())),
-        None => get("python", "default_resolve").await,
-    }
-}
-
-/// Those of one directory's targets, each with the path by which it is imported.
 #[rule]
-async fn protos_in(directory: String) -> Result<Vec<(String, Proto)>> {
-    let mut found = Vec::new();
-    for target in targets::declared_in(&directory).await? {
-        let Some(path) = target
-            .sources
-            .first()
-            .filter(|_| target.is(PROTO) && !target.is_generator)
-        else {
-            continue;
-        };
-        let root = source_root(files::parent(path)).await?;
-        let Some(path) = root.and_then(|root| files::relative(path, &root)) else {
-            continue;
-        };
-        let proto = Proto {
-            address: target.address.clone(),
-            generator: target.generator.clone(),
-            resolve: resolve_of(&target).await?,
-            has_grpc: target.flag("grpc"),
-        };
-        found.push((path.into(), proto));
-    }
-    Ok(found)
+async fn protos_in(directory: String) -> Result<Vec<Importable>> {
+    imports::declared_in(&directory, PROTO).await
 }
 
-pub async fn all_protos() -> Result<impl Iterator<Item = (String, Proto)>> {
+pub async fn all_protos() -> Result<impl Iterator<Item = Importable>> {
     let each = all(targets::directories().await?.into_iter().map(protos_in)).await?;
     Ok(each.into_iter().flatten())
 }
 
 #[rule(table)]
-async fn proto_table() -> Result<BTreeMap<String, Vec<Proto>>> {
+async fn proto_table() -> Result<BTreeMap<String, Vec<Importable>>> {
     let mut table = BTreeMap::<_, Vec<_>>::new();
-    for (path, proto) in all_protos().await? {
-        table.entry(path).or_default().push(proto);
+    for proto in all_protos().await? {
+        table.entry(proto.name.clone()).or_default().push(proto);
     }
     Ok(table)
 }
 
 /// Each imported path, with its line.
 fn imports(text: &str) -> Vec<(String, u32)> {
-    let (mut line, mut counted) = (1, 0);
     let found = IMPORT.captures_iter(text).filter_map(|it| it.get(1));
-    found
-        .map(|path| {
-            line += text[counted..path.start()].matches('\n').count() as u32;
-            counted = path.start();
-            (path.as_str().into(), line)
-        })
-        .collect()
+    imports::with_lines(text, found.map(|it| (it.start(), it.as_str().into())))
 }
 
 #[rule]
 async fn infer_imports(request: Inference) -> Result<Inferred> {
-    let (target, mut inferred) = (&request.target, Inferred::default());
-    let resolve = resolve_of(target).await?;
+    let target = &request.target;
     if !Protoc::dependency_inference().await? {
-        for (_, sibling) in protos_in(target.directory.clone()).await? {
-            let is_sibling = sibling.generator.is_some() && sibling.generator == target.generator;
-            if is_sibling && sibling.resolve == resolve && sibling.address != target.address {
-                inferred.add(sibling.address);
-            }
-        }
-        return Ok(inferred);
+        return imports::on_siblings(target, protos_in(target.directory.clone()).await?).await;
     }
     let Some(path) = target.sources.first() else {
-        return Ok(inferred);
+        return Ok(Inferred::default());
     };
     // protoc takes any bytes in a comment.
     let content = files::read(path).await?.unwrap_or_default();
@@ -150,34 +90,7 @@ async fn infer_imports(request: Inference) -> Result<Inferred> {
         .into_iter()
         .unzip();
     let found = lookup::<proto_table, _>(&(), &names).await?;
-    for ((name, line), candidates) in names.iter().zip(lines).zip(found) {
-        let mut candidates = candidates.unwrap_or_default();
-        candidates.retain(|it| it.resolve == resolve);
-        let is_in = |list: &[Address], it: &Proto| {
-            list.iter()
-                .any(|named| *named == it.address || Some(named) == it.generator.as_ref())
-        };
-        if candidates.len() > 1 && candidates.iter().any(|it| is_in(&request.included, it)) {
-            continue;
-        }
-        candidates.retain(|it| !is_in(&request.excluded, it));
-        match &candidates[..] {
-            [] => {}
-            [only] => inferred.add_from(only.address.clone(), path, line),
-            several => {
-                let owners =
-                    Vec::from_iter(several.iter().map(|it| it.address.as_str())).join(", ");
-                let warning = Error::new(format!(
-                    "{} imports `{name}`, which several targets own: {owners}",
-                    target.address
-                ));
-                let hint =
-                    "add the right one to its `dependencies`, or exclude the others with `!`";
-                warning.at(path, line).hint(hint).warn().await?;
-            }
-        }
-    }
-    Ok(inferred)
+    imports::on_imported(&request, lines.into_iter().zip(found)).await
 }
 
 #[rule]

@@ -1,18 +1,11 @@
 //! What the backends share: names, and where `.proto` files are imported from.
 
-use tenon_sdk::hooks::source_root;
+use tenon_sdk::imports::required_root;
 use tenon_sdk::prelude::*;
 
 pub const BACKEND: &str = "pants.backend.codegen.protobuf";
 pub const PROTO: &str = "protobuf_source";
 pub const PINS: &str = include_str!("../data/pins.txt");
-
-pub async fn required_root(path: &str) -> Result<String> {
-    source_root(files::parent(path)).await?.ok_or_else(|| {
-        Error::new(format!("`{path}` is under no source root"))
-            .hint("add the directory from which it is imported to `[source].root_patterns`")
-    })
-}
 
 /// The path by which a file is imported.
 pub async fn import_path(path: &str) -> Result<String> {

@@ -30,7 +30,7 @@ fn plugin() -> Plugin {
     .always_on()
     .with(documents::declare)
     .with(layout::declare);
-    let backend = Backend::new("tenon.python_projects", env!("CARGO_PKG_DESCRIPTION"))
+    let backend = Backend::new(target_types::BACKEND, env!("CARGO_PKG_DESCRIPTION"))
         .requires("pants.backend.python")
         .with(target_types::declare)
         .with(changes::declare)

@@ -4,14 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use tenon_sdk::hooks::{FindTests, TestPlan, TestRequest, TestRunner, TestSearch};
+use tenon_sdk::hooks::{FindTests, Test, TestPlan, TestRequest, TestRunner, TestSearch};
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 use tenon_sdk::rules::call_named;
 
 use crate::environment::{Extent, Tool, environment_of};
 use crate::layout::layout;
-use crate::target_types::FILE;
+use crate::target_types::{BACKEND, FILE};
 
 const OWN: &str = ".tenon";
 const REPORTS: &str = ".tenon/reports";
@@ -171,7 +171,8 @@ async fn in_project<'a>(
     for spec in specs {
         let (path, rest) = spec.split_once("::").unwrap_or((spec, "no folder"));
         if selected.contains_key(path) {
-            collected.files.insert(path.into());
+            let is_for_pytest = path.ends_with(".py") || !has_other_runner(path).await?;
+            collected.files.extend(is_for_pytest.then(|| path.into()));
         } else if !rest.is_empty() {
             takes_all |= path.contains([':', '*']);
         } else if files::relative(directory, path).is_some() {
@@ -205,6 +206,18 @@ async fn in_project<'a>(
         true => vec![tests.collect()],
         false => tests.map(|it| vec![it]).collect(),
     })
+}
+
+/// Whether another language's backend would run the file as a test.
+async fn has_other_runner(path: &str) -> Result<bool> {
+    let owners = targets::get(&targets::owners(&[path.into()]).await?.concat()).await?;
+    let mut runners = implementations::<Test>().await?;
+    runners.retain(|it| it.backend != BACKEND);
+    let is_text = [".txt", ".rst", ".md"].iter().any(|it| path.ends_with(it));
+    Ok(!is_text
+        && owners
+            .iter()
+            .any(|owner| runners.iter().any(|it| it.applies(owner))))
 }
 
 async fn plan(request: &TestRequest) -> Result<TestPlan> {

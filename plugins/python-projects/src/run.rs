@@ -10,7 +10,7 @@ use crate::environment::{Extent, environment_of};
 use crate::target_types::{FILE, SCRIPT};
 
 pub fn declare(backend: Backend) -> Backend {
-    backend.implement::<Run, run_in_project>(&[FILE, NAMED_PROGRAM], ())
+    backend.implement::<Run, run_in_project>(&[FILE, SCRIPT, NAMED_PROGRAM], ())
 }
 
 #[rule(effect)]

@@ -6,6 +6,7 @@ use tenon_sdk::prelude::*;
 
 use crate::layout::{Layout, Project, layout};
 
+pub const BACKEND: &str = "tenon.python_projects";
 pub const PROJECT: &str = "python_project";
 pub const FILE: &str = "project_file";
 pub const SCRIPT: &str = "project_script";
@@ -54,6 +55,9 @@ pub fn files_address(directory: &str) -> String {
 async fn project_targets() -> Result<Vec<Synthesized>> {
     let layout = layout().await?;
     if layout.0.len() == 1 && files::glob("", &["**/*.py".into()]).await?.is_empty() {
+        if has_other_projects().await? {
+            return Ok(Vec::new());
+        }
         let error = Error::new("this repository has no configuration, and no Python project");
         return Err(error.hint("`tenon init` sets up its other languages"));
     }
@@ -63,6 +67,16 @@ async fn project_targets() -> Result<Vec<Synthesized>> {
         .values()
         .flat_map(|it| targets_of(it, &layout, &virtualenvs));
     Ok(targets.collect())
+}
+
+/// Whether a backend for another language has found something.
+async fn has_other_projects() -> Result<bool> {
+    for finder in implementations::<SynthesizeTargets>().await? {
+        if finder.backend != BACKEND && !finder.call(&()).await?.is_empty() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 fn targets_of(project: &Project, layout: &Layout, virtualenvs: &[String]) -> Vec<Synthesized> {

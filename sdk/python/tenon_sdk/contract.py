@@ -79,7 +79,7 @@ class ProcessResult(TypedDict):
     stdout: str
     # A blob.
     stderr: str
-    # A tree with those of its `outputs` that exist.
+    # A tree with those of its `outputs` that exist, and what `keeps_writes` adds.
     output: str
     # How long it ran.
     elapsed_ms: int
@@ -183,6 +183,9 @@ class CoreExportInputRecord(TypedDict):
     directory: str
     # Whether only to renew what has been exported before and is out of date.
     only_stale: bool
+    # Those of `resolves` that are tools, and whose program should be linked in `bin` of
+    # `directory`.
+    programs: list[str]
 
 
 # Targets that may be tests.
@@ -440,6 +443,13 @@ class Process(TypedDict):
     # The arguments of a program that stays alive, and forks to do what `argv` would. It is not in
     # the key, and the host may run `argv` itself instead, so the two must give the same result.
     warm_worker: NotRequired[list[str]]
+    # Folders relative to `cwd`, in which each file that it writes is kept as an output too. One
+    # that starts with `!` is left out. Where nothing can be observed, those are the files that
+    # differ afterwards. It never runs on a remote worker.
+    keeps_writes: NotRequired[list[str]]
+    # Whether it may write in its `mounts`. If it tries to, it runs again with copies of them, which
+    # it always gets where nothing can be observed. It never runs on a remote worker.
+    writable_mounts: NotRequired[bool]
 
 
 # A rule that stands for another machine.
@@ -1005,6 +1015,13 @@ class EffectsRunAttachedProcess(TypedDict):
     # The arguments of a program that stays alive, and forks to do what `argv` would. It is not in
     # the key, and the host may run `argv` itself instead, so the two must give the same result.
     warm_worker: NotRequired[list[str]]
+    # Folders relative to `cwd`, in which each file that it writes is kept as an output too. One
+    # that starts with `!` is left out. Where nothing can be observed, those are the files that
+    # differ afterwards. It never runs on a remote worker.
+    keeps_writes: NotRequired[list[str]]
+    # Whether it may write in its `mounts`. If it tries to, it runs again with copies of them, which
+    # it always gets where nothing can be observed. It never runs on a remote worker.
+    writable_mounts: NotRequired[bool]
     # Whether its `cwd` is in the repository rather than the sandbox. Needs `write`.
     in_workspace: NotRequired[bool]
     # Whether its `env` is laid over all of the user's environment. Needs `env:*`.
@@ -1056,6 +1073,8 @@ class RulesCallInEnvironment(TypedDict):
     name: str
     # Without one, it is this machine.
     runner: NotRequired[RulesCallInEnvironmentRunner | None]
+    # What its remote workers must have, as names and values, if not what the options say.
+    worker_properties: NotRequired[list[list[str]]]
 
 
 # A rule, of any plugin, that implements the hook `H`.

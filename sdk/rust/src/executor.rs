@@ -99,7 +99,8 @@ impl Wake for Woken {
     }
 }
 
-pub(crate) fn block_on<T>(future: impl Future<Output = T>) -> T {
+/// Runs a future to its end, inside a function that cannot be `async`, such as a library's callback.
+pub fn wait_for<T>(future: impl Future<Output = T>) -> T {
     let woken = Arc::new(Woken(AtomicBool::new(false)));
     let (waker, mut future) = (Waker::from(woken.clone()), pin!(future));
     loop {

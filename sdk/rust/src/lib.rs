@@ -84,6 +84,7 @@ mod error;
 mod executor;
 pub mod files;
 pub mod hooks;
+pub mod imports;
 pub mod manifest;
 pub mod options;
 pub mod outputs;
@@ -102,7 +103,7 @@ pub mod tool;
 pub mod trees;
 
 pub use error::{Error, Result, debug, info};
-pub use executor::all;
+pub use executor::{all, wait_for};
 pub use futures::try_join;
 
 /// The future of a function that is passed as a value.

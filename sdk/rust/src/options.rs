@@ -298,3 +298,13 @@ pub async fn environment(entries: &[impl AsRef<str>]) -> Result<BTreeMap<String,
     }
     Ok(variables)
 }
+
+/// A list that the running rule's environment may have in place of an option, in the field named
+/// `scope_option`.
+pub async fn of_this_environment(scope: &str, name: &str) -> Result<Vec<String>> {
+    let field = format!("{}_{name}", scope.replace('-', "_"));
+    match crate::rules::call_named("core.local_setting", &field).await? {
+        Some(replaced) => Ok(replaced),
+        None => get(scope, name).await,
+    }
+}

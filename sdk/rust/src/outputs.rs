@@ -104,6 +104,13 @@ impl<'a> Outputs<'a> {
         }
     }
 
+    /// Those that a tree lacks, as they are written.
+    pub async fn missing_in(&self, tree: &Digest) -> Result<Vec<String>> {
+        let found = self.declared.iter().zip(self.matches(tree).await?);
+        let missing = found.filter(|(_, entries)| entries.is_empty());
+        Ok(missing.map(|(it, _)| it.written.clone()).collect())
+    }
+
     async fn matches(&self, tree: &Digest) -> Result<Vec<Vec<Entry>>> {
         all(self.declared.iter().map(|it| it.matches(tree))).await
     }

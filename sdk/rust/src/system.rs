@@ -155,9 +155,8 @@ pub async fn find_on_workers(patterns: &[String]) -> Result<Vec<Vec<String>>> {
         .collect())
 }
 
-/// For each name, the first program with it in the folders, where `<PATH>` stands for those of
-/// the user's `PATH`. It is looked for on remote workers too.
-pub async fn programs(names: &[String], search_path: &[String]) -> Result<Vec<Option<Tool>>> {
+/// The absolute folders of a search path, in which `<PATH>` stands for those of the user's `PATH`.
+async fn folders(search_path: &[String]) -> Result<Vec<String>> {
     let mut folders = Vec::new();
     for entry in search_path {
         if entry == "<PATH>" {
@@ -171,6 +170,24 @@ pub async fn programs(names: &[String], search_path: &[String]) -> Result<Vec<Op
         }
     }
     folders.retain(|folder| folder.starts_with('/'));
+    Ok(folders)
+}
+
+/// Each different program of this machine with a name, in the order of a search path. That is as for
+/// [`programs`], and its folders may hold `*`.
+pub async fn every_program(name: &str, search_path: &[String]) -> Result<Vec<Tool>> {
+    let pattern = |folder: &String| escape(&format!("{folder}/{name}")).replace("[*]", "*");
+    let patterns = Vec::from_iter(folders(search_path).await?.iter().map(pattern));
+    let mut seen = std::collections::BTreeSet::new();
+    let mut found = find(&patterns).await?.concat();
+    found.retain(|it| it.is_executable && seen.insert(it.real_path.clone()));
+    Ok(found.iter().map(Found::tool).collect())
+}
+
+/// For each name, the first program with it in the folders, where `<PATH>` stands for those of
+/// the user's `PATH`. It is looked for on remote workers too.
+pub async fn programs(names: &[String], search_path: &[String]) -> Result<Vec<Option<Tool>>> {
+    let folders = folders(search_path).await?;
     if folders.is_empty() {
         return Ok(vec![None; names.len()]);
     }

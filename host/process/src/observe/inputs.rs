@@ -8,13 +8,12 @@ use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 use tenon_engine::Fingerprint;
-use tenon_options::Environment;
 use tenon_store::Store;
 use tenon_workspace::Stamp;
 
-use crate::Process;
 use crate::contents;
 use crate::variables::offered;
+use crate::{Process, Settings};
 
 /// How much of a path a process learned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -114,8 +113,8 @@ impl Inputs {
         self.0.is_empty()
     }
 
-    /// `environment` is the command's.
-    pub fn states(&self, store: &Store, environment: &Environment) -> States {
+    pub fn states(&self, store: &Store, settings: &Settings) -> States {
+        let (environment, checkout) = (&settings.environment, &settings.checkout);
         let search_path = environment.get("PATH").map_or("", String::as_str);
         let programs = |name: &str| {
             let places = Vec::from_iter(folders(search_path).map(|folder| folder.join(name)));
@@ -124,6 +123,11 @@ impl Inputs {
             found.map(|path| path_state(store, &path, Use::Read))
         };
         let state = |input: &Input| match input {
+            // Run for another checkout, it may be led to that one's file instead.
+            Input::Path(path, how) if Path::new(path).starts_with(checkout) => {
+                let state = path_state(store, path.as_ref(), *how);
+                Fingerprint::of(&(state, checkout.to_string_lossy()))
+            }
             Input::Path(path, how) => path_state(store, path.as_ref(), *how),
             Input::Program(name) => Fingerprint::of(&programs(name).next()),
             Input::EveryProgram(name) => Fingerprint::of(&Vec::from_iter(programs(name))),

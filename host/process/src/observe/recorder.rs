@@ -74,8 +74,8 @@ impl Recorder {
         self.recording
     }
 
-    pub fn has_view(&self) -> bool {
-        self.scope.has_view
+    pub fn is_followed_inside(&self) -> bool {
+        self.scope.is_followed_inside
     }
 
     /// A thread is about to make a call. Returns whether that is one of the process itself.
@@ -254,7 +254,7 @@ impl Recorder {
             trail.insert((path.into(), if is_futile { Access::Look } else { access }));
         }
         let inner = path.strip_prefix(&self.scope.sandbox).ok();
-        let Some(inner) = inner.filter(|_| self.scope.has_view) else {
+        let Some(inner) = inner.filter(|_| self.scope.is_followed_inside) else {
             return;
         };
         let writes = access.writes() && !is_futile;

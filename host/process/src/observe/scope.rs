@@ -21,8 +21,8 @@ const SYSTEM_DATA: [&str; 3] = [
 pub(crate) struct Scope {
     /// The root of the sandbox.
     pub sandbox: PathBuf,
-    /// Whether that holds a view, in which all that the process does is noted.
-    pub has_view: bool,
+    /// Whether all that the process does there is noted, as it must be in a view.
+    pub is_followed_inside: bool,
     /// What a confined process has of the machine. All else that it finds is its own.
     pub visible: Option<Visible>,
     /// Its temporary folder and its caches, in which it may make links.

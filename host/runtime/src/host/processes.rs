@@ -160,6 +160,9 @@ impl processes::Host for Guest {
             if !process.view.is_empty() {
                 caller.require_views().await?;
             }
+            if let Some(environment) = &caller.environment {
+                (process.worker_properties).clone_from(&environment.worker_properties);
+            }
             let result = caller
                 .facilities
                 .executor

@@ -27,6 +27,8 @@ options! {
     struct ExportOptions in "export" {
         /// The resolves and tools to export. By default it is every resolve.
         resolve: Vec<String>,
+        /// Tools to export, each with a link to its program in the folder `bin`.
+        bin: Vec<String>,
         /// The folder of the repository under which they go.
         directory: String = "{distdir}/export",
         /// After any goal, renew each export whose lockfile has changed.
@@ -37,12 +39,7 @@ options! {
 pub fn declare(backend: Backend) -> Backend {
     backend
         .options(LockOptions::scope())
-        .options(ExportOptions::scope().unsupported::<Vec<String>>(
-            "bin",
-            None,
-            "`--resolve=TOOL` exports a tool in a virtualenv.",
-            &["export"],
-        ))
+        .options(ExportOptions::scope())
         .hook::<ListResolves>("Names sets of packages.")
         .hook::<Lock>("Locks a set of packages.")
         .hook::<Export>("Writes something for editors and other tools.")
@@ -65,6 +62,7 @@ pub fn declare(backend: Backend) -> Backend {
 /// The resolves that the user wants from among those that `fits`, each with its backend.
 async fn chosen(
     goal: &str,
+    option: &str,
     wanted: &[String],
     fits: fn(&Resolve) -> bool,
 ) -> Result<Vec<(String, Resolve)>> {
@@ -93,8 +91,8 @@ async fn chosen(
             format!("there are: {}", Vec::from_iter(names).join(", "))
         };
         return Err(
-            Error::new(format!("`{goal}` knows no resolve named `{unknown}`"))
-                .at_option(&format!("{goal}.resolve"))
+            Error::new(format!("`{goal}` knows no {option} named `{unknown}`"))
+                .at_option(&format!("{goal}.{option}"))
                 .hint(hint),
         );
     }
@@ -105,9 +103,12 @@ async fn chosen(
 #[rule(effect)]
 async fn generate_lockfiles() -> Result<i32> {
     let (options, lockers) = try_join!(LockOptions::read(), implementations::<Lock>())?;
-    let resolves = chosen("generate-lockfiles", &options.resolve, |resolve| {
-        resolve.has_lockfile
-    })
+    let resolves = chosen(
+        "generate-lockfiles",
+        "resolve",
+        &options.resolve,
+        |resolve| resolve.has_lockfile,
+    )
     .await?;
     if resolves.is_empty() {
         return Err(Error::new("no resolve has a lockfile")
@@ -174,8 +175,14 @@ async fn export_all(only_stale: bool) -> Result<usize> {
     let directory = output_directory(&options.directory)
         .await
         .map_err(|error| error.at_option("export.directory"))?;
-    let mut resolves = chosen("export", &options.resolve, |_| true).await?;
-    resolves.retain(|(_, resolve)| !resolve.is_tool || !options.resolve.is_empty());
+    let mut resolves = chosen("export", "resolve", &options.resolve, |_| true).await?;
+    if options.resolve.is_empty() {
+        resolves.retain(|(_, resolve)| !resolve.is_tool && options.bin.is_empty());
+    }
+    if !options.bin.is_empty() {
+        resolves.retain(|(_, resolve)| !options.bin.contains(&resolve.name));
+        resolves.extend(chosen("export", "bin", &options.bin, |it| it.is_tool).await?);
+    }
     let mut count = 0;
     for exporter in implementations::<Export>().await? {
         let mut request = ExportRequest::default();
@@ -184,6 +191,11 @@ async fn export_all(only_stale: bool) -> Result<usize> {
             .filter(|(backend, _)| *backend == exporter.backend)
             .map(|(_, it)| it.name.clone())
             .collect();
+        let programs = request
+            .resolves
+            .iter()
+            .filter(|it| options.bin.contains(it));
+        request.programs = programs.cloned().collect();
         (request.directory, request.only_stale) = (directory.clone(), only_stale);
         count += exporter
             .call(&request)

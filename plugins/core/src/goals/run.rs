@@ -1,5 +1,6 @@
 use tenon_sdk::hooks::{NAMED_PROGRAM, Run, RunRequest, Runnable, UpToDate, forget_last_run};
 use tenon_sdk::prelude::*;
+use tenon_sdk::rules::Implementation;
 
 use crate::environments::{DOCKER, environment_of, resolve_environment};
 use crate::missing_backends::require_dependencies;
@@ -57,15 +58,16 @@ async fn candidates() -> Result<Vec<Target>> {
 #[rule(effect)]
 async fn run() -> Result<i32> {
     let (runners, selected) = try_join!(implementations::<Run>(), candidates())?;
-    let runnable: Vec<_> = selected
-        .iter()
-        .filter_map(|target| {
-            Some((
-                target,
-                runners.iter().find(|runner| runner.applies(target))?,
-            ))
-        })
-        .collect();
+    let runner_of = |target: &Target| {
+        // The runners of several languages may take all named programs, so one for the type wins.
+        let is_for_type = |it: &&Implementation<Run>| it.applies_to.contains(&target.type_name);
+        let own = runners
+            .iter()
+            .find(is_for_type)
+            .filter(|_| target.is(NAMED_PROGRAM));
+        own.or(runners.iter().find(|it| it.applies(target)))
+    };
+    let runnable = Vec::from_iter(selected.iter().filter_map(|it| Some((it, runner_of(it)?))));
     let [(target, runner)] = runnable[..] else {
         let names: Vec<_> = runnable
             .iter()

@@ -232,12 +232,30 @@ async fn export_virtualenvs(request: ExportRequest) -> Result<Vec<String>> {
                 if is_current { "Kept" } else { "Wrote" }
             ));
         }
+        if request.programs.contains(name) && !(is_current && request.only_stale) {
+            lines.push(link_program(name, &root, &folder, &request.directory).await?);
+        }
         let is_main = *name == default || request.resolves.len() == 1;
         if is_main && !source_roots.is_empty() && options.py_editor_settings {
             lines.extend(editor_settings(&root, &folder, &source_roots, request.only_stale).await?);
         }
     }
     Ok(lines)
+}
+
+/// Links a tool's program, which has its name, in the folder `bin` of the export.
+async fn link_program(name: &str, root: &str, virtualenv: &str, export: &str) -> Result<String> {
+    let program = format!("{virtualenv}/bin/{name}");
+    let place = system::escape(&files::join(root, &program));
+    if system::find(&[place]).await?[0].is_empty() {
+        let error = Error::new(format!("`{virtualenv}` has no program `{name}`"));
+        return Err(error.at_option("export.bin"));
+    }
+    let inside = files::relative(&program, export).unwrap_or(&program);
+    let link = files::join(export, &format!("bin/{name}"));
+    let tree = trees::build(&[Entry::symlink(&link, format!("../{inside}"))]).await?;
+    Write::new(tree).as_output().apply().await?;
+    Ok(format!("Linked {link}"))
 }
 
 async fn editor_settings(

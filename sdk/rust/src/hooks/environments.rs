@@ -22,6 +22,9 @@ pub struct Environment {
     /// Without one, it is this machine.
     #[serde(default)]
     pub runner: Option<Runner>,
+    /// What its remote workers must have, as names and values, if not what the options say.
+    #[serde(default)]
+    pub worker_properties: Vec<[String; 2]>,
 }
 
 /// A rule that stands for another machine.

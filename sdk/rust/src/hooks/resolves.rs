@@ -61,4 +61,6 @@ pub struct ExportRequest {
     pub directory: String,
     /// Whether only to renew what has been exported before and is out of date.
     pub only_stale: bool,
+    /// Those of `resolves` that are tools, and whose program should be linked in `bin` of `directory`.
+    pub programs: Vec<String>,
 }

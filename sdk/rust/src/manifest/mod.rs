@@ -17,7 +17,7 @@ use serde::de::DeserializeOwned;
 pub use target_types::{Field, TargetType};
 
 use self::extra::GoalExtra;
-use crate::executor::{block_on, from_json, to_json};
+use crate::executor::{from_json, to_json, wait_for};
 use crate::host::{diagnostics, manifest as wit};
 use crate::options::Scope;
 use crate::rules::{Effect, Kind};
@@ -362,6 +362,6 @@ pub fn run(plugin: fn() -> Plugin, rule: &str, input: String) -> Result<String, 
     });
     let runner = runner.ok_or_else(|| Error::bug(format!("the plugin has no rule `{rule}`")));
     runner
-        .and_then(|runner| block_on(runner(input)))
+        .and_then(|runner| wait_for(runner(input)))
         .map_err(|error| to_json(&error))
 }

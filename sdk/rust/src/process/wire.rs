@@ -88,6 +88,13 @@ pub struct Process {
     /// The arguments of a program that stays alive, and forks to do what `argv` would. It is not in
     /// the key, and the host may run `argv` itself instead, so the two must give the same result.
     pub warm_worker: Vec<String>,
+    /// Folders relative to `cwd`, in which each file that it writes is kept as an output too. One
+    /// that starts with `!` is left out. Where nothing can be observed, those are the files that
+    /// differ afterwards. It never runs on a remote worker.
+    pub keeps_writes: Vec<String>,
+    /// Whether it may write in its `mounts`. If it tries to, it runs again with copies of them,
+    /// which it always gets where nothing can be observed. It never runs on a remote worker.
+    pub writable_mounts: bool,
 }
 
 /// A program of the machine.
@@ -137,7 +144,7 @@ pub struct ProcessResult {
     pub stdout: Digest,
     /// A blob.
     pub stderr: Digest,
-    /// A tree with those of its `outputs` that exist.
+    /// A tree with those of its `outputs` that exist, and what `keeps_writes` adds.
     pub output: Digest,
     /// How long it ran.
     pub elapsed_ms: u64,

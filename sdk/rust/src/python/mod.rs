@@ -295,3 +295,30 @@ pub async fn subprocess_environment() -> Result<BTreeMap<String, String>> {
 pub async fn missing_init_files(paths: &[String], source_roots: &[String]) -> Result<Digest> {
     call_named("python.missing_init_files", &(paths, source_roots)).await
 }
+
+/// The requirement that provides a module which a target's generated Python imports. `project` is
+/// the usual one, and `scope` has the option `infer_runtime_dependency`.
+pub async fn runtime_library(
+    request: &crate::hooks::Inference,
+    module: &str,
+    project: &str,
+    scope: &str,
+) -> Result<Option<Address>> {
+    let (problem, hint) = match owners(request, module).await? {
+        Owners::Known(owners) => return Ok(owners.into_iter().next()),
+        Owners::Ambiguous(owners) => (
+            format!("several targets provide: {}", owners.join(", ")),
+            "add the right one to its `dependencies`".into(),
+        ),
+        Owners::None => (
+            "nothing in its resolve provides".to_owned(),
+            format!("add a requirement for `{project}`"),
+        ),
+    };
+    let address = &request.target.address;
+    let error = crate::Error::new(format!(
+        "the Python of {address} imports `{module}`, which {problem}"
+    ));
+    let hint = format!("{hint}, or switch off `[{scope}].infer_runtime_dependency`");
+    Err(error.at_target(address).hint(hint))
+}

@@ -87,6 +87,10 @@ pub(super) fn rules() -> Vec<Document> {
             "core.find_environment",
             "The target of the environment with this name, if it has one. It fails for a container that the caller is not in.",
         ),
+        rule::<String, Option<Vec<String>>>(
+            "core.local_setting",
+            "Takes the name of a field, and gives what the caller's environment has there in place of an option.",
+        ),
         rule::<PlannedTest, TestResult>(
             "core.run_test",
             "Runs a test runner's plan, with all that is common to test runners.",

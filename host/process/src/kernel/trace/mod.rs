@@ -37,7 +37,7 @@ pub(crate) fn spawn_traced(
     trace: Arc<Trace>,
     on_end: impl Fn(i32, i32) + Send + 'static,
 ) -> io::Result<(Pid, JoinHandle<()>)> {
-    let has_view = trace.recorder.lock().has_view();
+    let is_followed_inside = trace.recorder.lock().is_followed_inside();
     let (mut go_reader, mut go_writer) = io::pipe()?;
     let (mut error_reader, mut error_writer) = io::pipe()?;
     // `Command::spawn` would wait for an `exec` that is stopped for the tracer.
@@ -47,7 +47,8 @@ pub(crate) fn spawn_traced(
         0 => {
             drop((go_writer, error_reader));
             // Without the filter it is unobservable, which the parent learns from the lack of calls.
-            if go_reader.read_exact(&mut [0]).is_ok() && install_filter(has_view).is_ok() {
+            if go_reader.read_exact(&mut [0]).is_ok() && install_filter(is_followed_inside).is_ok()
+            {
                 let _ = write!(error_writer, "{}", command.exec());
             }
             // SAFETY: it only ends the process.
