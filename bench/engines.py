@@ -1,11 +1,14 @@
 """Times Tenon beside other build engines on the same graph of tiny shell steps.
 
-    ./dev bench-engines --ninja ninja --bazel bazel --turbo turbo
+    ./dev bench-engines --ninja ninja --bazel bazel --turbo turbo --vite-task vp
 
 Each package has ten sources and one step, which sums them with the sums of up to three other
 packages. A last step sums them all, and every tool must arrive at the same number. The steps
 cost almost nothing, so the times are the engines' own. Ninja, which has no sandbox and no
 content hashes, is the floor. Bazel is 7.x, and Turborepo starts each step through npm.
+
+Tenon runs twice: from BUILD files, and as `tenon-scripts` on the npm workspace that Turborepo and
+Vite Task get, with nothing declared.
 
 Run it with the network cut off: unshare -rn sh -c 'ip link set lo up && ./dev ...'
 """
@@ -92,16 +95,29 @@ def write_ninja(root: Path, graph: Graph) -> None:
     (root / "build.ninja").write_text("\n".join(lines) + "\n")
 
 
-def write_turbo(root: Path, graph: Graph) -> None:
-    top = {"name": "top", "private": True, "packageManager": "npm@10.0.0", "workspaces": ["*"]}
-    tasks = {"build": {"dependsOn": ["^build"], "outputs": ["out.sum"]}}
+def write_workspace(root: Path, graph: Graph) -> None:
+    npm = subprocess.check_output(["npm", "--version"], text=True).strip()
+    top = {"name": "top", "private": True, "packageManager": f"npm@{npm}", "workspaces": ["*"]}
     (root / "package.json").write_text(json.dumps(top))
-    (root / "turbo.json").write_text(json.dumps({"tasks": tasks}))
     for name, needs in graph.items():
         package = {"name": name, "version": "1.0.0", "scripts": {"build": command(needs)}}
         package["dependencies"] = dict.fromkeys(needs, "*")
         (root / name / "package.json").write_text(json.dumps(package))
     subprocess.run(["npm", "install", "--offline", "--silent"], cwd=root, check=True)
+
+
+def write_turbo(root: Path, graph: Graph) -> None:
+    write_workspace(root, graph)
+    tasks = {"build": {"dependsOn": ["^build"], "outputs": ["out.sum"]}}
+    (root / "turbo.json").write_text(json.dumps({"tasks": tasks}))
+
+
+def write_vite_task(root: Path, graph: Graph) -> None:
+    """It orders packages only by the `workspace:` protocol, which npm does not install."""
+    write_workspace(root, graph)
+    for name in graph:
+        manifest = root / name / "package.json"
+        manifest.write_text(manifest.read_text().replace('"*"', '"workspace:*"'))
 
 
 @dataclass
@@ -122,6 +138,13 @@ ENGINES = {
         'rm -rf "$STORE" .tenon dist',
         '"$TOOL" daemon stop',
     ),
+    "tenon-scripts": Engine(
+        write_workspace,
+        'PANTS_LOCAL_STORE_DIR="$STORE" "$TOOL" script --name=build ::',
+        "cat all/out.sum",
+        'rm -rf "$STORE" .tenon */out.sum',
+        '"$TOOL" daemon stop',
+    ),
     "bazel": Engine(
         write_bazel,
         f"{BAZEL} build //all:step",
@@ -135,6 +158,12 @@ ENGINES = {
         'TURBO_TELEMETRY_DISABLED=1 "$TOOL" run build --no-update-notifier --output-logs=none',
         "cat all/out.sum",
         "rm -rf .turbo */.turbo */out.sum",
+    ),
+    "vite-task": Engine(
+        write_vite_task,
+        '"$TOOL" run --cache --recursive build',
+        "cat all/out.sum",
+        "rm -rf node_modules/.vite */out.sum",
     ),
 }
 
@@ -192,7 +221,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     for name in ENGINES:
-        parser.add_argument(f"--{name}", metavar="PATH")
+        parser.add_argument(f"--{name}", dest=name, metavar="PATH")
     parser.add_argument("--packages", type=int, default=100, help=f"at least {GROUP}")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=JOBS, default=list(JOBS))

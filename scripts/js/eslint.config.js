@@ -1,3 +1,9 @@
 import js from "@eslint/js";
 
-export default [js.configs.recommended, { languageOptions: { globals: { TextEncoder: "readonly" } } }];
+const readonly = (names) => Object.fromEntries(names.map((name) => [name, "readonly"]));
+
+export default [
+  js.configs.recommended,
+  { languageOptions: { globals: readonly(["TextEncoder"]) } },
+  { files: ["**/*.cjs"], languageOptions: { globals: readonly(["__dirname", "console", "process"]) } },
+];

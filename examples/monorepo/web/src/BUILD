@@ -1,0 +1,3 @@
+javascript_sources()
+
+javascript_tests(name="tests")

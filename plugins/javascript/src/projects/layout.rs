@@ -1,0 +1,278 @@
+//! Finds the packages of a repository, their scripts, and the order in which they are built.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+use tenon_sdk::hooks::{Init, InitialSetup};
+use tenon_sdk::prelude::*;
+
+use crate::manifest::{self, Manifest};
+use crate::packages::LOCKFILES;
+use crate::shell::plain_words;
+use crate::workspace::{NOT_INSTALLED, PNPM_WORKSPACE, members};
+
+pub fn declare(backend: Backend) -> Backend {
+    backend
+        .rule::<layout>()
+        .implement::<Init, describe_workspaces>(&[], ())
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Package {
+    pub directory: String,
+    pub root: String,
+    /// The directories of the packages that it depends on. For a root, those are all its members.
+    pub needs: BTreeSet<String>,
+    /// The same, less those that would close a cycle.
+    pub comes_after: BTreeSet<String>,
+    /// Without one that only runs the members' scripts of its name.
+    pub scripts: BTreeSet<String>,
+}
+
+impl Package {
+    pub fn is_root(&self) -> bool {
+        self.directory == self.root
+    }
+}
+
+pub async fn package_at(directory: &str) -> Result<Package> {
+    let found = lookup::<layout, _>(&(), &[directory.into()])
+        .await?
+        .remove(0);
+    found.ok_or_else(|| Error::new(format!("./{directory} is no package of a workspace")))
+}
+
+/// Of these packages, by their directories, the nearest above a path.
+pub fn owner_of<'a>(layout: &'a BTreeMap<String, Package>, path: &str) -> Option<&'a Package> {
+    files::ancestors(files::parent(path)).find_map(|it| layout.get(it))
+}
+
+/// The package whose script stands for this one's, with the first of these names that it has.
+pub async fn in_charge<'a>(
+    directory: &str,
+    names: &[&'a str],
+) -> Result<Option<(Package, &'a str)>> {
+    let own = package_at(directory).await?;
+    let root = package_at(&own.root).await?;
+    let script_of = |it: Package| {
+        names
+            .iter()
+            .find(|name| it.scripts.contains(**name))
+            .map(|name| (it, *name))
+    };
+    Ok([own, root].into_iter().find_map(script_of))
+}
+
+/// A `package.json` inside a workspace counts only as a member. Otherwise it is an example or a
+/// fixture, as is one away from the build root that has neither a lockfile nor members.
+#[rule(table)]
+pub async fn layout() -> Result<BTreeMap<String, Package>> {
+    let found = files::glob(
+        "",
+        &[format!("**/{}", manifest::NAME), NOT_INSTALLED.into()],
+    )
+    .await?;
+    let mut packages = BTreeMap::new();
+    for directory in BTreeSet::from_iter(found.iter().map(|it| files::parent(it))) {
+        let is_inside = files::ancestors(directory).any(|it| packages.contains_key(it));
+        if !is_inside && is_root(directory).await? {
+            packages.extend(
+                workspace(directory)
+                    .await?
+                    .into_iter()
+                    .map(|it| (it.directory.clone(), it)),
+            );
+        }
+    }
+    Ok(packages)
+}
+
+async fn is_root(directory: &str) -> Result<bool> {
+    let markers = LOCKFILES.iter().map(|it| it.1).chain([PNPM_WORKSPACE]);
+    let markers = markers.map(|it| files::join(directory, it)).collect();
+    if directory.is_empty() || !files::existing(markers).await?.is_empty() {
+        return Ok(true);
+    }
+    // A fixture may be broken on purpose.
+    Ok(Manifest::in_folder(directory)
+        .await
+        .is_ok_and(|it| !it.content["workspaces"].is_null()))
+}
+
+async fn workspace(root: &str) -> Result<Vec<Package>> {
+    let members = members(root.into()).await?;
+    let manifests = all(members.keys().map(|it| Manifest::in_folder(it))).await?;
+    let by_name = BTreeMap::from_iter(
+        members
+            .iter()
+            .filter_map(|(place, name)| Some((name.as_deref()?, place))),
+    );
+    let mut packages = BTreeMap::new();
+    // An edge for a package's users is kept before one that only its own tests need.
+    let (mut strong, mut weak) = (Vec::new(), Vec::new());
+    for manifest in &manifests {
+        let directory = manifest.directory();
+        let mut needs = BTreeSet::from_iter(members.keys().filter(|_| directory == root).cloned());
+        for (name, wanted) in manifest.dependencies() {
+            let alias = wanted
+                .strip_prefix("workspace:")
+                .and_then(|it| it.rsplit_once('@'));
+            let named = by_name
+                .get(alias.map_or(name, |it| it.0))
+                .map(|it| (*it).clone());
+            let local = manifest
+                .local_path(wanted)
+                .filter(|it| members.contains_key(it));
+            if let Some(other) = local.or(named).filter(|it| it != directory) {
+                let edges = if manifest.content["dependencies"][name].is_null() {
+                    &mut weak
+                } else {
+                    &mut strong
+                };
+                edges.push((directory, other.clone()));
+                needs.insert(other);
+            }
+        }
+        needs.remove(directory);
+
+        let is_own = |(name, text): &(&str, &str)| {
+            let is_shared = || {
+                manifests
+                    .iter()
+                    .any(|it| it.directory() != root && it.script(name).is_some())
+            };
+            let is_placeholder = text.contains("Error: no test specified");
+            !(is_placeholder || directory == root && only_hands_on(name, text) && is_shared())
+        };
+        let package = Package {
+            directory: directory.into(),
+            root: root.into(),
+            scripts: manifest
+                .table("scripts")
+                .filter(is_own)
+                .map(|it| it.0.into())
+                .collect(),
+            comes_after: BTreeSet::new(),
+            needs,
+        };
+        packages.insert(directory, package);
+    }
+
+    let of_root = members.keys().map(|it| (root, it.clone()));
+    for (from, to) in strong.into_iter().chain(weak).chain(of_root) {
+        if !leads_to(&packages, &to, from) {
+            packages.entry(from).or_default().comes_after.insert(to);
+        }
+    }
+    Ok(packages.into_values().collect())
+}
+
+fn leads_to(packages: &BTreeMap<&str, Package>, start: &str, end: &str) -> bool {
+    let (mut pending, mut seen) = (vec![start], BTreeSet::from([start]));
+    while let Some(directory) = pending.pop() {
+        let next = packages[directory].comes_after.iter().map(String::as_str);
+        pending.extend(next.filter(|it| seen.insert(it)));
+    }
+    seen.contains(end)
+}
+
+/// Whether a root's script does nothing but run the members' scripts of the same name.
+fn only_hands_on(name: &str, script: &str) -> bool {
+    const TASK_RUNNERS: [&str; 6] = ["turbo", "lerna", "nx", "lage", "vp", "wsrun"];
+    const RECURSIVE: [&str; 7] = [
+        "-r",
+        "--recursive",
+        "recursive",
+        "--workspaces",
+        "-ws",
+        "--ws",
+        "workspaces",
+    ];
+    const VERBS: [&str; 8] = [
+        "npx",
+        "npm",
+        "pnpm",
+        "yarn",
+        "run",
+        "run-script",
+        "run-many",
+        "foreach",
+    ];
+    const TAKE_A_VALUE: [&str; 5] = [
+        "--filter",
+        "-F",
+        "--exclude",
+        "--concurrency",
+        "--workspace-concurrency",
+    ];
+
+    let words = plain_words(script).unwrap_or_default();
+    let is_target = |word: &str| word == name || word.strip_prefix("--target=") == Some(name);
+    let is_known = |(at, word): (usize, &&str)| {
+        let is_value = at > 0 && TAKE_A_VALUE.contains(&words[at - 1]);
+        let is_flag = word.starts_with('-') && *word != "--" && !word.starts_with("--target");
+        is_value
+            || is_flag
+            || is_target(word)
+            || [&TASK_RUNNERS[..], &RECURSIVE, &VERBS]
+                .concat()
+                .contains(word)
+    };
+    let reaches_members = |word: &&str| {
+        TASK_RUNNERS.contains(word) || RECURSIVE.contains(word) || word.starts_with("--filter")
+    };
+    words.iter().any(|it| is_target(it))
+        && words.iter().any(reaches_members)
+        && words.iter().enumerate().all(is_known)
+}
+
+#[rule]
+async fn describe_workspaces(_paths: Vec<String>) -> Result<InitialSetup> {
+    let mut setup = InitialSetup::default();
+    setup.is_minimal = true;
+    let describe = |root: &Package| match root.needs.len() {
+        0 => format!("Found a `package.json` in `./{}`.", root.directory),
+        count => format!(
+            "Found a workspace of {count} packages in `./{}`.",
+            root.directory
+        ),
+    };
+    // Plain `init` asks too, and must not fail for a file that it never reads.
+    setup.notes = match layout().await {
+        Ok(layout) => layout
+            .values()
+            .filter(|it| it.is_root())
+            .map(describe)
+            .collect(),
+        Err(error) => vec![error.message().into()],
+    };
+    Ok(setup)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::only_hands_on;
+
+    #[test]
+    fn a_script_that_does_more_than_hand_on_is_the_roots_own() {
+        for script in [
+            "turbo run test --concurrency 2",
+            "npm test --workspaces --if-present",
+            "pnpm -r --filter './packages/*' run test",
+            "yarn workspaces foreach -At run test",
+            "nx run-many --target=test",
+        ] {
+            assert!(only_hands_on("test", script), "{script}");
+        }
+        for script in [
+            "turbo run lint test",
+            "pnpm -r test && vitest",
+            "pnpm -r test -- --strict",
+            "npm run test",
+            "pnpm -r build",
+            "CI=1 turbo test",
+        ] {
+            assert!(!only_hands_on("test", script), "{script}");
+        }
+    }
+}

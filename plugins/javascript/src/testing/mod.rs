@@ -1,0 +1,6 @@
+//! What the test runners for targets and for projects share.
+
+pub mod coverage;
+mod runner;
+
+pub use runner::{Invocation, REPORTS, Runner};
