@@ -94,6 +94,20 @@ def test_a_result_is_not_kept_if_what_it_read_changed_meanwhile(repo, outside, c
     assert again.count("run") == 1 and "its last result was not kept, since" in again.err
 
 
+def test_the_folders_on_the_way_up_from_a_sandbox_are_no_inputs(repo, outside):
+    walk = 'while [ "$PWD" != / ]; do cd .. && ls >/dev/null; done'
+    repo.env["TENON_LOCAL_EXECUTION_ROOT_DIR"] = str(outside / "sandboxes")
+    shell_test(repo, outside, f"{walk}; ! ls OUT/v1 | grep more").passes("test ::")
+    (outside / "other").touch()
+    assert repo.passes("test ::").count("run") == 0
+    (outside / "v1/more").touch()
+    repo.fails("test ::")
+    # One that asks for such a folder by itself may care about it.
+    shell_test(repo, outside, "! ls OUT | grep flag").passes("test ::")
+    (outside / "flag").touch()
+    repo.fails("test ::")
+
+
 def test_the_temporary_folder_is_removed(repo, outside):
     shell_test(repo, outside, "echo $TMPDIR >OUT/name && : >$TMPDIR/left").passes("test ::")
     name = (outside / "name").read_text().strip()

@@ -78,6 +78,9 @@ def test_a_script_runs_in_order_and_its_outputs_are_written(repo):
     assert (repo / "packages/lib/dist/index.js").exists() and (
         repo / "packages/app/said.log"
     ).exists()
+    inode = (repo / "packages/app/said.log").stat().st_ino
+    repo.run("script")
+    assert (repo / "packages/app/said.log").stat().st_ino == inode
     repo.run("package")
     assert repo.read("dist/packages/app/said.log") == "one\n"
     assert "no selected package has a script `biuld`" in repo.fails("script --name=biuld")

@@ -34,6 +34,8 @@ pub(crate) struct Recorder {
     /// What the process made outside its sandbox, and what it only added to.
     own: HashSet<PathBuf>,
     amended: HashSet<PathBuf>,
+    /// The folders that hold its sandbox or its tools, and that it listed.
+    listed_tops: HashSet<PathBuf>,
     /// These two spare repeated work, until a link may have moved.
     seen: HashSet<(PathBuf, Access)>,
     links: HashMap<PathBuf, Option<PathBuf>>,
@@ -60,6 +62,7 @@ impl Recorder {
             uses: BTreeMap::new(),
             own: HashSet::new(),
             amended: HashSet::new(),
+            listed_tops: HashSet::new(),
             seen: HashSet::new(),
             links: HashMap::new(),
             must_run_unobserved: false,
@@ -67,11 +70,27 @@ impl Recorder {
     }
 
     pub fn finish(mut self) -> Recording {
+        self.forget_the_ways_up();
         let uses = self.uses.into_iter();
         self.recording.uses = uses
             .map(|((path, how), first)| (path, how, first))
             .collect();
         self.recording
+    }
+
+    /// A program may list every folder above its files, in search of its settings. Where those are
+    /// is Tenon's choice, and they never stay the same. What it opens there still counts.
+    fn forget_the_ways_up(&mut self) {
+        let listing = |folder: &Path| (folder.to_string_lossy().into_owned(), Use::List);
+        let mut ways = Vec::new();
+        for above in self.listed_tops.iter().filter_map(|it| it.parent()) {
+            if self.uses.contains_key(&listing(above)) {
+                ways.extend(above.ancestors().map(listing));
+            }
+        }
+        for folder in ways {
+            self.uses.remove(&folder);
+        }
     }
 
     pub fn is_followed_inside(&self) -> bool {
@@ -111,6 +130,9 @@ impl Recorder {
         let Some(path) = self.outside(path, access) else {
             return;
         };
+        if access == Access::List && self.scope.is_top_of_covered(&path) {
+            self.listed_tops.insert(path.clone());
+        }
         if self.scope.leaves_out(&path) || path.ancestors().any(|it| self.own.contains(it)) {
             return;
         }

@@ -80,6 +80,10 @@ impl Scope {
             || self.is_private(path)
     }
 
+    pub fn is_top_of_covered(&self, path: &Path) -> bool {
+        self.covered.iter().any(|covered| covered == path)
+    }
+
     /// Such a folder must exist, so a look at it tells a process nothing.
     pub fn is_above_covered(&self, path: &Path) -> bool {
         self.covered.iter().any(|covered| covered.starts_with(path))

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 
-use cap_std::fs::Dir;
+use cap_std::fs::{Dir, MetadataExt};
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_store::{Digest, Entry, Store, check_relative_path};
 
@@ -99,6 +99,7 @@ impl Writer<'_> {
             if expected
                 .as_ref()
                 .is_some_and(|it| it.as_ref() == Some(&entry))
+                || self.is_in_place(&path, &entry)
             {
                 continue;
             }
@@ -107,6 +108,26 @@ impl Writer<'_> {
             plan.push(step);
         }
         Ok(plan)
+    }
+
+    /// Whether an output among the user's files is there already. Writing it again would wake
+    /// whatever watches it.
+    fn is_in_place(&self, path: &str, entry: &Entry) -> bool {
+        let Entry::File { digest, executable } = entry else {
+            return false;
+        };
+        let is_candidate = self.request.output && !self.request.replace;
+        is_candidate
+            && self
+                .outputs
+                .as_written(path)
+                .is_some_and(|found| found.is_file() && (found.mode() & 0o100 != 0) == *executable)
+            && self.digest_of(path) == Some(*digest)
+    }
+
+    fn digest_of(&self, path: impl AsRef<Path>) -> Option<Digest> {
+        let hash = |file| self.store.hash_function().copy(file, io::sink());
+        self.dir.open(path).and_then(hash).ok()
     }
 
     fn step(
@@ -182,8 +203,7 @@ impl Writer<'_> {
         };
         match entry {
             Some(Entry::File { digest, .. }) if found.is_file() && found.len() == digest.size => {
-                let hash = |file| self.store.hash_function().copy(file, io::sink());
-                self.dir.open(path).and_then(hash).ok() == Some(*digest)
+                self.digest_of(path) == Some(*digest)
             }
             Some(Entry::Symlink(target)) => self
                 .dir

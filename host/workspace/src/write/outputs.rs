@@ -158,6 +158,12 @@ impl<'a> Outputs<'a> {
             .any(has_build_file))
     }
 
+    /// What is at the path, if Tenon wrote it among the user's files and nobody has edited it since.
+    pub fn as_written(&self, real: &str) -> Option<Metadata> {
+        let found = self.look_at(real).filter(|_| !self.is_scratch(real))?;
+        self.ledger().has(real, &found).then_some(found)
+    }
+
     pub fn record(&mut self, real: &str) {
         if !self.is_scratch(real) {
             self.written.push(real.to_owned());
