@@ -311,3 +311,22 @@ def test_eslint_biome_and_tsc_are_the_workspaces_own(repo):
     assert "noDebugger" in repo.fails("lint ::") and "TS2339" in repo.fails("check ::")
     repo.edit("web/BUILD", "name='js'", "name='js', skip_biome=True, skip_eslint=True")
     repo.run("lint ::")
+
+
+def test_a_test_gets_its_snapshots(web):
+    body = 'assert.equal(fs.readFileSync("src/__snapshots__/b.test.js.snap", "utf8"), "one");'
+    snapshot = "web/src/__snapshots__/b.test.js.snap"
+    web.write({"web/src/b.test.js": node_test(body, 'import fs from "node:fs";'), snapshot: "one"})
+    web.passes("test ::")
+    web.sh(COMMIT)
+    assert "b.test.js" in web.write({snapshot: "two"}).fails(f"{CHANGED} test")
+
+
+def test_a_configuration_that_a_script_lacks_is_named(web):
+    web.write({"web/node.config.json": "{}"})
+    assert "runs without `web/node.config.json`" in web.run("package web#build").err
+    web.edit("web/BUILD", '":builder"', '":builder", ":settings"')
+    web.write(
+        {"web/BUILD": web.read("web/BUILD") + "file(name='settings', source='node.config.json')"}
+    )
+    assert "runs without" not in web.run("package web#build").err

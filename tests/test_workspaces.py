@@ -298,3 +298,34 @@ def test_a_script_that_asks_git_is_keyed_by_the_history_of_its_own_checkout(repo
     repo.passes("lint")
     repo.edit("packages/app/own.js", "2", "3")
     repo.fails("lint")
+
+
+@pytest.mark.parametrize(
+    "scripts",
+    [
+        {"test": "npm test --workspaces --if-present", "pretest": "exit 1"},
+        {"test": "npm test --workspaces --if-present", "posttest": "exit 1"},
+        {"test": "NODE_OPTIONS=--wrong npm test --workspaces --if-present"},
+    ],
+)
+def test_what_a_root_adds_to_its_members_scripts_counts(repo, scripts):
+    workspace(repo, scripts=scripts).fails("test")
+    repo.passes("test packages/app")
+
+
+def test_a_root_that_leads_the_builds_decides_their_outputs(repo):
+    app = {"scripts": {"build": "echo $STAGE >said.log"}}
+    workspace(repo, app=app, scripts={"build": "STAGE=live npm run build --workspaces"})
+    for line in ("package", "package packages/app"):
+        repo.run(line)
+        assert repo.sh("cat dist/packages/app/said.log && rm -r dist").out == "live\n"
+    repo.run("script")
+    assert repo.read("packages/app/said.log") == "live\n"
+
+
+def test_a_snapshot_that_a_test_wrote_is_not_lost_in_silence(repo):
+    with_script(workspace(repo), "test", "test -e a.snap || echo first >a.snap")
+    for _ in range(2):
+        assert "`packages/app/a.snap`, and they were not kept" in repo.passes("test").err
+    repo.run("script --name=test")
+    assert "not kept" not in repo.passes("test").err

@@ -61,9 +61,36 @@ impl Needs {
         more: Vec<Digest>,
         variables: &[String],
     ) -> Result<Process> {
+        self.warn_of_unseen_settings(name).await?;
         let inputs = [vec![self.files.clone()], more].concat();
         let process = self.sandbox.script(name, args, inputs).await?;
         self.with_variables(process, variables).await
+    }
+
+    /// A tool that finds no configuration goes on without one, and may pass.
+    async fn warn_of_unseen_settings(&self, script: &str) -> Result<()> {
+        let manifest = &self.sandbox.manifest;
+        let words = manifest
+            .script(script)
+            .unwrap_or_default()
+            .split_whitespace();
+        let programs =
+            words.filter(|word| word.chars().all(|it| it.is_ascii_lowercase() || it == '-'));
+        let globs = Vec::from_iter(programs.flat_map(settings_of));
+        if globs.is_empty() {
+            return Ok(());
+        }
+        for path in files::glob(manifest.directory(), &globs).await? {
+            if trees::entry(&self.files, &path).await?.is_none() {
+                let problem = format!(
+                    "the script `{script}` of {} runs without `{path}`",
+                    self.package.address
+                );
+                let hint = "give that file a target, and add it to the `dependencies` of what runs the script";
+                Error::new(problem).hint(hint).warn().await?;
+            }
+        }
+        Ok(())
     }
 
     pub async fn with_variables(&self, mut process: Process, more: &[String]) -> Result<Process> {
@@ -73,6 +100,26 @@ impl Needs {
         }
         Ok(process)
     }
+}
+
+/// Patterns of what a program reads in its package without being told to.
+fn settings_of(program: &str) -> Vec<String> {
+    let more: &[&str] = match program {
+        "jest" => &["babel.config.*", ".babelrc*"],
+        "tsc" => &["tsconfig.json"],
+        "vite" => &["postcss.config.*", ".env", ".env.production", "public/*"],
+        "vitest" => &["vite.config.*"],
+        _ => &[],
+    };
+    let own = [
+        format!("./{program}.config.*"),
+        format!("./.{program}rc"),
+        format!("./.{program}rc.*"),
+    ];
+    let own = own
+        .into_iter()
+        .filter(|_| !["npm", "yarn"].contains(&program));
+    more.iter().map(|it| format!("./{it}")).chain(own).collect()
 }
 
 pub async fn required_package(target: &Target) -> Result<Target> {

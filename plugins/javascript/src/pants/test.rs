@@ -13,7 +13,7 @@ use super::needs::Needs;
 use super::package_json::TEST_SCRIPT_FIELD;
 use super::sources::TEST;
 use crate::manifest;
-use crate::testing::{Invocation, REPORTS, Runner, coverage};
+use crate::testing::{Invocation, REPORTS, Runner, coverage, snapshots};
 
 const PLACEHOLDER: &str = "{target_spec}";
 
@@ -130,7 +130,15 @@ async fn plan(request: TestRequest) -> Result<Plan> {
             &script.coverage_output_directories,
         ],
     );
-    let process = needs.script(entry_point, &args, vec![more], &[]).await?;
+    let sources = tests
+        .iter()
+        .map(Target::source)
+        .collect::<Result<Vec<_>>>()?;
+    let inputs = vec![more, snapshots::of(&sources).await?];
+    let mut process = needs.script(entry_point, &args, inputs, &[]).await?;
+    if !request.debug {
+        process.keeps_writes = sandbox.places_for_outputs();
+    }
     let mut plan = TestPlan::new(process.outputs(reports.iter().chain(&measures)));
     plan.process.writable_mounts = !request.debug;
     plan.reports = Some(REPORTS);
@@ -148,6 +156,11 @@ async fn plan(request: TestRequest) -> Result<Plan> {
 async fn test_with_script(request: TestRequest) -> Result<TestResult> {
     let plan = plan(request).await?;
     let mut result = plan.test.run().await?;
+    snapshots::warn_of_lost(
+        &result.process,
+        "write them with the package's own `test` script",
+    )
+    .await?;
     let left = async |paths: &[String], place: String| -> Result<Digest> {
         let mut entries = Vec::new();
         for path in paths {

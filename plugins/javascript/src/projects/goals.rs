@@ -9,8 +9,8 @@ use tenon_sdk::hooks::{
 };
 use tenon_sdk::prelude::*;
 
-use super::layout::{layout, owner_of, package_at};
-use super::scripts::{build_outputs, built_before, built_for, script_result};
+use super::layout::{is_led, layout, owner_of, package_at};
+use super::scripts::{BUILD, build_outputs, built_before, built_for, script_result};
 use super::target_types::{PROJECT, SCRIPT, files_address};
 use crate::packages::{Kind, Manager};
 
@@ -105,11 +105,13 @@ async fn run_scripts(
     let packages = folders
         .iter()
         .filter_map(|it| layout.get(it).or(owner_of(&layout, it)));
-    let directories = BTreeSet::from_iter(
+    let having = BTreeSet::from_iter(
         packages
             .filter(|it| it.scripts.contains(&name))
             .map(|it| &it.directory),
     );
+    let mut directories = having.clone();
+    directories.retain(|it| !is_led(&layout, it, &name, |root| having.contains(&root.to_owned())));
     let runs = all(directories.iter().map(async |directory| {
         let result = script_result((*directory).clone(), name.clone(), args.clone()).await?;
         Ok(((*directory).clone(), result))
@@ -186,17 +188,33 @@ async fn script() -> Result<i32> {
         .unwrap_or(0))
 }
 
-/// The build's files, at their own paths. It may have written those of the builds before it again.
-#[rule]
-async fn package_build(address: Address) -> Result<Packaged> {
-    let directory = targets::one(&address).await?.directory;
-    let (outputs, before) = try_join!(build_outputs(&directory), built_before(directory.clone()))?;
+async fn own_outputs(directory: &str) -> Result<Vec<Entry>> {
+    let root = package_at(&package_at(directory).await?.root).await?;
+    if root.leads.contains(BUILD) {
+        let mut leaves = trees::leaves(&build_outputs(&root.directory).await?).await?;
+        leaves.retain(|it| {
+            directory == root.directory || files::relative(&it.path, directory).is_some()
+        });
+        if !leaves.is_empty() {
+            return Ok(leaves);
+        }
+    }
+    // It may have written the files of the builds before it again.
+    let (outputs, before) = try_join!(build_outputs(directory), built_before(directory.into()))?;
     let (mut leaves, others) = try_join!(trees::leaves(&outputs), trees::leaves(&before))?;
     leaves.retain(|leaf| {
         others
             .binary_search_by(|it| it.path.cmp(&leaf.path))
             .is_err()
     });
+    Ok(leaves)
+}
+
+/// The build's files, at their own paths.
+#[rule]
+async fn package_build(address: Address) -> Result<Packaged> {
+    let directory = targets::one(&address).await?.directory;
+    let leaves = own_outputs(&directory).await?;
     let topmost = |leaf: &Entry| match files::relative(&leaf.path, &directory) {
         Some(inside) => files::join(&directory, inside.split('/').next().unwrap_or(inside)),
         None => leaf.path.clone(),

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use tenon_sdk::hooks::{Init, InitialSetup};
 use tenon_sdk::prelude::*;
 
+use super::root_scripts::Role;
 use crate::manifest::{self, Manifest};
 use crate::packages::LOCKFILES;
-use crate::shell::plain_words;
 use crate::workspace::{NOT_INSTALLED, PNPM_WORKSPACE, members};
 
 pub fn declare(backend: Backend) -> Backend {
@@ -27,6 +27,8 @@ pub struct Package {
     pub comes_after: BTreeSet<String>,
     /// Without one that only runs the members' scripts of its name.
     pub scripts: BTreeSet<String>,
+    /// Those of a root that run the members' scripts of their name, in a way of their own.
+    pub leads: BTreeSet<String>,
 }
 
 impl Package {
@@ -45,6 +47,17 @@ pub async fn package_at(directory: &str) -> Result<Package> {
 /// Of these packages, by their directories, the nearest above a path.
 pub fn owner_of<'a>(layout: &'a BTreeMap<String, Package>, path: &str) -> Option<&'a Package> {
     files::ancestors(files::parent(path)).find_map(|it| layout.get(it))
+}
+
+/// Whether the script of a member is run by that of its root, which is among some packages.
+pub fn is_led(
+    layout: &BTreeMap<String, Package>,
+    member: &str,
+    script: &str,
+    is_among: impl Fn(&str) -> bool,
+) -> bool {
+    let root = &layout[member].root;
+    root != member && is_among(root) && layout[root].leads.contains(script)
 }
 
 /// The package whose script stands for this one's, with the first of these names that it has.
@@ -135,23 +148,27 @@ async fn workspace(root: &str) -> Result<Vec<Package>> {
         }
         needs.remove(directory);
 
-        let is_own = |(name, text): &(&str, &str)| {
+        let (mut scripts, mut leads) = (BTreeSet::new(), BTreeSet::new());
+        for (name, text) in manifest.table("scripts") {
             let is_shared = || {
                 manifests
                     .iter()
                     .any(|it| it.directory() != root && it.script(name).is_some())
             };
-            let is_placeholder = text.contains("Error: no test specified");
-            !(is_placeholder || directory == root && only_hands_on(name, text) && is_shared())
-        };
+            let role = match directory == root && is_shared() {
+                true => Role::of(name, |it| manifest.script(it)),
+                false => Role::Apart,
+            };
+            if role != Role::HandsOn && !text.contains("Error: no test specified") {
+                scripts.insert(name.into());
+            }
+            leads.extend((role == Role::Leads).then(|| name.into()));
+        }
         let package = Package {
             directory: directory.into(),
             root: root.into(),
-            scripts: manifest
-                .table("scripts")
-                .filter(is_own)
-                .map(|it| it.0.into())
-                .collect(),
+            scripts,
+            leads,
             comes_after: BTreeSet::new(),
             needs,
         };
@@ -176,56 +193,6 @@ fn leads_to(packages: &BTreeMap<&str, Package>, start: &str, end: &str) -> bool 
     seen.contains(end)
 }
 
-/// Whether a root's script does nothing but run the members' scripts of the same name.
-fn only_hands_on(name: &str, script: &str) -> bool {
-    const TASK_RUNNERS: [&str; 6] = ["turbo", "lerna", "nx", "lage", "vp", "wsrun"];
-    const RECURSIVE: [&str; 7] = [
-        "-r",
-        "--recursive",
-        "recursive",
-        "--workspaces",
-        "-ws",
-        "--ws",
-        "workspaces",
-    ];
-    const VERBS: [&str; 8] = [
-        "npx",
-        "npm",
-        "pnpm",
-        "yarn",
-        "run",
-        "run-script",
-        "run-many",
-        "foreach",
-    ];
-    const TAKE_A_VALUE: [&str; 5] = [
-        "--filter",
-        "-F",
-        "--exclude",
-        "--concurrency",
-        "--workspace-concurrency",
-    ];
-
-    let words = plain_words(script).unwrap_or_default();
-    let is_target = |word: &str| word == name || word.strip_prefix("--target=") == Some(name);
-    let is_known = |(at, word): (usize, &&str)| {
-        let is_value = at > 0 && TAKE_A_VALUE.contains(&words[at - 1]);
-        let is_flag = word.starts_with('-') && *word != "--" && !word.starts_with("--target");
-        is_value
-            || is_flag
-            || is_target(word)
-            || [&TASK_RUNNERS[..], &RECURSIVE, &VERBS]
-                .concat()
-                .contains(word)
-    };
-    let reaches_members = |word: &&str| {
-        TASK_RUNNERS.contains(word) || RECURSIVE.contains(word) || word.starts_with("--filter")
-    };
-    words.iter().any(|it| is_target(it))
-        && words.iter().any(reaches_members)
-        && words.iter().enumerate().all(is_known)
-}
-
 #[rule]
 async fn describe_workspaces(_paths: Vec<String>) -> Result<InitialSetup> {
     let mut setup = InitialSetup::default();
@@ -247,32 +214,4 @@ async fn describe_workspaces(_paths: Vec<String>) -> Result<InitialSetup> {
         Err(error) => vec![error.message().into()],
     };
     Ok(setup)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::only_hands_on;
-
-    #[test]
-    fn a_script_that_does_more_than_hand_on_is_the_roots_own() {
-        for script in [
-            "turbo run test --concurrency 2",
-            "npm test --workspaces --if-present",
-            "pnpm -r --filter './packages/*' run test",
-            "yarn workspaces foreach -At run test",
-            "nx run-many --target=test",
-        ] {
-            assert!(only_hands_on("test", script), "{script}");
-        }
-        for script in [
-            "turbo run lint test",
-            "pnpm -r test && vitest",
-            "pnpm -r test -- --strict",
-            "npm run test",
-            "pnpm -r build",
-            "CI=1 turbo test",
-        ] {
-            assert!(!only_hands_on("test", script), "{script}");
-        }
-    }
 }

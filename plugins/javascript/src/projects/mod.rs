@@ -6,6 +6,7 @@
 mod checks;
 mod goals;
 mod layout;
+mod root_scripts;
 mod scripts;
 mod target_types;
 mod test;

@@ -94,6 +94,10 @@ async fn with_history(mut process: Process) -> Result<Process> {
 pub async fn built_for(directory: &str, script: &str) -> Result<Digest> {
     // npm runs these with the build, and the others are parts of it.
     let is_building = script.trim_start_matches("pre").split(':').next() == Some(BUILD);
+    // A root that runs the members' builds may give them what Tenon would not.
+    if is_building && package_at(directory).await?.leads.contains(script) {
+        return trees::build(&[]).await;
+    }
     if is_building {
         return built_before(directory.into()).await;
     }

@@ -3,17 +3,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use tenon_sdk::hooks::{
-    Coverage, CoverageData, FindTests, ReportCoverage, TestPlan, TestRequest, TestRunner,
-    TestSearch,
+    Coverage, CoverageData, DebugTest, FindTests, PlannedTest, ReportCoverage, Test, TestPlan,
+    TestRequest, TestResult, TestRunner, TestSearch,
 };
 use tenon_sdk::options::get;
 use tenon_sdk::prelude::*;
 
-use super::layout::{Package, in_charge, layout, owner_of, package_at};
+use super::layout::{Package, in_charge, is_led, layout, owner_of, package_at};
 use super::scripts::Site;
 use super::target_types::{FILE, SCRIPT};
 use crate::manifest::{Manifest, strings_in};
-use crate::testing::{Invocation, REPORTS, Runner, coverage};
+use crate::testing::{Invocation, REPORTS, Runner, coverage, snapshots};
 
 const TEST: &str = "test";
 const LIST: &str = ".tenon/tests";
@@ -28,7 +28,8 @@ pub fn declare(backend: Backend) -> Backend {
         .rule::<test_files>()
         .implement::<FindTests, find_tests>(&[FILE, SCRIPT], runner.clone())
         .implement::<ReportCoverage, report_coverage>(&[FILE, SCRIPT], runner.clone())
-        .test_runner(&[FILE, SCRIPT], runner, plan)
+        .implement::<Test, test_package>(&[FILE, SCRIPT], runner.clone())
+        .implement::<DebugTest, debug_package>(&[FILE, SCRIPT], runner)
 }
 
 /// The files that the runner finds, or `None` if the script must run whole.
@@ -148,6 +149,11 @@ async fn find_tests(search: TestSearch) -> Result<Vec<Vec<Address>>> {
                 .extend(selected);
         }
     }
+    let (layout, selected) = (
+        layout().await?,
+        BTreeSet::from_iter(by_script.keys().cloned()),
+    );
+    by_script.retain(|it, _| !is_led(&layout, it, TEST, |root| selected.contains(root)));
     Ok(all(by_script
         .iter()
         .map(|(directory, selected)| batches(directory, selected)))
@@ -180,6 +186,22 @@ async fn batches(directory: &str, selected: &[Target]) -> Result<Vec<Vec<Address
             _ => tests.into_iter().map(|it| vec![it]).collect(),
         },
     )
+}
+
+#[rule]
+async fn test_package(request: TestRequest) -> Result<TestResult> {
+    let plan = plan(&request).await?;
+    let result = PlannedTest::new(request, plan).run().await?;
+    let hint =
+        "`tenon script --name=test` keeps what the tests write, and takes their flags after `--`";
+    snapshots::warn_of_lost(&result.process, hint).await?;
+    Ok(result)
+}
+
+#[rule(effect)]
+async fn debug_package(request: TestRequest) -> Result<i32> {
+    let plan = plan(&request).await?;
+    PlannedTest::new(request, plan).debug().await
 }
 
 async fn plan(request: &TestRequest) -> Result<TestPlan> {
@@ -239,6 +261,9 @@ async fn plan(request: &TestRequest) -> Result<TestPlan> {
         }
     };
     process.writable_mounts = !request.debug;
+    if !request.debug {
+        process.keeps_writes = site.sandbox.places_for_outputs();
+    }
     let mut plan = TestPlan::new(process);
     plan.reports = Some(REPORTS);
     plan.coverage = request.coverage.then_some(coverage::FOLDER);

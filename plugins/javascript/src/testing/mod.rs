@@ -2,5 +2,6 @@
 
 pub mod coverage;
 mod runner;
+pub mod snapshots;
 
 pub use runner::{Invocation, REPORTS, Runner};
