@@ -12,6 +12,7 @@ use crate::disk::Disk;
 use crate::git::Survey;
 use crate::observed::{Key, Observer, Subject};
 use crate::sighting::Sighting;
+use crate::write::InPlace;
 use crate::{FileState, Listing, paths};
 
 /// Files as they were at another time: their content, or `None` if they did not exist.
@@ -24,6 +25,7 @@ pub struct Workspace {
     engine: Engine,
     pub(crate) observer: Observer,
     pub(crate) survey: Mutex<Option<Survey>>,
+    pub(crate) outputs_in_place: InPlace,
 }
 
 impl Workspace {
@@ -37,6 +39,7 @@ impl Workspace {
             engine,
             overlay: Overlay::new(),
             survey: Mutex::default(),
+            outputs_in_place: InPlace::default(),
         })
     }
 
@@ -74,6 +77,7 @@ impl Workspace {
             engine,
             overlay,
             survey: Mutex::default(),
+            outputs_in_place: InPlace::default(),
         }
     }
 

@@ -1,5 +1,6 @@
 //! The one writer through which goals change the repository.
 
+mod in_place;
 mod ledger;
 mod outputs;
 mod request;
@@ -16,6 +17,7 @@ use crate::disk::on_disk;
 use crate::owners::create_folders;
 use crate::staged::{Staged, remove_abandoned};
 use crate::{StateFolder, Workspace, paths};
+pub(crate) use in_place::InPlace;
 pub use outputs::Surroundings;
 use outputs::{Harm, Outputs};
 use request::check_writable;
@@ -38,6 +40,7 @@ impl Workspace {
             root: self.root(),
             dir: &self.disk.dir,
             outputs: Outputs::new(&self.disk, surroundings)?,
+            in_place: &self.outputs_in_place,
             prepared: BTreeSet::new(),
             store,
             request,
@@ -59,6 +62,7 @@ struct Writer<'a> {
     store: &'a Store,
     request: &'a WriteRequest,
     outputs: Outputs<'a>,
+    in_place: &'a InPlace,
     prepared: BTreeSet<String>,
 }
 
@@ -116,13 +120,14 @@ impl Writer<'_> {
         let Entry::File { digest, executable } = entry else {
             return false;
         };
-        let is_candidate = self.request.output && !self.request.replace;
-        is_candidate
-            && self
-                .outputs
-                .as_written(path)
-                .is_some_and(|found| found.is_file() && (found.mode() & 0o100 != 0) == *executable)
-            && self.digest_of(path) == Some(*digest)
+        let compare = || {
+            let found = self.outputs.as_written(path);
+            found.is_some_and(|it| it.is_file() && (it.mode() & 0o100 != 0) == *executable)
+                && self.digest_of(path) == Some(*digest)
+        };
+        self.request.output
+            && !self.request.replace
+            && self.in_place.holds(self.root, path, entry, compare)
     }
 
     fn digest_of(&self, path: impl AsRef<Path>) -> Option<Digest> {
