@@ -329,3 +329,8 @@ def test_a_snapshot_that_a_test_wrote_is_not_lost_in_silence(repo):
         assert "`packages/app/a.snap`, and they were not kept" in repo.passes("test").err
     repo.run("script --name=test")
     assert "not kept" not in repo.passes("test").err
+
+
+def test_a_broken_tsconfig_is_named_and_stops_nothing(repo):
+    workspace(repo).write({"packages/app/tsconfig.json": "{"})
+    assert "`packages/app/tsconfig.json` is not valid" in repo.run("dependencies packages/app").err

@@ -150,7 +150,11 @@ async fn infer_files(request: Inference) -> Result<Inferred> {
     let Some(path) = target.sources.first().filter(has_imports) else {
         return Ok(inferred);
     };
-    for (import, found) in imports_of(path).await.unwrap_or_default() {
+    let imports = match imports_of(path).await {
+        Ok(imports) => imports,
+        Err(error) => return error.warn().await.map(|()| inferred),
+    };
+    for (import, found) in imports {
         if found.files.is_empty() {
             continue;
         }
