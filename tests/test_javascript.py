@@ -39,7 +39,7 @@ def web(repo):
         "BUILD": build,
         "build.js": builder,
         "src/BUILD": SOURCES,
-        "src/index.js": 'export const word = "one";\nexport const unused = () => {\n  return 1;\n};\n',
+        "src/index.js": 'export const word = "one";\nexport function unused() {\n  return 1;\n}\n',
         "src/say.js": "console.log(process.env.WORD, process.argv[2]);\nprocess.exit(3);\n",
         "src/a.test.js": node_test(
             'assert.equal(word, "one");', 'import {word} from "./index.js";'
@@ -330,3 +330,9 @@ def test_a_configuration_that_a_script_lacks_is_named(web):
         {"web/BUILD": web.read("web/BUILD") + "file(name='settings', source='node.config.json')"}
     )
     assert "runs without" not in web.run("package web#build").err
+
+
+def test_an_environment_says_where_node_is(web):
+    local = "local_environment(name='here', nodejs_search_path=['/nowhere'])"
+    flags = """--environments-preview-names='{"here": "//:here"}'"""
+    assert "this machine has no Node" in web.write({"BUILD": local}).fails(f"{flags} test ::")

@@ -122,7 +122,8 @@ def test_a_second_checkout_runs_no_test_or_linter(checkout, cache):
     assert "Starting: Run " in first.err
     result = checkout("elsewhere", cache).copy_example().run("--level=debug test lint ::")
     assert "Starting: Run " not in result.err and "Starting: Install" in result.err
-    assert result.count("from the remote cache") == 5
+    assert result.count("from the remote cache") == 6
+    assert "✓ web/" in result.err
 
 
 def test_checkouts_share_a_result_while_they_agree_on_what_it_read(

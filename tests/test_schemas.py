@@ -243,6 +243,7 @@ def test_the_rules_that_the_sdk_calls_fit_their_schemas(host):
     assert call("core.source_root", "") == ""
     assert call("core.find_environment", "__local__") is None
     assert call("core.environment", "__local__") is None
+    assert call("core.local_setting", "nodejs_search_path") is None
     [[target]] = host(["targets.get", ["//main.py:code"]])
     inference = {"target": target, "included": [], "excluded": []}
     assert call("python.owners", [inference, "main"]) == {"known": ["//main.py:code"]}

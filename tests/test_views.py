@@ -202,8 +202,8 @@ def outputs_of(viewer, script, flags="", **more):
 def test_what_it_wrote_is_kept_without_being_named(viewer, flags):
     script = """
         cat docs/a.txt >docs/deep/copy; echo more >>docs/a.txt; echo >src/elsewhere
-        mkdir docs/cache docs/draft; echo >docs/cache/x; echo >docs/draft/y; mv docs/draft docs/final
-        echo >docs/gone; rm docs/gone
+        mkdir docs/cache docs/draft; echo >docs/cache/x; echo >docs/draft/y
+        mv docs/draft docs/final; echo >docs/gone; rm docs/gone
     """
     kept = outputs_of(viewer, script, flags, keeps_writes=["docs", "!docs/cache"])
     assert kept == ["docs/a.txt", "docs/deep/copy", "docs/final/y"]

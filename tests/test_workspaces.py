@@ -81,6 +81,7 @@ def test_a_script_runs_in_order_and_its_outputs_are_written(repo):
     inode = (repo / "packages/app/said.log").stat().st_ino
     repo.run("script")
     assert (repo / "packages/app/said.log").stat().st_ino == inode
+    assert [repo.run("script --force packages/app").count("run") for _ in "12"] == [1, 1]
     repo.run("package")
     assert repo.read("dist/packages/app/said.log") == "one\n"
     assert "no selected package has a script `biuld`" in repo.fails("script --name=biuld")

@@ -10,7 +10,9 @@ use tenon_sdk::hooks::{
 use tenon_sdk::prelude::*;
 
 use super::layout::{is_led, layout, owner_of, package_at};
-use super::scripts::{BUILD, build_outputs, built_before, built_for, script_result};
+use super::scripts::{
+    BUILD, build_outputs, built_before, built_for, script_process, script_result,
+};
 use super::target_types::{PROJECT, SCRIPT, files_address};
 use crate::packages::{Kind, Manager};
 
@@ -18,6 +20,8 @@ options! {
     struct Options in "script" {
         /// The script to run, in each selected package that has it.
         name: String = "build",
+        /// Run it even where its result is cached.
+        force: bool = false,
     }
 }
 
@@ -101,7 +105,7 @@ async fn run_scripts(
     folders: BTreeSet<String>,
     args: Vec<String>,
 ) -> Result<Outcome> {
-    let (layout, sources) = try_join!(layout(), all_sources())?;
+    let (layout, sources, is_forced) = try_join!(layout(), all_sources(), Options::force())?;
     let packages = folders
         .iter()
         .filter_map(|it| layout.get(it).or(owner_of(&layout, it)));
@@ -113,7 +117,12 @@ async fn run_scripts(
     let mut directories = having.clone();
     directories.retain(|it| !is_led(&layout, it, &name, |root| having.contains(&root.to_owned())));
     let runs = all(directories.iter().map(async |directory| {
-        let result = script_result((*directory).clone(), name.clone(), args.clone()).await?;
+        let result = if is_forced {
+            let process = script_process(directory, &name, &args).await?;
+            process.cache(CachePolicy::Never).run().await?
+        } else {
+            script_result((*directory).clone(), name.clone(), args.clone()).await?
+        };
         Ok(((*directory).clone(), result))
     }))
     .await?;

@@ -118,10 +118,14 @@ pub async fn script_result(
     name: String,
     args: Vec<String>,
 ) -> Result<ProcessResult> {
-    let site = Site::of(&directory, &name).await?;
-    let mut process = site.script(&name, &args).await?;
+    script_process(&directory, &name, &args).await?.run().await
+}
+
+pub async fn script_process(directory: &str, name: &str, args: &[String]) -> Result<Process> {
+    let site = Site::of(directory, name).await?;
+    let mut process = site.script(name, args).await?;
     process.keeps_writes = site.sandbox.places_for_outputs();
-    process.run().await
+    Ok(process)
 }
 
 /// What a package's `build` wrote.
