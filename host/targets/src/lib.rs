@@ -7,6 +7,7 @@ mod address;
 mod build;
 mod dependencies;
 mod dependents;
+mod family;
 mod fields;
 mod generate;
 mod lookup;
