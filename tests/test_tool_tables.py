@@ -7,6 +7,7 @@ import zipfile
 
 import pytest
 
+from needs import denied, has
 from support import PYTHON
 
 NO_TODO = b'#!/bin/sh\n! grep -H "$(cat "$(dirname "$(readlink -f "$0")")/../word")" "$@"\n'
@@ -107,7 +108,9 @@ def test_a_bad_archive(repo, web, content, said):
     assert said in downloaded(repo, web, content).write({"a.md": ""}).fails("lint ::")
 
 
-def test_a_script_of_the_repository_sees_the_repository_and_changes_none_of_it(repo):
+@pytest.mark.parametrize("observes", ["true", "false"])
+def test_a_script_of_the_repository_sees_the_repository_and_changes_none_of_it(repo, observes):
+    repo.env["TENON_OBSERVE_INPUTS"] = observes
     table = """
         [tools.words]
         kind = "checker"
@@ -122,7 +125,9 @@ def test_a_script_of_the_repository_sees_the_repository_and_changes_none_of_it(r
     repo.passes("check ::")
     repo.write({"banned.txt": "eval"}).fails("check ::")
     assert repo.write({"BUILD": "python_sources(name='a', skip_words=True)"}).run("check ::")
-    assert not (repo / "made").exists()
+    # Where it cannot be confined, it is trusted as the repository is.
+    is_confined = has("namespaces") and "namespaces" not in denied()
+    assert (repo / "made").exists() != is_confined
 
 
 def test_a_program_of_the_machine_is_in_the_key(repo, tmp_path):

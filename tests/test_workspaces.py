@@ -280,7 +280,8 @@ def test_without_observation_the_outputs_are_the_same(repo):
     ]
 
 
-def test_a_script_that_asks_git_is_keyed_by_the_history_of_its_own_checkout(repo, new_repo):
+@pytest.mark.parametrize("flag", ["", "--no-observe-inputs"])
+def test_a_script_that_asks_git_is_keyed_by_the_history_of_its_own_checkout(repo, new_repo, flag):
     with_script(workspace(repo), "stamp", "git log -1 --format=%s >stamp.log")
     with_script(repo, "lint", "git ls-files --error-unmatch own.js && git diff --quiet")
     repo.write({".gitignore": "dist\n*.log\n"}).sh(COMMIT)
@@ -289,16 +290,16 @@ def test_a_script_that_asks_git_is_keyed_by_the_history_of_its_own_checkout(repo
     other.sh(f"git clone -q {repo.root} . && git commit -q --allow-empty -m elsewhere")
 
     def stamp(checkout):
-        ran = checkout.run("script --name=stamp").count("run")
-        return checkout.read("packages/app/stamp.log").strip(), ran
+        ran = checkout.run(f"{flag} script --name=stamp").count("run")
+        return checkout.read("packages/app/stamp.log").strip(), ran > 0
 
     assert stamp(repo)[0] == "first"
-    assert stamp(other) == ("elsewhere", 1)
+    assert stamp(other) == ("elsewhere", True)
     repo.sh("git commit -q --allow-empty -m second")
-    assert [stamp(repo), stamp(repo)] == [("second", 1), ("second", 0)]
-    repo.passes("lint")
+    assert [stamp(repo), stamp(repo)] == [("second", True), ("second", False)]
+    repo.passes(f"{flag} lint")
     repo.edit("packages/app/own.js", "2", "3")
-    repo.fails("lint")
+    repo.fails(f"{flag} lint")
 
 
 @pytest.mark.parametrize(

@@ -64,12 +64,15 @@ async fn listed_by(manifest: &Manifest) -> Result<Vec<String>> {
         let path = files::join(&files::normalize(&path)?, manifest::NAME);
         Some(format!("{}./{path}", if rest.is_some() { "!" } else { "" }))
     };
-    let mut globs = Vec::from_iter(
-        patterns
-            .iter()
-            .flat_map(|it| alternatives(it))
-            .filter_map(to_glob),
-    );
+    let mut globs = Vec::new();
+    for pattern in &patterns {
+        let each = alternatives(pattern).ok_or_else(|| {
+            Error::new(format!(
+                "the braces of the workspace's pattern `{pattern}` give over {MAX_ALTERNATIVES} choices"
+            ))
+        })?;
+        globs.extend(each.into_iter().filter_map(to_glob));
+    }
     if globs.is_empty() {
         return Ok(Vec::new());
     }
@@ -96,25 +99,37 @@ async fn pnpm_patterns(directory: &str) -> Result<Option<Vec<String>>> {
     ))
 }
 
-/// The patterns that one with `{a,b}` stands for.
-fn alternatives(pattern: &str) -> Vec<String> {
-    let innermost = pattern.split_once('}').and_then(|(before, end)| {
-        let (start, choices) = before.rsplit_once('{')?;
-        Some((start, choices, end))
-    });
-    let Some((start, choices, end)) = innermost else {
-        return vec![pattern.into()];
-    };
-    let each = choices.split(',');
-    each.flat_map(|it| alternatives(&format!("{start}{it}{end}")))
-        .collect()
+const MAX_ALTERNATIVES: usize = 2000;
+
+/// The patterns that one with `{a,b}` stands for, unless they are too many.
+fn alternatives(pattern: &str) -> Option<Vec<String>> {
+    let (mut pending, mut done) = (vec![pattern.to_owned()], Vec::new());
+    let mut budget = MAX_ALTERNATIVES;
+    while let Some(pattern) = pending.pop() {
+        let innermost = pattern.split_once('}').and_then(|(before, end)| {
+            let (start, choices) = before.rsplit_once('{')?;
+            Some((start, choices, end))
+        });
+        let Some((start, choices, end)) = innermost else {
+            done.push(pattern);
+            continue;
+        };
+        for choice in choices.rsplit(',') {
+            budget = budget.checked_sub(1)?;
+            pending.push(format!("{start}{choice}{end}"));
+        }
+    }
+    Some(done)
 }
 
 #[cfg(test)]
 mod tests {
     #[test]
     fn braces_give_a_pattern_for_each_choice() {
-        assert_eq!(super::alternatives("{apps,libs}/*"), ["apps/*", "libs/*"]);
-        assert_eq!(super::alternatives("a}"), ["a}"]);
+        assert_eq!(
+            super::alternatives("{apps,libs}/*").unwrap(),
+            ["apps/*", "libs/*"]
+        );
+        assert_eq!(super::alternatives("a}").unwrap(), ["a}"]);
     }
 }

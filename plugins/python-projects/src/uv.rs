@@ -78,9 +78,11 @@ pub async fn building(
     process.installations.push(format!("{root}/.git/objects"));
     process.ignores_sizes = build != Build::Release;
     process.cwd = OWN.into();
-    if build == Build::Release && !system::platform().await?.observes {
-        // Nothing would notice a new tag.
-        process.cache = CachePolicy::Never;
+    // Nothing else would notice a new tag, or for a release a change outside the project.
+    match build {
+        _ if system::platform().await?.observes => {}
+        Build::Release => process.cache = CachePolicy::Never,
+        _ => process.salt += &tenon_sdk::history::git_state(false).await?,
     }
     Ok(process
         .input(trees::build(&[git, script]).await?)

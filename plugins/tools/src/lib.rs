@@ -67,6 +67,10 @@ fn declare(backend: Backend, tool: &'static Tool) -> Backend {
         return generator::declare(backend, tool);
     };
     let surroundings = Surroundings::configured_per_file(tool.config);
+    let surroundings = match tool.reads {
+        [] => surroundings.may_read_anything(),
+        others => surroundings.may_read(others),
+    };
     let mut spec = ToolSpec::from_source(role, tool.name, tool.source.clone(), tool.help)
         .program(tool.program)
         .on_files(tool.files)
@@ -74,7 +78,7 @@ fn declare(backend: Backend, tool: &'static Tool) -> Backend {
         .args(tool.args)
         .env(tool.env)
         .passing_codes(tool.passing_codes)
-        .surroundings(surroundings.may_read(tool.reads));
+        .surroundings(surroundings);
     if let Some(flag) = tool.config_flag {
         spec = spec.config_flag(flag);
     }

@@ -83,6 +83,7 @@ pub mod effects;
 mod error;
 mod executor;
 pub mod files;
+pub mod history;
 pub mod hooks;
 pub mod imports;
 pub mod manifest;

@@ -8,6 +8,9 @@ use regex_lite::{NoExpand, Regex};
 /// How deeply `${...}` may nest, which bounds the recursion.
 const MAX_DEPTH: usize = 32;
 
+/// A value that is longer than any path is not substituted, since each line could double it.
+const MAX_VALUE_BYTES: usize = 4096;
+
 /// Splits at the blanks that are neither quoted nor escaped. Each word stays as it is written.
 pub fn split(mut text: &str, escape: char) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
@@ -143,6 +146,11 @@ impl Reader<'_> {
             return (!is_braced).then(|| "$".into());
         }
         let value = (self.value_of)(&name);
+        let rest = self.chars.clone().find(|c| *c != ':');
+        let only_asks_if_set = is_braced && rest == Some('+');
+        if !only_asks_if_set && value.as_ref().is_some_and(|it| it.len() > MAX_VALUE_BYTES) {
+            return None;
+        }
         if !is_braced || self.skips('}') {
             return Some(value.unwrap_or_default());
         }
@@ -204,6 +212,9 @@ impl Reader<'_> {
             '/' => {
                 let pattern = Regex::new(&as_regex(&self.until(Some('/'), Escapes::Kept)?)).ok()?;
                 let replacement = self.until(Some('}'), Escapes::Kept)?;
+                if replacement.len() > MAX_VALUE_BYTES {
+                    return None;
+                }
                 let limit = if is_doubled { 0 } else { 1 };
                 Some(
                     pattern

@@ -27,6 +27,9 @@ const ENDINGS: [&str; 11] = [
     ".d.ts", ".d.mts", ".d.cts", ".ts", ".tsx", ".js", ".jsx", ".mjs", ".cjs", ".mts", ".cts",
 ];
 
+/// No file has a longer one, and the resolver recurses for each of its parts.
+const MAX_PATH_BYTES: usize = 4096;
+
 /// The repository at `/`, with a workspace's own packages linked in `/node_modules`, and no others.
 #[derive(Default)]
 struct Repository {
@@ -170,7 +173,7 @@ impl Resolver {
                 .manifest
                 .as_ref()
                 .map_or(&Value::Null, |it| &it.content["imports"]);
-            found.files = self.under_all_conditions(specifier, map);
+            found.files = self.under_all_conditions(specifier, map)?;
             let others = strings_in(&map[specifier])
                 .into_iter()
                 .filter(|it| !it.starts_with(['.', '#']));
@@ -179,7 +182,7 @@ impl Resolver {
             let name = package_name(specifier);
             if let Some(directory) = self.siblings.get(&name) {
                 let manifest = Manifest::in_folder(directory).await?;
-                found.files = self.under_all_conditions(specifier, &manifest.content["exports"]);
+                found.files = self.under_all_conditions(specifier, &manifest.content["exports"])?;
             }
             found.packages.push(name);
         }
@@ -198,6 +201,9 @@ impl Resolver {
     }
 
     fn resolve(&self, resolver: &ResolverGeneric<Repository>, specifier: &str) -> Option<String> {
+        if specifier.len() > MAX_PATH_BYTES {
+            return None;
+        }
         let directory = format!("/{}", files::parent(&self.path));
         let config = self.configs.first().map(|it| &**it);
         let found = resolver.resolve_with_context(
@@ -210,7 +216,12 @@ impl Resolver {
     }
 
     /// Which conditions of an `exports` or `imports` map hold depends on the tool.
-    fn under_all_conditions(&self, specifier: &str, map: &Value) -> Vec<String> {
+    fn under_all_conditions(&self, specifier: &str, map: &Value) -> Result<Vec<String>> {
+        if strings_in(map).iter().any(|it| it.len() > MAX_PATH_BYTES) {
+            return Err(Error::new(format!(
+                "the `package.json` that maps `{specifier}` has a path of over {MAX_PATH_BYTES} bytes"
+            )));
+        }
         let mut conditions = BTreeSet::from(["default"]);
         add_conditions(map, &mut conditions);
         let sets = conditions
@@ -219,7 +230,7 @@ impl Resolver {
         let found = sets.filter_map(|set| {
             self.resolve(&self.resolver.clone_with_options(options(&set)), specifier)
         });
-        Vec::from_iter(BTreeSet::from_iter(found))
+        Ok(Vec::from_iter(BTreeSet::from_iter(found)))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Runs a package's scripts, after the builds that they need.
 
+use tenon_sdk::history;
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 
@@ -15,6 +16,7 @@ pub fn declare(backend: Backend) -> Backend {
         .rule::<built>()
         .rule::<built_before>()
         .rule::<built_by_root>()
+        .rule::<git_state>()
         .rule::<lacks_entry_points>()
         .rule::<script_result>()
 }
@@ -72,12 +74,20 @@ async fn in_view(process: Process) -> Result<Process> {
     pass_variables(with_history(process).await?.view([""])).await
 }
 
-/// Lets it ask git about the checkout, provided that Tenon can see when it does.
+#[rule]
+async fn git_state() -> Result<String> {
+    history::git_state(true).await
+}
+
+/// Lets it ask git about the checkout, if it runs on this machine.
 async fn with_history(mut process: Process) -> Result<Process> {
     const FOLDER: &str = ".tenon/git";
     let (root, platform) = try_join!(system::build_root(), system::platform())?;
     if !platform.observes {
-        return Ok(process);
+        if platform.remote || platform.environment.is_some() {
+            return Ok(process);
+        }
+        process.salt += &git_state().await?;
     }
     let git = Entry::new_file(format!("{FOLDER}/git"), include_str!("../scripts/git.sh")).await?;
     let own = trees::build(&[git.executable()]).await?;

@@ -234,8 +234,11 @@ async fn from_plugins() -> Result<Vec<(String, Provider)>> {
 
 /// A dotted name, and then each shorter one that it starts with.
 fn prefixes(module: &str) -> impl Iterator<Item = &str> {
+    // No path is longer, and all the starts of a huge name would take much memory.
+    const MAX_BYTES: usize = 4096;
     std::iter::successors(Some(module), |module| {
-        module.rsplit_once('.').map(|(parent, _)| parent)
+        let start = &module[..module.floor_char_boundary(MAX_BYTES)];
+        start.rsplit_once('.').map(|(parent, _)| parent)
     })
 }
 

@@ -2,6 +2,7 @@
 
 pub mod documents;
 mod listings;
+pub mod marker;
 pub mod origins;
 pub mod pants;
 pub mod pip;

@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 
 use pep440_rs::{Operator, VersionSpecifier, VersionSpecifiers};
-use pep508_rs::{ExtraName, MarkerEnvironment, MarkerTree};
+use pep508_rs::{ExtraName, MarkerEnvironment};
 use tenon_sdk::prelude::*;
+
+use super::marker::Marker;
 
 /// The form in which names of projects are compared.
 pub fn normalize_name(name: &str) -> String {
@@ -36,7 +38,7 @@ pub struct Requirement {
     extras: Vec<ExtraName>,
     url: Option<String>,
     versions: VersionSpecifiers,
-    condition: MarkerTree,
+    condition: Marker,
 }
 
 impl Requirement {
@@ -124,7 +126,7 @@ impl Requirement {
                 .map_err(|_| format!("`{name}` is not the name of an extra"))
         };
         let specifier = |text: &str| text.parse().map_err(|error| format!("`{text}`: {error}"));
-        let condition = marker.map(str::parse::<MarkerTree>).transpose();
+        let condition = marker.map(Marker::parse).transpose();
         Ok(Self {
             name: name.into(),
             text: format!(
@@ -135,9 +137,7 @@ impl Requirement {
             extras: items(extras).map(extra).collect::<Result<_, _>>()?,
             url: url.map(str::to_owned),
             versions: items(versions).map(specifier).collect::<Result<_, _>>()?,
-            condition: condition
-                .map_err(|error| error.message.to_string())?
-                .unwrap_or_default(),
+            condition: condition?.unwrap_or_default(),
         })
     }
 
@@ -175,10 +175,7 @@ impl Requirement {
 
     /// Whether its marker holds for an interpreter or, with `None`, for some interpreter.
     pub fn applies(&self, markers: Option<&MarkerEnvironment>, extras: &[ExtraName]) -> bool {
-        markers.map_or_else(
-            || self.condition.evaluate_extras(extras),
-            |markers| self.condition.evaluate(markers, extras),
-        )
+        self.condition.holds(markers, extras)
     }
 }
 

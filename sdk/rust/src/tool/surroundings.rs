@@ -23,6 +23,7 @@ pub struct Surroundings {
     others: &'static [&'static str],
     sources: &'static [&'static str],
     reads_sources: bool,
+    reads_anything: bool,
     is_closed_under_pants: bool,
 }
 
@@ -47,6 +48,15 @@ impl Surroundings {
     /// Gives patterns for the names of other files that its configuration may lead it to.
     pub fn may_read(self, others: &'static [&'static str]) -> Self {
         Self { others, ..self }
+    }
+
+    /// For a tool of which nothing says what it reads. It sees all even if it is not observed, and
+    /// then runs again after any edit.
+    pub fn may_read_anything(self) -> Self {
+        Self {
+            reads_anything: true,
+            ..self
+        }
     }
 
     /// Gives patterns for the names of sources, of which it asks only whether they exist.
@@ -95,7 +105,7 @@ impl Surroundings {
         mut process: Process,
         shows_settings: bool,
     ) -> Result<Process> {
-        if shows_settings && system::platform().await?.observes {
+        if shows_settings && (self.reads_anything || system::platform().await?.observes) {
             return Ok(process.view([""]));
         }
         // All of a view is in the key now, so it has no more than the tool can want.

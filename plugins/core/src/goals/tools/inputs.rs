@@ -48,14 +48,25 @@ impl Item {
     }
 }
 
+/// A tool that gives no name goes by its scope, or else by its plugin's name.
+fn with_name(mut info: ToolInfo, rule: &str) -> ToolInfo {
+    if info.name.is_empty() {
+        info.name = match info.scope.as_str() {
+            "" => rule.split(['.', '@']).next().unwrap_or(rule).into(),
+            scope => scope.into(),
+        };
+    }
+    info
+}
+
 impl Tool {
     pub async fn all<H: Hook<Details = ToolInfo>>(kind: Kind) -> Result<Vec<Self>> {
         let found = implementations::<H>().await?.into_iter();
         Ok(found
             .map(|it| Self {
                 kind,
+                info: with_name(it.details, &it.rule),
                 rule: it.rule,
-                info: it.details,
                 applies_to: it.applies_to,
             })
             .collect())

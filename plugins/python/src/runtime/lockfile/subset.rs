@@ -2,13 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use pep508_rs::{ExtraName, MarkerEnvironment, MarkerTree};
+use pep508_rs::{ExtraName, MarkerEnvironment};
 use tenon_sdk::prelude::*;
 use tenon_sdk::python::Interpreter;
 
 use super::contents::{Locked, Terms};
 use super::{roots, versions_of};
 use crate::requirements::Requirement;
+use crate::requirements::marker::Marker;
 use crate::runtime::constraints::Constraints;
 use crate::runtime::install::declared_requirements;
 use crate::runtime::interpreters::{markers, version};
@@ -147,10 +148,10 @@ impl Walk<'_> {
         let Some((_, environment)) = self.interpreter else {
             return Ok(true);
         };
-        let parsed: MarkerTree = marker
-            .parse()
-            .map_err(|_| Error::new(format!("`{marker}` is not a marker")).at(self.path, 0))?;
-        Ok(parsed.evaluate(environment, &self.sides))
+        let parsed = Marker::parse(marker).map_err(|reason| {
+            Error::new(format!("`{marker}` is not a marker: {reason}")).at(self.path, 0)
+        })?;
+        Ok(parsed.holds(Some(environment), &self.sides))
     }
 
     fn check_interpreter(&self, interpreter: &Interpreter) -> Result<()> {
