@@ -8,6 +8,8 @@ import pytest
 
 from support import DEV_CACHE, TENON, Repo, build_rust_plugin, free_port, serve_folder, server
 
+pytest_plugins = ["needs"]
+
 
 def pytest_addoption(parser):
     parser.addoption("--without-daemon", action="store_true", help="give every command --no-daemon")
@@ -33,6 +35,8 @@ def environment(tmp_path_factory, pytestconfig):
         env |= {f"GIT_{role}_NAME": "test", f"GIT_{role}_EMAIL": "test@example.invalid"}
     if pytestconfig.getoption("--without-daemon"):
         env["TENON_DAEMON"] = "false"
+    if "TENON_PORTABLE" in os.environ:
+        env["TENON_PORTABLE"] = os.environ["TENON_PORTABLE"]
     store = (base.parent if "PYTEST_XDIST_WORKER" in env else base) / "store"
     return env | {
         "PATH": f"{programs}:{env['PATH']}",

@@ -133,6 +133,9 @@ class Repo:
             pytest.skip("it is about the daemon")
 
     def sh(self, line, **options):
+        if not os.access(Path.home(), os.W_OK):
+            # The bare npm needs a cache. Tenon must find one for its own by itself.
+            line = f'npm() {{ command npm --cache={DEV_CACHE}/npm "$@"; }}\n{line}'
         return self.execute(["bash", "-o", "pipefail", "-c", line], **options)
 
     def start(self, line, env=None):

@@ -150,7 +150,6 @@ def test_a_loop_waits_for_a_broken_configuration_to_be_mended(repo, mode):
     assert loop.stdout.read().split() == ["//:a", "//:a", "//:b", "//:b"]
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="it needs root")
 @pytest.mark.parametrize("mode", ["", "--no-daemon"])
 def test_what_root_makes_belongs_to_the_owner_of_the_checkout(repo, mode):
     build = "run_shell_command(name='once', command='true', uptodate=[run_once()])"

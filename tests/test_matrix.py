@@ -1,6 +1,6 @@
 """Each default version of each tool runs, whichever Python the code is for.
 
-`./dev matrix` tries them all, and CI a fixed sample.
+`./dev matrix tools` tries them all, and CI a fixed sample.
 """
 
 import os

@@ -9,7 +9,7 @@ use std::{env, fs};
 const TARGET: &str = "wasm32-unknown-unknown";
 
 fn main() {
-    let workspace = Path::new(env!("CARGO_MANIFEST_DIR"))
+    let workspace = PathBuf::from(env::var_os("CARGO_MANIFEST_DIR").expect("cargo sets it"))
         .join("../..")
         .canonicalize()
         .expect("the workspace exists");

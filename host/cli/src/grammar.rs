@@ -230,7 +230,7 @@ pub fn parse(options: &Options, args: &[String]) -> Result<Option<Parsed>> {
     let line = &options.command_line;
     let mut words = match line.specs.first().map(String::as_str) {
         Some(CACHE) => {
-            line.unknown_flags.first().cloned().map_or(Ok(()), Err)?;
+            line.check_flags(&options.schema)?;
             line.specs.clone()
         }
         // A wrapper may give every command the flags of some backend.
@@ -265,7 +265,7 @@ pub fn parse(options: &Options, args: &[String]) -> Result<Option<Parsed>> {
 fn without_global_flags(options: &Options, args: &[String]) -> Vec<String> {
     let is_global = |arg: &String| {
         let alone = CommandLine::parse(std::slice::from_ref(arg), &options.schema, |_| None);
-        arg.starts_with('-') && alone.unknown_flags.is_empty()
+        arg.starts_with('-') && alone.check_flags(&options.schema).is_ok()
     };
     args.iter()
         .skip_while(|arg| *arg != PLUGIN)

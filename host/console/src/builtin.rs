@@ -5,7 +5,7 @@ use tenon_plugins::BuiltinGoal;
 use tenon_process::VERSION;
 use tenon_session::Loaded;
 
-use crate::help;
+use crate::{doctor, help};
 
 const fn goal(name: &'static str, help: &'static str) -> BuiltinGoal {
     BuiltinGoal {
@@ -35,6 +35,8 @@ pub(crate) enum Answer {
     Text(String),
     /// The report of `compat`, which takes a run to make.
     Compatibility,
+    /// That of `doctor`, likewise.
+    Health,
 }
 
 /// Whether the command only asks about Tenon, which it can tell without a plugin that is broken.
@@ -42,7 +44,8 @@ pub(crate) fn only_describes(loaded: &Loaded, is_bare: bool) -> bool {
     let line = &loaded.options.command_line;
     let builtins = loaded.plugins.builtins;
     let own = line.goals.iter().find_map(|goal| builtins.goal(goal));
-    line.wants_help || is_bare || own.is_some_and(|goal| goal.name != "compat")
+    let is_own = own.is_some_and(|goal| goal.name != "compat") || doctor::is_asked_for(line);
+    line.wants_help || is_bare || is_own
 }
 
 /// `None` if the command is for the goals of plugins. `is_bare` says that it has no arguments.
@@ -67,7 +70,7 @@ pub(crate) fn answer(loaded: &Loaded, is_bare: bool) -> Result<Option<Answer>> {
         Some("complete") => help::completion(loaded)?,
         Some("compat") => return Ok(Some(Answer::Compatibility)),
         Some(other) => help::text(loaded, &[other])?,
-        None => return Ok(None),
+        None => return Ok(doctor::is_asked_for(line).then_some(Answer::Health)),
     };
     Ok(Some(Answer::Text(text)))
 }

@@ -177,6 +177,11 @@ impl Console {
         self.0.style.get().is_some_and(|style| style.colors)
     }
 
+    /// Whether the streams are those of a client.
+    pub(crate) fn is_in_daemon(&self) -> bool {
+        self.0.owner.process.is_some()
+    }
+
     pub fn is_interactive(&self) -> bool {
         self.0.stdin_is_terminal
     }

@@ -11,7 +11,7 @@ use tenon_session::{Command, LOOP_INTERVAL, Loaded, Run, User, WAITING, repeats,
 use tracing::instrument::WithSubscriber;
 
 use crate::monitor::Monitor;
-use crate::{Console, Ending, Terminal, builtin, compat};
+use crate::{Console, Ending, Terminal, builtin, compat, doctor};
 
 /// One command, with the streams and the terminal of whoever gave it.
 pub struct Frontend {
@@ -167,6 +167,12 @@ impl Frontend {
         let answer = match builtin::answer(loaded, command.invocation.args.is_empty())? {
             None => return Ok(None),
             Some(builtin::Answer::Text(text)) => (text, 0),
+            Some(builtin::Answer::Health) => {
+                let run = self.start(command, loaded).await?.run;
+                let in_daemon = self.user.console.is_in_daemon();
+                let report = doctor::report(&run, &command.invocation, in_daemon).await?;
+                (report, 0)
+            }
             Some(builtin::Answer::Compatibility) => {
                 command.invocation.require_repository()?;
                 let Started { run, monitor } = self.start(command, loaded).await?;
@@ -175,8 +181,9 @@ impl Frontend {
                     .await?
             }
         };
-        let unknown_flags = &loaded.options.command_line.unknown_flags;
-        unknown_flags.first().cloned().map_or(Ok(Some(answer)), Err)
+        let options = &loaded.options;
+        options.command_line.check_flags(&options.schema)?;
+        Ok(Some(answer))
     }
 
     async fn start(&self, command: &Command, loaded: &Loaded) -> Result<Started> {

@@ -8,6 +8,7 @@ mod builtin;
 pub mod cache;
 mod compat;
 mod console;
+mod doctor;
 mod explain;
 mod frontend;
 mod help;

@@ -49,7 +49,8 @@ impl Stream {
     }
 
     pub fn has_lost_its_reader(&self) -> bool {
-        poll(&self.file, 0, Some(Duration::ZERO)) & (libc::POLLERR | libc::POLLHUP) != 0
+        // macOS reports nothing unless some event is asked for.
+        poll(&self.file, libc::POLLOUT, Some(Duration::ZERO)) & (libc::POLLERR | libc::POLLHUP) != 0
     }
 
     fn is_ready(&self) -> bool {

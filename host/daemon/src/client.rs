@@ -7,7 +7,6 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use tenon_console::{Ending, Event, Operator};
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
@@ -95,13 +94,11 @@ fn start_daemon(invocation: &Invocation, identity: &str, path: &Path) -> Result<
     let listener = UnixListener::bind(path).on("create", path)?;
     let socket = UnixStream::connect(path).on("connect to", path)?;
     let spawn = || {
-        let mut daemon = Command::new(tenon_process::own_executable()?);
+        let mut daemon = tenon_process::helper_command(SERVE)?;
         daemon
             .arg0("tenon-daemon")
-            .arg(SERVE)
             .arg(&invocation.root)
             .current_dir("/")
-            .env_clear()
             .env(IDENTITY, identity);
         daemon.envs(
             DAEMONS_VARIABLES

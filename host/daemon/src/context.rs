@@ -10,7 +10,7 @@ use rustix::process::{Resource, getegid, geteuid, getgid, getgroups, getrlimit, 
 use serde::{Deserialize, Serialize};
 use tenon_engine::Fingerprint;
 use tenon_options::Invocation;
-use tenon_process::{Allowance, build_id};
+use tenon_process::{Allowance, build_id, is_portable};
 
 /// The variables that libraries read from the daemon's own process.
 pub(crate) const DAEMONS_VARIABLES: [&str; 2] = ["SSL_CERT_FILE", "SSL_CERT_DIR"];
@@ -62,7 +62,7 @@ impl Context {
         let top = fs::metadata("/").ok().map(|it| (it.dev(), it.ino()));
         let namespaces = NAMESPACES.map(|name| fs::read_link(format!("/proc/self/ns/{name}")).ok());
         let identity = Fingerprint::of(&(
-            build_id(),
+            (build_id(), is_portable()),
             DAEMONS_VARIABLES.map(|name| invocation.variable(name)),
             (umask(), credentials(), privileges()),
             (top, namespaces),

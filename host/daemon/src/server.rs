@@ -14,10 +14,10 @@ use tenon_console::{Console, Ending, Event, Frontend, Terminal, print_error};
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_engine::task;
 use tenon_plugins::Builtins;
-use tenon_process::{Allowance, Dispositions, VERSION, close_inherited_files, detach};
+use tenon_process::{Allowance, Dispositions, VERSION, close_inherited_files, detach_afresh};
 use tenon_session::{Command, Host};
 use tenon_workspace::StateFolder;
-use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader, Interest};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader, Interest};
 use tokio::net::{UnixListener, UnixStream};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
@@ -30,6 +30,9 @@ use crate::protocol::{
 use crate::{async_runtime, crash};
 
 const HOUSEKEEPING_INTERVAL: Duration = Duration::from_secs(1);
+
+/// Several times what a system allows for a command's arguments and variables.
+const MAX_GREETING_BYTES: u64 = 64 << 20;
 
 /// How long a daemon that is told to stop waits for its commands to wind down.
 const STOP_PATIENCE: Duration = Duration::from_secs(15);
@@ -68,7 +71,7 @@ pub fn server_main(builtins: fn() -> &'static Builtins, release_memory: fn()) ->
             .and(args.next())?,
     );
     close_inherited_files();
-    if detach().is_err() {
+    if detach_afresh().is_err() {
         return Some(ExitCode::FAILURE);
     }
     Dispositions::forget_inherited();
@@ -216,7 +219,8 @@ impl Daemon {
         let client = socket.peer_cred()?.pid().map(|pid| pid as u32);
         let mut socket = BufReader::new(socket);
         let mut greeting = String::new();
-        socket.read_line(&mut greeting).await?;
+        let mut bounded = (&mut socket).take(MAX_GREETING_BYTES);
+        bounded.read_line(&mut greeting).await?;
         match serde_json::from_str(&greeting) {
             Ok(Greeting::Command {
                 context,

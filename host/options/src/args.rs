@@ -5,6 +5,9 @@ use tenon_diagnostic::{Diagnostic, Result};
 
 use crate::{GLOBAL, OptionKind, OptionSpec, Schema, Scope};
 
+/// Each alias may name another twice, so a few lines could make billions of words.
+const MAX_ALIAS_USES: usize = 1000;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Flag {
     pub scope: String,
@@ -24,7 +27,14 @@ pub struct CommandLine {
     pub wants_help: bool,
     pub(crate) flags: Vec<Flag>,
     /// The flags that name no option. They are errors once every scope is known.
-    pub unknown_flags: Vec<Diagnostic>,
+    unknown_flags: Vec<BadFlag>,
+}
+
+/// A flag that cannot be used. Finding what was meant is slow, and most are known later.
+#[derive(Clone, Debug)]
+enum BadFlag {
+    Unknown { name: String, goal: Vec<String> },
+    WithoutValue(String),
 }
 
 impl CommandLine {
@@ -62,6 +72,22 @@ impl CommandLine {
         }
         line
     }
+
+    /// Fails for the first flag that cannot be used.
+    pub fn check_flags(&self, schema: &Schema) -> Result<()> {
+        match self.unknown_flags.first() {
+            None => Ok(()),
+            Some(BadFlag::WithoutValue(name)) => Err(Diagnostic::input(format!(
+                "the flag `--{name}` needs a value"
+            ))
+            .hint(format!("write it as `--{name}=VALUE`"))),
+            Some(BadFlag::Unknown { name, goal }) => {
+                let named = |name: &String| schema.scopes().find(|it| it.name == *name);
+                let goal = Vec::from_iter(goal.iter().filter_map(named));
+                Err(unknown_flag(name, schema, &goal))
+            }
+        }
+    }
 }
 
 /// A flag without its dashes. The only short one that takes a value is `-lLEVEL`.
@@ -77,7 +103,12 @@ fn long_form(arg: &str) -> Option<String> {
     }
 }
 
-fn parse_flag(as_typed: &str, flag: &str, schema: &Schema, goal: &[&Scope]) -> Result<Flag> {
+fn parse_flag(
+    as_typed: &str,
+    flag: &str,
+    schema: &Schema,
+    goal: &[&Scope],
+) -> Result<Flag, BadFlag> {
     let (name, value) = flag
         .split_once('=')
         .map_or((flag, None), |(name, value)| (name, Some(value)));
@@ -87,7 +118,10 @@ fn parse_flag(as_typed: &str, flag: &str, schema: &Schema, goal: &[&Scope]) -> R
     let (found, is_negated) = find_flag(name, schema, goal)
         .map_or_else(|| (negated(), true), |found| (Some(found), false));
     let Some((scope, option)) = found else {
-        return Err(unknown_flag(name, schema, goal));
+        return Err(BadFlag::Unknown {
+            name: name.to_owned(),
+            goal: goal.iter().map(|it| it.name.clone()).collect(),
+        });
     };
     let value = match (value, is_negated) {
         (Some(value), false) => value.to_owned(),
@@ -95,12 +129,7 @@ fn parse_flag(as_typed: &str, flag: &str, schema: &Schema, goal: &[&Scope]) -> R
         (Some(value), true) if !value.eq_ignore_ascii_case("true") => value.to_owned(),
         (_, true) => "false".to_owned(),
         (None, false) if is_switch(option) => "true".to_owned(),
-        (None, false) => {
-            return Err(
-                Diagnostic::input(format!("the flag `--{name}` needs a value"))
-                    .hint(format!("write it as `--{name}=VALUE`")),
-            );
-        }
+        (None, false) => return Err(BadFlag::WithoutValue(name.to_owned())),
     };
     Ok(Flag {
         scope: scope.name.clone(),
@@ -163,6 +192,7 @@ pub fn expand_aliases(args: &[String], aliases: &Map<String, Value>) -> Result<V
         aliases: &'a Map<String, Value>,
         active: &mut Vec<&'a str>,
         out: &mut Vec<String>,
+        budget: &mut usize,
     ) -> Result<()> {
         let definition = aliases
             .iter()
@@ -172,6 +202,11 @@ pub fn expand_aliases(args: &[String], aliases: &Map<String, Value>) -> Result<V
             out.push(arg.to_owned());
             return Ok(());
         };
+        *budget = (budget.checked_sub(1)).ok_or_else(|| {
+            Diagnostic::input(format!(
+                "the aliases are replaced more than {MAX_ALIAS_USES} times, the last being `{name}`"
+            ))
+        })?;
         if active.contains(&name.as_str()) {
             return Err(Diagnostic::input(format!(
                 "the alias `{name}` refers to itself: {} -> {name}",
@@ -187,12 +222,13 @@ pub fn expand_aliases(args: &[String], aliases: &Map<String, Value>) -> Result<V
         active.push(name);
         words
             .iter()
-            .try_for_each(|word| expand(word, aliases, active, out))?;
+            .try_for_each(|word| expand(word, aliases, active, out, budget))?;
         active.pop();
         Ok(())
     }
     let mut out = Vec::new();
+    let mut budget = MAX_ALIAS_USES;
     args.iter()
-        .try_for_each(|arg| expand(arg, aliases, &mut Vec::new(), &mut out))?;
+        .try_for_each(|arg| expand(arg, aliases, &mut Vec::new(), &mut out, &mut budget))?;
     Ok(out)
 }

@@ -20,8 +20,14 @@ const MAX_LINKS: usize = 40;
 /// A larger file is known by the time of its last change, since `--loop` looks often.
 const MAX_COMPARED_BYTES: u64 = 1 << 16;
 
+/// A device or a pipe may never end.
+const MAX_READ_BYTES: u64 = 64 << 20;
+
 const READ: u8 = b'r';
 const WRITE: u8 = b'w';
+
+/// "File too large", on every Unix.
+const EFBIG: i32 = 27;
 
 /// Opens what the caller names, as the caller would, and notes what the command has relied on.
 #[derive(Default, Serialize, Deserialize)]
@@ -41,9 +47,12 @@ fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl CallerFiles {
     pub fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
-        if !is_callers(path) {
-            let content = fs::read(path);
+        // Only an ordinary path is ever noted, which spares the daemon following its links again.
+        let is_ordinary = lock(&self.seen).contains_key(path);
+        if is_ordinary || !is_callers(path) {
+            let content = read_bounded(path);
             match &content {
+                _ if is_ordinary => {}
                 Ok(content) if content.len() as u64 <= MAX_COMPARED_BYTES => {
                     self.note_as(path, Some(Fingerprint::of_bytes(content)))
                 }
@@ -57,7 +66,7 @@ impl CallerFiles {
         }
         let content = match &*lock(&self.line) {
             Some(line) => ask(line, READ, path, &[]),
-            None => fs::read(path),
+            None => read_bounded(path),
         }?;
         remembered.insert(path.to_owned(), content.clone());
         Ok(content)
@@ -65,7 +74,10 @@ impl CallerFiles {
 
     /// Whether there is something to read at a path that need not exist.
     pub fn has(&self, path: &Path) -> bool {
-        self.read(path).is_ok() || path.is_file()
+        match self.read(path) {
+            Ok(_) => true,
+            Err(error) => error.kind() != io::ErrorKind::NotFound && path.is_file(),
+        }
     }
 
     /// Writes to a stream or a device of the caller's. Returns nothing for an ordinary file.
@@ -125,6 +137,18 @@ impl CallerFiles {
     }
 }
 
+fn read_bounded(path: &Path) -> io::Result<Vec<u8>> {
+    let mut content = Vec::new();
+    File::open(path)?
+        .take(MAX_READ_BYTES + 1)
+        .read_to_end(&mut content)?;
+    match content.len() as u64 <= MAX_READ_BYTES {
+        true => Ok(content),
+        // As a number, it gets from the client to the daemon.
+        false => Err(io::Error::from_raw_os_error(EFBIG)),
+    }
+}
+
 /// Stands for what a file holds, or for which folder is at a path.
 fn state(path: &Path) -> Option<Fingerprint> {
     let found = fs::metadata(path).ok()?;
@@ -169,9 +193,12 @@ fn send(mut line: &UnixStream, part: &[u8]) -> io::Result<()> {
 fn receive(mut line: &UnixStream) -> io::Result<Vec<u8>> {
     let mut length = [0; 8];
     line.read_exact(&mut length)?;
-    let mut part = vec![0; u64::from_le_bytes(length) as usize];
-    line.read_exact(&mut part)?;
-    Ok(part)
+    let length = u64::from_le_bytes(length);
+    let mut part = Vec::new();
+    match line.take(length).read_to_end(&mut part)? as u64 == length {
+        true => Ok(part),
+        false => Err(io::ErrorKind::UnexpectedEof.into()),
+    }
 }
 
 /// Whether the way to an absolute path leads through `/proc` or `/dev`, or ends at a stream.

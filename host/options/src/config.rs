@@ -16,6 +16,7 @@ pub const TENON_CONFIG: &str = "tenon.toml";
 pub(crate) const DEFAULT: &str = "DEFAULT";
 
 const MAX_PLACEHOLDER_DEPTH: usize = 16;
+const MAX_PLACEHOLDERS: usize = 10_000;
 const MAX_EXPANDED_BYTES: usize = 1 << 20;
 
 #[derive(Clone, Debug)]
@@ -108,13 +109,12 @@ impl Config {
         builtin: &dyn Fn(&str) -> Option<String>,
     ) -> Result<Value> {
         let inner = |value| self.interpolate(section, value, builtin);
+        let expand = |text: &str| self.expand(section, text, builtin, 0, &mut 0);
         Ok(match value {
-            Value::String(text) => self.expand(section, text, builtin, 0)?.into(),
+            Value::String(text) => expand(text)?.into(),
             Value::Array(items) => items.iter().map(inner).collect::<Result<_>>()?,
             Value::Object(entries) => {
-                let entry = |(key, value): (&String, _)| {
-                    Ok((self.expand(section, key, builtin, 0)?, inner(value)?))
-                };
+                let entry = |(key, value): (&String, _)| Ok((expand(key)?, inner(value)?));
                 Value::Object(entries.iter().map(entry).collect::<Result<_>>()?)
             }
             other => other.clone(),
@@ -127,6 +127,7 @@ impl Config {
         mut text: &str,
         builtin: &dyn Fn(&str) -> Option<String>,
         depth: usize,
+        filled: &mut usize,
     ) -> Result<String> {
         let mut out = String::new();
         while let Some((before, rest)) = text.split_once("%(") {
@@ -143,7 +144,11 @@ impl Config {
                 text = rest;
                 continue;
             };
-            if depth == MAX_PLACEHOLDER_DEPTH || out.len() > MAX_EXPANDED_BYTES {
+            *filled += 1;
+            if depth == MAX_PLACEHOLDER_DEPTH
+                || *filled > MAX_PLACEHOLDERS
+                || out.len() > MAX_EXPANDED_BYTES
+            {
                 return Err(Diagnostic::input(format!(
                     "the placeholder `%({name})s` refers to itself or grows without end"
                 )));
@@ -154,7 +159,7 @@ impl Config {
                 .map(|setting| &setting.value)
             {
                 Some(Value::String(inner)) => {
-                    out += &self.expand(section, inner, builtin, depth + 1)?
+                    out += &self.expand(section, inner, builtin, depth + 1, filled)?
                 }
                 Some(other) => out += &other.to_string(),
                 None => out += &builtin(name).ok_or_else(|| unknown_placeholder(name))?,

@@ -221,26 +221,6 @@ impl Invocation {
             .filter(|value| !value.is_empty() && !bytes::is_escaped(value))
     }
 
-    /// Tenon's folder in the user's cache. No option moves it, since it holds native code that a
-    /// repository must not be able to supply.
-    pub fn user_cache(&self) -> Result<PathBuf> {
-        let absolute = |name| {
-            self.variable(name)
-                .map(Path::new)
-                .filter(|path| path.is_absolute())
-        };
-        let cache = absolute("XDG_CACHE_HOME")
-            .map(Path::to_owned)
-            .or_else(|| Some(absolute("HOME")?.join(".cache")));
-        let cache = cache.or_else(|| Some(std::env::home_dir()?.join(".cache")));
-        Ok(cache
-            .ok_or_else(|| {
-                Diagnostic::environment("there is no folder for Tenon's cache")
-                    .hint("set HOME or XDG_CACHE_HOME")
-            })?
-            .join("tenon"))
-    }
-
     /// The arguments for a log, without those that may hold a secret.
     pub fn shown(&self) -> String {
         without_secrets(&self.args)

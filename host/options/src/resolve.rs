@@ -272,9 +272,7 @@ impl Options {
     /// Checks the flags, and every value in a configuration file that does not depend on the
     /// environment. The rest are checked when they are read.
     pub fn check(&self) -> Result<()> {
-        if let Some(error) = self.command_line.unknown_flags.first() {
-            return Err(error.clone());
-        }
+        self.command_line.check_flags(&self.schema)?;
         for flag in &self.command_line.flags {
             self.resolve(&flag.scope, &flag.option)?;
         }

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use tenon_diagnostic::{IoContext, Result, text};
 use tenon_engine::Fingerprint;
 use tenon_options::{Invocation, TENON_CONFIG};
-use tenon_process::private_folder;
+use tenon_process::{home_cache, private_folder, user_cache};
 
 use crate::http::sha256;
 use crate::pin::is_sha256;
@@ -23,7 +23,7 @@ const CHECKOUTS: &str = "checkouts";
 /// Where compiled plugins are kept. CI systems often put the user's cache in the checkout, where a
 /// commit could plant native code.
 pub fn plugin_cache(invocation: &Invocation) -> Result<PathBuf> {
-    let cache = invocation.user_cache()?;
+    let cache = user_cache(invocation)?;
     let real = cache
         .ancestors()
         .find_map(|folder| folder.canonicalize().ok());
@@ -41,15 +41,22 @@ pub(crate) struct Downloads<'a> {
 impl<'a> Downloads<'a> {
     pub fn of(invocation: &'a Invocation) -> Result<Self> {
         Ok(Self {
-            folder: invocation.user_cache()?.join(FOLDER),
+            folder: user_cache(invocation)?.join(FOLDER),
             invocation,
         })
     }
 
     pub fn get(&self, hash: &str) -> Option<Vec<u8>> {
-        // An earlier release kept them with the compiled code.
+        let with_compiled_code = || read(&plugin_cache(self.invocation).ok()?, hash);
+        let in_read_only_home = || {
+            let is_chosen = self.invocation.variable("XDG_CACHE_HOME").is_some();
+            let cache = home_cache(self.invocation).filter(|_| !is_chosen)?;
+            read(&cache.join(FOLDER), hash)
+        };
+        // An earlier release kept them with the compiled code, and an image may bring them along.
         let bytes = read(&self.folder, hash)
-            .or_else(|| read(&plugin_cache(self.invocation).ok()?, hash))?;
+            .or_else(with_compiled_code)
+            .or_else(in_read_only_home)?;
         self.note_checkout();
         Some(bytes)
     }

@@ -31,6 +31,9 @@ const HANDED_DOWN: &[Resource] = &[
     Resource::Sigpending,
 ];
 
+/// macOS starts with 256 files and no hard limit, and may refuse more than this many.
+const MACOS_OPEN_MAX: u64 = 10_240;
+
 const OOM_SCORE: &str = "/proc/self/oom_score_adj";
 
 /// What a process may use of the machine.
@@ -63,9 +66,11 @@ impl Allowance {
     /// Lets this process open as many files as it may. Its programs get the limit that it had.
     pub fn open_more_files() {
         Self::inherited();
-        let mut limit = getrlimit(Resource::Nofile);
-        limit.current = limit.maximum;
-        let _ = setrlimit(Resource::Nofile, limit);
+        let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+        let raise = |current| setrlimit(Resource::Nofile, Rlimit { current, maximum });
+        if raise(maximum).is_err() {
+            let _ = raise(current.max(Some(MACOS_OPEN_MAX)));
+        }
     }
 
     /// Whether this process can hand it down. A process can give things up, but not take them back.

@@ -230,9 +230,9 @@ impl Program {
         while Instant::now() < *deadline + KILL_PATIENCE {
             match rustix::process::wait(WaitOptions::NOHANG) {
                 Ok(Some(_)) => {}
-                Ok(None) if Instant::now() < *deadline => std::thread::sleep(POLL_INTERVAL),
-                Ok(None) => drop(signal_descendants(Signal::KILL)),
-                Err(_) => return,
+                Err(_) if !family::has_orphans() => return,
+                _ if Instant::now() < *deadline => std::thread::sleep(POLL_INTERVAL),
+                _ => drop(signal_descendants(Signal::KILL)),
             }
         }
     }

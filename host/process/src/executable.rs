@@ -2,10 +2,13 @@
 
 use std::io;
 use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
+use std::os::unix::process::CommandExt;
+use std::process::Command;
 use std::sync::OnceLock;
 
 use tenon_engine::Fingerprint;
+
+use crate::kernel::{PORTABLE, is_portable, own_executable};
 
 /// The version of Tenon.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -16,13 +19,12 @@ pub(crate) const CONFINE: &str = "--internal-confine";
 pub(crate) const KEEP_WORKER: &str = "--internal-keep-worker";
 pub(crate) const SUPERVISE: &str = "--internal-supervise";
 
-pub fn own_executable() -> io::Result<PathBuf> {
-    // This name still works after the file has been replaced by an upgrade.
-    if cfg!(target_os = "linux") {
-        Ok("/proc/self/exe".into())
-    } else {
-        std::env::current_exe()
-    }
+/// Starts this executable in another role, with none of this process's variables.
+pub fn helper_command(role: &str) -> io::Result<Command> {
+    let mut command = Command::new(own_executable()?);
+    command.arg0("tenon").arg(role).env_clear();
+    command.envs(is_portable().then_some((PORTABLE, "1")));
+    Ok(command)
 }
 
 /// Tells one build of Tenon from another.

@@ -115,6 +115,10 @@ impl Executor {
         self.tally.lock()
     }
 
+    pub fn machine(&self) -> &Machine {
+        &self.machine
+    }
+
     fn workers(&self) -> Option<Fingerprint> {
         self.remote.as_ref()?.workers()
     }

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io;
+use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use rustix::process::{Pid, Signal, WaitStatus, kill_process};
@@ -22,62 +23,68 @@ pub(crate) fn adopt_orphans(command: &mut Command) -> io::Result<()> {
     kernel::become_subreaper()
 }
 
-/// Returns how many there were. It finds none on a system without Linux's `/proc`.
+/// Whether some descendant is alive, where the system leaves none to be reaped here once its parent
+/// has gone.
+pub(crate) fn has_orphans() -> bool {
+    kernel::is_portable() && !kernel::descendants().is_empty()
+}
+
+/// Where orphans are not adopted, lets them be found after their parents have been ended.
+pub(crate) fn note_descendants() {
+    if kernel::is_portable() {
+        kernel::descendants();
+    }
+}
+
+/// Returns how many there were.
 pub(crate) fn signal_descendants(signal: Signal) -> usize {
     signal_descendants_but(signal, None)
 }
 
 /// The same, for all but one. Those of that one get it too.
 pub(crate) fn signal_descendants_but(signal: Signal, spared: Option<Pid>) -> usize {
-    let processes = processes_with_parents();
-    let (mut family, mut next) = (vec![std::process::id() as i32], 0);
-    while let Some(&member) = family.get(next) {
-        family.extend(
-            processes
-                .iter()
-                .filter(|(_, parent)| *parent == member)
-                .map(|(pid, _)| *pid),
-        );
-        next += 1;
-    }
-    family[1..]
+    kernel::descendants()
         .iter()
-        .map(|pid| Pid::from_raw(*pid))
+        .map(|it| Pid::from_raw(it.pid))
         .filter(|pid| *pid != spared)
         .filter_map(|pid| kill_process(pid?, signal).ok())
         .count()
 }
 
-/// The child with the lowest number, which is nearly always the eldest.
+/// Of a descendant's children, that with the lowest number, which is nearly always the eldest.
 pub(crate) fn first_child(parent: Pid) -> Option<Pid> {
-    let is_child = |(_, its): &(i32, i32)| *its == parent.as_raw_pid();
-    Pid::from_raw(processes_with_parents().into_iter().find(is_child)?.0)
+    let family = kernel::descendants();
+    let children = family.iter().filter(|it| it.parent == parent.as_raw_pid());
+    Pid::from_raw(children.map(|it| it.pid).min()?)
 }
 
 /// Whether job control has stopped a process.
 pub fn is_stopped(pid: u32) -> bool {
-    stat_field(pid, 0).is_some_and(|state| state == "T")
+    kernel::is_stopped(pid)
 }
 
-fn processes_with_parents() -> Vec<(i32, i32)> {
-    let with_parent = |entry: fs::DirEntry| {
-        let pid: u32 = entry.file_name().to_str()?.parse().ok()?;
-        Some((pid as i32, stat_field(pid, 1)?.parse().ok()?))
-    };
-    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
-    entries.filter_map(with_parent).collect()
-}
-
-/// One of the fields that follow a process's name, which may hold any bytes.
-fn stat_field(pid: u32, index: usize) -> Option<String> {
-    let stat = fs::read(format!("/proc/{pid}/stat")).ok()?;
-    let stat = String::from_utf8_lossy(&stat);
-    Some(stat.rsplit_once(") ")?.1.split(' ').nth(index)?.to_owned())
+/// As [`detach`], for a process that will use the system's libraries. Those of macOS refuse to work
+/// after a bare fork, so there the program starts again, and then this returns.
+pub fn detach_afresh() -> io::Result<()> {
+    const DETACHED: &str = "TENON_DETACHED";
+    if std::env::var_os(DETACHED).is_some() {
+        return Ok(());
+    }
+    detach()?;
+    if !kernel::is_portable() {
+        return Ok(());
+    }
+    let mut args = std::env::args_os();
+    Err(Command::new(kernel::own_executable()?)
+        .arg0(args.next().unwrap_or_default())
+        .args(args)
+        .env(DETACHED, "1")
+        .exec())
 }
 
 /// Goes on in a new session, as the child of no process of the user's. The process that was started
 /// exits. It must have a single thread.
-pub fn detach() -> io::Result<()> {
+pub(crate) fn detach() -> io::Result<()> {
     rustix::process::setsid()?;
     // SAFETY: there is one thread.
     match unsafe { libc::fork() } {

@@ -3,19 +3,18 @@
 //! Its signals, its job control, its exit status and the life of its children are then its own. A
 //! helper that is nobody's child waits, and removes the sandbox.
 
-use std::fs;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::path::PathBuf;
+use std::process::Stdio;
 use std::time::Duration;
 
 use rustix::process::{Pid, getppid};
 use serde::{Deserialize, Serialize};
 use tenon_diagnostic::Diagnostic;
 
-use crate::executable::{CLEAR, own_executable};
+use crate::executable::{CLEAR, helper_command};
 use crate::family::{close_inherited_files, detach};
 use crate::signals::Dispositions;
 use crate::{Allowance, Launch, kernel};
@@ -57,10 +56,7 @@ impl Handover {
         }
         // In variables, so that a search for the program's command line does not find the helper.
         let numbered = self.folders.iter().enumerate();
-        Command::new(own_executable()?)
-            .arg0("tenon")
-            .arg(CLEAR)
-            .env_clear()
+        helper_command(CLEAR)?
             .envs(numbered.map(|(index, folder)| (format!("FOLDER_{index}"), folder)))
             .current_dir("/")
             .stdin(Stdio::null())
@@ -82,29 +78,12 @@ pub(crate) fn helper() -> io::Result<()> {
         .map(|(_, folder)| folder.into())
         .collect();
     let mut pause = FIRST_PAUSE;
-    while folders.iter().any(|folder| is_in_use(folder)) {
+    // The program may have left a process running.
+    while (folders.iter()).any(|folder| folder.exists() && kernel::is_in_use(folder)) {
         std::thread::sleep(pause);
         pause = LONGEST_PAUSE.min(pause * 5 / 4);
     }
     folders
         .iter()
         .try_for_each(|folder| tenon_store::remove_tree(folder))
-}
-
-/// Whether a process that the program left running stands in the folder, or was told of it.
-fn is_in_use(folder: &Path) -> bool {
-    let name = folder.as_os_str().as_bytes();
-    let mentions = |text: Vec<u8>| text.windows(name.len()).any(|part| part == name);
-    let uses = |process: PathBuf| {
-        let is_inside =
-            |link| fs::read_link(process.join(link)).is_ok_and(|it| it.starts_with(folder));
-        let was_told = |file| fs::read(process.join(file)).is_ok_and(mentions);
-        is_inside("cwd") || is_inside("exe") || was_told("cmdline") || was_told("environ")
-    };
-    let is_other_process = |entry: &fs::DirEntry| {
-        let pid = entry.file_name().to_str().and_then(|it| it.parse().ok());
-        pid.is_some_and(|pid: u32| pid != std::process::id())
-    };
-    let processes = fs::read_dir("/proc").into_iter().flatten().flatten();
-    folder.exists() && processes.filter(is_other_process).any(|it| uses(it.path()))
 }

@@ -9,7 +9,7 @@ use std::process::Command;
 use serde::{Deserialize, Serialize};
 use tenon_options::bytes::{restore, restore_all};
 
-use crate::executable::{CONFINE, own_executable};
+use crate::executable::{CONFINE, helper_command};
 use crate::signals::Dispositions;
 use crate::visible::Visible;
 
@@ -65,13 +65,9 @@ impl Launch {
             env: BTreeMap::new(),
             ..self.clone()
         };
-        let mut command = Command::new(own_executable()?);
-        command
-            .arg0("tenon")
-            .arg(role)
-            .arg(serde_json::to_string(&rest)?)
-            .args(&self.argv);
-        command.env_clear().envs(
+        let mut command = helper_command(role)?;
+        command.arg(serde_json::to_string(&rest)?).args(&self.argv);
+        command.envs(
             self.env
                 .iter()
                 .map(|(name, value)| (format!("{PASSED}{name}"), value)),

@@ -1,5 +1,9 @@
 //! Sandboxed, cached processes, and the other ways in which a build reaches beyond its files.
 
+// Only Linux has the tracer, which is all that uses much of `observe`.
+#![cfg_attr(not(target_os = "linux"), allow(dead_code, unused_imports))]
+
+mod account;
 mod action;
 mod address_space;
 mod allowance;
@@ -37,6 +41,7 @@ mod system;
 mod tally;
 mod two_levels;
 mod used;
+mod user_cache;
 mod variables;
 mod view;
 mod vigil;
@@ -50,14 +55,14 @@ pub use allowance::Allowance;
 pub use attached::AttachedChild;
 pub use catcher::Catcher;
 pub use download::{Download, download};
-pub use executable::{VERSION, build_id, own_executable};
+pub use executable::{VERSION, build_id, helper_command};
 pub use executor::Executor;
-pub use family::{close_inherited_files, detach, is_stopped};
+pub use family::{close_inherited_files, detach_afresh, is_stopped};
 pub use handover::Handover;
 pub use helper::helper_main;
 pub use history::{EXPLANATION, Reason};
 pub use job::{Job, PROCESS_SPAN};
-pub use kernel::poll;
+pub use kernel::{PORTABLE, is_portable, poll};
 pub use launch::Launch;
 pub use machine::Machine;
 pub use private_folder::private_folder;
@@ -68,6 +73,7 @@ pub use signals::{Dispositions, die_of};
 pub use spec::{CachePolicy, Confinement, Process, ProcessResult, Tool, without_folder};
 pub use system::{BuildRoot, FindOnSystem, ReadFromSystem};
 pub use tally::{Source, Tally};
+pub use user_cache::{home_cache, user_cache};
 pub use visible::SYSTEM_FOLDERS;
 
 /// The options of this crate.

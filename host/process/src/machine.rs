@@ -40,7 +40,7 @@ impl Machine {
         })
     }
 
-    pub(crate) async fn can_mount(&self) -> bool {
+    pub async fn can_mount(&self) -> bool {
         // Any folder will do. The answer outlives this command, so it is not the command's own.
         let place = std::path::PathBuf::from("/tmp");
         let launch = Launch {
@@ -54,7 +54,7 @@ impl Machine {
     }
 
     /// A container or a hardened kernel may forbid tracing, and so does being traced already.
-    pub(crate) async fn can_observe(&self) -> bool {
+    pub async fn can_observe(&self) -> bool {
         let order = Order {
             launch: Launch {
                 argv: ["/bin/sh", "-c", ":"].map(String::from).into(),

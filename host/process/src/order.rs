@@ -13,7 +13,7 @@ use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
 use tokio::process::{Child, Command};
 
-use crate::executable::{SUPERVISE, own_executable};
+use crate::executable::{SUPERVISE, helper_command};
 use crate::observe::{Recording, Scope};
 use crate::{Allowance, Launch};
 
@@ -74,10 +74,7 @@ impl Line {
         let open = || {
             let (ours, theirs) = std::os::unix::net::UnixStream::pair()?;
             ours.set_nonblocking(true)?;
-            let helper = Command::new(own_executable()?)
-                .arg0("tenon")
-                .arg(role)
-                .env_clear()
+            let helper = Command::from(helper_command(role)?)
                 .stdin(OwnedFd::from(theirs))
                 .stdout(stdout)
                 .stderr(stderr)

@@ -19,7 +19,7 @@ use crate::observe::Scope;
 use crate::site::Site;
 use crate::view::{Pool, Shown};
 use crate::visible::{Access, Visible};
-use crate::{Launch, Process, Settings, variables};
+use crate::{Launch, Process, Settings, account, variables};
 
 /// How many sandboxes were removed from a full disk, which hides from the others that it was full.
 static REMOVED_WHEN_FULL: AtomicU64 = AtomicU64::new(0);
@@ -286,6 +286,9 @@ impl Sandbox {
                 .or_insert_with(|| inherited.clone());
         }
         env.extend(process.unkeyed_env.clone());
+        if self.visible.is_none() {
+            account::complete(&mut env, environment);
+        }
         let argv = process.argv.iter().map(fill).collect();
         Launch {
             signals: Default::default(),

@@ -1,14 +1,14 @@
 //! How one command runs its processes, and the options that say so.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use tenon_diagnostic::Result;
 use tenon_options::{Environment, GLOBAL, Invocation, Options, choices, options};
 use tokio::sync::{RwLock, Semaphore};
 
-use crate::{Allowance, private_folder};
+use crate::{Allowance, account, private_folder, user_cache};
 
 choices! {
     /// Which sandboxes stay on disk.
@@ -46,6 +46,10 @@ options! {
     /// The older way to keep sandboxes: false means `keep_sandboxes = "always"`.
     CLEANS_UP "process_cleanup": bool = true;
 }
+
+/// A command that may use other cores replaces the daemon, so they are counted once.
+static CORES: LazyLock<usize> =
+    LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
 
 /// How one command runs its processes.
 pub struct Settings {
@@ -88,7 +92,7 @@ impl Settings {
     ) -> Result<Self> {
         let parallelism = match options.get(PARALLELISM)? {
             Some(number) => options.at_least(PARALLELISM, number, 1)? as usize,
-            None => std::thread::available_parallelism().map_or(1, usize::from),
+            None => *CORES,
         };
         let home = invocation.variable("HOME").map(PathBuf::from);
 
@@ -114,7 +118,7 @@ impl Settings {
             use_local_cache: options.get(USES_CACHE)?,
             observes: options.get(OBSERVES)?,
             has_warm_workers: options.get(WARM_WORKERS)?,
-            cache_namespace: options.get(NAMESPACE)?,
+            cache_namespace: options.get(NAMESPACE)? + &account::salt(&options.environment),
             grace: options.duration(GRACE)?,
             parallelism,
             slots: Arc::new(Semaphore::new(parallelism.min(Semaphore::MAX_PERMITS))),
@@ -128,6 +132,6 @@ pub fn named_caches_folder(invocation: &Invocation, options: &Options) -> Result
     match invocation.folder_option(options, NAMED_CACHES)? {
         // Pants may use the same folder.
         Some(folder) => Ok(folder.join("tenon")),
-        None => Ok(invocation.user_cache()?.join("named")),
+        None => Ok(user_cache(invocation)?.join("named")),
     }
 }

@@ -6,7 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use rustix::process::{Resource, Rlimit, setrlimit};
 use serde::{Deserialize, Serialize};
 
-pub(crate) const ALL: std::ops::RangeInclusive<i32> = 1..=64;
+pub(crate) const ALL: std::ops::RangeInclusive<i32> =
+    1..=if cfg!(target_os = "linux") { 64 } else { 31 };
 
 /// Those by which a terminal stops a job.
 pub(crate) const STOPS: [i32; 3] = [libc::SIGTSTP, libc::SIGTTIN, libc::SIGTTOU];

@@ -75,7 +75,7 @@ fn run(order: &Order) -> io::Result<Report> {
     let on_end = move |id, code| drop(ends.send(Event::Exited(id, code)));
     let trace = order.observed.clone().map(Recorder::new).map(Trace::new);
     let (child, reaper) = match &trace {
-        Some(trace) => spawn_traced(command, trace.clone(), on_end)?,
+        Some(trace) => spawn_traced(command, trace.clone(), Box::new(on_end))?,
         None => spawn_plain(command, on_end)?,
     };
     listen(sender);

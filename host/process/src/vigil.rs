@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process_group};
 
-use crate::family::signal_descendants;
+use crate::family::{has_orphans, note_descendants, signal_descendants};
 use crate::observe::Recorder;
 use crate::order::{Order, Report};
 
@@ -97,6 +97,7 @@ impl Vigil<'_> {
                 Halt::Limit => Signal::TERM,
                 Halt::Abandoned => Signal::INT,
             };
+            note_descendants();
             let _ = kill_process_group(leader, signal);
             if !self.is_flooding() {
                 self.grant_grace(leader);
@@ -146,11 +147,12 @@ pub(crate) fn printed_bytes() -> [u64; 2] {
     .map(|found| found.map_or(0, |it| it.st_size as u64))
 }
 
-/// Kills descendants until the thread that reaps them has none left. Returns whether it came to that.
+/// Kills descendants until none is left. Returns whether it came to that.
 pub(crate) fn end_all(reaper: &JoinHandle<()>) -> bool {
-    reaper.is_finished()
+    let is_alone = || reaper.is_finished() && !has_orphans();
+    is_alone()
         || keep_trying(|| {
-            reaper.is_finished() || {
+            is_alone() || {
                 signal_descendants(Signal::KILL);
                 false
             }

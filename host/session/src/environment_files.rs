@@ -15,6 +15,9 @@ use crate::options::{BOOTSTRAP, BootstrapScript};
 pub const BOOTSTRAP_SCRIPT: &str = ".pants.bootstrap";
 pub(crate) const DOTENV: &str = ".env";
 
+/// Each line could double a value, and no system passes on a longer one.
+const MAX_SUBSTITUTED_BYTES: usize = 1 << 20;
+
 /// Completes the variables of a command, which options may come from. Returns the options of
 /// `schema`, and the arguments with their aliases replaced.
 pub fn complete_environment(
@@ -46,14 +49,15 @@ fn load_dotenv(invocation: &mut Invocation, warn: fn(&Diagnostic)) {
     if !path.is_file() {
         return;
     }
-    let content = std::fs::read(path).on("read", DOTENV);
+    let content = invocation.files.read(&path).on("read", DOTENV);
     match content.and_then(|bytes| text::decode(DOTENV, &bytes)) {
         Err(error) => warn(&error),
         Ok(content) => {
             for line in add_variables(&content, Arc::make_mut(&mut invocation.environment)) {
                 // The line may hold a secret, so it is not shown.
-                let problem =
-                    format!("line {line} of `{DOTENV}` is not NAME=value, and is ignored");
+                let problem = format!(
+                    "line {line} of `{DOTENV}` is not NAME=value, or takes in over 1 MiB of other variables, and is ignored"
+                );
                 warn(&Diagnostic::input(problem));
             }
         }
@@ -74,6 +78,8 @@ fn add_variables(content: &str, environment: &mut Environment) -> Vec<usize> {
     let special = r"\\(?<escaped>.)|\$(?<plain>[A-Za-z_][A-Za-z0-9_]*)|\$\{(?<braced>[A-Za-z0-9_]+)(?::-(?<fallback>[^}]*))?\}";
     let [entry, special] = [entry, special].map(|it| Regex::new(it).expect("the pattern is valid"));
 
+    let line_ends = Vec::from_iter(content.match_indices('\n').map(|(at, _)| at));
+    let line_at = |offset| line_ends.partition_point(|end| *end < offset) + 1;
     let mut own = Environment::new();
     let mut unreadable = Vec::new();
     for found in entry.captures_iter(content) {
@@ -81,12 +87,13 @@ fn add_variables(content: &str, environment: &mut Environment) -> Vec<usize> {
             .name("unreadable")
             .filter(|it| !it.as_str().trim().is_empty())
         {
-            unreadable.push(content[..line.start()].matches('\n').count() + 1);
+            unreadable.push(line_at(line.start()));
         }
         let Some(name) = group(&found, "name") else {
             continue;
         };
         let is_quoted = found.name("quoted").is_some();
+        let mut substituted = 0;
         let expand = |part: &Captures| match group(part, "escaped") {
             Some("n") if is_quoted => "\n".to_owned(),
             Some(character @ ("$" | "\\" | "\"" | " ")) => character.to_owned(),
@@ -97,7 +104,9 @@ fn add_variables(content: &str, environment: &mut Environment) -> Vec<usize> {
                     .get(name)
                     .or(own.get(name))
                     .filter(|it| !it.is_empty());
+                substituted += value.map_or(0, String::len);
                 value
+                    .filter(|_| substituted <= MAX_SUBSTITUTED_BYTES)
                     .map(String::as_str)
                     .or(group(part, "fallback"))
                     .unwrap_or("")
@@ -108,7 +117,11 @@ fn add_variables(content: &str, environment: &mut Environment) -> Vec<usize> {
             Some(template) => special.replace_all(template, expand).into_owned(),
             None => group(&found, "literal").unwrap_or("").to_owned(),
         };
-        own.insert(name.to_owned(), value);
+        if substituted > MAX_SUBSTITUTED_BYTES {
+            unreadable.push(line_at(found.get_match().start()));
+        } else {
+            own.insert(name.to_owned(), value);
+        }
     }
     own.retain(|name, _| !environment.contains_key(name));
     environment.extend(own);

@@ -8,7 +8,7 @@ use tenon_diagnostic::Result;
 use tenon_engine::Fingerprint;
 use tenon_options::Options;
 use tenon_plugins::{Builtins, Catalog, Plugins};
-use tenon_process::Machine;
+use tenon_process::{Machine, is_portable};
 use tenon_runtime::{Setup, Wishes};
 use tenon_store::{HashFunction, Store, Upstream};
 use tenon_workspace::Workspace;
@@ -107,10 +107,10 @@ impl Host {
                 graph.workspace.clone()
             }
             unloaded => {
-                let fresh = || Workspace::open(&self.root, saved_graph::new_engine(), self.watches);
-                let workspace = Arc::new(
-                    saved_graph::load(&file, &self.root, self.watches).map_or_else(fresh, Ok)?,
-                );
+                let watches = self.watches && !is_portable();
+                let fresh = || Workspace::open(&self.root, saved_graph::new_engine(), watches);
+                let workspace =
+                    Arc::new(saved_graph::load(&file, &self.root, watches).map_or_else(fresh, Ok)?);
                 unloaded
                     .insert(Graph {
                         saved_revision: workspace.revision(),

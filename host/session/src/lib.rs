@@ -21,7 +21,7 @@ pub use command::{Command, Loaded};
 pub use effects::{GOAL_SPAN, PROGRESS};
 pub use environment_files::{BOOTSTRAP_SCRIPT, complete_environment, has_undecided_script};
 pub use host::Host;
-pub use options::{LOOPS, SPEC_FILES, declared, store_folder, store_limit};
+pub use options::{LOOPS, SPEC_FILES, WATCHES, declared, store_folder, store_limit};
 pub use repeating::{LOOP_INTERVAL, WAITING, repeats, repeats_after};
 pub use run::Run;
 pub use user::User;

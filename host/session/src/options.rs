@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use tenon_diagnostic::Result;
 use tenon_options::{GLOBAL, Invocation, OptionKind, OptionSpec, Options, Scope, choices, options};
+use tenon_process::user_cache;
 
 choices! {
     pub(crate) enum BootstrapScript { Warn = "warn", Run = "run", Ignore = "ignore" }
@@ -21,7 +22,7 @@ options! {
     pub(crate) WRITE_PATIENCE "pantsd_timeout_when_multiple_invocations": f64 = 60;
     /// Have the system report changed files. Switch it off on a file system that does not, and each
     /// command checks them all.
-    pub(crate) WATCHES "watch_filesystem": bool = true;
+    pub WATCHES "watch_filesystem": bool = true;
     /// Run the goals again whenever their inputs change.
     pub LOOPS "loop": bool = false;
     /// Stop `--loop` after this many runs.
@@ -93,7 +94,7 @@ pub fn declared() -> Vec<Scope> {
 pub fn store_folder(invocation: &Invocation, options: &Options) -> Result<PathBuf> {
     match invocation.folder_option(options, STORE_FOLDER)? {
         Some(folder) => Ok(folder),
-        None => Ok(invocation.user_cache()?.join("store")),
+        None => Ok(user_cache(invocation)?.join("store")),
     }
 }
 

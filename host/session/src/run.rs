@@ -176,6 +176,10 @@ impl Run {
         &self.parts.options
     }
 
+    pub fn workspace(&self) -> &Workspace {
+        &self.parts.workspace
+    }
+
     pub fn has_remote(&self) -> bool {
         self.parts.remote.is_some()
     }
@@ -231,7 +235,10 @@ impl Run {
             if self.parts.executor.has_machine_changed() || options.files.have_changed() {
                 return tokio::time::sleep(LOOP_INTERVAL / 2).await;
             }
+            let began = Instant::now();
             let _ = refresh(workspace, options);
+            // Without a watcher, a refresh visits every file.
+            let pause = LOOP_INTERVAL.max(began.elapsed() * 10);
             if checked_at != Some(workspace.revision()) || Instant::now() >= next_check {
                 let started = Instant::now();
                 checked_at = Some(workspace.revision());
@@ -242,7 +249,7 @@ impl Run {
                 // However large the repository, waiting takes a small share of one core.
                 next_check = Instant::now() + UNWATCHED_INTERVAL.max(started.elapsed() * 20);
             }
-            tokio::time::sleep(LOOP_INTERVAL).await;
+            tokio::time::sleep(pause).await;
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Moves trees between the store and ordinary folders.
 
+use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
@@ -22,6 +23,12 @@ fn is_sealed(found: &fs::Metadata, digest: Digest) -> bool {
     found.is_file()
         && found.len() == digest.size
         && found.modified().is_ok_and(|at| at == sealed_at())
+}
+
+/// Whether two of its names differ only in case.
+fn has_twins(directory: &Directory) -> bool {
+    let mut seen = HashSet::new();
+    !directory.keys().all(|it| seen.insert(it.to_lowercase()))
 }
 
 /// How the files of a tree get into a folder.
@@ -59,12 +66,18 @@ impl Store {
             return Ok(());
         }
         // The old tree may have been collected, which is no loss to any result.
+        let whole = Entry::Directory(new);
         if !self.has(old) {
             remove_tree(folder).on("remove", folder)?;
-            return self.place_entry(&Entry::Directory(new), folder, Placement::Copy);
+            return self.place_entry(&whole, folder, Placement::Copy);
         }
 
         let (old, new) = (self.directory(old)?, self.directory(new)?);
+        // Where case is ignored, making room for one of them would remove the other.
+        if has_twins(&old) || has_twins(&new) {
+            remove_tree(folder).on("remove", folder)?;
+            return self.place_entry(&whole, folder, Placement::Copy);
+        }
         for name in old.keys().filter(|name| !new.contains_key(*name)) {
             remove_entry(&folder.join(name)).on("remove", folder.join(name))?;
         }
@@ -85,8 +98,18 @@ impl Store {
     }
 
     fn place(&self, tree: Digest, folder: &Path, placement: Placement) -> Result<()> {
-        for (name, entry) in self.directory(tree)?.iter() {
-            self.place_entry(entry, &folder.join(name), placement)?;
+        let directory = self.directory(tree)?;
+        for (name, entry) in directory.iter() {
+            let path = folder.join(name);
+            self.place_entry(entry, &path, placement).map_err(|error| {
+                let is_twin = |it: &&String| *it < name && it.to_lowercase() == name.to_lowercase();
+                match directory.keys().find(is_twin) {
+                    Some(twin) => error.hint(format!(
+                        "a file system that ignores case cannot hold both `{twin}` and `{name}`"
+                    )),
+                    None => error,
+                }
+            })?;
         }
         Ok(())
     }

@@ -11,8 +11,9 @@ use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_engine::Fingerprint;
 use tenon_store::{Digest, HashFunction};
 
-use crate::paths;
+use crate::paths::{self, on_disk};
 use crate::sighting::Sighting;
+use crate::spelling::Spellings;
 use crate::stamp::Stamp;
 
 /// What identifies the content of a file.
@@ -37,6 +38,7 @@ pub(crate) type Entries = BTreeMap<String, EntryKind>;
 pub(crate) struct Disk {
     pub root: PathBuf,
     pub dir: Arc<Dir>,
+    spellings: Option<Arc<Spellings>>,
 }
 
 impl Disk {
@@ -44,7 +46,17 @@ impl Disk {
         let dir = Dir::open_ambient_dir(root, cap_std::ambient_authority()).on("open", root)?;
         Ok(Self {
             root: root.to_owned(),
+            spellings: Spellings::where_needed(&dir).map(Arc::new),
             dir: Arc::new(dir),
+        })
+    }
+
+    /// Whether the path leads to something that has the same name in another case.
+    pub fn is_misspelt(&self, path: &str) -> bool {
+        self.spellings.as_ref().is_some_and(|spellings| {
+            !path.is_empty()
+                && self.dir.symlink_metadata(path).is_ok()
+                && !spellings.is_exact(&self.dir, path)
         })
     }
 
@@ -66,7 +78,7 @@ impl Disk {
             file => file?,
         };
         let metadata = file.metadata()?;
-        if !metadata.is_file() {
+        if !metadata.is_file() || self.is_misspelt(path) {
             return Ok((None, Sighting::ABSENT));
         }
         let stamp = Stamp::settled(&metadata);
@@ -155,9 +167,4 @@ fn is_absent(error: &io::Error) -> bool {
         error.kind(),
         ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::InvalidFilename
     )
-}
-
-/// The path as the system wants it, where the root cannot be the empty string.
-pub(crate) fn on_disk(path: &str) -> &str {
-    if path.is_empty() { "." } else { path }
 }

@@ -19,6 +19,7 @@ pub mod paths;
 mod queries;
 mod rescue;
 mod sighting;
+mod spelling;
 mod staged;
 mod stamp;
 mod state_folder;
@@ -37,6 +38,7 @@ pub use queries::{FileState, Listing};
 pub use rescue::mend_torn_writes;
 pub use stamp::{FINE_TICK, Stamp};
 pub use state_folder::{STATE_FOLDER, StateFolder};
+pub use watch::Watched;
 pub use workspace::{Overlay, Workspace};
 pub use write::{PROTECTED, Surroundings, WriteRequest};
 

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use tenon_diagnostic::{IoContext, Result};
 use tenon_engine::Context;
 
-use crate::disk::{Disk, Entries, on_disk};
+use crate::disk::{Disk, Entries};
+use crate::paths::on_disk;
 use crate::{EntryKind, FileState, Ignores, Listing, kind_of, read_file};
 
 /// A question about a path.
@@ -48,6 +49,7 @@ impl Checkout {
     /// Nothing keeps track of this.
     pub fn look_now(&self, Look { aspect, path }: &Look) -> Result<Sight> {
         let kind = match self.0.dir.metadata(on_disk(path)) {
+            _ if self.0.is_misspelt(path) => return Ok(Sight::Nothing),
             Ok(found) if found.is_dir() => EntryKind::Directory,
             Ok(found) if found.is_file() => EntryKind::File,
             _ => return Ok(Sight::Nothing),

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::disk::Disk;
 use crate::paths;
 use crate::sighting::Sighting;
-use crate::watch::{Events, Watcher};
+use crate::watch::{Events, Watched, Watcher};
 
 /// How many touched paths are worth keeping, since nobody may ever ask for them.
 const MAX_TOUCHED: usize = 1000;
@@ -81,6 +81,20 @@ impl Observer {
 
     pub fn has_watcher(&self) -> bool {
         self.watcher.is_some()
+    }
+
+    pub fn watched(&self) -> Watched {
+        match &self.watcher {
+            None => Watched::Nothing,
+            Some(watcher) => {
+                // Before anything is read, only this finds out.
+                watcher.watch("");
+                match watcher.has_run_out() {
+                    true => Watched::Part,
+                    false => Watched::All,
+                }
+            }
+        }
     }
 
     /// Whether the watcher will report changes to the folder's entries from now on.

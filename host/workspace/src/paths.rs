@@ -45,3 +45,8 @@ pub fn normalize(path: &str) -> Option<String> {
     }
     Some(parts.join("/"))
 }
+
+/// The path as the system wants it, where the root cannot be the empty string.
+pub(crate) fn on_disk(path: &str) -> &str {
+    if path.is_empty() { "." } else { path }
+}

@@ -9,10 +9,11 @@ use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_engine::{Context, Fingerprint, Query, table_parts};
 use tenon_store::HashFunction;
 
-use crate::disk::{Entries, FileContent, on_disk};
+use crate::disk::{Entries, FileContent};
 use crate::git::{GITIGNORE, TrackedPaths};
 use crate::ignores::FolderRules;
 use crate::observed::Subject;
+use crate::paths::on_disk;
 use crate::{EntryKind, Ignores, Overlay, Workspace, paths};
 
 /// Identifies the content of a file, if there is one at the path.

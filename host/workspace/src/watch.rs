@@ -5,6 +5,16 @@
 
 pub(crate) use system::Watcher;
 
+/// How much of a checkout the system reports changes in. Each refresh visits the rest.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Watched {
+    All,
+    /// The system's limit on watches is reached.
+    Part,
+    Nothing,
+}
+
+#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
 pub(crate) enum Events {
     /// These paths, or things inside them, may have changed.
     At(std::collections::BTreeSet<String>),
@@ -30,6 +40,7 @@ mod system {
     struct Watches {
         by_folder: BTreeMap<String, i32>,
         by_id: HashMap<i32, String>,
+        has_run_out: bool,
     }
 
     pub(crate) struct Watcher {
@@ -73,11 +84,20 @@ mod system {
                         watches.by_folder.insert(folder.to_owned(), id);
                         watches.by_id.insert(id, folder.to_owned());
                     }
+                    Err(Errno::NOSPC) => {
+                        watches.has_run_out = true;
+                        return false;
+                    }
                     // The folder above will report its creation.
                     Err(error) => return error == Errno::NOENT && !folder.is_empty(),
                 }
             }
             true
+        }
+
+        /// Whether the system has refused a watch, since the user has too many.
+        pub fn has_run_out(&self) -> bool {
+            self.watches.lock().has_run_out
         }
 
         pub fn drain(&self) -> Events {
@@ -129,7 +149,9 @@ mod system {
             if !watches.by_folder.contains_key(top) {
                 return;
             }
-            let Watches { by_folder, by_id } = watches;
+            let Watches {
+                by_folder, by_id, ..
+            } = watches;
             by_folder.retain(|folder, id| {
                 let keep = paths::relative(folder, top).is_none();
                 if !keep {
@@ -142,7 +164,9 @@ mod system {
     }
 }
 
-/// Without a watcher, every refresh checks the metadata of all that was read.
+/// Without a watcher, every refresh checks the metadata of all that was read. macOS has FSEvents,
+/// but nothing tells when that has reported all earlier writes: Watchman has seen them come after
+/// both a flush and a later write of its own. A command would then answer for the old files.
 #[cfg(not(target_os = "linux"))]
 mod system {
     pub(crate) enum Watcher {}
@@ -153,6 +177,10 @@ mod system {
         }
 
         pub fn watch(&self, _folder: &str) -> bool {
+            match *self {}
+        }
+
+        pub fn has_run_out(&self) -> bool {
             match *self {}
         }
 

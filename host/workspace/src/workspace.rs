@@ -13,7 +13,7 @@ use crate::git::Survey;
 use crate::observed::{Key, Observer, Subject};
 use crate::sighting::Sighting;
 use crate::write::InPlace;
-use crate::{FileState, Listing, paths};
+use crate::{FileState, Listing, Watched, paths};
 
 /// Files as they were at another time: their content, or `None` if they did not exist.
 pub type Overlay = BTreeMap<String, Option<Vec<u8>>>;
@@ -87,6 +87,10 @@ impl Workspace {
 
     pub fn engine(&self) -> &Engine {
         &self.engine
+    }
+
+    pub fn watched(&self) -> Watched {
+        self.observer.watched()
     }
 
     /// Makes the next refresh check everything that was read.

@@ -5,6 +5,8 @@ use tenon_options::{GLOBAL, OptionSpec, Scope};
 use tenon_session::Loaded;
 use tenon_targets::{FieldType, TargetType};
 
+use crate::doctor;
+
 pub(super) const TOPICS: [&str; 8] = [
     "goals",
     "targets",
@@ -47,6 +49,9 @@ pub(super) fn goals(loaded: &Loaded) -> Vec<(&str, &str)> {
                 .map(|goal| (goal.name, goal.help)),
         )
         .collect();
+    if loaded.setup.goal_named(doctor::NAME).is_none() {
+        goals.push((doctor::NAME, doctor::HELP));
+    }
     goals.sort_unstable();
     goals
 }

@@ -28,11 +28,6 @@ use crate::visible::{Access, Visible};
 
 const DEVICES: [&str; 6] = ["full", "null", "random", "tty", "urandom", "zero"];
 
-/// Tenon's allocator switches them off, and a program would inherit that.
-pub(crate) fn allow_huge_pages() {
-    let _ = rustix::thread::disable_transparent_huge_pages(false);
-}
-
 pub(crate) fn become_subreaper() -> io::Result<()> {
     Ok(rustix::process::set_child_subreaper(Some(
         rustix::process::getpid(),
@@ -261,10 +256,11 @@ pub(crate) fn forbid_core_dump() {
 }
 
 /// Returns a function that waits for a process to end, even if its number is then used again.
-pub(crate) fn watch_for_end(process: rustix::process::Pid) -> impl FnOnce() {
-    let handle = rustix::process::pidfd_open(process, rustix::process::PidfdFlags::empty());
-    move || match handle {
-        Ok(handle) => while super::poll(&handle, libc::POLLIN, None) == 0 {},
-        Err(_) => super::poll_for_end(process),
+pub(crate) fn watch_for_end(process: rustix::process::Pid) -> Box<dyn FnOnce()> {
+    match rustix::process::pidfd_open(process, rustix::process::PidfdFlags::empty()) {
+        Ok(handle) => {
+            Box::new(move || while super::shared::poll(&handle, libc::POLLIN, None) == 0 {})
+        }
+        Err(_) => super::portable::watch_for_end(process),
     }
 }

@@ -1,64 +1,73 @@
 //! Every call of this crate that only Linux has, and what stands in for it elsewhere.
+//!
+//! Linux has both, so that its tests can run what other systems will.
 
 #[cfg(target_os = "linux")]
 mod linux;
-#[cfg(target_os = "linux")]
-pub(crate) use linux::*;
-
-#[cfg(not(target_os = "linux"))]
 mod portable;
-#[cfg(not(target_os = "linux"))]
-pub(crate) use portable::*;
-
-#[cfg(all(
-    target_os = "linux",
-    any(target_arch = "x86_64", target_arch = "aarch64")
-))]
-mod trace;
-#[cfg(all(
-    target_os = "linux",
-    any(target_arch = "x86_64", target_arch = "aarch64")
-))]
-pub(crate) use trace::spawn_traced;
-
-#[cfg(not(all(
-    target_os = "linux",
-    any(target_arch = "x86_64", target_arch = "aarch64")
-)))]
-mod untraced;
-#[cfg(not(all(
-    target_os = "linux",
-    any(target_arch = "x86_64", target_arch = "aarch64")
-)))]
-pub(crate) use untraced::spawn_traced;
-
+#[cfg(target_os = "linux")]
+mod procfs;
 mod shared;
-pub(crate) use shared::Trace;
+#[cfg(target_os = "linux")]
+mod trace;
 
-fn poll_for_end(process: rustix::process::Pid) {
-    while rustix::process::test_kill_process(process).is_ok() {
-        std::thread::sleep(std::time::Duration::from_millis(200));
-    }
+use std::io;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::{Arc, LazyLock};
+use std::thread::JoinHandle;
+
+use rustix::process::{Pid, Signal};
+
+use crate::visible::Visible;
+pub(crate) use shared::Trace;
+pub use shared::poll;
+use shared::{OnEnd, Relative};
+
+/// The variable that makes Tenon do on Linux as it does elsewhere.
+pub const PORTABLE: &str = "TENON_PORTABLE";
+
+/// Whether this process does without all that only Linux has.
+pub fn is_portable() -> bool {
+    static IS_PORTABLE: LazyLock<bool> = LazyLock::new(|| {
+        !cfg!(target_os = "linux") || std::env::var_os(PORTABLE).is_some_and(|it| it == "1")
+    });
+    *IS_PORTABLE
 }
 
-/// Waits until a file is ready for `events`, or broken. Returns what it is, or 0 if it is neither.
-pub fn poll(
-    file: impl std::os::fd::AsFd,
-    events: i16,
-    patience: Option<std::time::Duration>,
-) -> i16 {
-    let mut entry = libc::pollfd {
-        fd: std::os::fd::AsRawFd::as_raw_fd(&file.as_fd()),
-        events,
-        revents: 0,
+/// Makes functions that call their namesake in a module for Linux, or else in `portable`.
+macro_rules! from_either {
+    ($($module:ident::$name:ident($($argument:ident: $kind:ty),*) $(-> $result:ty)?;)*) => {
+        $(pub(crate) fn $name($($argument: $kind),*) $(-> $result)? {
+            #[cfg(target_os = "linux")]
+            if !is_portable() {
+                return $module::$name($($argument),*);
+            }
+            portable::$name($($argument),*)
+        })*
     };
-    // SAFETY: the pointer is to one valid entry.
-    unsafe {
-        libc::poll(
-            &mut entry,
-            1,
-            patience.map_or(-1, |it| it.as_millis() as i32),
-        )
-    };
-    entry.revents
+}
+
+from_either! {
+    linux::become_subreaper() -> io::Result<()>;
+    linux::bind_read_only(mount: &(PathBuf, PathBuf)) -> io::Result<()>;
+    linux::forbid_core_dump();
+    linux::isolate(visible: &Visible, mounts: &[(PathBuf, PathBuf)]) -> io::Result<Option<i32>>;
+    linux::let_tracer_read(command: &mut Command);
+    linux::mount_read_only(mounts: &[(PathBuf, PathBuf)]) -> io::Result<()>;
+    linux::signal_when_parent_dies(command: &mut Command, signal: Signal);
+    linux::unbind(place: &Path) -> io::Result<()>;
+    linux::watch_for_end(process: Pid) -> Box<dyn FnOnce()>;
+    procfs::descendants() -> Vec<Relative>;
+    procfs::is_in_use(folder: &Path) -> bool;
+    procfs::is_stopped(pid: u32) -> bool;
+    procfs::own_executable() -> io::Result<PathBuf>;
+    trace::spawn_traced(command: Command, trace: Arc<Trace>, on_end: OnEnd)
+        -> io::Result<(Pid, JoinHandle<()>)>;
+}
+
+/// Tenon's allocator switches them off, and a program would inherit that.
+pub(crate) fn allow_huge_pages() {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::thread::disable_transparent_huge_pages(false);
 }

@@ -87,7 +87,7 @@ impl Keeper {
         let (sender, events) = mpsc::channel();
         let ends = sender.clone();
         let on_end = move |id, code| drop(ends.send(Event::Exited(id, code)));
-        let (worker, tracer) = spawn_traced(command, trace.clone(), on_end)?;
+        let (worker, tracer) = spawn_traced(command, trace.clone(), Box::new(on_end))?;
 
         listen(sender.clone());
         let lines = BufReader::new(socket.try_clone()?).lines();

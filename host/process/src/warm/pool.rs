@@ -170,7 +170,7 @@ fn identity(job: &Job, slot: usize, can_mount: bool) -> Fingerprint {
         Vec::from_iter(inherited.map(|name| settings.environment.get(name))),
         process.slot_variable.as_ref().map(|_| slot),
         can_mount,
-        &settings.allowance,
+        (&settings.allowance, &settings.cache_namespace),
         [
             &settings.checkout,
             &settings.sandboxes,

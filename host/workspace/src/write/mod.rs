@@ -13,8 +13,8 @@ use cap_std::fs::{Dir, MetadataExt};
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_store::{Digest, Entry, Store, check_relative_path};
 
-use crate::disk::on_disk;
 use crate::owners::create_folders;
+use crate::paths::on_disk;
 use crate::staged::{Staged, remove_abandoned};
 use crate::{StateFolder, Workspace, paths};
 pub(crate) use in_place::InPlace;
@@ -86,6 +86,7 @@ impl Writer<'_> {
         if request.replace {
             let real = self.outputs.real_place(&request.directory)?;
             check_writable(&real, None, request.confined)?;
+            self.outputs.check_spelling(&real)?;
             let is_output = request.output || self.outputs.is_in_dist(&request.directory);
             if is_output || real != request.directory {
                 self.outputs.check(&real, Harm::Removal)?;
@@ -109,6 +110,9 @@ impl Writer<'_> {
             }
             let step = self.step(path, &inner, entry, expected)?;
             check_writable(&step.real, Some(&step.entry), request.confined)?;
+            if !request.replace {
+                self.outputs.check_spelling(&step.real)?;
+            }
             plan.push(step);
         }
         Ok(plan)

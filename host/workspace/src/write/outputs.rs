@@ -9,9 +9,10 @@ use tenon_diagnostic::{Diagnostic, IoContext, Result};
 use tenon_options::Options;
 
 use super::ledger::Ledger;
-use crate::disk::{Disk, on_disk};
+use crate::disk::Disk;
 use crate::ignores::{DIST_FOLDER, IgnoreRules};
 use crate::links::resolve;
+use crate::paths::on_disk;
 use crate::{Glob, StateFolder, git, paths};
 
 /// What tells the writer the user's files from Tenon's.
@@ -86,6 +87,18 @@ impl<'a> Outputs<'a> {
 
     pub fn is_scratch(&self, real: &str) -> bool {
         self.dist_is_scratch && is_beneath(real, &self.real_dist)
+    }
+
+    /// Fails if the file system would take a part of the path for a name in another case.
+    pub fn check_spelling(&self, real: &str) -> Result<()> {
+        let is_taken = |path: &&str| !self.is_scratch(path) && self.disk.is_misspelt(path);
+        match paths::ancestors(real).find(is_taken) {
+            None => Ok(()),
+            Some(taken) => Err(Diagnostic::input(format!(
+                "refusing to write `{real}`, since `{taken}` exists in other capitals, which this file system does not tell apart"
+            ))
+            .hint("rename that, or choose another name for what is written")),
+        }
     }
 
     /// Fails if any file at or beneath the path is the user's.

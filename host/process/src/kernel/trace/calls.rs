@@ -8,6 +8,9 @@ use libc::{c_long, sock_filter};
 pub(super) const ARCHITECTURE: u32 = 0xC000_003E;
 #[cfg(target_arch = "aarch64")]
 pub(super) const ARCHITECTURE: u32 = 0xC000_00B7;
+/// No call has this one, so elsewhere every process turns out to be unobservable.
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+pub(super) const ARCHITECTURE: u32 = 0;
 
 /// Numbers from here on belong to another ABI.
 const FIRST_FOREIGN_NUMBER: u32 = 0x4000_0000;

@@ -14,7 +14,7 @@ use rustix::process::Pid;
 
 use self::calls::install_filter;
 use self::tracee::record_call;
-use super::shared::Trace;
+use super::shared::{OnEnd, Trace};
 
 const PTRACE_CONT: libc::c_long = 7;
 const PTRACE_SEIZE: libc::c_long = 0x4206;
@@ -35,7 +35,7 @@ const OPTIONS: i32 = libc::PTRACE_O_TRACESECCOMP
 pub(crate) fn spawn_traced(
     mut command: Command,
     trace: Arc<Trace>,
-    on_end: impl Fn(i32, i32) + Send + 'static,
+    on_end: OnEnd,
 ) -> io::Result<(Pid, JoinHandle<()>)> {
     let is_followed_inside = trace.recorder.lock().is_followed_inside();
     let (mut go_reader, mut go_writer) = io::pipe()?;
