@@ -12,12 +12,15 @@ from wheel.wheelfile import WheelFile
 PROJECT = Path(__file__).parent.parent
 SUMMARY = "A monorepo build system that runs Pants repositories, with WebAssembly backends"
 
+# The minor version that Rust's standard library needs, and that `./dev dist` runs a release on.
+OLDEST_GLIBC = 17
+
 
 def platform_tag(binary: Path) -> str:
     """On Linux, the newest version of glibc that the binary asks for decides."""
     if sys.platform == "darwin":
         return f"macosx_11_0_{platform.machine()}"
-    minor = max(map(int, re.findall(rb"\0GLIBC_2\.(\d+)", binary.read_bytes())))
+    minor = max(OLDEST_GLIBC, *map(int, re.findall(rb"\0GLIBC_2\.(\d+)", binary.read_bytes())))
     return f"manylinux_2_{minor}_{platform.machine()}"
 
 
