@@ -149,7 +149,7 @@ impl Frontend {
         let Started { run, monitor } = started.insert(self.start(command, &loaded).await?);
         let goals = async {
             let exit_code = run.goals().await;
-            run.finish().await;
+            run.finish(&command.host).await;
             exit_code
         };
         let exit_code = goals.with_subscriber(monitor.subscriber.clone()).await;

@@ -7,12 +7,14 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use tenon_console::{Ending, Event, Operator};
 use tenon_diagnostic::{Diagnostic, IoContext, Result};
-use tenon_options::Invocation;
+use tenon_options::{CallerFiles, Invocation};
 use tenon_workspace::StateFolder;
-use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+use tokio::io::unix::AsyncFd;
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader, Interest};
 
 use crate::context::{Context, DAEMONS_VARIABLES};
 use crate::crash::LOGS;
@@ -26,30 +28,32 @@ pub struct Connection {
     socket: UnixStream,
     /// By which the daemon has this process open files.
     files: UnixStream,
+    opener: Arc<CallerFiles>,
     daemon: u32,
     root: PathBuf,
 }
 
 /// Hands the command to the daemon, which is started if need be.
 pub fn connect(invocation: &Invocation) -> Result<Connection> {
+    let path = socket_path(&invocation.root).map_err(unavailable)?;
+    // A daemon that is there wakes up while this process gathers its context.
+    let mut early = UnixStream::connect(&path).ok();
     let context = Context::of_this_process(invocation);
     let identity = context.identity.clone();
     let greeting = Greeting::Command {
         context,
         invocation: Box::new(invocation.clone()),
     };
-    let path = socket_path(&invocation.root).map_err(unavailable)?;
     for _ in 0..ATTEMPTS {
-        let socket = UnixStream::connect(&path)
+        let socket = (early.take().map_or_else(|| UnixStream::connect(&path), Ok))
             .or_else(|_| start_daemon(invocation, &identity, &path))
             .map_err(unavailable)?;
         let (files, theirs) = UnixStream::pair().on("connect to", &path)?;
         if let Some(Reply::Accepted { pid }) = greet(&socket, &greeting, Some(theirs.as_fd())) {
-            let (opener, line) = (invocation.files.clone(), files.try_clone());
-            std::thread::spawn(move || opener.serve(&line?));
             return Ok(Connection {
                 socket,
                 files,
+                opener: invocation.files.clone(),
                 daemon: pid,
                 root: invocation.root.clone(),
             });
@@ -131,8 +135,10 @@ impl Connection {
             let (reader, mut writer) = socket.map_err(Diagnostic::environment)?.into_split();
             let mut replies = BufReader::new(reader).lines();
             let mut operator = Operator::new()?;
+            let mut serving = std::pin::pin!(serve_files(&self.files, self.opener));
             loop {
                 tokio::select! {
+                    biased;
                     event = operator.next_event() => {
                         let _ = writer.write_all(&line(&event)).await;
                         if matches!(event, Event::Cancelled(_)) {
@@ -145,9 +151,26 @@ impl Connection {
                         Some(Reply::Terminal(request)) => operator.handle(request),
                         _ => return Err(died(&self.root, self.daemon)),
                     },
+                    error = &mut serving => return Err(Diagnostic::environment(error)),
                 }
             }
         })
+    }
+}
+
+/// Opens files for the daemon, and returns only if it cannot. Reading one may wait for ever, so that
+/// takes a thread, which few commands come to need.
+async fn serve_files(line: &UnixStream, opener: Arc<CallerFiles>) -> io::Error {
+    let start = async {
+        // SAFETY: the descriptor is borrowed, so it stays open.
+        let watched = unsafe { AsyncFd::register_with_interest(line.as_fd(), Interest::READABLE) }?;
+        drop(watched.readable().await?);
+        let line = line.try_clone()?;
+        std::thread::Builder::new().spawn(move || opener.serve(&line))
+    };
+    match start.await {
+        Ok(_) => std::future::pending().await,
+        Err(error) => error,
     }
 }
 

@@ -299,6 +299,8 @@ impl Daemon {
         if told.is_err() {
             ending.abandon();
         }
+        let host = self.host.clone();
+        task::spawn_blocking(move || host.mark_used());
         if let Ok(timeout) = invocation
             .bootstrap(&self.host.builtins.schema)
             .and_then(|(options, _)| options.duration(IDLE_TIMEOUT))

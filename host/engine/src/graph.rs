@@ -42,7 +42,8 @@ impl Stamp {
         beneath.sort_unstable();
         beneath.dedup();
         let assumption: Assumption = if beneath.len() > 1 {
-            Some(Fingerprint::of(&beneath))
+            let bytes = Vec::from_iter(beneath.into_iter().map(Fingerprint::to_bytes));
+            Some(Fingerprint::of_bytes(bytes.as_flattened()))
         } else {
             beneath.pop()
         };

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::ops::Bound;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -229,7 +230,8 @@ impl Options {
                 }
             }
         }
-        for prefix in ["PANTS", "TENON"] {
+        let prefixes = ["PANTS", "TENON"].into_iter();
+        for prefix in prefixes.filter(|it| self.may_have_variable(it, option)) {
             let mut names = variable_names(prefix, scope, option).into_iter();
             if let Some((name, value)) =
                 names.find_map(|name| self.environment.get_key_value(&name))
@@ -249,6 +251,22 @@ impl Options {
             )
         }));
         sources
+    }
+
+    /// Whether a variable is set that starts and ends as one of the option's does. A command reads
+    /// hundreds of options, and few have one, so this spares spelling out their names.
+    fn may_have_variable(&self, prefix: &str, option: &OptionSpec) -> bool {
+        let ends_with = |variable: &str, name: &str| {
+            let name = name.strip_prefix("pants_").unwrap_or(name);
+            let mut pairs = variable.bytes().rev().zip(name.bytes().rev());
+            !name.is_ascii()
+                || pairs.all(|(set, own)| set == b'_' || set == own.to_ascii_uppercase())
+        };
+        let onwards = (Bound::Included(prefix), Bound::Unbounded);
+        let variables = self.environment.range::<str, _>(onwards);
+        variables
+            .take_while(|(variable, _)| variable.starts_with(prefix))
+            .any(|(variable, _)| option.names().any(|name| ends_with(variable, name)))
     }
 
     fn placeholder(&self, name: &str) -> Option<String> {

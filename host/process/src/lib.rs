@@ -25,6 +25,7 @@ pub mod http;
 mod job;
 mod kernel;
 mod launch;
+mod links;
 mod local;
 mod machine;
 mod observe;

@@ -14,9 +14,9 @@ use tenon_engine::{Context, Fingerprint, Query};
 use tenon_store::Store;
 
 use crate::contents;
+use crate::links::Links;
 
 const MAX_READ_BYTES: u64 = 1 << 20;
-const MAX_SIBLING_LINKS: usize = 4;
 
 /// A change this soon after the last may leave the times of a folder as they were.
 const CLOCK_TICK_SECONDS: i64 = 2;
@@ -58,10 +58,11 @@ impl Query for FindOnSystem {
                 .collect();
         }
         found.sort_unstable();
-        let by_folder = found.chunk_by(|left, right| left.parent() == right.parent());
         let store = cx.service::<Store>();
-        Ok(by_folder
-            .flat_map(|paths| describe_all(store, paths))
+        let mut links = Links::default();
+        Ok(found
+            .iter()
+            .filter_map(|path| describe(store, path, &mut links))
             .collect())
     }
 }
@@ -104,44 +105,10 @@ fn matching_entries(folder: &Path, wanted: &Pattern) -> Vec<PathBuf> {
     matches
 }
 
-/// The paths are in one folder, whose links are followed once for them all.
-fn describe_all(store: &Store, paths: &[PathBuf]) -> Vec<Found> {
-    let folder = paths[0]
-        .parent()
-        .and_then(|folder| folder.canonicalize().ok());
-    paths
-        .iter()
-        .filter_map(|path| describe(store, path, folder.as_deref()))
-        .collect()
-}
-
-/// The real path and what is there. Most links lead to a sibling, which spares walking the whole
-/// path again.
-fn follow(path: &Path, real_folder: Option<&Path>) -> Option<(PathBuf, fs::Metadata)> {
-    if let Some((folder, name)) = real_folder.zip(path.file_name()) {
-        let mut sibling = folder.join(name);
-        for _ in 0..MAX_SIBLING_LINKS {
-            let metadata = sibling.symlink_metadata().ok()?;
-            if !metadata.is_symlink() {
-                return Some((sibling, metadata));
-            }
-            let target = folder.join(fs::read_link(&sibling).ok()?);
-            match target
-                .file_name()
-                .filter(|_| target.parent() == Some(folder))
-            {
-                Some(name) => sibling = folder.join(name),
-                None => break,
-            }
-        }
-    }
-    let real_path = path.canonicalize().ok()?;
-    let metadata = real_path.metadata().ok()?;
-    Some((real_path, metadata))
-}
-
-fn describe(store: &Store, path: &Path, real_folder: Option<&Path>) -> Option<Found> {
-    let (real_path, metadata) = follow(path, real_folder)?;
+fn describe(store: &Store, path: &Path, links: &mut Links) -> Option<Found> {
+    let destination = links.follow(path)?;
+    let real_path = destination.real_path?;
+    let metadata = destination.metadata;
     Some(Found {
         path: path.to_str()?.to_owned(),
         real_path: real_path.to_str()?.to_owned(),
@@ -202,55 +169,5 @@ impl Query for BuildRoot {
             .root()
             .to_string_lossy()
             .into_owned())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::os::unix::fs::symlink;
-
-    use super::*;
-
-    #[test]
-    fn links_lead_where_the_system_says() {
-        let top = tempfile::tempdir().unwrap();
-        let (bin, alias) = (top.path().join("bin"), top.path().join("alias"));
-        fs::create_dir(&bin).unwrap();
-        symlink("bin", &alias).unwrap();
-        fs::write(bin.join("file"), "").unwrap();
-        fs::write(top.path().join("outer"), "").unwrap();
-        let chain = [
-            ("1", "file"),
-            ("2", "./1"),
-            ("3", "2"),
-            ("4", "3"),
-            ("5", "4"),
-            ("6", "5"),
-        ];
-        let others = [
-            ("out", "../outer"),
-            ("via", "out"),
-            ("here", "."),
-            ("up", ".."),
-        ];
-        let broken = [("dangling", "nothing"), ("loop", "loop")];
-        for (name, target) in chain.into_iter().chain(others).chain(broken) {
-            symlink(target, bin.join(name)).unwrap();
-        }
-        let paths: Vec<_> = fs::read_dir(&alias)
-            .unwrap()
-            .map(|it| it.unwrap().path())
-            .collect();
-        let expected: Vec<_> = paths
-            .iter()
-            .filter_map(|path| path.canonicalize().ok())
-            .collect();
-        let store = Store::new(&top.path().join("store"), tenon_store::HashFunction::Blake3);
-        let found: Vec<PathBuf> = describe_all(&store, &paths)
-            .into_iter()
-            .map(|found| found.real_path.into())
-            .collect();
-        assert_eq!(found, expected);
-        assert_eq!(found.len(), paths.len() - broken.len());
     }
 }

@@ -198,7 +198,6 @@ impl Command {
             remote,
             user,
             claims: self.claims.clone(),
-            lives_on: self.host.watches,
         };
         Run::new(parts).map(Arc::new)
     }

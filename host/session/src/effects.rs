@@ -183,6 +183,11 @@ impl Effects for GoalEffects {
 
     fn write(&self, request: WriteRequest) -> BoxFuture<'_, Result<Vec<String>>> {
         Box::pin(async move {
+            if self.run.parts.workspace.is_written(&request) {
+                // Another command may have written it since this one began.
+                self.run.after_writing()?;
+                return Ok(Vec::new());
+            }
             let turn = turn_to_write(&self.run.parts.options).await?;
             let workspace = self.run.parts.workspace.clone();
             let store = self.run.parts.store.clone();

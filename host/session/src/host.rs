@@ -15,6 +15,7 @@ use tenon_workspace::Workspace;
 
 use crate::options::WATCHES;
 use crate::saved_graph;
+use crate::used_results::Marker;
 
 /// The last value that was made, kept while it is asked for under the same key.
 struct Latest<K, V>(Mutex<Option<(K, Arc<V>)>>);
@@ -39,13 +40,14 @@ struct Graph {
 /// What the commands of one checkout share, for as long as this process lasts.
 pub struct Host {
     root: PathBuf,
-    pub(crate) watches: bool,
+    watches: bool,
     pub builtins: &'static Builtins,
     pub(crate) machine: Arc<Machine>,
     pub(crate) catalog: Catalog,
     setup: Latest<Fingerprint, Setup>,
     store: Latest<(PathBuf, HashFunction), Store>,
     uncounted: Mutex<Vec<(Arc<Store>, u64)>>,
+    pub(crate) marker: Marker,
     graph: Mutex<Option<Graph>>,
 }
 
@@ -59,6 +61,7 @@ impl Host {
             machine: Arc::default(),
             catalog: Catalog::new(builtins),
             uncounted: Mutex::default(),
+            marker: Marker::default(),
             setup: Latest(Mutex::default()),
             store: Latest(Mutex::default()),
             graph: Mutex::default(),
@@ -91,8 +94,14 @@ impl Host {
         Ok(view)
     }
 
+    /// Tells the stores what finished runs have used.
+    pub fn mark_used(&self) {
+        self.marker.catch_up();
+    }
+
     /// Keeps the stores that finished runs used under their limits.
     pub fn collect(&self) {
+        self.mark_used();
         for (store, limit) in std::mem::take(&mut *self.uncounted.lock()) {
             let _ = store.keep_under(limit);
         }
@@ -151,6 +160,9 @@ pub(crate) fn refresh(workspace: &Workspace, options: &Options) -> Result<()> {
     if !options.get(WATCHES)? {
         workspace.distrust_watcher();
     }
-    tokio::task::block_in_place(|| workspace.refresh());
+    // Blocking moves this thread's other work to another thread, which takes longer than the look.
+    if !workspace.is_fresh() {
+        tokio::task::block_in_place(|| workspace.refresh());
+    }
     Ok(())
 }

@@ -14,6 +14,7 @@ mod repeating;
 mod run;
 mod saved_graph;
 mod saved_values;
+mod used_results;
 mod user;
 mod write_lock;
 

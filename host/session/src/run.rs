@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tenon_diagnostic::{Diagnostic, Result, log};
-use tenon_engine::{Context, Footprint, Listener, Query, Services, Session, task};
+use tenon_engine::{Context, Footprint, Listener, Query, Services, Session};
 use tenon_options::Options;
 use tenon_process::{Executor, FindOnSystem, Handover, Launch, ReadFromSystem, Sandbox};
 use tenon_remote::Client;
@@ -16,13 +16,14 @@ use tenon_targets::{
 };
 use tenon_workspace::{FileState, Ignores, Listing, StateFolder, Workspace};
 
-use crate::User;
 use crate::claims::Claims;
 use crate::host::refresh;
 use crate::options::LOOPS;
 use crate::repeating::LOOP_INTERVAL;
 use crate::saved_graph::fan_out;
 use crate::saved_values::SavedFiles;
+use crate::used_results::UsedResults;
+use crate::{Host, User};
 
 /// How often a loop asks again about what no watcher sees, such as the state of git.
 const UNWATCHED_INTERVAL: Duration = Duration::from_secs(1);
@@ -41,8 +42,6 @@ pub(crate) struct Parts {
     pub remote: Option<Arc<Client>>,
     pub user: Arc<dyn User>,
     pub claims: Arc<Claims>,
-    /// Whether this process will live on after the run.
-    pub lives_on: bool,
 }
 
 /// One run of a command's goals. Under `--loop` a command has several.
@@ -189,8 +188,8 @@ impl Run {
         self.session.lock().0.running()
     }
 
-    /// Waits for the uploads, and lets go of the store and of what was claimed.
-    pub async fn finish(&self) {
+    /// Waits for the uploads, lets go of what was claimed, and leaves the store to the host.
+    pub async fn finish(&self, host: &Host) {
         let Parts {
             remote,
             executor,
@@ -201,18 +200,11 @@ impl Run {
         if let Some(remote) = remote {
             remote.finish().await;
         }
-        let actions: Vec<_> = executor.tally().unread().collect();
-        let (store, lease) = (store.clone(), self.lease.lock().take());
-        let marking = task::spawn_blocking(move || {
-            actions
-                .into_iter()
-                .for_each(|it| store.mark_action_used(it));
-            drop(lease);
+        host.marker.add(UsedResults {
+            store: store.clone(),
+            actions: executor.tally().unread().collect(),
+            lease: self.lease.lock().take(),
         });
-        // It takes a call for each result, which the user need not wait for.
-        if !self.parts.lives_on {
-            let _ = marking.await;
-        }
     }
 
     /// The program that a goal has left to run in the client's place.

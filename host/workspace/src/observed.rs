@@ -152,6 +152,18 @@ impl Observer {
         self.observations.lock().needs_scan = true;
     }
 
+    /// Whether a refresh would have nothing to look at, as far as that shows without waiting.
+    pub fn is_fresh(&self) -> bool {
+        let Some(_exclusive) = self.reading.try_write() else {
+            return false;
+        };
+        let observations = self.observations.lock();
+        self.watcher.as_ref().is_some_and(Watcher::is_quiet)
+            && !observations.needs_scan
+            && observations.just_checked.is_none()
+            && observations.unwatched.is_empty()
+    }
+
     /// Finds every change that was complete when this was called.
     pub fn refresh(&self, forget: Forget) {
         let _exclusive = self.reading.write();

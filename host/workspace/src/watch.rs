@@ -100,6 +100,11 @@ mod system {
             self.watches.lock().has_run_out
         }
 
+        /// Whether no event waits to be read.
+        pub fn is_quiet(&self) -> bool {
+            rustix::io::ioctl_fionread(&self.queue) == Ok(0)
+        }
+
         pub fn drain(&self) -> Events {
             let mut watches = self.watches.lock();
             let mut buffer = [MaybeUninit::uninit(); 16 * 1024];
@@ -181,6 +186,10 @@ mod system {
         }
 
         pub fn has_run_out(&self) -> bool {
+            match *self {}
+        }
+
+        pub fn is_quiet(&self) -> bool {
             match *self {}
         }
 

@@ -98,6 +98,11 @@ impl Workspace {
         self.observer.distrust_watcher();
     }
 
+    /// Whether [`Workspace::refresh`] is known to have nothing to do. This never waits.
+    pub fn is_fresh(&self) -> bool {
+        self.observer.is_fresh()
+    }
+
     /// Tells the engine of every change that was complete when this was called.
     pub fn refresh(&self) {
         self.observer.refresh(&|key| self.forget(key));

@@ -12,6 +12,7 @@ use tenon_store::Store;
 use tenon_workspace::Stamp;
 
 use crate::contents;
+use crate::links::Links;
 use crate::variables::offered;
 use crate::{Process, Settings};
 
@@ -116,21 +117,23 @@ impl Inputs {
     pub fn states(&self, store: &Store, settings: &Settings) -> States {
         let (environment, checkout) = (&settings.environment, &settings.checkout);
         let search_path = environment.get("PATH").map_or("", String::as_str);
-        let programs = |name: &str| {
-            let places = Vec::from_iter(folders(search_path).map(|folder| folder.join(name)));
-            let places = places.into_iter();
-            let found = places.filter(|path| path.metadata().is_ok_and(|it| is_program(&it)));
-            found.map(|path| path_state(store, &path, Use::Read))
-        };
+        let mut links = Links::default();
+        let mut state_of = |path: &Path, how| path_state(store, &mut links, path, how);
         let state = |input: &Input| match input {
             // Run for another checkout, it may be led to that one's file instead.
             Input::Path(path, how) if Path::new(path).starts_with(checkout) => {
-                let state = path_state(store, path.as_ref(), *how);
+                let state = state_of(path.as_ref(), *how);
                 Fingerprint::of(&(state, checkout.to_string_lossy()))
             }
-            Input::Path(path, how) => path_state(store, path.as_ref(), *how),
-            Input::Program(name) => Fingerprint::of(&programs(name).next()),
-            Input::EveryProgram(name) => Fingerprint::of(&Vec::from_iter(programs(name))),
+            Input::Path(path, how) => state_of(path.as_ref(), *how),
+            Input::Program(name) => {
+                let first = programs(search_path, name).next();
+                Fingerprint::of(&first.map(|path| state_of(&path, Use::Read)))
+            }
+            Input::EveryProgram(name) => {
+                let states = programs(search_path, name).map(|path| state_of(&path, Use::Read));
+                Fingerprint::of(&Vec::from_iter(states))
+            }
             Input::AllPrograms => programs_state(folders(search_path)),
             Input::ProgramsIn(folder) => programs_state([Path::new(folder)].into_iter()),
             Input::Variable(name) => Fingerprint::of(&offered(environment).find(|it| it.0 == name)),
@@ -168,16 +171,21 @@ fn is_program(found: &Metadata) -> bool {
     found.is_file() && found.mode() & 0o111 != 0
 }
 
-fn path_state(store: &Store, path: &Path, how: Use) -> Fingerprint {
-    let Some(found) = metadata(path, how) else {
+fn programs(search_path: &str, name: &str) -> impl Iterator<Item = PathBuf> {
+    let places = folders(search_path).map(move |folder| folder.join(name));
+    places.filter(|path| path.metadata().is_ok_and(|it| is_program(&it)))
+}
+
+fn path_state(store: &Store, links: &mut Links, path: &Path, how: Use) -> Fingerprint {
+    // Where the links lead counts too, since a program finds its own files from there.
+    let looked = match how {
+        Use::LookAtLink => metadata(path, how).map(|it| (it, fs::read_link(path).ok())),
+        _ => links.follow(path).map(|it| (it.metadata, it.real_path)),
+    };
+    let Some((found, place)) = looked else {
         return Fingerprint::ZERO;
     };
-    // Where the links lead counts too, since a program finds its own files from there.
-    let place = match how {
-        Use::LookAtLink => fs::read_link(path),
-        _ => path.canonicalize(),
-    };
-    let place = place.ok().map(PathBuf::into_os_string);
+    let place = place.map(PathBuf::into_os_string);
     let content = match how {
         Use::Look | Use::LookAtLink => Fingerprint::ZERO,
         Use::Read => contents::fingerprint(store, path, &found),

@@ -24,6 +24,11 @@ use request::check_writable;
 pub use request::{PROTECTED, WriteRequest};
 
 impl Workspace {
+    /// Whether [`Workspace::write`] is known to have nothing to do. This takes no turn.
+    pub fn is_written(&self, request: &WriteRequest) -> bool {
+        self.outputs_in_place.meets(request)
+    }
+
     /// Writes a tree so that no file is ever left half written, after checking all of it. Returns
     /// the paths that were left alone because they had changed. Writers must take turns.
     pub fn write(
@@ -94,6 +99,7 @@ impl Writer<'_> {
         }
 
         let mut plan = Vec::new();
+        let mut spared = Vec::new();
         for (inner, entry) in self.store.leaves(request.tree)? {
             let path = paths::join(&request.directory, &inner);
             check_writable(&path, Some(&entry), request.confined)?;
@@ -106,6 +112,7 @@ impl Writer<'_> {
                 .is_some_and(|it| it.as_ref() == Some(&entry))
                 || self.is_in_place(&path, &entry)
             {
+                spared.push((path, entry));
                 continue;
             }
             let step = self.step(path, &inner, entry, expected)?;
@@ -115,11 +122,13 @@ impl Writer<'_> {
             }
             plan.push(step);
         }
+        if plan.is_empty() && request.spares_equal_files() {
+            self.in_place.note(self.root, request, &spared);
+        }
         Ok(plan)
     }
 
-    /// Whether an output among the user's files is there already. Writing it again would wake
-    /// whatever watches it.
+    /// Whether an output among the user's files is there already.
     fn is_in_place(&self, path: &str, entry: &Entry) -> bool {
         let Entry::File { digest, executable } = entry else {
             return false;
@@ -129,9 +138,7 @@ impl Writer<'_> {
             found.is_some_and(|it| it.is_file() && (it.mode() & 0o100 != 0) == *executable)
                 && self.digest_of(path) == Some(*digest)
         };
-        self.request.output
-            && !self.request.replace
-            && self.in_place.holds(self.root, path, entry, compare)
+        self.request.spares_equal_files() && self.in_place.holds(self.root, path, entry, compare)
     }
 
     fn digest_of(&self, path: impl AsRef<Path>) -> Option<Digest> {

@@ -19,7 +19,7 @@ pub const PROTECTED: [&str; 8] = [
 ];
 
 /// A tree that a goal wants written into the repository.
-#[derive(Deserialize)]
+#[derive(Clone, PartialEq, Deserialize)]
 pub struct WriteRequest {
     pub tree: Digest,
     /// Where the tree's root goes.
@@ -37,6 +37,14 @@ pub struct WriteRequest {
     /// Whether a confined plugin asks. The host sets this.
     #[serde(skip)]
     pub confined: bool,
+}
+
+impl WriteRequest {
+    /// Whether a file that is there already is left untouched. Writing it again would wake whatever
+    /// watches it.
+    pub(super) fn spares_equal_files(&self) -> bool {
+        self.output && !self.replace
+    }
 }
 
 pub(super) fn check_writable(path: &str, entry: Option<&Entry>, confined: bool) -> Result<()> {

@@ -30,6 +30,7 @@ pub fn declare(backend: Backend) -> Backend {
     let like = RESOURCE.into();
     backend
         .options(Options::scope())
+        .rule::<overview>()
         .rule::<run_scripts>()
         .rule::<sources_in>()
         .goal::<script>(Goal::new("script", help))
@@ -42,6 +43,16 @@ pub fn declare(backend: Backend) -> Backend {
 #[derive(Serialize, Deserialize)]
 struct Outcome {
     runs: Vec<(String, ProcessResult)>,
+    writes: Writes,
+}
+
+/// As much of an [`Outcome`] as the goal needs where all is cached.
+#[derive(Serialize, Deserialize)]
+struct Overview {
+    packages: usize,
+    exit_code: i32,
+    /// Those in which the scripts ran.
+    command_ids: BTreeSet<String>,
     writes: Writes,
 }
 
@@ -98,17 +109,20 @@ async fn all_sources() -> Result<Vec<Digest>> {
     all(layout().await?.into_keys().map(sources_in)).await
 }
 
-/// Runs a script in those packages above the folders that have it.
+/// Runs a script in those of the selected packages that have it.
 #[rule]
-async fn run_scripts(
-    name: String,
-    folders: BTreeSet<String>,
-    args: Vec<String>,
-) -> Result<Outcome> {
-    let (layout, sources, is_forced) = try_join!(layout(), all_sources(), Options::force())?;
-    let packages = folders
+async fn run_scripts(name: String, args: Vec<String>) -> Result<Outcome> {
+    let (layout, sources, is_forced, selected) = try_join!(
+        layout(),
+        all_sources(),
+        Options::force(),
+        targets::selected().addresses()
+    )?;
+    // An address starts with the path of its directory or of its file.
+    let places = selected
         .iter()
-        .filter_map(|it| layout.get(it).or(owner_of(&layout, it)));
+        .filter_map(|it| it.trim_start_matches('/').split([':', '#', '@']).next());
+    let packages = places.filter_map(|it| layout.get(it).or_else(|| owner_of(&layout, it)));
     let having = BTreeSet::from_iter(
         packages
             .filter(|it| it.scripts.contains(&name))
@@ -137,30 +151,40 @@ async fn run_scripts(
     Ok(Outcome { runs, writes })
 }
 
+#[rule]
+async fn overview(name: String, args: Vec<String>) -> Result<Overview> {
+    let Outcome { runs, writes } = run_scripts(name, args).await?;
+    let mut exit_codes = runs.iter().map(|it| it.1.exit_code);
+    Ok(Overview {
+        packages: runs.len(),
+        exit_code: exit_codes.rfind(|it| *it != 0).unwrap_or(0),
+        command_ids: runs.into_iter().map(|it| it.1.command_id).collect(),
+        writes,
+    })
+}
+
 #[rule(effect)]
 async fn script() -> Result<i32> {
-    let (name, command, selected) = try_join!(
-        Options::name(),
-        effects::command(),
-        targets::selected().addresses()
-    )?;
-    // An address starts with the path of its directory or of its file.
-    let places = selected
-        .iter()
-        .filter_map(|it| it.trim_start_matches('/').split([':', '#', '@']).next());
-    let Outcome { runs, writes } = run_scripts(
-        name.clone(),
-        places.map(str::to_owned).collect(),
-        command.passthrough.clone(),
-    )
-    .await?;
-    if runs.is_empty() && command.changed.is_none() {
+    let (name, command) = try_join!(Options::name(), effects::command())?;
+    let args = &command.passthrough;
+    let Overview {
+        packages,
+        exit_code,
+        command_ids,
+        writes,
+    } = overview(name.clone(), args.clone()).await?;
+    if packages == 0 && command.changed.is_none() {
         return Err(
             Error::new(format!("no selected package has a script `{name}`"))
                 .at_option("script.name"),
         );
     }
-    effects::progress(runs.len(), runs.len());
+    // After the write, asking for these would run again what is not cached.
+    let runs = match command_ids.contains(&command.id) {
+        true => run_scripts(name.clone(), args.clone()).await?.runs,
+        false => Vec::new(),
+    };
+    effects::progress(packages, packages);
     writes.apply().await?;
 
     let mut summary = Vec::new();
@@ -179,22 +203,17 @@ async fn script() -> Result<i32> {
             command.mark(result.exit_code == 0)
         ));
     }
-    let cached = runs.len() - summary.len();
+    let cached = packages - summary.len();
     summary.extend((cached > 0).then(|| {
         format!(
-            "{} `{name}` is cached in {cached} of {} packages.",
-            command.mark(true),
-            runs.len()
+            "{} `{name}` is cached in {cached} of {packages} packages.",
+            command.mark(true)
         )
     }));
     if !summary.is_empty() {
         effects::report(summary.join("\n"));
     }
-    Ok(runs
-        .iter()
-        .map(|it| it.1.exit_code)
-        .rfind(|it| *it != 0)
-        .unwrap_or(0))
+    Ok(exit_code)
 }
 
 async fn own_outputs(directory: &str) -> Result<Vec<Entry>> {
