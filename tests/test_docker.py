@@ -8,6 +8,7 @@ import tempfile
 import urllib.request
 
 import pytest
+from nodejs import JAVASCRIPT, manifest
 
 from support import PROJECT, SHELL
 
@@ -74,6 +75,21 @@ def buildx(images):
     options = 'use_buildx = true\nexecutable_search_paths = ["%(buildroot)s/bin"]'
     images.edit("tenon.toml", 'engine = "podman"', options)
     return images
+
+
+def test_an_image_holds_a_built_front_end_and_follows_its_sources(images):
+    images.edit("tenon.toml", SHELL, JAVASCRIPT)
+    build = "package_json(scripts=[node_build_script('build', output_directories=['out'])],"
+    scripts = {"build": "mkdir out && cp page.html out/$(cat page.html).html"}
+    files = {
+        "web/package.json": manifest("web", scripts=scripts),
+        "web/BUILD": f"{build} dependencies=[':page'])\nfile(name='page', source='page.html')",
+    }
+    images.write(files)
+    declare(images, "FROM scratch", "COPY web/build/out /site", dependencies=["web#build"])
+    for edition in ["one", "two"]:
+        images.write({"web/page.html": edition})
+        assert files_in(images, packaged(images)["image_id"]) == ["site/", f"site/{edition}.html"]
 
 
 def declare(repo, *lines, **fields):

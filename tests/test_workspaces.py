@@ -1,6 +1,7 @@
 """npm, pnpm and Yarn workspaces with no configuration."""
 
 import json
+import time
 
 import pytest
 from nodejs import MS, manifest, node_test
@@ -270,6 +271,52 @@ def test_a_workspace_stands_beside_a_python_project(repo):
     assert sorted(repo.passes("test").succeeded) == ["tests/test_a.py", "web/a.test.js"]
     assert repo.passes("test web/a.test.js").succeeded == ["web/a.test.js"]
     assert "Found a `package.json` in `./web`" in repo.run("init --minimal").err
+
+
+def test_a_locked_package_inside_another_counts_unless_it_is_a_sample(repo):
+    workspace(repo, scripts={"lint": "! grep -r forbidden site/src"})
+    lock = json.dumps({"lockfileVersion": 3, "packages": {"": {}}})
+    samples = ["example", "examples/a", "packages/app/__fixtures__/b", "tests/c"]
+    for folder in ["site", "e2e-tests", *samples]:
+        failing = manifest("inner", scripts={"test": "exit 5"})
+        repo.write({f"{folder}/package.json": failing, f"{folder}/package-lock.json": lock})
+    repo.write({"unlocked/package.json": "broken", "site/src/a.js": ""}).sh(COMMIT)
+    assert [it for it in repo.run("list").lines if it.endswith(":test")] == [
+        "e2e-tests:test",
+        "packages/app:test",
+        "site:test",
+    ]
+    assert "site:test failed" in repo.fails("test site")
+    repo.passes("lint test packages")
+    repo.write({"site/src/a.js": "// forbidden"}).fails(f"{CHANGED} lint")
+
+
+def test_export_writes_no_virtualenv_and_names_the_workspace(repo):
+    assert "nodejs-default" in workspace(repo).run("export").err
+    assert not (repo / "dist").exists()
+
+
+@pytest.mark.parametrize(
+    "damage",
+    ["rm {}", "printf 'two\\n' >new && touch -r {0} new && cp -p new {0}", "chmod +x {}"],
+    ids=["removed", "same-size-and-time", "mode"],
+)
+def test_an_output_that_was_long_in_place_is_still_looked_at(repo, damage):
+    said = repo / "packages/app/said.log"
+    workspace(repo).write({".gitignore": "dist\n*.log\nnew"})
+    for _ in range(4):
+        repo.run("script")
+        time.sleep(0.05)  # Only then do the times of a file vouch for it.
+    repo.sh(damage.format(said))
+    repo.run("script")
+    assert (said.read_text(), said.stat().st_mode & 0o100) == ("one\n", 0)
+
+
+def test_each_selection_has_its_own_scripts_and_verdict(repo):
+    with_script(with_script(workspace(repo), "say", "exit 3"), "say", "true", "lib")
+    for _ in range(2):
+        repo.run("script --name=say packages/lib")
+        assert "`say` failed in ./packages/app" in repo.fails("script --name=say")
 
 
 def test_without_observation_the_outputs_are_the_same(repo):

@@ -11,6 +11,12 @@ use crate::manifest::{self, Manifest};
 use crate::packages::LOCKFILES;
 use crate::workspace::{NOT_INSTALLED, PNPM_WORKSPACE, members};
 
+/// Inside a package, a folder with one of these words in its name is no project, and holds none.
+const SAMPLES: &str = "demo example fixture playground sample starter template testdata vendor";
+
+/// One with any of these may be a project, but the packages in it are its fixtures.
+const SUITES: &str = "bench benchmark e2e spec test";
+
 pub fn declare(backend: Backend) -> Backend {
     backend
         .rule::<layout>()
@@ -76,8 +82,7 @@ pub async fn in_charge<'a>(
     Ok([own, root].into_iter().find_map(script_of))
 }
 
-/// A `package.json` inside a workspace counts only as a member. Otherwise it is an example or a
-/// fixture, as is one away from the build root that has neither a lockfile nor members.
+/// The packages by their directories, without the examples and fixtures.
 #[rule(table)]
 pub async fn layout() -> Result<BTreeMap<String, Package>> {
     let found = files::glob(
@@ -87,8 +92,13 @@ pub async fn layout() -> Result<BTreeMap<String, Package>> {
     .await?;
     let mut packages = BTreeMap::new();
     for directory in BTreeSet::from_iter(found.iter().map(|it| files::parent(it))) {
-        let is_inside = files::ancestors(directory).any(|it| packages.contains_key(it));
-        if !is_inside && is_root(directory).await? {
+        let outer = files::ancestors(directory).find(|it| packages.contains_key(*it));
+        let starts_workspace = match outer.and_then(|it| files::relative(directory, it)) {
+            None => is_root(directory).await?,
+            Some("") => false,
+            Some(inside) => !is_sample(inside) && has_lockfile(directory).await?,
+        };
+        if starts_workspace {
             packages.extend(
                 workspace(directory)
                     .await?
@@ -100,10 +110,25 @@ pub async fn layout() -> Result<BTreeMap<String, Package>> {
     Ok(packages)
 }
 
-async fn is_root(directory: &str) -> Result<bool> {
+fn is_sample(path: &str) -> bool {
+    has_one_of(SAMPLES, path) || has_one_of(SUITES, files::parent(path))
+}
+
+fn has_one_of(known: &str, path: &str) -> bool {
+    let path = path.to_lowercase();
+    let words = path.split(|it: char| !it.is_alphanumeric());
+    let mut singulars = words.map(|it| it.strip_suffix('s').unwrap_or(it));
+    singulars.any(|word| known.split(' ').any(|it| it == word))
+}
+
+async fn has_lockfile(directory: &str) -> Result<bool> {
     let markers = LOCKFILES.iter().map(|it| it.1).chain([PNPM_WORKSPACE]);
     let markers = markers.map(|it| files::join(directory, it)).collect();
-    if directory.is_empty() || !files::existing(markers).await?.is_empty() {
+    Ok(!files::existing(markers).await?.is_empty())
+}
+
+async fn is_root(directory: &str) -> Result<bool> {
+    if directory.is_empty() || has_lockfile(directory).await? {
         return Ok(true);
     }
     // A fixture may be broken on purpose.

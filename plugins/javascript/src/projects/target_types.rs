@@ -96,10 +96,15 @@ fn targets_of(package: &Package, layout: &BTreeMap<String, Package>) -> Vec<Synt
             .into_iter()
             .chain(excludes),
     );
-    let needs = package
-        .needs
-        .iter()
-        .map(|it| format!("//{it}:{PROJECT_NAME}"));
+    // Its scripts may read the files of a workspace inside it, as `prettier .` does.
+    let is_nested = |other: &&Package| {
+        other.is_root()
+            && other.directory != *directory
+            && files::relative(&other.directory, directory).is_some()
+    };
+    let nested = layout.values().filter(is_nested).map(|it| &it.directory);
+    let needs = package.needs.iter().chain(nested);
+    let needs = needs.map(|it| format!("//{it}:{PROJECT_NAME}"));
     let needs = Vec::from_iter(needs.chain([files_address(directory)]));
     let itself = [format!(":{PROJECT_NAME}")];
     let has_build = package.scripts.contains("build");
