@@ -65,6 +65,13 @@ def test_what_another_tool_left_in_the_dist_folder_is_replaced(repo, dist):
     assert repo.sh(f"tar -xOf {dist}/site.tar").out == "hello"
 
 
+def test_tailor_reports_only_the_files_that_it_wrote(repo):
+    repo.configure(SHELL).write({".gitignore": "/a/BUILD", "a/BUILD": "# a\n"})
+    result = repo.write({"a/run.sh": "", "b/run.sh": ""}).run("tailor ::", ok=False)
+    assert "`a/BUILD` changed meanwhile, or is ignored" in result.err
+    assert result.lines[0] == "Created b/BUILD:" and "a/BUILD" not in result.out
+
+
 def test_a_rewrite_keeps_the_mode_the_attributes_and_every_name(repo):
     repo.configure(SHELL).write({"a/BUILD": "# a\n", "a/run.sh": "", "b/run.sh": "", "b/BUILD": ""})
     repo.sh("chmod 640 a/BUILD && ln b/BUILD twin")

@@ -159,7 +159,14 @@ fn changes(locked: &Locked, with_unchanged: bool) -> impl Iterator<Item = String
 #[rule(effect)]
 async fn export() -> Result<i32> {
     if export_all(false).await? == 0 {
-        Error::new("there is nothing to export").warn().await?;
+        let known = chosen("export", "resolve", &[], |_| true).await?;
+        let names = BTreeSet::from_iter(known.iter().map(|(_, it)| it.name.as_str()));
+        let mut warning = Error::new("there is nothing to export");
+        if !names.is_empty() {
+            let names = Vec::from_iter(names).join(", ");
+            warning = warning.hint(format!("`--resolve` takes: {names}"));
+        }
+        warning.warn().await?;
     }
     Ok(0)
 }

@@ -51,7 +51,9 @@ async fn tailor() -> Result<i32> {
             .or_default()
             .push(proposal);
     }
-    let (mut edits, mut existing) = (Vec::new(), Vec::new());
+    let mut edits = Vec::new();
+    let mut existing = Vec::new();
+    let mut summaries = Vec::new();
     for (directory, proposals) in by_directory {
         let path = files::join(&directory, &options.build_file_name);
         let (calls, lines) = declarations(&directory, proposals, &options, &types).await?;
@@ -65,7 +67,7 @@ async fn tailor() -> Result<i32> {
             (false, true) => "Updated",
             (false, false) => "Created",
         };
-        effects::print(format!("{verb} {path}:\n{lines}"));
+        summaries.push((path.clone(), format!("{verb} {path}:\n{lines}")));
         existing.extend(old.is_some().then(|| path.clone()));
         let start = old
             .or(options.build_file_header.clone().map(String::into_bytes))
@@ -73,13 +75,17 @@ async fn tailor() -> Result<i32> {
         edits.push(Entry::new_file(&path, appended(&path, start, &calls)?).await?);
     }
     if options.check {
+        summaries.into_iter().for_each(|it| effects::print(it.1));
         edits
             .first()
             .inspect(|_| effects::report("hint: `tenon tailor` adds them"));
         return Ok(i32::from(!edits.is_empty()));
     }
     let (after, before) = try_join!(trees::build(&edits), files::snapshot(&existing))?;
-    match Write::new(after).as_edit_of(before).apply().await?.first() {
+    let skipped = Write::new(after).as_edit_of(before).apply().await?;
+    summaries.retain(|(path, _)| !skipped.contains(path));
+    summaries.into_iter().for_each(|it| effects::print(it.1));
+    match skipped.first() {
         Some(path) => Err(Error::environment(format!(
             "`{path}` changed meanwhile, or is ignored, and was left alone"
         ))),

@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 use tenon_sdk::hooks::{ListResolves, Lock, Locked, Resolve};
 use tenon_sdk::options::get;
 use tenon_sdk::prelude::*;
-use tenon_sdk::python::{Constraint, ListTool, Packages, ToolPackages};
+use tenon_sdk::python::{Constraint, ListTool, Packages, SOURCE, ToolPackages};
 
 use self::choices::{Choices, Locking, Resolver};
 use crate::requirements::origins::{Origins, apart_from_notes};
@@ -63,8 +63,10 @@ async fn list_resolves() -> Result<Vec<Resolve>> {
     )?;
     let own = if python.enable_resolves {
         python.resolves.into_keys().collect()
-    } else {
+    } else if has_default_resolve().await? {
         vec![python.default_resolve]
+    } else {
+        Vec::new()
     };
     tools.retain(|scope, _| !own.contains(scope));
     let describe = |name: &String, has_lockfile, is_tool| {
@@ -81,6 +83,15 @@ async fn list_resolves() -> Result<Vec<Resolve>> {
         .map(|name| describe(name, python.enable_resolves && generates, false))
         .chain(tools)
         .collect())
+}
+
+/// Projects with no BUILD file switch this backend on too, and have their packages elsewhere.
+async fn has_default_resolve() -> Result<bool> {
+    if get::<String>("GLOBAL", "conventions").await? != "plain" {
+        return Ok(true);
+    }
+    let members = targets::matching(["::"]).with_traits([REQUIREMENT, SOURCE]);
+    Ok(!members.addresses().await?.is_empty())
 }
 
 /// What the targets of a resolve ask for. Without resolves, that is all of them.
