@@ -268,6 +268,23 @@ impl IgnoreRules {
             || layers.find_map(|it| it.verdict(path, is_dir)) == Some(true)
     }
 
+    /// Whether the `.gitignore` files ignore a whole folder, where each of them counts. `gitignore_in`
+    /// gives the content of a folder's.
+    pub(crate) fn is_ignored_by_git(
+        &self,
+        folder: &str,
+        gitignore_in: impl Fn(&str) -> Vec<u8>,
+    ) -> bool {
+        let Some(outside) = self.beneath_gitignores.clone() else {
+            return false;
+        };
+        let downwards = Vec::from_iter(paths::ancestors(folder)).into_iter().rev();
+        let enter = |rules: FolderRules, folder| rules.enter(folder, &gitignore_in(folder));
+        downwards
+            .fold(FolderRules::outermost(outside), enter)
+            .is_ignored
+    }
+
     pub fn hides(&self, path: &str, is_dir: bool) -> bool {
         self.matches(path, is_dir)
             || paths::ancestors(paths::parent(path)).any(|folder| self.matches(folder, true))

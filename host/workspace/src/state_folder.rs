@@ -68,6 +68,14 @@ impl StateFolder {
             .on("write", self.path(name))
     }
 
+    /// Copies a file of the checkout here, with its permissions.
+    pub(crate) fn copy_in(&self, checkout: &Dir, path: &str, name: &str) -> Result<()> {
+        let folder = self.prepare(name)?;
+        self.remove(name)?;
+        let copied = checkout.copy(path, &folder, name);
+        copied.map(drop).on("write", self.path(name))
+    }
+
     /// Removes a file, if there is one.
     pub fn remove(&self, name: &str) -> Result<()> {
         match self.open().and_then(|folder| folder.remove_file(name)) {

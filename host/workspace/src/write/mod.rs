@@ -51,6 +51,7 @@ impl Workspace {
             request,
         };
         let plan = writer.plan()?;
+        writer.outputs.keep_displaced()?;
         if request.replace {
             writer.remove(&request.directory)?;
         }

@@ -1,11 +1,11 @@
 //! Decides which files an output may take the place of.
 
-use std::cell::OnceCell;
-use std::collections::BTreeSet;
+use std::cell::{OnceCell, RefCell};
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use cap_std::fs::Metadata;
-use tenon_diagnostic::{Diagnostic, IoContext, Result};
+use tenon_diagnostic::{Diagnostic, IoContext, Result, log};
 use tenon_options::Options;
 
 use super::ledger::Ledger;
@@ -13,7 +13,10 @@ use crate::disk::Disk;
 use crate::ignores::{DIST_FOLDER, IgnoreRules};
 use crate::links::resolve;
 use crate::paths::on_disk;
-use crate::{Glob, StateFolder, git, paths};
+use crate::{Glob, STATE_FOLDER, StateFolder, git, paths};
+
+/// In the state folder. It has the files of others that outputs have replaced, each at its path.
+const REPLACED: &str = "replaced";
 
 /// What tells the writer the user's files from Tenon's.
 pub struct Surroundings<'a> {
@@ -39,6 +42,10 @@ pub(super) struct Outputs<'a> {
     dist_is_scratch: bool,
     ledger: OnceCell<Ledger>,
     tracked: OnceCell<BTreeSet<String>>,
+    /// Whether git ignores each folder that was asked about.
+    ignored_folders: RefCell<BTreeMap<String, bool>>,
+    /// The files that may be overwritten once there is a copy of them.
+    displaced: RefCell<Vec<String>>,
     written: Vec<String>,
 }
 
@@ -58,6 +65,8 @@ impl<'a> Outputs<'a> {
             real_dist,
             ledger: OnceCell::new(),
             tracked: OnceCell::new(),
+            ignored_folders: RefCell::default(),
+            displaced: RefCell::default(),
             written: Vec::new(),
             disk,
             surroundings,
@@ -139,7 +148,43 @@ impl<'a> Outputs<'a> {
             } else {
                 harm == Harm::Overwriting
             };
-        Ok((!is_left_over).then_some("Tenon did not write, or which was edited since"))
+        if is_left_over {
+            return Ok(None);
+        }
+        // Most likely the bare tool built it. But the process did not see it, and might have spared it.
+        if harm == Harm::Overwriting && found.is_file() && self.is_in_ignored_folder(real) {
+            self.displaced.borrow_mut().push(real.to_owned());
+            return Ok(None);
+        }
+        Ok(Some("Tenon did not write, or which was edited since"))
+    }
+
+    fn is_in_ignored_folder(&self, real: &str) -> bool {
+        let gitignore_in = |folder: &str| {
+            let mut content = Vec::new();
+            let path = paths::join(folder, git::GITIGNORE);
+            let _ = self.disk.scan(&path, &mut content);
+            content
+        };
+        let folder = paths::parent(real);
+        let mut known = self.ignored_folders.borrow_mut();
+        let is_ignored = || self.ignores.is_ignored_by_git(folder, gitignore_in);
+        !is_beneath(real, &self.real_dist) && *known.entry(folder.into()).or_insert_with(is_ignored)
+    }
+
+    /// Copies the files that the checks let go only on that condition.
+    pub fn keep_displaced(&self) -> Result<()> {
+        let displaced = self.displaced.take();
+        let state = StateFolder::of(&self.disk.root);
+        for path in &displaced {
+            state.copy_in(&self.disk.dir, path, &paths::join(REPLACED, path))?;
+        }
+        if let Some(first) = displaced.first() {
+            log::notice(format_args!(
+                "Replacing ignored files that Tenon did not write, such as `{first}`. Copies are in {STATE_FOLDER}/{REPLACED}/"
+            ));
+        }
+        Ok(())
     }
 
     /// Whether a folder above it in the dist folder has a BUILD file.
