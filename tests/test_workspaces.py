@@ -291,6 +291,82 @@ def test_a_locked_package_inside_another_counts_unless_it_is_a_sample(repo):
     repo.write({"site/src/a.js": "// forbidden"}).fails(f"{CHANGED} lint")
 
 
+def nest(repo, outer, inner):
+    """A root, and `site` inside it with a lockfile of its own."""
+    repo.own_store()
+    repo.write(
+        {
+            ".gitignore": "out\nnode_modules\n",
+            "package.json": manifest("top", **outer),
+            "index.js": "exports.word = 'one';",
+            "site/package.json": manifest("site", **inner),
+            "site/source.js": "exports.word = 'one';",
+        }
+    )
+    lock = "npm install --package-lock-only --offline --silent"
+    repo.sh(f"git init -q && {lock} && (cd site && {lock}) && {COMMIT}")
+    return repo
+
+
+def asks_for_one(name):
+    return f"node -e \"process.exit(+(require('{name}').word != 'one'))\""
+
+
+def test_a_nested_package_is_selected_by_a_change_to_the_one_around_it(repo):
+    inner = {"dependencies": {"top": "file:.."}, "scripts": {"test": asks_for_one("top")}}
+    nest(repo, {}, inner).passes("test")
+    repo.edit("index.js", "one", "two")
+    assert "site:test failed" in repo.fails(f"{CHANGED} test")
+
+
+def test_a_package_of_another_workspace_is_built_for_one_that_names_its_path(repo):
+    outer = {"dependencies": {"site": "file:site"}, "scripts": {"test": asks_for_one("site")}}
+    inner = {"main": "out/a.js", "scripts": {"build": "mkdir out && cp source.js out/a.js"}}
+    nest(repo, outer, inner).passes("test")
+    repo.edit("site/source.js", "one", "two")
+    repo.fails(f"{CHANGED} test")
+
+
+def test_a_script_that_only_enters_another_workspace_is_left_to_that(repo):
+    outer = {"scripts": {"test": "cd site && npm test"}}
+    nest(repo, outer, {"scripts": {"test": "grep one source.js"}})
+    assert repo.passes("test").succeeded == ["site:test"]
+    repo.edit("site/source.js", "one", "two")
+    repo.fails(f"{CHANGED} test")
+
+
+def test_a_forced_result_is_what_dependents_and_later_commands_get(repo):
+    fresh = "mkdir dist && node -p 'Math.random()' >dist/index.js"
+    copy = {"scripts": {"build": "cp ../lib/dist/index.js said.log"}}
+    workspace(repo, lib={"scripts": {"build": fresh}}, app=copy)
+    repo.write({".gitignore": "dist\n*.log"}).run("script")
+    first = repo.read("packages/app/said.log")
+    assert repo.run("script --force").count("run") == 2
+    forced = repo.read("packages/lib/dist/index.js")
+    assert repo.read("packages/app/said.log") == forced != first
+    assert repo.run("--no-daemon script package").count("run") == 0
+    assert repo.read("packages/lib/dist/index.js") == forced
+    assert repo.read("dist/packages/app/said.log") == forced
+
+
+def test_a_dependent_is_built_on_the_build_that_got_the_arguments(repo):
+    lib = {"scripts": {"build": "mkdir dist && echo >dist/index.js for"}}
+    app = {"scripts": {"build": "cp ../lib/dist/index.js said.log && echo"}}
+    workspace(repo, lib=lib, app=app)
+    for line, said in [("-- prod", "for prod\n"), ("packages/app -- prod", "for\n")]:
+        repo.run(f"script {line}")
+        assert repo.read("packages/app/said.log") == repo.read("packages/lib/dist/index.js") == said
+
+
+def test_what_the_bare_build_left_is_replaced_and_kept_and_an_ignored_file_is_spared(repo):
+    built = "packages/lib/dist/index.js"
+    workspace(repo).write({".gitignore": "dist\n*.log", built: "old"})
+    assert ".tenon/replaced" in repo.run("script packages/lib").err
+    assert "one" in repo.read(built) and repo.read(f".tenon/replaced/{built}") == "old"
+    repo.write({"packages/app/said.log": "mine"})
+    assert "refusing to overwrite `packages/app/said.log`" in repo.fails("script")
+
+
 def test_export_writes_no_virtualenv_and_names_the_workspace(repo):
     assert "nodejs-default" in workspace(repo).run("export").err
     assert not (repo / "dist").exists()

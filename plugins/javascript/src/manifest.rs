@@ -84,7 +84,7 @@ impl Manifest {
         named.filter_map(|path| self.resolve(path)).collect()
     }
 
-    fn resolve(&self, path: &str) -> Option<String> {
+    pub fn resolve(&self, path: &str) -> Option<String> {
         files::normalize(&files::join(self.directory(), path)).filter(|_| !path.starts_with('/'))
     }
 }

@@ -9,10 +9,9 @@ use tenon_sdk::hooks::{
 };
 use tenon_sdk::prelude::*;
 
+use super::forced::force;
 use super::layout::{is_led, layout, owner_of, package_at};
-use super::scripts::{
-    BUILD, build_outputs, built_before, built_for, script_process, script_result,
-};
+use super::scripts::{Arguments, BUILD, build_outputs, built_before, built_for, script_result};
 use super::target_types::{PROJECT, SCRIPT, files_address};
 use crate::packages::{Kind, Manager};
 
@@ -20,7 +19,7 @@ options! {
     struct Options in "script" {
         /// The script to run, in each selected package that has it.
         name: String = "build",
-        /// Run it even where its result is cached.
+        /// Run it even where its result is cached. In this checkout, the new result replaces that.
         force: bool = false,
     }
 }
@@ -109,15 +108,9 @@ async fn all_sources() -> Result<Vec<Digest>> {
     all(layout().await?.into_keys().map(sources_in)).await
 }
 
-/// Runs a script in those of the selected packages that have it.
-#[rule]
-async fn run_scripts(name: String, args: Vec<String>) -> Result<Outcome> {
-    let (layout, sources, is_forced, selected) = try_join!(
-        layout(),
-        all_sources(),
-        Options::force(),
-        targets::selected().addresses()
-    )?;
+/// The directories of the selected packages in which a script is to run.
+async fn packages_for(name: &str) -> Result<Vec<String>> {
+    let (layout, selected) = try_join!(layout(), targets::selected().addresses())?;
     // An address starts with the path of its directory or of its file.
     let places = selected
         .iter()
@@ -125,19 +118,21 @@ async fn run_scripts(name: String, args: Vec<String>) -> Result<Outcome> {
     let packages = places.filter_map(|it| layout.get(it).or_else(|| owner_of(&layout, it)));
     let having = BTreeSet::from_iter(
         packages
-            .filter(|it| it.scripts.contains(&name))
+            .filter(|it| it.scripts.contains(name))
             .map(|it| &it.directory),
     );
-    let mut directories = having.clone();
-    directories.retain(|it| !is_led(&layout, it, &name, |root| having.contains(&root.to_owned())));
+    let mut directories = Vec::from_iter(having.iter().map(|it| (*it).clone()));
+    directories.retain(|it| !is_led(&layout, it, name, |root| having.contains(&root.to_owned())));
+    Ok(directories)
+}
+
+#[rule]
+async fn run_scripts(name: String, args: Vec<String>) -> Result<Outcome> {
+    let (directories, sources) = try_join!(packages_for(&name), all_sources())?;
+    let arguments = Arguments::new(args, &directories);
     let runs = all(directories.iter().map(async |directory| {
-        let result = if is_forced {
-            let process = script_process(directory, &name, &args).await?;
-            process.cache(CachePolicy::Never).run().await?
-        } else {
-            script_result((*directory).clone(), name.clone(), args.clone()).await?
-        };
-        Ok(((*directory).clone(), result))
+        let result = script_result(directory.clone(), name.clone(), arguments.clone()).await?;
+        Ok((directory.clone(), result))
     }))
     .await?;
 
@@ -145,7 +140,10 @@ async fn run_scripts(name: String, args: Vec<String>) -> Result<Outcome> {
         .iter()
         .filter(|it| it.1.exit_code == 0)
         .map(|it| it.1.output.clone());
-    let before = all(directories.iter().map(|it| built_for(it, &name))).await?;
+    let before = all(directories
+        .iter()
+        .map(|it| built_for(it, &name, &arguments)))
+    .await?;
     let written = trees::overlay(passed.chain(BTreeSet::from_iter(before))).await?;
     let writes = Writes::sort(written, sources).await?;
     Ok(Outcome { runs, writes })
@@ -165,7 +163,11 @@ async fn overview(name: String, args: Vec<String>) -> Result<Overview> {
 
 #[rule(effect)]
 async fn script() -> Result<i32> {
-    let (name, command) = try_join!(Options::name(), effects::command())?;
+    let (options, command) = try_join!(Options::read(), effects::command())?;
+    let name = options.name;
+    if options.force {
+        force(&packages_for(&name).await?, &name, &command.id).await?;
+    }
     let args = &command.passthrough;
     let Overview {
         packages,
@@ -219,7 +221,8 @@ async fn script() -> Result<i32> {
 async fn own_outputs(directory: &str) -> Result<Vec<Entry>> {
     let root = package_at(&package_at(directory).await?.root).await?;
     if root.leads.contains(BUILD) {
-        let mut leaves = trees::leaves(&build_outputs(&root.directory).await?).await?;
+        let outputs = build_outputs(&root.directory, Arguments::default()).await?;
+        let mut leaves = trees::leaves(&outputs).await?;
         leaves.retain(|it| {
             directory == root.directory || files::relative(&it.path, directory).is_some()
         });
@@ -228,7 +231,10 @@ async fn own_outputs(directory: &str) -> Result<Vec<Entry>> {
         }
     }
     // It may have written the files of the builds before it again.
-    let (outputs, before) = try_join!(build_outputs(directory), built_before(directory.into()))?;
+    let (outputs, before) = try_join!(
+        build_outputs(directory, Arguments::default()),
+        built_before(directory.into(), Arguments::default())
+    )?;
     let (mut leaves, others) = try_join!(trees::leaves(&outputs), trees::leaves(&before))?;
     leaves.retain(|leaf| {
         others
@@ -261,7 +267,7 @@ async fn package_build(address: Address) -> Result<Packaged> {
 async fn script_outputs(address: Address) -> Result<Digest> {
     let target = targets::one(&address).await?;
     let name = target.string("script").unwrap_or_default();
-    let result = script_result(target.directory.clone(), name.into(), Vec::new()).await?;
+    let result = script_result(target.directory.clone(), name.into(), Arguments::default()).await?;
     Ok(Process::new(format!("The script {address}"), [name])
         .require_success(result)
         .await?
@@ -277,10 +283,8 @@ async fn run_in_checkout(request: RunRequest) -> Result<i32> {
         package_at(&target.directory).await?.root,
     );
     let (manager, sources) = try_join!(Manager::of(&root), all_sources())?;
-    Writes::sort(built_for(&target.directory, name).await?, sources)
-        .await?
-        .apply()
-        .await?;
+    let built = built_for(&target.directory, name, &Arguments::default()).await?;
+    Writes::sort(built, sources).await?.apply().await?;
 
     let attached = |description: String, words: &[&str], folder: &str| {
         let mut process = manager.process(description, words);

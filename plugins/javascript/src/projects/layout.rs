@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use tenon_sdk::hooks::{Init, InitialSetup};
 use tenon_sdk::prelude::*;
 
-use super::root_scripts::Role;
+use super::root_scripts::{Role, only_runs_in};
 use crate::manifest::{self, Manifest};
 use crate::packages::LOCKFILES;
 use crate::workspace::{NOT_INSTALLED, PNPM_WORKSPACE, members};
@@ -29,7 +29,9 @@ pub struct Package {
     pub root: String,
     /// The directories of the packages that it depends on. For a root, those are all its members.
     pub needs: BTreeSet<String>,
-    /// The same, less those that would close a cycle.
+    /// Those that it names by their path, in other workspaces.
+    pub linked: BTreeSet<String>,
+    /// Both of those, less any that would close a cycle.
     pub comes_after: BTreeSet<String>,
     /// Without one that only runs the members' scripts of its name.
     pub scripts: BTreeSet<String>,
@@ -107,7 +109,40 @@ pub async fn layout() -> Result<BTreeMap<String, Package>> {
             );
         }
     }
+    join_workspaces(&mut packages).await?;
     Ok(packages)
+}
+
+/// Adds the edges from one workspace to another, and drops the scripts that only run another's.
+async fn join_workspaces(packages: &mut BTreeMap<String, Package>) -> Result<()> {
+    if packages.values().filter(|it| it.is_root()).count() < 2 {
+        return Ok(());
+    }
+    let manifests = all(packages.keys().map(|it| Manifest::in_folder(it))).await?;
+    for manifest in manifests {
+        let mut package = packages[manifest.directory()].clone();
+        let root = package.root.clone();
+        let foreign = |path: Option<String>| packages.get(&path?).filter(|it| it.root != root);
+
+        for (_, wanted) in manifest.dependencies() {
+            let Some(other) = foreign(manifest.local_path(wanted)) else {
+                continue;
+            };
+            package.linked.insert(other.directory.clone());
+            if !leads_to(packages, &other.directory, &package.directory) {
+                package.comes_after.insert(other.directory.clone());
+            }
+        }
+        package.scripts.retain(|name| {
+            let folder = only_runs_in(name, |it| manifest.script(it));
+            let other = foreign(folder.and_then(|it| manifest.resolve(it)));
+            let is_beneath =
+                |it: &Package| files::relative(&it.directory, manifest.directory()).is_some();
+            !other.is_some_and(|it| is_beneath(it) && it.scripts.contains(name))
+        });
+        packages.insert(package.directory.clone(), package);
+    }
+    Ok(())
 }
 
 fn is_sample(path: &str) -> bool {
@@ -194,22 +229,27 @@ async fn workspace(root: &str) -> Result<Vec<Package>> {
             root: root.into(),
             scripts,
             leads,
+            linked: BTreeSet::new(),
             comes_after: BTreeSet::new(),
             needs,
         };
-        packages.insert(directory, package);
+        packages.insert(directory.to_owned(), package);
     }
 
     let of_root = members.keys().map(|it| (root, it.clone()));
     for (from, to) in strong.into_iter().chain(weak).chain(of_root) {
         if !leads_to(&packages, &to, from) {
-            packages.entry(from).or_default().comes_after.insert(to);
+            packages
+                .entry(from.into())
+                .or_default()
+                .comes_after
+                .insert(to);
         }
     }
     Ok(packages.into_values().collect())
 }
 
-fn leads_to(packages: &BTreeMap<&str, Package>, start: &str, end: &str) -> bool {
+fn leads_to(packages: &BTreeMap<String, Package>, start: &str, end: &str) -> bool {
     let (mut pending, mut seen) = (vec![start], BTreeSet::from([start]));
     while let Some(directory) = pending.pop() {
         let next = packages[directory].comes_after.iter().map(String::as_str);

@@ -4,6 +4,7 @@
 //! by what it is seen to use.
 
 mod checks;
+mod forced;
 mod goals;
 mod layout;
 mod root_scripts;
@@ -26,6 +27,7 @@ pub fn backend() -> Backend {
     .requires(BASE)
     .with(target_types::declare)
     .with(variables::declare)
+    .with(forced::declare)
     .with(scripts::declare)
     .with(goals::declare)
     .with(test::declare)

@@ -5,6 +5,7 @@ use crate::shell::plain_words;
 const TASK_RUNNERS: &str = "turbo lerna nx lage vp wsrun";
 const RECURSIVE: &str = "-r --recursive recursive --workspaces -ws --ws workspaces --filter -F";
 const FOR_ONE_MEMBER: &str = "-w --workspace workspace";
+const IN_FOLDER: [&str; 4] = ["--prefix", "--cwd", "--dir", "-C"];
 const VERBS: &str = "npx npm pnpm yarn run run-script run-many foreach";
 const TAKE_A_VALUE: &str = "--filter -F --exclude --concurrency --workspace-concurrency";
 
@@ -44,6 +45,29 @@ impl Role {
             true => Self::Leads,
             false => Self::Apart,
         }
+    }
+}
+
+/// The folder whose script of the same name this one runs, if it does nothing else.
+pub fn only_runs_in<'a>(name: &str, script: impl Fn(&str) -> Option<&'a str>) -> Option<&'a str> {
+    let has_more = |side: &&str| script(&format!("{side}{name}")).is_some();
+    if ["pre", "post"].iter().any(has_more) {
+        return None;
+    }
+    let words = Vec::from_iter(script(name)?.split_whitespace());
+    let (folder, call) = match words[..] {
+        ["cd", folder, "&&", ref call @ ..] => (folder, call.to_vec()),
+        _ => {
+            let flag = words.iter().position(|it| IN_FOLDER.contains(it))?;
+            let call = [&words[..flag], words.get(flag + 2..)?].concat();
+            (words[flag + 1], call)
+        }
+    };
+    match call[..] {
+        ["npm" | "pnpm" | "yarn", called] | ["npm" | "pnpm" | "yarn", "run", called] => {
+            (called == name).then_some(folder)
+        }
+        _ => None,
     }
 }
 
@@ -131,6 +155,24 @@ mod tests {
             "mocha -r setup test",
         ] {
             assert_eq!(role(&[("test", script)]), Role::Apart, "{script}");
+        }
+    }
+
+    #[test]
+    fn a_script_may_only_run_that_of_a_folder() {
+        for (script, folder) in [
+            ("cd web && npm test", Some("web")),
+            ("npm --prefix web run test", Some("web")),
+            ("npm test --prefix ./web", Some("./web")),
+            ("yarn --cwd web test", Some("web")),
+            ("cd web && CI=1 npm test", None),
+            ("cd web && npm test && cd .. && mocha", None),
+            ("npm --prefix web test -- --strict", None),
+            ("npm --prefix web run lint", None),
+            ("npm test --prefix", None),
+        ] {
+            let found = super::only_runs_in("test", |it| (it == "test").then_some(script));
+            assert_eq!(found, folder, "{script}");
         }
     }
 

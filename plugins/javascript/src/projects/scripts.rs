@@ -1,9 +1,13 @@
 //! Runs a package's scripts, after the builds that they need.
 
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
 use tenon_sdk::history;
 use tenon_sdk::prelude::*;
 use tenon_sdk::process::SANDBOX;
 
+use super::forced;
 use super::layout::package_at;
 use super::variables::pass_variables;
 use crate::manifest::Manifest;
@@ -21,6 +25,31 @@ pub fn declare(backend: Backend) -> Backend {
         .rule::<script_result>()
 }
 
+/// The arguments that a script gets in some packages. In all others it gets none.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Arguments {
+    words: Vec<String>,
+    packages: BTreeSet<String>,
+}
+
+impl Arguments {
+    pub fn new(words: Vec<String>, packages: &[String]) -> Self {
+        // With no words it is the default, so that every selection shares its results.
+        let packages = packages.iter().filter(|_| !words.is_empty());
+        Self {
+            packages: packages.cloned().collect(),
+            words,
+        }
+    }
+
+    fn in_package(&self, directory: &str) -> &[String] {
+        match self.packages.contains(directory) {
+            true => &self.words,
+            false => &[],
+        }
+    }
+}
+
 /// A package, with what has been built for one of its scripts.
 pub struct Site {
     pub sandbox: Sandbox,
@@ -29,8 +58,12 @@ pub struct Site {
 
 impl Site {
     pub async fn of(directory: &str, script: &str) -> Result<Self> {
-        let (sandbox, built) =
-            try_join!(Sandbox::of(directory, false), built_for(directory, script))?;
+        Self::given(directory, script, &Arguments::default()).await
+    }
+
+    async fn given(directory: &str, script: &str, arguments: &Arguments) -> Result<Self> {
+        let built = built_for(directory, script, arguments);
+        let (sandbox, built) = try_join!(Sandbox::of(directory, false), built)?;
         Ok(Self { sandbox, built })
     }
 
@@ -101,7 +134,11 @@ async fn with_history(mut process: Process) -> Result<Process> {
 
 /// The outputs that a script finds in place. Its own package's are among them only if that cannot be
 /// imported otherwise.
-pub async fn built_for(directory: &str, script: &str) -> Result<Digest> {
+pub async fn built_for(directory: &str, script: &str, arguments: &Arguments) -> Result<Digest> {
+    let given = match script {
+        BUILD => arguments.clone(),
+        _ => Arguments::default(),
+    };
     // npm runs these with the build, and the others are parts of it.
     let is_building = script.trim_start_matches("pre").split(':').next() == Some(BUILD);
     // A root that runs the members' builds may give them what Tenon would not.
@@ -109,12 +146,12 @@ pub async fn built_for(directory: &str, script: &str) -> Result<Digest> {
         return trees::build(&[]).await;
     }
     if is_building {
-        return built_before(directory.into()).await;
+        return built_before(directory.into(), given).await;
     }
     let own = async {
         match lacks_entry_points(directory.into()).await? {
-            true => built(directory.into()).await,
-            false => built_before(directory.into()).await,
+            true => built(directory.into(), given).await,
+            false => built_before(directory.into(), given).await,
         }
     };
     let (own, shared) = try_join!(own, built_by_root(package_at(directory).await?.root))?;
@@ -126,42 +163,39 @@ pub async fn built_for(directory: &str, script: &str) -> Result<Digest> {
 pub async fn script_result(
     directory: String,
     name: String,
-    args: Vec<String>,
+    arguments: Arguments,
 ) -> Result<ProcessResult> {
-    script_process(&directory, &name, &args).await?.run().await
-}
-
-pub async fn script_process(directory: &str, name: &str, args: &[String]) -> Result<Process> {
-    let site = Site::of(directory, name).await?;
-    let mut process = site.script(name, args).await?;
+    let site = Site::given(&directory, &name, &arguments).await?;
+    let mut process = site.script(&name, arguments.in_package(&directory)).await?;
     process.keeps_writes = site.sandbox.places_for_outputs();
-    Ok(process)
+    process.salt += &forced::salt(&directory, &name).await?;
+    process.run().await
 }
 
 /// What a package's `build` wrote.
-pub async fn build_outputs(directory: &str) -> Result<Digest> {
-    let result = script_result(directory.into(), BUILD.into(), Vec::new()).await?;
+pub async fn build_outputs(directory: &str, arguments: Arguments) -> Result<Digest> {
+    let result = script_result(directory.into(), BUILD.into(), arguments).await?;
     let failed = Process::new(format!("The script `{BUILD}` of ./{directory}"), [BUILD]);
     Ok(failed.require_success(result).await?.output)
 }
 
 /// What a package's build wrote, over what the builds before it did.
 #[rule]
-async fn built(directory: String) -> Result<Digest> {
-    let before = built_before(directory.clone()).await?;
+async fn built(directory: String, arguments: Arguments) -> Result<Digest> {
+    let before = built_before(directory.clone(), arguments.clone()).await?;
     match package_at(&directory).await?.scripts.contains(BUILD) {
-        true => trees::overlay([build_outputs(&directory).await?, before]).await,
+        true => trees::overlay([build_outputs(&directory, arguments).await?, before]).await,
         false => Ok(before),
     }
 }
 
 /// A root comes only after the members that cannot be imported unbuilt, and not after every app.
 #[rule]
-pub async fn built_before(directory: String) -> Result<Digest> {
+pub async fn built_before(directory: String, arguments: Arguments) -> Result<Digest> {
     let package = package_at(&directory).await?;
     let each = all(package.comes_after.iter().map(async |other| {
         match !package.is_root() || lacks_entry_points(other.clone()).await? {
-            true => built(other.clone()).await.map(Some),
+            true => built(other.clone(), arguments.clone()).await.map(Some),
             false => Ok(None),
         }
     }));
@@ -180,7 +214,7 @@ async fn built_by_root(root: String) -> Result<Digest> {
         if !package_at(member).await?.scripts.contains(BUILD)
             && lacks_entry_points(member.clone()).await?
         {
-            return built(root).await;
+            return built(root, Arguments::default()).await;
         }
     }
     trees::build(&[]).await

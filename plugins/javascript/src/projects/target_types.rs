@@ -77,6 +77,15 @@ async fn workspace_targets() -> Result<Vec<Synthesized>> {
         .collect())
 }
 
+/// The packages of other workspaces that lie inside this one.
+fn foreigners_in<'a>(
+    package: &'a Package,
+    layout: &'a BTreeMap<String, Package>,
+) -> impl Iterator<Item = &'a Package> {
+    let others = layout.values().filter(|it| it.root != package.root);
+    others.filter(|it| files::relative(&it.directory, &package.directory).is_some())
+}
+
 fn targets_of(package: &Package, layout: &BTreeMap<String, Package>) -> Vec<Synthesized> {
     let directory = &package.directory;
     let declare = |name: &str, kind: &str, fields: Value| Synthesized {
@@ -97,13 +106,10 @@ fn targets_of(package: &Package, layout: &BTreeMap<String, Package>) -> Vec<Synt
             .chain(excludes),
     );
     // Its scripts may read the files of a workspace inside it, as `prettier .` does.
-    let is_nested = |other: &&Package| {
-        other.is_root()
-            && other.directory != *directory
-            && files::relative(&other.directory, directory).is_some()
-    };
-    let nested = layout.values().filter(is_nested).map(|it| &it.directory);
-    let needs = package.needs.iter().chain(nested);
+    let nested = foreigners_in(package, layout).filter(|it| it.is_root());
+    let nested = nested.map(|it| &it.directory);
+    let needs = BTreeSet::from_iter(package.needs.iter().chain(&package.linked).chain(nested));
+    let needs = needs.into_iter();
     let needs = needs.map(|it| format!("//{it}:{PROJECT_NAME}"));
     let needs = Vec::from_iter(needs.chain([files_address(directory)]));
     let itself = [format!(":{PROJECT_NAME}")];
@@ -174,7 +180,8 @@ async fn infer_files(request: Inference) -> Result<Inferred> {
     Ok(inferred)
 }
 
-/// The members of a workspace may read any file of its root, and a deleted file has no owner.
+/// The members of a workspace may read any file of its root, as may the packages nested in it, and a
+/// deleted file has no owner.
 #[rule]
 async fn readers_in_workspaces(change: ChangedPaths) -> Result<Readers> {
     let layout = layout().await?;
@@ -186,6 +193,8 @@ async fn readers_in_workspaces(change: ChangedPaths) -> Result<Readers> {
         };
         let is_prose = [".md", ".mdx"].iter().any(|it| path.ends_with(it));
         directories.extend(owner.needs.iter().filter(|_| owner.is_root() && !is_prose));
+        let nested = foreigners_in(owner, &layout).filter(|_| !is_prose);
+        directories.extend(nested.map(|it| &it.directory));
         let is_setting = !is_code(path) && !is_prose || path.contains(".config.");
         directories.extend((is_setting || !existing.contains(path)).then_some(&owner.directory));
     }
