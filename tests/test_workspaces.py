@@ -184,6 +184,16 @@ def test_other_package_managers_install_run_and_refuse_a_stale_lockfile(
     assert f"if `{lockfile}` is out of date" in repo.fails("test")
 
 
+def test_yarn_reads_the_settings_above_its_workspace(repo):
+    scripts = {"test": "node -e \"require('ms')\""}
+    site = manifest("site", packageManager="yarn@4.10.3", dependencies=MS, scripts=scripts)
+    repo.write({"site/package.json": site, "site/yarn.lock": ""}).sh("git init -q")
+    repo.write({".yarnrc.yml": "compressionLevel: mixed\n"}).run("generate-lockfiles")
+    # Without compression, Yarn's key ends in `c0`.
+    assert "cacheKey: 10\n" in repo.read("site/yarn.lock")
+    repo.passes("test")
+
+
 @pytest.mark.parametrize(
     ("tools", "script", "runs"),
     [

@@ -13,15 +13,14 @@ use tenon_sdk::process::SANDBOX;
 use super::manager::{Kind, Manager};
 use crate::manifest::Manifest;
 use crate::traits::is_code;
-use crate::workspace::{NOT_INSTALLED, PNPM_WORKSPACE, members};
+use crate::workspace::{NOT_INSTALLED, members};
 
 const SCRIPT: &str = ".tenon/install.cjs";
 const RESULT: &str = ".tenon/installed";
 
-const SETTINGS: [&str; 4] = [".npmrc", ".yarnrc", ".yarnrc.yml", PNPM_WORKSPACE];
-
 /// What the settings may lead a package manager to.
-const EXTRAS: [&str; 3] = ["./.pnpmfile.*", "./.yarn/plugins/**", "**/*.patch"];
+const EXTRAS: [&str; 2] = ["./.pnpmfile.*", "**/*.patch"];
+const YARN_PLUGINS: &str = "./.yarn/plugins/**";
 
 pub fn declare(backend: Backend) -> Backend {
     backend.rule::<recipe>().rule::<installed>()
@@ -50,12 +49,15 @@ pub struct Installed {
 pub async fn recipe(root: String) -> Result<Recipe> {
     let (members, manager) = try_join!(members(root.clone()), Manager::of(&root))?;
     let manifests = all(members.keys().map(|it| Manifest::in_folder(it))).await?;
-    let settings = files::existing(SETTINGS.map(|it| files::join(&root, it)).into()).await?;
+    let settings = manager.settings().await?;
 
     let mut paths = vec![manager.lockfile.clone()];
     paths.extend(members.keys().map(|it| files::join(it, ".npmrc")));
     let mut globs = Vec::from_iter(EXTRAS.into_iter().chain([NOT_INSTALLED]).map(String::from));
     paths.extend(files::glob(&root, &globs).await?);
+    for folder in manager.configured_in() {
+        paths.extend(files::glob(folder, &[YARN_PLUGINS.into()]).await?);
+    }
     let mut has_outside_packages = false;
     globs = vec!["**".into(), NOT_INSTALLED.into()];
     for manifest in &manifests {

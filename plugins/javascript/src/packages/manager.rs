@@ -59,6 +59,8 @@ pub struct Manager {
     package: Option<Digest>,
 }
 
+const SETTINGS: [&str; 3] = [".npmrc", ".yarnrc", ".yarnrc.yml"];
+
 impl Manager {
     pub fn name(&self) -> &'static str {
         match self.kind {
@@ -156,6 +158,21 @@ impl Manager {
 
     pub async fn of(root: &str) -> Result<Self> {
         manager_of(root.into()).await
+    }
+
+    /// The folders whose settings count, the root first. Yarn also reads those above it.
+    pub fn configured_in(&self) -> impl Iterator<Item = &str> {
+        let is_yarn = matches!(self.kind, Kind::Yarn | Kind::ClassicYarn);
+        let upwards = files::ancestors(files::parent(&self.lockfile));
+        upwards.take(if is_yarn { usize::MAX } else { 1 })
+    }
+
+    /// The files of settings that it reads.
+    pub async fn settings(&self) -> Result<Vec<String>> {
+        let in_folder = |folder| SETTINGS.map(|it| files::join(folder, it));
+        let mut paths = Vec::from_iter(self.configured_in().flat_map(in_folder));
+        paths.push(files::join(files::parent(&self.lockfile), PNPM_WORKSPACE));
+        files::existing(paths).await
     }
 }
 
@@ -276,13 +293,15 @@ async fn suiting(name: &str, lockfile: &str) -> Result<Option<String>> {
     if name == "npm" {
         return Ok(None);
     }
-    let settings = files::join(files::parent(lockfile), ".yarnrc.yml");
-    let (lock, settings) = try_join!(files::read_text(lockfile), files::read_text(&settings))?;
+    let upwards = files::ancestors(files::parent(lockfile));
+    let settings = upwards.map(async |it| files::read_text(&files::join(it, ".yarnrc.yml")).await);
+    let (lock, settings) = try_join!(files::read_text(lockfile), all(settings))?;
     let value = |text: &Option<String>, key: &str| {
         let rest = text.as_ref()?.lines().find_map(|it| it.strip_prefix(key))?;
         Some(rest.trim().trim_matches(['\'', '"']).to_owned())
     };
-    let release = value(&settings, "yarnPath:").and_then(|path| {
+    let own_path = settings.iter().find_map(|it| value(it, "yarnPath:"));
+    let release = own_path.and_then(|path| {
         let name = files::name(&path).strip_prefix("yarn-")?;
         let version = name.rsplit_once('.')?.0;
         version

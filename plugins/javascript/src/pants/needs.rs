@@ -7,7 +7,7 @@ use super::package_json::NODE_PACKAGE;
 use crate::manifest;
 use crate::sandbox::{Sandbox, set_variable};
 use crate::traits::SOURCE;
-use crate::workspace::{PNPM_WORKSPACE, members};
+use crate::workspace::members;
 
 /// The nearest package that is declared at or above a directory.
 #[rule]
@@ -137,8 +137,7 @@ pub async fn required_package(target: &Target) -> Result<Target> {
 async fn workspace_files(sandbox: &Sandbox) -> Result<Digest> {
     let members = members(sandbox.root.clone()).await?;
     let manifests = members.keys().map(|it| files::join(it, manifest::NAME));
-    let settings = [".npmrc", ".yarnrc", ".yarnrc.yml", PNPM_WORKSPACE]
-        .map(|it| files::join(&sandbox.root, it));
+    let settings = sandbox.manager.settings().await?;
     let paths = manifests
         .chain(settings)
         .chain([sandbox.manager.lockfile.clone()]);
