@@ -184,6 +184,14 @@ def test_other_package_managers_install_run_and_refuse_a_stale_lockfile(
     assert f"if `{lockfile}` is out of date" in repo.fails("test")
 
 
+def test_the_nearest_setting_says_whether_classic_yarn_runs_install_scripts(repo):
+    site = manifest("site", scripts={"postinstall": "exit 9", "test": "true"})
+    repo.write({"site/package.json": site, "site/yarn.lock": "# yarn lockfile v1\n"})
+    repo.write({".yarnrc": "ignore-scripts true\n"}).sh("git init -q")
+    repo.passes("test")
+    assert "postinstall" in repo.write({"site/.yarnrc": "ignore-scripts false\n"}).fails("test")
+
+
 def test_yarn_reads_the_settings_above_its_workspace(repo):
     scripts = {"test": "node -e \"require('ms')\""}
     site = manifest("site", packageManager="yarn@4.10.3", dependencies=MS, scripts=scripts)

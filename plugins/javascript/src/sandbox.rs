@@ -213,19 +213,23 @@ pub async fn install_scripts(root: String) -> Result<Vec<(String, String)>> {
 
 /// Whether a workspace's settings turn install scripts off.
 async fn ignores_scripts(root: &str) -> Result<bool> {
-    for (name, setting) in [
-        (".npmrc", "ignore-scripts=true"),
-        (".yarnrc", "ignore-scriptstrue"),
-        (PNPM_WORKSPACE, "ignoreScripts:true"),
-    ] {
-        let text = files::read_text(&files::join(root, name))
-            .await?
-            .unwrap_or_default();
-        if text
-            .lines()
-            .any(|it| it.replace([' ', '\t', '"'], "") == setting)
-        {
-            return Ok(true);
+    let manager = Manager::of(root).await?;
+    // Later Yarns read none of these files, so those above the root have no say.
+    let has_say = |folder: &&str| *folder == root || manager.kind == Kind::ClassicYarn;
+    for folder in manager.configured_in().filter(has_say) {
+        let mut values = Vec::new();
+        for (name, key) in [
+            (".npmrc", "ignore-scripts="),
+            (".yarnrc", "ignore-scripts"),
+            (PNPM_WORKSPACE, "ignoreScripts:"),
+        ] {
+            let text = files::read_text(&files::join(folder, name)).await?;
+            let text = text.unwrap_or_default().replace([' ', '\t', '"'], "");
+            let given = text.lines().filter_map(|it| it.strip_prefix(key));
+            values.extend(given.map(|it| it == "true"));
+        }
+        if !values.is_empty() {
+            return Ok(values.contains(&true));
         }
     }
     Ok(false)
